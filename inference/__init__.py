@@ -1,0 +1,1 @@
+"""Statistical inference on panel data."""
