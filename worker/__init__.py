@@ -1,0 +1,1 @@
+"""Job records in Redis, and the Celery workers that carry them out."""
