@@ -1,0 +1,40 @@
+"""Finding the column that a caller means."""
+
+import difflib
+import unicodedata
+from collections.abc import Sequence
+
+from inference.errors import InputError
+from inference.tables.cells import quote
+
+_MOST_LISTED = 20
+
+
+def find_column(headers: Sequence[str], name: str, field: str) -> int:
+    """The position of the header that is `name`, or else differs from it only in case and spaces."""
+    matches = [position for position, header in enumerate(headers) if header == name]
+    if not matches:
+        wanted = _fold(name)
+        matches = [position for position, header in enumerate(headers) if _fold(header) == wanted]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        message = (
+            f"{len(matches)} columns answer to {quote(name)}: {_listed([headers[i] for i in matches])}. "
+            "Give them distinct names."
+        )
+        raise InputError("ambiguous_column", message, field)
+    folded = {_fold(header)[:100]: header for header in headers}
+    close = difflib.get_close_matches(_fold(name)[:100], folded, n=1)
+    hint = f" Did you mean {quote(folded[close[0]])}?" if close else ""
+    message = f"There is no column {quote(name)}.{hint} The columns are {_listed(headers)}."
+    raise InputError("unknown_column", message, field)
+
+
+def _fold(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _listed(headers: Sequence[str]) -> str:
+    shown = ", ".join(map(quote, headers[:_MOST_LISTED]))
+    return shown if len(headers) <= _MOST_LISTED else f"{shown} and {len(headers) - _MOST_LISTED:,} more"

@@ -1,0 +1,40 @@
+"""Names of units and clusters."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inference.tables.cells import Cells, factorize, read_only, texts_of
+
+_DIGITS = re.compile(r"[0-9]+")
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A column of names.
+
+    Attributes:
+        codes: Each row's position in `names`, or -1 for a blank cell.
+        names: The distinct names in natural order ("unit 2" before "unit 10"), whatever the order of rows.
+    """
+
+    codes: NDArray[np.intp]
+    names: list[str]
+
+
+def parse_labels(cells: Cells) -> Labels:
+    codes, values = factorize(cells)
+    texts = [unicodedata.normalize("NFC", text) for text in texts_of(values)]
+    names = sorted(set(texts) - {""}, key=_natural_key)
+    positions = {name: position for position, name in enumerate(names)}
+    recoded = np.array([positions.get(text, -1) for text in texts], dtype=np.intp)
+    return Labels(read_only(recoded.take(codes)), names)
+
+
+def _natural_key(name: str) -> str:
+    if name.isascii() and name.isdigit():
+        return f"{name.zfill(24)}\0{name}"
+    return f"{_DIGITS.sub(lambda digits: digits[0].zfill(24), name.casefold())}\0{name}"

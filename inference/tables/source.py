@@ -1,0 +1,80 @@
+"""What a reader hands to `Table`: named columns, and where they came from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inference.errors import InputError, LimitError
+from inference.limits import Limits
+from inference.tables.cells import Cells
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """Where a table came from.
+
+    Attributes:
+        notes: Sentences on how it was read.
+        row_word: What the source calls a row in messages.
+        row_runs: Shape (runs, 2): from each row `[k, 0]` on, the source's numbering counts up from `[k, 1]`.
+        comma_separated: Whether commas parted the cells, which makes a point the usual decimal mark.
+    """
+
+    notes: Sequence[str] = ()
+    row_word: str = "row"
+    row_runs: Sequence[Sequence[int]] = ((0, 1),)
+    comma_separated: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Columns that `load` gives by position, so that an unused one need never be converted or unpacked."""
+
+    names: Sequence[str]
+    load: Callable[[int], Cells]
+    n_rows: int
+    nbytes: int
+    origin: Origin
+
+
+def source_of(names: Sequence[str], columns: Sequence[Cells], origin: Origin) -> Source:
+    """Columns that are in memory already."""
+    n_rows = len(columns[0]) if columns else 0
+    nbytes = sum(cells.nbytes for cells in columns)
+    return Source(names=names, load=columns.__getitem__, n_rows=n_rows, nbytes=nbytes, origin=origin)
+
+
+def row_runs(numbers: NDArray[np.int64]) -> list[list[int]]:
+    """The rows' numbers in the source, in the short form that `Origin` keeps."""
+    starts = np.flatnonzero(np.diff(numbers, prepend=-1) != 1)
+    return [[int(start), int(numbers[start])] for start in starts]
+
+
+# A column costs far more than a cell, so their number is bounded too: a spreadsheet's width.
+MAX_COLUMNS = 16_384
+
+
+def check_shape(n_rows: int, n_columns: int, limits: Limits) -> None:
+    if n_columns > MAX_COLUMNS:
+        message = (
+            f"The table has {n_columns:,} columns, and at most {MAX_COLUMNS:,} can be read. "
+            "Give a long table, with one row for each unit and period."
+        )
+        raise InputError("too_many_columns", message)
+    if n_rows * n_columns > limits.max_cells:
+        message = (
+            f"The table spans at least {n_rows:,} rows by {n_columns:,} columns, more than the limit of "
+            f"{limits.max_cells:,} cells (max_cells). Remove the rows and columns that are not needed."
+        )
+        raise LimitError("too_many_cells", message, "max_cells")
+
+
+def check_bytes(n_bytes: int, limits: Limits) -> None:
+    if n_bytes > limits.max_upload_bytes:
+        message = (
+            f"The file, once unpacked, is larger than the limit of {limits.max_upload_bytes:,} bytes "
+            "(max_upload_bytes). Remove the rows and columns that are not needed."
+        )
+        raise LimitError("file_too_large", message, "max_upload_bytes")
