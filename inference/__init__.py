@@ -1,1 +1,37 @@
-"""Statistical inference on panel data."""
+"""Statistical inference on panel data: a table and a spec in, a result out.
+
+The names exported here are the public interface. The modules below it may change.
+"""
+
+from inference.analyses.epa import Epa, EpaResult
+from inference.errors import InputError, LimitError
+from inference.limits import DEFAULT_LIMITS, Limits
+from inference.multiplicity import adjust_p_values
+from inference.registry import Analysis, Result, check, run, warm_up
+from inference.results import Estimate, Group, HypothesisTest, Interval, Notice, PanelResult, Series
+from inference.tables import ReadOptions, Table, read_table
+
+__all__ = [
+    "DEFAULT_LIMITS",
+    "Analysis",
+    "Epa",
+    "EpaResult",
+    "Estimate",
+    "Group",
+    "HypothesisTest",
+    "InputError",
+    "Interval",
+    "LimitError",
+    "Limits",
+    "Notice",
+    "PanelResult",
+    "ReadOptions",
+    "Result",
+    "Series",
+    "Table",
+    "adjust_p_values",
+    "check",
+    "read_table",
+    "run",
+    "warm_up",
+]

@@ -1,0 +1,1 @@
+"""From actuals and forecasts to loss differentials, and the words that describe them."""

@@ -1,0 +1,174 @@
+"""The panel of loss differentials that every forecast test works on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inference.arrays import Floats
+from inference.collinearity import first_dependent
+from inference.errors import InputError
+from inference.forecasts.losses import error_loss, forecast_loss
+from inference.forecasts.specs import ForecastSpec, Lag
+from inference.grouping import Grouping
+from inference.limits import Limits
+from inference.panels.magnitude import require_safe_magnitude
+from inference.panels.panel import Panel, Variable, build_panel
+from inference.results import Series
+from inference.tables import Table
+
+_ROUNDING = 1e-10  # a differential that varies by less than this share of the losses is constant
+_PLOTTED_PERIODS = 200
+
+
+@dataclass(frozen=True)
+class Differentials:
+    """Z_it = (1, instruments_it) x (first loss - second loss).
+
+    Attributes:
+        values: Shape (N, K, T). NaN only where the panel is not complete.
+        terms: The K names; the first is `differential`.
+        first, second: The two forecasts as a sentence names them.
+    """
+
+    panel: Panel
+    values: Floats
+    terms: list[str]
+    first: str
+    second: str
+
+    @property
+    def conditional(self) -> bool:
+        return len(self.terms) > 1
+
+    def favoured(self, mean: float) -> str:
+        """The forecast that a mean differential speaks for."""
+        return self.second if mean > 0 else self.first
+
+    def series(self, grouping: Grouping, group_series: Floats) -> Series:
+        """The numbers for plots, from the groups' per-period means of shape (G, K, T)."""
+        panel = self.panel
+        means = self.values.mean(axis=2) if panel.complete else np.nanmean(self.values, axis=2)
+        shown = (
+            np.linspace(0, panel.n_periods - 1, min(panel.n_periods, _PLOTTED_PERIODS)).round().astype(int)
+        )
+        paths = np.cumsum(group_series[:, 0], axis=1)[:, shown]
+        return Series(
+            units=list(panel.units),
+            unit_values=dict(zip(self.terms, means.T.tolist(), strict=True)),
+            periods=[panel.periods[period] for period in shown.tolist()],
+            cumulative=dict(zip(grouping.names, paths.tolist(), strict=True)),
+        )
+
+
+def build_differentials(
+    table: Table, spec: ForecastSpec, limits: Limits, *, gaps_allowed: bool = False
+) -> Differentials:
+    """Form the differentials, refusing those on which no test is defined."""
+    lags = [instrument.lag for instrument in spec.instruments if isinstance(instrument, Lag)]
+    variables = [source for lag in (0, *lags) for source in _sources(spec, lag)]
+    variables += [Variable(name, "instruments") for name in spec.instruments if isinstance(name, str)]
+    panel = build_panel(table, spec, variables, limits, gaps_allowed=gaps_allowed)
+    if 1 < panel.n_periods <= spec.horizon:
+        raise InputError(
+            "horizon_too_long",
+            f"The horizon, {spec.horizon}, is not below the number of periods, {panel.n_periods}. "
+            "Send a longer panel, or correct `horizon`.",
+            "horizon",
+        )
+    pair = spec.forecasts or spec.errors or spec.losses
+    first, second = [f"'{name}'" for name in pair] if pair else ["the first forecast", "the second forecast"]
+    differential, sizes = _differential(panel, spec, 0)
+    _require_variation(differential, sizes, f"{first} and {second}")
+    terms = ["differential"]
+    values = differential[:, None, :]
+    if spec.instruments:
+        names = [f"lag_{item.lag}" if isinstance(item, Lag) else item for item in spec.instruments]
+        terms += [f"differential_x_{name}" for name in names]
+        values = _instruments(panel, spec, names, differential)
+        with np.errstate(over="ignore"):
+            values *= differential[:, None, :]
+    for index, term in enumerate(terms):
+        require_safe_magnitude(panel, values[:, index], f"The term '{term}'")
+    return Differentials(panel, values, terms, first, second)
+
+
+def _sources(spec: ForecastSpec, lag: int) -> list[Variable]:
+    if spec.actual and spec.forecasts:
+        return [
+            Variable(spec.actual, "actual", lag),
+            *[Variable(name, "forecasts", lag) for name in spec.forecasts],
+        ]
+    if spec.differential:
+        return [Variable(spec.differential, "differential", lag)]
+    return [
+        Variable(name, "errors" if spec.errors else "losses", lag)
+        for name in spec.errors or spec.losses or []
+    ]
+
+
+def _differential(panel: Panel, spec: ForecastSpec, lag: int) -> tuple[Floats, Floats]:
+    """The differential, and each unit's largest loss, which sets the size of its rounding errors."""
+    sources, loss = _sources(spec, lag), spec._loss_used
+    if spec.differential:
+        return panel.values[sources[0]], _largest(panel.values[sources[0]])
+    if loss is None:
+        first, second = panel.values[sources[0]].copy(), panel.values[sources[1]]
+    elif spec.errors:
+        first, second = (error_loss(panel, loss, source) for source in sources)
+    else:
+        first, second = (forecast_loss(panel, loss, sources[0], source) for source in sources[1:])
+    sizes = np.fmax(_largest(first), _largest(second))
+    with np.errstate(over="ignore"):
+        first -= second
+    return first, sizes
+
+
+def _largest(values: Floats) -> Floats:
+    return np.asarray(np.fmax(np.fmax.reduce(values, axis=1), -np.fmin.reduce(values, axis=1)))
+
+
+def _require_variation(differential: Floats, sizes: Floats, pair: str) -> None:
+    if differential.shape[1] == 1:  # a cross-section varies across units instead
+        differential, sizes = differential.T, np.fmax.reduce(sizes, keepdims=True)
+    with np.errstate(over="ignore", invalid="ignore"):
+        ranges = np.fmax.reduce(differential, axis=1) - np.fmin.reduce(differential, axis=1)
+    if not np.any(ranges > _ROUNDING * sizes):
+        identical = not np.any(_largest(differential) > _ROUNDING * sizes)
+        fault = "have the same loss in every cell" if identical else "differ in loss by a constant"
+        raise InputError(
+            "constant_differential",
+            f"The test is undefined: {pair} {fault}, so the differential has no variance. "
+            "Check that two different forecasts are named.",
+        )
+
+
+def _instruments(panel: Panel, spec: ForecastSpec, names: list[str], differential: Floats) -> Floats:
+    """(1, instruments) with shape (N, K, T). A cell that lacks anything is NaN in all K."""
+    columns = [
+        _differential(panel, spec, item.lag)[0]
+        if isinstance(item, Lag)
+        else panel.values[Variable(item, "instruments")]
+        for item in spec.instruments
+    ]
+    for name, column in zip(names, columns, strict=True):
+        require_safe_magnitude(panel, column, f"The instrument '{name}'")
+    values = np.stack([np.ones_like(differential), *columns], axis=1)
+    incomplete = np.broadcast_to(
+        (np.isnan(values).any(axis=1) | np.isnan(differential))[:, None, :], values.shape
+    )
+    values[incomplete] = 0
+    grams = values @ values.transpose(0, 2, 1)
+    enough = np.flatnonzero(grams[:, 0, 0] > len(names))  # with fewer periods, any columns are collinear
+    place = "in the whole panel"
+    found = first_dependent(grams.sum(axis=0, keepdims=True))
+    if found is None and (found := first_dependent(grams[enough])):
+        place = f"within unit '{panel.units[enough[found[0]]]}'"
+    if found:
+        raise InputError(
+            "collinear_instrument",
+            f"The instrument '{names[found[1] - 1]}' is constant, or follows from the instruments before it, "
+            f"{place}. Remove the instrument, or the unit.",
+            "instruments",
+        )
+    values[incomplete] = np.nan
+    return values

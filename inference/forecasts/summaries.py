@@ -1,0 +1,76 @@
+"""Plain sentences on which forecast did better. Not rejecting is never worded as equality."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from inference.forecasts.differentials import Differentials
+from inference.forecasts.losses import loss_text
+from inference.forecasts.specs import ForecastSpec
+from inference.results import HypothesisTest
+from inference.wald import Side
+from inference.wording import counted, level_text, listed, number_text, p_text
+
+
+class GroupVerdict(NamedTuple):
+    """A group as a sentence names it, its mean differential, and the adjusted p-value of its own test."""
+
+    name: str
+    mean: float
+    p_value: float | None
+    detail: str = ""
+
+
+def overall_sentence(
+    data: Differentials, spec: ForecastSpec, test: HypothesisTest, mean: float, side: Side = "both"
+) -> str:
+    """Say which forecast did better on average over all units."""
+    leader, trailer = data.favoured(mean), data.favoured(-mean or 1)
+    scope = f"Over {counted(data.panel.n_units, 'unit')}"
+    lead = f"{leader} had the lower average {loss_text(spec._loss_used)}, by {number_text(abs(mean))}"
+    if mean == 0:
+        lead = f"{data.first} and {data.second} happened to have the same average loss"
+    sureness = f"{level_text(spec.alpha)} ({p_text(test.p_value)})"
+    if data.conditional:
+        finding = "is evidence" if test.reject else "is not enough evidence"
+        return (
+            f"{scope}, {lead}; given the instruments, there {finding} of a predictable difference {sureness}."
+        )
+    if side != "both":
+        claimed, other = (data.second, data.first) if side == "above" else (data.first, data.second)
+        finding = "is evidence" if test.reject else "is not enough evidence"
+        return (
+            f"{scope}, {lead}; in a one-sided test there {finding} that {claimed} beats {other} {sureness}."
+        )
+    if test.reject:
+        return f"{scope}, {lead}, and its lead over {trailer} is significant {sureness}."
+    return f"{scope}, {lead}, but that is not enough evidence of a real difference from {trailer} {sureness}."
+
+
+def clustered_sentence(data: Differentials, test: HypothesisTest, alpha: float, where: str) -> str:
+    """Say whether the forecasts differ in at least one of `where`, such as 'the 3 clusters'."""
+    finding = "is evidence" if test.reject else "is not enough evidence"
+    given = ", given the instruments," if data.conditional else ""
+    return (
+        f"There {finding} {level_text(alpha)} that{given} {data.first} and {data.second} differ in accuracy "
+        f"in at least one of {where} ({p_text(test.p_value)})."
+    )
+
+
+def groups_sentence(data: Differentials, groups: Sequence[GroupVerdict], alpha: float) -> str:
+    """Say which forecast had the lower loss in which groups, and which groups stand out on their own."""
+    clauses: list[str] = []
+    for name, sign in ((data.first, -1), (data.second, 1)):
+        if places := [group.name + group.detail for group in groups if group.mean * sign > 0]:
+            clauses.append(f"{name} {'in' if clauses else 'had the lower loss in'} {listed(places)}")
+    sure = [
+        f"{group.name} ({p_text(group.p_value)})"
+        for group in groups
+        if group.p_value is not None and group.p_value <= alpha
+    ]
+    verdict = (
+        f"adjusted for the number of groups, the difference is significant in {listed(sure)}"
+        if sure
+        else "adjusted for the number of groups, no single group shows a significant difference"
+    )
+    sentence = "; ".join([", and ".join(clauses), verdict] if clauses else [verdict])
+    return f"{sentence[0].upper()}{sentence[1:]}."

@@ -1,0 +1,26 @@
+"""Refusing values whose squares and products would overflow or vanish."""
+
+import numpy as np
+
+from inference.arrays import Floats
+from inference.errors import InputError
+from inference.panels.panel import Panel
+
+_LARGEST = 1e70  # fourth powers, as in the variance of a product, stay within floating point
+
+
+def require_safe_magnitude(panel: Panel, values: Floats, subject: str) -> None:
+    """Check an (N, T) array, which `subject` names at the start of a sentence."""
+    largest = max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None))
+    if largest > _LARGEST:
+        raise InputError(
+            "overflow",
+            f"{subject} passes {_LARGEST:g} for {panel.first_cell(np.abs(values) > _LARGEST)}, where "
+            "variances overflow. Correct the cell, or measure the data in larger units.",
+        )
+    if 0 < largest < 1 / _LARGEST:
+        raise InputError(
+            "underflow",
+            f"{subject} stays below {1 / _LARGEST:g}, where variances vanish. "
+            "Measure the data in smaller units.",
+        )

@@ -1,0 +1,57 @@
+"""The analyses on offer, and the way to run one."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import Field, TypeAdapter
+
+from inference.analyses.epa import Epa, EpaResult
+from inference.limits import DEFAULT_LIMITS, Limits
+from inference.progress import Progress, ignore_progress
+from inference.tables import Table
+
+Analysis = Annotated[Epa, Field(discriminator="type")]
+Result = Annotated[EpaResult, Field(discriminator="type")]
+
+_ANALYSIS: TypeAdapter[Analysis] = TypeAdapter(Analysis)
+
+
+def run(
+    table: Table | pd.DataFrame,
+    analysis: Analysis | Mapping[str, Any],
+    *,
+    progress: Progress | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Result:
+    """Run an analysis on a long table, with one row for each unit and period.
+
+    Args:
+        analysis: A spec, or the `analysis` object of an HTTP request.
+        progress: Called now and then with the share that is done. Raise from it to cancel.
+
+    Raises:
+        pydantic.ValidationError: The analysis is malformed.
+        InputError: The data do not allow it.
+    """
+    return _prepare(table, analysis, limits)(progress or ignore_progress)
+
+
+def check(
+    table: Table | pd.DataFrame, analysis: Analysis | Mapping[str, Any], *, limits: Limits = DEFAULT_LIMITS
+) -> None:
+    """Raise what `run` would, as far as that can be seen without heavy computing or compiled kernels."""
+    _prepare(table, analysis, limits)
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the disk cache, so that no analysis waits for them."""
+
+
+def _prepare(
+    table: Table | pd.DataFrame, analysis: Analysis | Mapping[str, Any], limits: Limits
+) -> Callable[[Progress], Result]:
+    spec = _ANALYSIS.validate_python(analysis)
+    return spec._prepare(
+        table if isinstance(table, Table) else Table.from_frame(table, limits=limits), limits
+    )

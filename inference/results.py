@@ -1,0 +1,134 @@
+"""The parts that all results share."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Distribution = Literal["normal", "t", "chi_square", "F", "truncated_chi", "merged", "bonferroni"]
+
+
+class Output(BaseModel):
+    """A part of a result. NaN and infinity are refused."""
+
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, serialize_by_alias=True, use_attribute_docstrings=True
+    )
+
+
+class Interval(Output):
+    """A confidence interval. `null` stands for an unbounded end."""
+
+    low: float | None
+    high: float | None
+
+
+class Estimate(Output):
+    """A mean, a coefficient or a contrast."""
+
+    value: float
+    std_error: float | None = None
+    """The ordinary standard error, which treats the groups as known."""
+    p_value: float | None = None
+    """For the null that the value is zero. Given only where it is valid."""
+    adjusted_p_value: float | None = None
+    """`p_value` after Holm's adjustment across the groups."""
+    interval: Interval | None = None
+    """Covers the true value with probability 1 - alpha, allowing for any search for the groups."""
+    naive_interval: Interval | None = None
+    """Ignores the search for the groups. For comparison only."""
+
+
+class HypothesisTest(Output):
+    """One test of one null hypothesis."""
+
+    name: str
+    null: str
+    """The null hypothesis in words."""
+    statistic: float
+    """For `merged`, the generalised mean of the p-values; for `bonferroni`, the smallest of them."""
+    distribution: Distribution
+    """What the statistic is compared with."""
+    df: list[int]
+    """Degrees of freedom: two for F, one for t, chi-square and truncated chi, otherwise none."""
+    p_value: float = Field(ge=0, le=1)
+    reject: bool
+    """Whether the p-value, adjusted where `adjusted_p_value` is given, is at most `alpha`."""
+    adjusted_p_value: float | None = None
+    """After Holm's adjustment, where the test is one of a family."""
+    naive_p_value: float | None = None
+    """Selective tests: what ignoring the search for the groups would give. For comparison only."""
+    truncation_set: list[list[float | None]] | None = None
+    """Selective tests: [low, high] ranges of the statistic that give the same groups; `null` is infinity."""
+    truncation_limit: float | None = None
+    """Where the search for the set stopped, as the rest cannot move the p-value; `null` if it is whole."""
+    estimate: Estimate | None = None
+    """The quantity under test, where the null has a single restriction."""
+    note: str | None = None
+
+
+class Group(Output):
+    """A known cluster, or a group found from the data."""
+
+    label: str
+    """The cluster's name, or 1, 2, ... by falling size."""
+    size: int
+    units: list[str]
+    estimates: dict[str, Estimate]
+    """By term."""
+    time_path: dict[str, float] | None = None
+    """Grouped fixed effects: the group's intercept in each period."""
+
+
+class Notice(Output):
+    """Something to know before relying on the result."""
+
+    code: str
+    message: str
+
+
+class PanelFacts(Output):
+    """The panel that was analysed."""
+
+    n_units: int
+    n_periods: int
+    first_period: str
+    last_period: str
+    missing_cells: int
+    """Unit-period pairs that lacked a value, before anything was dropped."""
+    dropped_units: list[str]
+    dropped_periods: list[str]
+    """Dropped for missing values, or used only to form lags."""
+
+
+class Provenance(Output):
+    """What produced the result."""
+
+    version: str
+    data_hash: str
+    """SHA-256 of the units, periods and values used. Row order and file format do not change it."""
+
+
+class Series(Output):
+    """The numbers behind the plots."""
+
+    units: list[str]
+    unit_values: dict[str, list[float]]
+    """By term, each unit's own mean or coefficient, in the order of `units`."""
+    periods: list[str] = []
+    """Evenly spread periods, the last one included."""
+    cumulative: dict[str, list[float]] = {}
+    """By group label (`all` without groups), the mean loss differential summed up to each of `periods`."""
+
+
+class PanelResult(Output):
+    """The fields that all results share."""
+
+    summary: str
+    """The finding in one to three plain sentences."""
+    tests: list[HypothesisTest]
+    """The headline test comes first."""
+    groups: list[Group] | None = None
+    warnings: list[Notice]
+    panel: PanelFacts
+    provenance: Provenance
+    series: Series | None = None

@@ -1,0 +1,1 @@
+"""Variances of means under dependence over time and across units."""

@@ -1,0 +1,69 @@
+"""The cosine-series variance: B low-frequency projections act as B independent draws of the noise."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from inference.arrays import Floats
+from inference.errors import InputError
+from inference.variance.specs import Cosine
+
+
+def with_terms(spec: Cosine, series: Floats, n_restrictions: int) -> Cosine:
+    """Fill in the default number of terms B, or check the given one.
+
+    The default is ceil(c T^(2/3)), where c falls from 1 as the lag-1 autocorrelation rises (Sun 2013).
+    It is kept at least `n_restrictions` + 4 where T allows, and below T: the T-th cosine is zero.
+
+    Args:
+        series: Cross-sectional means, shape (K, T). The most persistent one decides.
+    """
+    n_periods = series.shape[1]
+    require_periods(n_periods, n_restrictions)
+    if spec.terms is None:
+        correlation = min(max(_largest_autocorrelation(series), 0.0), 0.97)
+        bias = math.pi**2 * correlation / (3 * (1 - correlation) ** 2)
+        shrinkage = min(1.0, 0.42293 * bias ** (-1 / 3)) if bias > 0 else 1.0
+        terms = max(math.ceil(shrinkage * n_periods ** (2 / 3) - 1e-9), n_restrictions + 4)
+        return Cosine(terms=min(terms, n_periods - 1))
+    if not n_restrictions <= spec.terms < n_periods:
+        raise InputError(
+            "cosine_terms",
+            f"`terms` is {spec.terms}, but with {n_restrictions} restriction(s) and {n_periods} periods "
+            f"it must lie between {n_restrictions} and {n_periods - 1}. "
+            "Change it, or lower the number of groups or terms.",
+            "variance.terms",
+        )
+    return spec
+
+
+def require_periods(n_periods: int, n_restrictions: int) -> None:
+    """A variance estimated over time supports at most T - 1 restrictions."""
+    if n_restrictions >= n_periods:
+        raise InputError(
+            "too_many_restrictions",
+            f"Testing {n_restrictions} restriction(s) with this variance needs at least {n_restrictions + 1} "
+            f"periods, and there are {n_periods}. Lower the number of groups, clusters or instruments, "
+            "send a longer panel, or choose a variance for independent units.",
+            "variance",
+        )
+
+
+def cosine_draws(series: Floats, spec: Cosine) -> Floats:
+    """sqrt(2/T) sum_t x_t cos(pi j (t - 1/2) / T) for j = 1..B. Shape (..., T) gives (..., B)."""
+    assert spec.terms is not None
+    centred = series - series.mean(axis=-1, keepdims=True)
+    return np.asarray(fft.dct(centred, norm="ortho", overwrite_x=True)[..., 1 : spec.terms + 1])
+
+
+def cosine_series(draws: Floats, n_periods: int) -> Floats:
+    """The transpose of `cosine_draws`: shape (B,) gives (T,)."""
+    return np.asarray(fft.idct(np.concatenate([[0.0], draws]), n=n_periods, norm="ortho"))
+
+
+def _largest_autocorrelation(series: Floats) -> float:
+    centred = series - series.mean(axis=1, keepdims=True)
+    squares = (centred**2).sum(axis=1)
+    products = (centred[:, 1:] * centred[:, :-1]).sum(axis=1)
+    return float(np.max(products[squares > 0] / squares[squares > 0], initial=0.0))

@@ -1,0 +1,121 @@
+"""Wald tests and ordinary confidence intervals."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from inference.arrays import Floats
+from inference.errors import InputError
+from inference.results import Distribution, Estimate, HypothesisTest, Interval
+
+Side = Literal["both", "below", "above"]
+
+_SMALLEST_EIGENVALUE = 1e-11  # of a correlation matrix; below it, rounding decides the statistic
+
+
+class SingularVarianceError(InputError):
+    """The variance of the restrictions cannot be inverted."""
+
+
+@dataclass(frozen=True)
+class Wald:
+    """An estimate y of q quantities that are zero under the null, with its covariance S.
+
+    Attributes:
+        value: y, shape (q,).
+        covariance: S, shape (q, q).
+        dof: If S is an average of this many independent squares, y'S^-1 y is Hotelling's T-squared, and
+            (dof - q + 1) / (q dof) times it is F(q, dof - q + 1). `None` takes S as known: chi-square(q).
+    """
+
+    value: Floats
+    covariance: Floats
+    dof: int | None = None
+
+    @cached_property
+    def weights(self) -> Floats:
+        """S^-1 y, solved on the correlation scale so that units of measurement do not matter."""
+        variances = np.diagonal(self.covariance)
+        if np.all(variances > 0):
+            scales = np.sqrt(variances)
+            if len(scales) == 1:
+                return self.value / variances
+            eigenvalues, vectors = np.linalg.eigh(self.covariance / np.outer(scales, scales))
+            if eigenvalues[0] > _SMALLEST_EIGENVALUE:
+                return np.asarray(vectors @ (vectors.T @ (self.value / scales) / eigenvalues) / scales)
+        raise SingularVarianceError(
+            "singular_variance",
+            f"The test is undefined: the variance of its {len(self.value)} restriction(s) is singular, "
+            "because a group does not vary over time or some groups or terms move together exactly. "
+            "Remove duplicated or constant units, or use fewer groups or terms.",
+        )
+
+    @cached_property
+    def distance(self) -> float:
+        """The square root of y'S^-1 y."""
+        return math.sqrt(max(0.0, float(self.value @ self.weights)))
+
+    def p_value(self, side: Side = "both") -> float:
+        """The ordinary p-value. `side` is where the alternative lies, and needs q = 1."""
+        count, square = len(self.value), self.distance**2
+        if side != "both":
+            toward = math.copysign(self.distance, self.value[0] if side == "above" else -self.value[0])
+            return float(special.ndtr(-toward) if self.dof is None else special.stdtr(self.dof, -toward))
+        if self.dof is None:
+            return float(special.chdtrc(count, square))
+        rest = self.dof - count + 1
+        return float(special.fdtrc(count, rest, square * rest / (count * self.dof)))
+
+    def test(
+        self, name: str, null: str, alpha: float, *, side: Side = "both", signed: bool = True
+    ) -> HypothesisTest:
+        """Report the test. With q = 1 the statistic is a signed z or t, unless `signed` is false."""
+        count = len(self.value)
+        distribution: Distribution
+        if count == 1 and (signed or side != "both"):
+            statistic = math.copysign(self.distance, self.value[0])
+            distribution, df = ("normal", []) if self.dof is None else ("t", [self.dof])
+        elif self.dof is None:
+            statistic, distribution, df = self.distance**2, "chi_square", [count]
+        else:
+            rest = self.dof - count + 1
+            statistic, distribution, df = self.distance**2 * rest / (count * self.dof), "F", [count, rest]
+        p_value = self.p_value(side)
+        return HypothesisTest(
+            name=name,
+            null=null,
+            statistic=statistic,
+            distribution=distribution,
+            df=df,
+            p_value=p_value,
+            reject=p_value <= alpha,
+            estimate=self.estimate(alpha, side) if count == 1 else None,
+        )
+
+    def estimate(self, alpha: float, side: Side = "both") -> Estimate:
+        """Report a single quantity with its ordinary two-sided interval."""
+        value, error = float(self.value[0]), math.sqrt(max(0.0, self.covariance[0, 0]))
+        if error == 0:
+            return Estimate(value=value)
+        quantile = special.ndtri(alpha / 2) if self.dof is None else special.stdtrit(self.dof, alpha / 2)
+        interval = Interval(low=value + quantile * error, high=value - quantile * error)
+        return Estimate(value=value, std_error=error, p_value=self.p_value(side), interval=interval)
+
+    def restricted(self, rows: Floats, target: Floats | float = 0.0) -> "Wald":
+        """The Wald quantities of the null `rows` y = `target`."""
+        return Wald(rows @ self.value - target, rows @ self.covariance @ rows.T, self.dof)
+
+    def element(self, index: int) -> "Wald":
+        """The Wald quantities of one element of y."""
+        only = slice(index, index + 1)
+        return Wald(self.value[only], self.covariance[only, only], self.dof)
+
+
+def equality_rows(n_groups: int, n_terms: int) -> Floats:
+    """R of the null that all groups equal the first, for estimates ordered by group and then by term."""
+    contrasts = np.hstack([np.ones((n_groups - 1, 1)), -np.eye(n_groups - 1)])
+    return np.asarray(np.kron(contrasts, np.eye(n_terms)), dtype=np.float64)
