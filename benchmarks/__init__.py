@@ -1,0 +1,1 @@
+"""Speed, load, fault and calibration benchmarks. Run each as `python -m benchmarks.NAME`."""

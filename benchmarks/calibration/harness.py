@@ -1,0 +1,112 @@
+"""Seeded replications, rates with their simulation errors, and the pages that report them.
+
+A study is a module with `write(runner)`, which simulates and calls `runner.publish`. It ends with
+`if __name__ == "__main__": main(write)`.
+"""
+
+import argparse
+import math
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import inference
+from inference.arrays import Floats
+
+Replication = Callable[[np.random.Generator], Mapping[str, float]]
+"""Draws one sample and returns named figures, mostly p-values. It must be picklable: use `partial`."""
+
+_PAGES = Path(__file__).resolve().parents[2] / "docs" / "calibration"
+_DEFAULT_REPLICATIONS = 1_000
+
+
+@dataclass(frozen=True)
+class Runner:
+    """How to simulate, and where the pages go."""
+
+    replications: int
+    processes: int
+    folder: Path
+
+    def simulate(self, cell: str, replication: Replication) -> dict[str, Floats]:
+        """Replicate a cell. The seeds follow from its name, so no figure depends on the processes."""
+        one = partial(_replicate, replication, zlib.crc32(cell.encode()))
+        if self.processes == 1:
+            rows = [one(index) for index in range(self.replications)]
+        else:
+            with ProcessPoolExecutor(self.processes) as pool:
+                rows = list(pool.map(one, range(self.replications), chunksize=10))
+        print(cell, flush=True)
+        frame = pd.DataFrame(rows)
+        return {str(name): frame[name].to_numpy(dtype=np.float64) for name in frame}
+
+    def publish(self, name: str, title: str, *blocks: str) -> None:
+        """Write a study's page, and print it."""
+        source = (
+            f"Written by `python -m benchmarks.calibration.{name}` with {self.replications:,} replications a "
+            "cell. Rates are in percent, at the 5% level, with the simulation's standard error in brackets."
+        )
+        page = "\n\n".join([f"# {title}", source, *blocks]) + "\n"
+        self.folder.mkdir(parents=True, exist_ok=True)
+        (self.folder / f"{name.replace('_', '-')}.md").write_text(page, encoding="utf-8")
+        print(page)
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A share of the replications."""
+
+    value: float
+    error: float
+
+    @classmethod
+    def of(cls, events: Iterable[bool]) -> "Rate":
+        outcomes = np.fromiter(events, dtype=np.float64)
+        share = float(outcomes.mean())
+        return cls(share, math.sqrt(share * (1 - share) / len(outcomes)))
+
+    def __str__(self) -> str:
+        return f"{100 * self.value:.1f} ({100 * self.error:.1f})"
+
+
+def rejections(p_values: Floats) -> Rate:
+    """How often a test rejects at the 5% level. A replication without a p-value does not reject."""
+    return Rate.of(p_values <= 0.05)
+
+
+def long_table(**columns: Any) -> inference.Table:
+    """A table with the columns `unit` and `time`, from arrays that broadcast to (N, T)."""
+    arrays = np.broadcast_arrays(*columns.values())
+    units, periods = np.indices(arrays[0].shape)
+    flat = {name: array.ravel() for name, array in zip(columns, arrays, strict=True)}
+    return inference.Table.from_frame(pd.DataFrame({"unit": units.ravel(), "time": periods.ravel(), **flat}))
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Lay out rows under a header."""
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def main(*studies: Callable[[Runner], None]) -> None:
+    """Run studies from the command line."""
+    parser = argparse.ArgumentParser(description="Rerun calibration studies and rewrite their pages.")
+    parser.add_argument("--replications", type=int, default=_DEFAULT_REPLICATIONS)
+    parser.add_argument("--processes", type=int, default=1)
+    parser.add_argument("--folder", type=Path, default=_PAGES, help="where the pages are written")
+    runner = Runner(**vars(parser.parse_args()))
+    inference.warm_up()
+    with threadpool_limits(1):
+        for study in studies:
+            study(runner)
+
+
+def _replicate(replication: Replication, cell: int, index: int) -> Mapping[str, float]:
+    return replication(np.random.default_rng([cell, index]))

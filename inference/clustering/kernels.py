@@ -1,0 +1,512 @@
+"""Compiled kernels that run the clustering from every start while the data move along a line.
+
+Unit i has a matrix A_i and a vector s_i + x v_i, where x is the position on the line. A group's centre
+a = (sum A_i)^-1 sum (s_i + x v_i) is linear in x. So a unit's cost in a group, a'A_i a - 2 (s_i + x v_i)'a,
+is quadratic in x, and one iteration gives the same partition until the first root of a difference of costs.
+
+A partition is a node. It remembers where one iteration takes it and up to which x, so starts that meet
+share their work, and a path is redone only from the step that changed. Partitions are told apart by a
+64-bit key that ignores the labels.
+
+All kernels stay in this one file: numba's disk cache does not notice a change in another file's functions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from inference.arrays import Floats, Integers
+
+Keys = NDArray[np.uint64]
+
+TIE = 1e-12
+"""Costs, typically about 1, that differ by less than this share are equal: rounding never decides."""
+MAX_STEPS = 2_000
+"""A start that has not converged after this many iterations is discarded."""
+DISCARDED = -1
+
+_SINGULAR = 1e-11  # the share of a regressor that the others must leave unexplained within a group
+
+_kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+
+class Units(NamedTuple):
+    """The units as columns of features, in which group sums and costs are linear.
+
+    The rows of `features` are: 1; X'X flattened, if `has_grams` (otherwise A_i = I); X itself by term and
+    period, if the model has `n_periods` period effects; s; v. A centre has `n_terms + n_periods` entries.
+    """
+
+    features: Floats
+    keys: Keys
+    n_terms: int
+    n_periods: int
+    has_grams: bool
+
+
+class Ranking(NamedTuple):
+    """For k-means on one value, where groups are ranges: the units in order, so most are placed in bulk.
+
+    Attributes:
+        places: The units' sorted values in the middle of a stretch of the line. Empty for other models.
+        reach: No unit moves further than this from its place within the stretch.
+        sums, keys: Running totals of the features, shape (N + 1, 3), and of the keys.
+    """
+
+    places: Floats
+    reach: float
+    sums: Floats
+    keys: Keys
+
+
+class Nodes(NamedTuple):
+    """The partitions met so far. The first entries are the starts.
+
+    Attributes:
+        centres: Shape (capacity, 2, G, D): the centres at x = 0, and their slopes in x.
+        objectives: Shape (capacity, 3): the objective's coefficients on 1, x and x^2.
+        children, until: The node that one iteration gives, and the x up to which that holds.
+        slots: An open-addressing table from key to node; -1 is free.
+        count: One element, the number of nodes in use.
+    """
+
+    centres: Floats
+    sizes: Floats
+    objectives: Floats
+    keys: Keys
+    children: Integers
+    until: Floats
+    slots: NDArray[np.int32]
+    count: Integers
+
+
+class Endings(NamedTuple):
+    """For each start, the key (0 if discarded) and objective that it converges to, and up to which x."""
+
+    keys: Keys
+    objectives: Floats
+    until: Floats
+
+
+class Scratch(NamedTuple):
+    """Buffers for one iteration."""
+
+    weights: Floats  # (3 G, F)
+    costs: Floats  # (3 G, N)
+    labels: Integers  # (N,)
+    members: Floats  # (G, N)
+    sums: Floats  # (G, F)
+    keys: Keys  # (G,)
+    order: Integers  # (G,)
+    gram: Floats  # (K, K)
+    centre: Floats  # (D,)
+
+
+@_kernel
+def advance(
+    units: Units,
+    ranking: Ranking,
+    nodes: Nodes,
+    endings: Endings,
+    scratch: Scratch,
+    winner: Floats,
+    at: float,
+    end: float,
+    budget: int,
+) -> tuple[float, int, np.uint64]:
+    """Move from `at` towards `end` while the same partition wins, for about `budget` iterations at most.
+
+    Returns the position reached, the winning start and its partition's key (-1 and 0 if every start is
+    discarded). `winner`, of shape (3, G, D), receives its centres, their slopes and the group sizes.
+    Call again to go on; a call that runs out of budget at once returns `at`.
+    """
+    first, key, overtaken = DISCARDED, np.uint64(0), -np.inf
+    begun = False
+    while at < end:
+        horizon = end
+        for start in range(len(endings.keys)):
+            if endings.until[start] <= at:
+                if budget <= 0:
+                    return at, first, key
+                before = endings.keys[start]
+                budget -= 1 + _follow(units, ranking, nodes, endings, scratch, start, at, end)[1]
+                if endings.keys[start] != before:
+                    overtaken = -np.inf
+            horizon = min(horizon, endings.until[start])
+        if overtaken <= at:
+            best, overtaken = _lowest(endings, at, end)
+            best_key = endings.keys[best] if best >= 0 else np.uint64(0)
+            if begun and best_key != key:
+                break
+            if not begun and best >= 0:
+                node = _follow(units, ranking, nodes, endings, scratch, best, at, end)[0]
+                _copy_winner(nodes, node, winner)
+            begun, first, key = True, best, best_key
+        at = min(horizon, overtaken)
+    return at, first, key
+
+
+@_kernel
+def _copy_winner(nodes: Nodes, node: int, winner: Floats) -> None:
+    for group in range(winner.shape[1]):
+        for entry in range(winner.shape[2]):
+            winner[0, group, entry] = nodes.centres[node, 0, group, entry]
+            winner[1, group, entry] = nodes.centres[node, 1, group, entry]
+            winner[2, group, entry] = nodes.sizes[node, group]
+
+
+@_kernel
+def _lowest(endings: Endings, at: float, end: float) -> tuple[int, float]:
+    """The first start with the lowest objective at `at`, and the x at which another overtakes it."""
+    curves = endings.objectives
+    best, lowest = DISCARDED, np.inf
+    for start in range(len(curves)):
+        if endings.keys[start] != 0:
+            value = curves[start, 0] + at * (curves[start, 1] + at * curves[start, 2])
+            if best < 0 or (value < lowest - TIE * abs(lowest) and endings.keys[start] != endings.keys[best]):
+                best, lowest = start, value
+    room = end - at
+    for start in range(len(curves)):
+        if endings.keys[start] != 0 and endings.keys[start] != endings.keys[best]:
+            level = curves[start, 0] - curves[best, 0]
+            slope = curves[start, 1] - curves[best, 1]
+            bend = curves[start, 2] - curves[best, 2]
+            gap = max(level + at * (slope + at * bend), 0.0) + 2 * TIE * (1 + abs(lowest))
+            room = _first_root(gap, slope + 2 * at * bend, bend, room)
+    return best, _ahead(at, room, end)
+
+
+@_kernel
+def _follow(
+    units: Units,
+    ranking: Ranking,
+    nodes: Nodes,
+    endings: Endings,
+    scratch: Scratch,
+    start: int,
+    at: float,
+    end: float,
+) -> tuple[int, int]:
+    """Iterate one start to its fixed point. Returns that node, and how many iterations had to be computed."""
+    if nodes.count[0] + MAX_STEPS >= len(nodes.keys):
+        _forget(nodes, len(endings.keys))
+    node, computed, until = start, 0, np.inf
+    endings.keys[start] = 0
+    for _ in range(MAX_STEPS):
+        if nodes.until[node] <= at:
+            _iterate(units, ranking, nodes, scratch, node, at, end)
+            computed += 1
+        until = min(until, nodes.until[node])
+        child = nodes.children[node]
+        if child == node:
+            endings.keys[start] = nodes.keys[node]
+            for power in range(3):
+                endings.objectives[start, power] = nodes.objectives[node, power]
+        if child in (node, DISCARDED):
+            break
+        node = child
+    endings.until[start] = until
+    return node, computed
+
+
+@_kernel
+def _forget(nodes: Nodes, n_starts: int) -> None:
+    """Make room. The nodes are only a cache, so nothing but time is lost."""
+    nodes.slots[:] = -1
+    nodes.count[0] = n_starts
+    for start in range(n_starts):
+        if nodes.children[start] != DISCARDED:
+            nodes.until[start] = -np.inf
+
+
+@_kernel
+def _iterate(
+    units: Units, ranking: Ranking, nodes: Nodes, scratch: Scratch, node: int, at: float, end: float
+) -> None:
+    """Assign the units to a node's centres, and link the node to the partition that results."""
+    ranked = len(ranking.places) > 0
+    if ranked:
+        room = _assign_ranked(units, ranking, nodes.centres[node], scratch, at, end - at)
+    else:
+        room = assign(units, nodes.centres[node], scratch, at, end - at)
+    key = partition_key(scratch.keys)
+    slot = np.int64(key >> np.uint64(1)) & (len(nodes.slots) - 1)
+    while nodes.slots[slot] >= 0 and nodes.keys[nodes.slots[slot]] != key:
+        slot = (slot + 1) & (len(nodes.slots) - 1)
+    if nodes.slots[slot] < 0:
+        child = nodes.count[0]
+        nodes.count[0] += 1
+        nodes.slots[slot], nodes.keys[child] = child, key
+        if not ranked:
+            _add_up(units, scratch.labels, scratch)
+        valid = _solve(units, scratch, nodes.centres[child], nodes.objectives[child])
+        nodes.children[child], nodes.until[child] = DISCARDED, -np.inf if valid else np.inf
+        for group in range(len(scratch.keys)):
+            nodes.sizes[child, group] = scratch.sums[group, 0]
+    nodes.children[node], nodes.until[node] = nodes.slots[slot], _ahead(at, room, end)
+
+
+@_kernel
+def assign(units: Units, centres: Floats, scratch: Scratch, at: float, room: float) -> float:
+    """Put each unit in its cheapest group, and return how far x can go on, at most `room`, before one moves.
+
+    Fills the scratch's `labels`, the groups' `keys`, and `costs`: by power of (x - at), group and unit.
+    """
+    n_groups, costs = centres.shape[1], scratch.costs
+    _cost_weights(units, centres, scratch, at)
+    np.dot(scratch.weights, units.features, costs)
+    scratch.keys[:] = 0
+    for unit in range(costs.shape[1]):
+        own, lowest = 0, costs[0, unit]
+        for group in range(1, n_groups):
+            if costs[group, unit] < lowest - TIE * (1 + abs(lowest)):
+                own, lowest = group, costs[group, unit]
+        scratch.labels[unit] = own
+        scratch.keys[own] += units.keys[unit]
+        slope, bend = costs[n_groups + own, unit], costs[2 * n_groups + own, unit]
+        for group in range(n_groups):
+            room = _first_root(
+                max(costs[group, unit] - lowest, 0.0) + 2 * TIE * (1 + abs(lowest)),
+                costs[n_groups + group, unit] - slope,
+                costs[2 * n_groups + group, unit] - bend,
+                room,
+            )
+    return room
+
+
+@_kernel
+def _cost_weights(units: Units, centres: Floats, scratch: Scratch, at: float) -> None:
+    """Weights on the features that give each group's cost as a quadratic in (x - at)."""
+    _, n_groups, width = centres.shape
+    weights, centre = scratch.weights, scratch.centre
+    totals = weights.shape[1] - 2 * width
+    weights[:] = 0
+    for group in range(n_groups):
+        drift = centres[1, group]
+        level, slope, bend = weights[group], weights[n_groups + group], weights[2 * n_groups + group]
+        for entry in range(width):
+            centre[entry] = centres[0, group, entry] + at * drift[entry]
+            level[totals + entry] = -2 * centre[entry]
+            level[totals + width + entry] = -2 * at * centre[entry]
+            slope[totals + entry] = -2 * drift[entry]
+            slope[totals + width + entry] = -2 * (centre[entry] + at * drift[entry])
+            bend[totals + width + entry] = -2 * drift[entry]
+        _product_weights(units, centre, centre, 1.0, level)
+        _product_weights(units, centre, drift, 2.0, slope)
+        _product_weights(units, drift, drift, 1.0, bend)
+
+
+@_kernel
+def _product_weights(units: Units, left: Floats, right: Floats, factor: float, weights: Floats) -> None:
+    """Weights on the features that give factor x left' A_i right."""
+    n_terms, n_periods = units.n_terms, units.n_periods
+    for entry in range(n_terms if units.has_grams else 0, len(left)):
+        weights[0] += factor * left[entry] * right[entry]
+    for term in range(n_terms if units.has_grams else 0):
+        for other in range(n_terms):
+            weights[1 + term * n_terms + other] = factor * left[term] * right[other]
+        row = 1 + n_terms * n_terms + term * n_periods
+        for period in range(n_periods):
+            effect = n_terms + period
+            weights[row + period] = factor * (left[term] * right[effect] + right[term] * left[effect])
+
+
+@_kernel
+def _assign_ranked(
+    units: Units, ranking: Ranking, centres: Floats, scratch: Scratch, at: float, room: float
+) -> float:
+    """`assign` for k-means on one value. Fills the scratch's `sums` and `keys`, in order of the centres.
+
+    Only the units near the midpoint of two neighbouring centres are looked at one by one.
+    """
+    order, sums, keys, places = scratch.order, scratch.sums, scratch.keys, ranking.places
+    n_groups, n_units, stretch = len(order), len(places), room
+    for group in range(n_groups):
+        sums[group, 0] = centres[0, group, 0] + at * centres[1, group, 0]
+    _sort(sums[:, 0], order)
+    for rank in range(n_groups - 1):
+        lower, upper = order[rank], order[rank + 1]
+        low, high = (
+            centres[0, lower, 0] + at * centres[1, lower, 0],
+            centres[0, upper, 0] + at * centres[1, upper, 0],
+        )
+        boundary, drift = (low + high) / 2, (centres[1, lower, 0] + centres[1, upper, 0]) / 2
+        margin, parting = TIE * (1 + abs(boundary)), centres[1, upper, 0] - centres[1, lower, 0]
+        if high - low <= margin:  # equal centres leave one group empty until they part
+            sums[:], keys[:] = 0, 0
+            return min(room, 3 * margin / abs(parting))
+        room = _first_root(high - low, parting, 0.0, room)
+        unit = _count_below(places, min(boundary, boundary + stretch * drift) - ranking.reach - 2 * margin)
+        last = max(boundary, boundary + stretch * drift) + ranking.reach + 2 * margin
+        count, level, slope, key = (
+            ranking.sums[unit, 0],
+            ranking.sums[unit, 1],
+            ranking.sums[unit, 2],
+            ranking.keys[unit],
+        )
+        while unit < n_units and places[unit] <= last:
+            value, speed = units.features[1, unit], units.features[2, unit]
+            above = value + at * speed - boundary
+            if above <= margin:
+                count, level, slope, key = count + 1, level + value, slope + speed, key + units.keys[unit]
+                room = _first_root(2 * margin - above, drift - speed, 0.0, room)
+            else:
+                room = _first_root(above, speed - drift, 0.0, room)
+            unit += 1
+        sums[rank, 0], sums[rank, 1], sums[rank, 2], keys[rank] = count, level, slope, key
+    keys[n_groups - 1] = ranking.keys[n_units]
+    for feature in range(3):
+        sums[n_groups - 1, feature] = ranking.sums[n_units, feature]
+    for rank in range(n_groups - 1, 0, -1):  # from totals below each boundary to totals between them
+        keys[rank] -= keys[rank - 1]
+        for feature in range(3):
+            sums[rank, feature] -= sums[rank - 1, feature]
+    return room
+
+
+@_kernel
+def _add_up(units: Units, labels: Integers, scratch: Scratch) -> None:
+    """Sum the features by group, in order of the groups' keys, so that ties depend on the partition alone."""
+    _sort(scratch.keys, scratch.order)
+    for rank in range(len(scratch.order)):
+        for unit in range(len(labels)):
+            scratch.members[rank, unit] = labels[unit] == scratch.order[rank]
+    np.dot(scratch.members, units.features.T, scratch.sums)
+
+
+@_kernel
+def centres_of(units: Units, labels: Integers, scratch: Scratch, centres: Floats) -> bool:
+    """Fill `centres`, of shape (2, G, D), for a partition, and the scratch's `sums` and `keys`.
+
+    The scratch's `order` tells which label each centre belongs to. False if a group is empty or singular.
+    """
+    scratch.keys[:] = 0
+    for unit in range(len(labels)):
+        scratch.keys[labels[unit]] += units.keys[unit]
+    _add_up(units, labels, scratch)
+    return _solve(units, scratch, centres, np.empty(3))
+
+
+@_kernel
+def _solve(units: Units, scratch: Scratch, centres: Floats, objective: Floats) -> bool:
+    """Centres and objective from the groups' sums. False if a group is empty or singular."""
+    _, n_groups, width = centres.shape
+    sums = scratch.sums
+    totals = sums.shape[1] - 2 * width
+    level = slope = bend = 0.0
+    for group in range(n_groups):
+        if sums[group, 0] < 0.5:
+            return False
+        for part in range(2):
+            for entry in range(width):
+                centres[part, group, entry] = sums[group, totals + part * width + entry] / sums[group, 0]
+        if units.has_grams:
+            if not _factorise(units, sums[group], scratch.gram):
+                return False
+            for part in range(2):
+                _regress(units, sums[group], scratch.gram, centres[part, group])
+        for entry in range(width):
+            level -= sums[group, totals + entry] * centres[0, group, entry]
+            slope -= 2 * sums[group, totals + entry] * centres[1, group, entry]
+            bend -= sums[group, totals + width + entry] * centres[1, group, entry]
+    objective[0], objective[1], objective[2] = level, slope, bend
+    return True
+
+
+@_kernel
+def _factorise(units: Units, sums: Floats, factor: Floats) -> bool:
+    """The Cholesky factor of a group's X'X, with the group's period means taken out of X."""
+    n_terms, n_periods = units.n_terms, units.n_periods
+    paths = 1 + n_terms * n_terms
+    for term in range(n_terms):
+        for other in range(term + 1):
+            between = 0.0
+            for period in range(n_periods):
+                between += sums[paths + term * n_periods + period] * sums[paths + other * n_periods + period]
+            value = sums[1 + term * n_terms + other] - between / sums[0]
+            for earlier in range(other):
+                value -= factor[term, earlier] * factor[other, earlier]
+            if other < term:
+                factor[term, other] = value / factor[other, other]
+            elif value > _SINGULAR * sums[1 + term * n_terms + term]:
+                factor[term, term] = np.sqrt(value)
+            else:
+                return False
+    return True
+
+
+@_kernel
+def _regress(units: Units, sums: Floats, factor: Floats, centre: Floats) -> None:
+    """Turn a group's mean of s, held in `centre`, into its slopes and period effects."""
+    n_terms, n_periods = units.n_terms, units.n_periods
+    paths = 1 + n_terms * n_terms
+    for term in range(n_terms):
+        value = centre[term] * sums[0]
+        for period in range(n_periods):
+            value -= sums[paths + term * n_periods + period] * centre[n_terms + period]
+        for earlier in range(term):
+            value -= factor[term, earlier] * centre[earlier]
+        centre[term] = value / factor[term, term]
+    for term in range(n_terms - 1, -1, -1):
+        for later in range(term + 1, n_terms):
+            centre[term] -= factor[later, term] * centre[later]
+        centre[term] /= factor[term, term]
+        share = centre[term] / sums[0]
+        for period in range(n_periods):
+            centre[n_terms + period] -= sums[paths + term * n_periods + period] * share
+
+
+@_kernel
+def partition_key(group_keys: Keys) -> np.uint64:
+    """A key that is never 0 and ignores the order of the groups. A group's key is the sum of its units'."""
+    total = np.uint64(0)
+    for (
+        key
+    ) in group_keys:  # scrambled as in SplitMix64, since a plain sum would be the same for all partitions
+        mixed = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        total += mixed ^ (mixed >> np.uint64(31))
+    return total | np.uint64(1)
+
+
+@_kernel
+def _first_root(level: float, slope: float, bend: float, room: float) -> float:
+    """The least x in (0, room) at which level + slope x + bend x^2 turns negative, else `room`. level > 0."""
+    if level + room * (slope + room * min(bend, 0.0)) >= 0:
+        return room
+    discriminant = slope * slope - 4 * level * bend
+    if discriminant <= 0:
+        return room
+    root = np.sqrt(discriminant)
+    return float(min(room, 2 * level / (root - slope) if slope < 0 else (root + slope) / (-2 * bend)))
+
+
+@_kernel
+def _ahead(at: float, room: float, end: float) -> float:
+    """`at + room`, but always beyond `at` and never beyond `end`."""
+    return end if room >= end - at else min(end, at + max(room, TIE * (1 + abs(at))))
+
+
+@_kernel
+def _count_below(places: Floats, value: float) -> int:
+    low, high = 0, len(places)
+    while low < high:
+        middle = (low + high) // 2
+        if places[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@_kernel
+def _sort(values: Floats | Keys, order: Integers) -> None:
+    """An argsort of a few values that allocates nothing."""
+    for index in range(len(order)):
+        place = index
+        while place > 0 and values[order[place - 1]] > values[index]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = index

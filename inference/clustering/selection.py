@@ -1,0 +1,78 @@
+"""The whole clustering procedure on the observed data: many starts, the best of them, the choice of G."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from inference.clustering.criterion import Criterion
+from inference.clustering.model import Iteration, Model
+from inference.clustering.starts import Starts, draw_starts
+from inference.clustering.sweep import reigns
+from inference.errors import InputError
+from inference.grouping import Grouping
+from inference.progress import Progress, part_of
+from inference.wording import counted
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A procedure and what it returned.
+
+    Attributes:
+        starts: By number of groups tried.
+        criterion: Chooses among those numbers; `None` if there is only one.
+        start: The index of the winning start.
+        failed: The numbers of groups for which every start was discarded.
+    """
+
+    model: Model
+    starts: Mapping[int, Starts]
+    criterion: Criterion | None
+    grouping: Grouping
+    start: int
+    failed: Sequence[int]
+
+
+def select(
+    model: Model,
+    counts: range,
+    *,
+    starts: int,
+    seed: int,
+    progress: Progress,
+    criterion: Criterion | None = None,
+) -> Selection:
+    """Cluster into each number of groups in `counts`. More than one number needs a `criterion`."""
+    units = model.along()
+    drawn = {count: draw_starts(model, count, starts, seed) for count in counts}
+    fits, failed = [], []
+    for index, count in enumerate(counts):
+        iteration = Iteration(units, count)
+        best = next(reigns(iteration, drawn[count], 0.0, 1.0, part_of(progress, index, len(counts), width=0)))
+        path = iteration.path(best.centres) if best.key else []
+        if not path:
+            failed.append(count)
+            continue
+        score = criterion.curve(units, best.centres, best.sizes)(np.zeros(1))[0] if criterion else 0.0
+        fits.append((score, best.start, path[-1].labels))
+    if not fits:
+        raise _no_groups(model, counts[0], starts)
+    _, start, labels = min(fits, key=lambda fit: fit[0])
+    return Selection(
+        model, drawn, criterion if len(counts) > 1 else None, Grouping.by_size(labels), start, failed
+    )
+
+
+def _no_groups(model: Model, n_groups: int, starts: int) -> InputError:
+    distinct = np.unique(np.vstack([model.design, model.totals.T]), axis=1).shape[1]
+    if distinct < n_groups:
+        message = (
+            f"{n_groups} groups cannot be formed from {counted(distinct, 'distinct unit')}. Lower `groups`."
+        )
+    else:
+        message = (
+            f"None of the {counted(starts, 'start')} gave {n_groups} groups: each left a group empty, or too "
+            "small to estimate. Lower `groups`, or raise `starts`."
+        )
+    return InputError("no_groups_found", message, "groups")

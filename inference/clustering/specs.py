@@ -1,0 +1,44 @@
+"""How a request asks for groups."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from inference.errors import InputError, LimitError
+from inference.limits import Limits
+from inference.specs import Spec
+
+GroupCount = Annotated[int, Field(ge=2, le=1_000_000)]
+StartCount = Annotated[int, Field(ge=1, le=1_000_000_000)]
+
+DEFAULT_STARTS = 100
+
+
+class GroupRange(Spec):
+    """Try every number of groups from 2 to `max`."""
+
+    max: GroupCount = 5
+
+
+def group_counts(groups: int | GroupRange, starts: int, n_units: int, limits: Limits) -> range:
+    """The numbers of groups to try, checked with the starts against the panel and the limits.
+
+    A range stops below the number of units, where every unit would be alone.
+    """
+    most = groups if isinstance(groups, int) else groups.max
+    for name, asked, limit in (("groups", most, limits.max_groups), ("starts", starts, limits.max_starts)):
+        if asked > limit:
+            raise LimitError(
+                f"too_many_{name}",
+                f"{asked:,} {name} were asked for, and the limit (max_{name}) is {limit:,}. Lower `{name}`.",
+                f"max_{name}",
+            )
+    least = groups if isinstance(groups, int) else 2
+    if least >= n_units:
+        raise InputError(
+            "too_few_units",
+            f"Finding {least} groups needs more than {least} units, and there are {n_units}. "
+            "Lower `groups`, or send more units.",
+            "groups",
+        )
+    return range(least, min(most, n_units - 1) + 1)

@@ -1,0 +1,1 @@
+"""Linear regressions whose coefficients differ between groups of units."""
