@@ -24,12 +24,11 @@ _LARGEST_EXACT_INTEGER = 2**53
 class CellError(Exception):
     """A fault of one cell or column. The table adds the column's name and the place of `row`."""
 
-    def __init__(self, code: str, problem: str, row: int | None = None, option: str | None = None) -> None:
+    def __init__(self, code: str, problem: str, row: int | None = None) -> None:
         super().__init__(problem)
         self.code = code
         self.problem = problem
         self.row = row
-        self.option = option
 
 
 def quote(text: str, width: int = 60) -> str:
@@ -48,14 +47,14 @@ def cell_text(value: object) -> str:
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             return ""
-        whole = abs(value) <= _LARGEST_EXACT_INTEGER and value == int(value)
+        whole = abs(float(value)) <= _LARGEST_EXACT_INTEGER and value == int(value)
         return str(int(value)) if whole else str(value)
     if isinstance(value, Decimal):
         return "" if value.is_nan() else format(value.normalize(), "f")
     if isinstance(value, dt.datetime):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     if isinstance(value, pd.Period):
-        return cell_text(value.start_time)
+        return str(value) if value.freqstr.startswith(("Q", "Y")) else cell_text(value.start_time)
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return str(value)
@@ -71,16 +70,39 @@ def cells_from_values(values: Sequence[object]) -> Cells:
             return pa.chunked_array([pa.array(values, pa.int64() if kinds == {int} else pa.float64())])
     except (OverflowError, UnicodeError, pa.ArrowException):
         pass
+    return _mixed_from_values(values)
+
+
+def _mixed_from_values(values: Sequence[object]) -> Cells:
     texts = [cell_text(value).encode(errors="backslashreplace") for value in values]
     numbers = [float(value) if isinstance(value, float | np.floating | Decimal) else None for value in values]
-    fields = [pa.array(texts, pa.large_string()), pa.array(numbers, pa.float64())]
-    return pa.chunked_array([pa.StructArray.from_arrays(fields, fields=list(MIXED))])
+    return mixed_cells(pa.array(texts, pa.large_string()), pa.array(numbers, pa.float64()))
+
+
+def mixed_cells(texts: pa.Array, numbers: pa.Array) -> Cells:
+    return pa.chunked_array([pa.StructArray.from_arrays([texts, numbers], fields=list(MIXED))])
+
+
+def join_cells(parts: Sequence[Cells]) -> Cells:
+    """Stretches of one column, each from `cells_from_values`, end to end."""
+    kinds = {part.type for part in parts if part.null_count < len(part)} or {pa.string()}
+    kind = kinds.pop() if len(kinds) == 1 else MIXED
+    return pa.chunked_array([chunk for part in parts for chunk in _as_type(part, kind).chunks], kind)
+
+
+def _as_type(cells: Cells, kind: pa.DataType) -> Cells:
+    if cells.type == kind or kind != MIXED:
+        return cells.cast(kind)
+    return _mixed_from_values(cells.to_pylist())
 
 
 def cells_from_pandas(values: "pd.Series[Any] | pd.Index[Any]") -> Cells:
     """A pandas column, without a copy where Arrow can share its memory."""
     if isinstance(values.dtype, pd.PeriodDtype):
-        values = pd.PeriodIndex(values).to_timestamp()
+        codes, periods = pd.PeriodIndex(values).factorize()
+        # A fiscal quarter or year keeps its name, which its first day would not give.
+        starts = periods.astype(str) if periods.freqstr.startswith(("Q", "Y")) else periods.to_timestamp()
+        values = pd.CategoricalIndex(pd.Categorical.from_codes(codes, starts))
     if values.dtype != object:
         try:
             array = pa.array(values, from_pandas=True)
@@ -109,10 +131,14 @@ def is_plain(kind: pa.DataType) -> bool:
     return bool(is_text(kind) or is_number(kind) or dated or kind == pa.bool_())
 
 
+def unmixed(cells: Cells) -> Cells:
+    """The text of a mixed column, and any other column as it is."""
+    return pc.struct_field(cells, "text") if cells.type == MIXED else cells
+
+
 def factorize(cells: Cells) -> tuple[NDArray[np.int32], pa.Array]:
     """Each row's position among the distinct values, and those values, null among them if it occurs."""
-    if cells.type == MIXED:
-        cells = pc.struct_field(cells, "text")
+    cells = unmixed(cells)
     if pa.types.is_dictionary(cells.type):
         categorical = cells.combine_chunks()
         codes, used = factorize(pa.chunked_array([categorical.indices]))

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from inference.tables.cells import Cells, factorize, read_only, texts_of
 
 _DIGITS = re.compile(r"[0-9]+")
+_LOOKALIKES = str.maketrans(
+    "\u2018\u2019\u201c\u201d\u2013\u00a0", "''\"\"- ", "\u200b\ufeff\u00ad\u200e\u200f"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +30,20 @@ class Labels:
 
 def parse_labels(cells: Cells) -> Labels:
     codes, values = factorize(cells)
-    texts = [unicodedata.normalize("NFC", text) for text in texts_of(values)]
+    texts = _one_spelling(texts_of(values))
     names = sorted(set(texts) - {""}, key=_natural_key)
     positions = {name: position for position, name in enumerate(names)}
     recoded = np.array([positions.get(text, -1) for text in texts], dtype=np.intp)
     return Labels(read_only(recoded.take(codes)), names)
+
+
+def _one_spelling(texts: list[str]) -> list[str]:
+    """Names that look the same in print, as with a straight and a curly apostrophe, are one name."""
+    if "".join(texts).isascii():
+        return texts
+    looks = {text: unicodedata.normalize("NFC", text.translate(_LOOKALIKES)).strip() for text in texts}
+    chosen = {looks[text]: unicodedata.normalize("NFC", text) for text in sorted(looks, reverse=True)}
+    return [looks[text] and chosen[looks[text]] for text in texts]
 
 
 def _natural_key(name: str) -> str:

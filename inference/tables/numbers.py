@@ -1,13 +1,25 @@
 """Columns of numbers, with either decimal mark and with thousands separators."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from inference.tables.cells import MIXED, CellError, Cells, cell_text, is_number, is_text, quote, read_only
+from inference.tables.cells import (
+    MIXED,
+    CellError,
+    Cells,
+    cell_text,
+    is_number,
+    is_text,
+    quote,
+    read_only,
+    unmixed,
+)
 from inference.tables.options import DecimalMark
 
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", ".", "..", "...", "--"])
@@ -24,23 +36,46 @@ def _grammar(decimal: str, thousands: str) -> str:
     return rf"^[-+]?(?:{plain}|(?:{grouped})(?:[{decimal}]\d*)?)$"
 
 
+def _either_way(mark: str) -> str:
+    return rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$"
+
+
 _GRAMMARS: dict[DecimalMark, str] = {".": _grammar(".", ","), ",": _grammar(",", ".")}
-_EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_OTHER: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
+_HUNDREDS = r"^[-+]?\d{3}$"
 _PERIOD_LIKE = r"^(?:(?:19|20)\d\d\.\d\d?|\d\d?\.(?:19|20)\d\d)$"
 
-# Given the mark that an ambiguous column holds, says which mark is the table's decimal one, if it can.
-Arbiter = Callable[[str], DecimalMark | None]
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """What a table says about a cell such as 1.234, which is a fraction or a thousand.
+
+    Attributes:
+        decimal: The mark that the caller gave.
+        comma_separated: Whether commas parted the cells, which makes a point the usual mark.
+        columns: Gives all of the table's columns. They are looked at only if one is in doubt.
+    """
+
+    decimal: DecimalMark | None
+    comma_separated: bool
+    columns: Callable[[], Iterable[Cells]]
+
+    @cached_property
+    def marks_shown(self) -> set[DecimalMark]:
+        return decimal_marks_shown(self.columns())
 
 
-def parse_numbers(cells: Cells, decimal: DecimalMark | None, arbiter: Arbiter) -> NDArray[np.float64]:
+def parse_numbers(cells: Cells, style: NumberStyle) -> NDArray[np.float64]:
     """The column's values, with NaN where one is missing."""
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
-    if cells.type == MIXED:
+    if _is_truth(unmixed(cells)):
+        numbers = pc.index_in(_tidy(unmixed(cells)), _TRUTH).cast(pa.float64())
+    elif cells.type == MIXED:
         typed = pc.struct_field(cells, "number")
-        numbers = pc.coalesce(typed, _from_text(_written_cells(cells), decimal, arbiter))
+        numbers = pc.coalesce(typed, _from_text(_written_cells(cells), style))
     elif is_text(cells.type):
-        numbers = _from_text(cells, decimal, arbiter)
+        numbers = _from_text(cells, style)
     elif is_number(cells.type) or cells.type == pa.bool_():
         numbers = cells.cast(pa.float64(), safe=False)
     else:
@@ -65,34 +100,43 @@ def decimal_marks_shown(columns: Iterable[Cells]) -> set[DecimalMark]:
     return marks
 
 
+def _is_truth(cells: Cells) -> bool:
+    """Whether the column is a dummy variable written as TRUE and FALSE."""
+    parts = (pc.is_in(_tidy(part).drop_null(), _TRUTH) for part in (cells.slice(0, 20), cells))
+    return is_text(cells.type) and all(pc.all(part, min_count=0).as_py() for part in parts)
+
+
 def _written_cells(cells: Cells) -> Cells:
     if cells.type != MIXED:
         return cells
     return pc.if_else(pc.struct_field(cells, "number").is_null(), pc.struct_field(cells, "text"), None)
 
 
-def _from_text(cells: Cells, decimal: DecimalMark | None, arbiter: Arbiter) -> Cells:
-    if decimal != "," and (plain := _plain_numbers(cells, settled=decimal == ".")) is not None:
-        return plain
+def _from_text(cells: Cells, style: NumberStyle) -> Cells:
+    if (numbers := _plain_numbers(cells, style.decimal)) is not None:
+        return numbers
     text = _tidy(cells)
-    if pc.all(pc.or_(pc.is_in(text, _TRUTH), text.is_null())).as_py():
-        return pc.index_in(text, _TRUTH).cast(pa.float64())
-    mark = decimal or _decimal_mark(cells, text, arbiter)
-    if (row := _first_misfit(text, mark)) is not None:
-        raise _misfit_error(cells, text, row, mark)
-    text = pc.replace_substring_regex(text, f"[{',' if mark == '.' else '.'}{_SPACES}]", "")
+    if (numbers := _plain_numbers(text, style.decimal)) is not None:
+        return numbers
+    mark = style.decimal or _likelier_mark(text)
+    if (row := _first_misfit(text, mark or ".")) is not None:
+        raise _misfit_error(cells, text, row, mark or ".")
+    mark = style.decimal or _settled_mark(text, mark, style)
+    text = pc.replace_substring_regex(text, f"[{_OTHER[mark]}{_SPACES}]", "")
     return pc.replace_substring(text, ",", ".").cast(pa.float64())
 
 
-def _plain_numbers(cells: Cells, *, settled: bool) -> Cells | None:
+def _plain_numbers(cells: Cells, decimal: DecimalMark | None) -> Cells | None:
     """The short way for the usual column: bare numbers whose point is plainly a decimal one."""
+    if decimal == ",":
+        return None
     try:
         numbers = cells.cast(pa.float64())
     except pa.ArrowInvalid:
         return None
     head = cells.slice(0, 200)
     pointed = head.filter(pc.match_substring(head, "."))
-    if settled or not all(pc.match_substring_regex(pointed, _EITHER_WAY).to_pylist()):
+    if decimal or _count(pointed, _either_way(".")) < len(pointed):
         return numbers
     return None if pc.any(pc.match_substring(cells, ".")).as_py() else numbers
 
@@ -112,34 +156,47 @@ def _first_misfit(text: Cells, mark: DecimalMark) -> int | None:
     return _first(pc.invert(pc.match_substring_regex(text, _GRAMMARS[mark])))
 
 
-def _decimal_mark(cells: Cells, text: Cells, arbiter: Arbiter) -> DecimalMark:
-    """The mark that fits the column. If neither does, the one that fits more of its cells."""
-    fits = {mark: pc.sum(pc.match_substring_regex(text, rule)).as_py() for mark, rule in _GRAMMARS.items()}
-    if fits["."] != fits[","]:
-        return "." if fits["."] > fits[","] else ","
-    row = _first(pc.match_substring_regex(text, _EITHER_WAY))
-    if row is None or fits["."] < len(text) - text.null_count:
-        return "."
-    example = cells[row].as_py().strip()
-    if mark := arbiter("," if pc.any(pc.match_substring(text, ",")).as_py() else "."):
-        return mark
+def _count(text: Cells, pattern: str) -> int:
+    return int(pc.sum(pc.match_substring_regex(text, pattern)).as_py() or 0)
+
+
+def _likelier_mark(text: Cells) -> DecimalMark | None:
+    """The mark that fits more of the cells."""
+    point, comma = _count(text, _GRAMMARS["."]), _count(text, _GRAMMARS[","])
+    return None if point == comma else "." if point > comma else ","
+
+
+def _settled_mark(text: Cells, own: DecimalMark | None, style: NumberStyle) -> DecimalMark:
+    """The decimal mark, given the one that the column's own cells show. Evidence must not conflict."""
+    rows = {mark: _first(pc.match_substring_regex(text, _either_way(mark))) for mark in _OTHER}
+    held = {mark for mark, row in rows.items() if row is not None}
+    if not held or held == {own}:
+        return own or "."
+    shown = style.marks_shown | ({own} if own else set())
+    if style.comma_separated and held == {"."}:
+        shown |= {"."}
+    elif held == shown and _count(text, _HUNDREDS):
+        shown = set()  # 950 beside 1.234 suggests thousands, whatever the other columns say.
+    if len(shown) == 1:
+        return shown.pop()
+    row = min(row for row in rows.values() if row is not None)
     problem = (
-        f"{quote(example)} can be read with a decimal mark or with a thousands separator, and nothing in "
-        "the table settles which. Set the option `decimal` to '.' or ','."
+        f"{quote(text[row].as_py())} can be read with a decimal mark or with a thousands separator, and "
+        "the table does not settle which. Set the option `decimal` to '.' or ','."
     )
-    raise CellError("ambiguous_number", problem, row, "decimal")
+    raise CellError("ambiguous_number", problem, row)
 
 
 def _misfit_error(cells: Cells, text: Cells, row: int, mark: DecimalMark) -> CellError:
     shown = quote(cell_text(cells[row].as_py()))
-    if _first_misfit(text.slice(row, 1), "," if mark == "." else ".") is None:
+    if _first_misfit(text.slice(row, 1), _OTHER[mark]) is None:
         problem = (
             f"{shown} does not fit the decimal mark {mark!r} that the column is read with. "
             "Use one mark throughout; the option `decimal` says which."
         )
-        return CellError("not_a_number", problem, row, "decimal")
+        return CellError("not_a_number", problem, row)
     problem = (
-        f"{shown} is not a number. Write a plain number, with no unit, currency or percent sign, "
-        "or leave the cell blank if the value is missing."
+        f"{shown} is not a number. Write a plain one such as -1234.5, with no unit, currency, percent "
+        "sign or brackets, or leave the cell blank if the value is missing."
     )
     return CellError("not_a_number", problem, row)

@@ -1,5 +1,6 @@
 """What a caller can say about a table when the table itself leaves it open."""
 
+import codecs
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -7,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 _MARK_NAMES = {
     "comma": ",",
     "semicolon": ";",
@@ -63,11 +65,11 @@ class ReadOptions(BaseModel):
     @field_validator("encoding")
     @classmethod
     def _check_encoding(cls, name: str | None) -> str | None:
-        if name is not None:
-            try:
-                known = "a,\\\n".encode(name).decode(name) == "a,\\\n"
-            except (LookupError, ValueError):
-                known = False
-            if not known:
-                raise ValueError("give a text encoding such as utf-8, utf-16, windows-1252 or shift_jis")
+        try:
+            if name is not None and "a".encode(name) and codecs.lookup(name).name in _NOT_FOR_FILES:
+                raise LookupError(name)
+        except (LookupError, ValueError):
+            raise ValueError(
+                "give a text encoding such as utf-8, utf-16, windows-1252 or shift_jis"
+            ) from None
         return name

@@ -1,41 +1,137 @@
 """Columns of periods, put in time order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from inference.tables.cells import CellError, Cells, factorize, read_only, texts_of
+from inference.errors import InputError
+from inference.tables.cells import CellError, Cells, cell_text, factorize, quote, read_only, texts_of
 from inference.tables.options import DateOrder
+from inference.tables.period_text import Convention, read_counts, read_periods
+from inference.tables.timeline import Timeline, timeline_of_instants
 
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """A column of periods."""
+    """A column of periods.
+
+    Attributes:
+        codes: Each row's position in `names`.
+        names: The distinct periods in time order, each in one spelling: 2019, 2019Q4, 2019-01, 2019-12-31.
+        gaps: Where a period seems missing from the whole column, as in "between 2005 and 2007".
+    """
 
     codes: NDArray[np.intp]
     names: list[str]
     gaps: list[str]
+    _timeline: Timeline
+    _convention: Convention
 
     def between(self, start: str | float | None, end: str | float | None, *, field: str) -> range:
-        """The positions of the periods within inclusive bounds."""
-        inside = [
-            position
-            for position, name in enumerate(self.names)
-            if (start is None or _key(name) >= _key(str(start)))
-            and (end is None or _key(name) <= _key(str(end)))
-        ]
-        return range(inside[0], inside[-1] + 1) if inside else range(0)
+        """The positions of the periods that begin within inclusive bounds; None leaves a side open.
+
+        A bound covers all of itself: on quarters, 2019 as the end takes in 2019Q4.
+        """
+        first = 0 if start is None else self._span(start, field).start
+        stop = len(self.names) if end is None else self._span(end, field).stop
+        if first >= stop:
+            message = (
+                f"No period lies within the bounds in `{field}`. "
+                f"The data run from {self.names[0]} to {self.names[-1]}."
+            )
+            raise InputError("no_periods", message, field)
+        return range(first, stop)
+
+    def _span(self, bound: str | float, field: str) -> range:
+        """The periods that begin within one bound."""
+        text = cell_text(bound).strip()
+        try:
+            span = self._counted_span(text) or self._calendar_span(text)
+        except CellError:
+            span = None
+        if span is None:
+            message = (
+                f"The bound {quote(text)} in `{field}` cannot be placed among the periods, which run from "
+                f"{self.names[0]} to {self.names[-1]}. Write it as they are written."
+            )
+            raise InputError("invalid_period", message, field)
+        return range(*span)
+
+    def _counted_span(self, text: str) -> tuple[int, int] | None:
+        counts = self._timeline
+        if counts.frequency != "count":
+            return None
+        bound = read_counts([text]) or read_periods([text], self._convention)[0]
+        if bound.frequency != "count" or bound.template not in ("{0}", counts.template):
+            return None
+        first, stop = (np.searchsorted(counts.starts, bound.starts[0], side) for side in ("left", "right"))
+        return int(first), int(stop)
+
+    def _calendar_span(self, text: str) -> tuple[int, int] | None:
+        periods = _as_calendar(self._timeline)
+        bound = _as_calendar(read_periods([text], self._convention)[0])
+        if periods is None or bound is None:
+            return None
+        if bound.frequency == "day" and ":" in text:
+            bound = replace(bound, frequency="time")
+        first, stop = np.searchsorted(periods.starts, [bound.starts[0], bound.ends()[0]])
+        return int(first), int(stop)
 
 
-def _key(text: str) -> str:
-    return text.zfill(20)
+def _as_calendar(timeline: Timeline) -> Timeline | None:
+    """Plain counts are on the calendar if they can be years."""
+    if timeline.frequency != "count":
+        return timeline
+    years = timeline.starts
+    if timeline.template != "{0}" or years.min() < 1000 or years.max() > 9999 or (years % 1).any():
+        return None
+    return Timeline("year", (years.astype(np.int64) - 1970).astype("M8[Y]").astype("M8[us]"))
 
 
 def parse_periods(cells: Cells, date_order: DateOrder | None) -> Periods:
     codes, values = factorize(cells)
+    try:
+        timeline, convention = _read_distinct(values, Convention(date_order))
+    except CellError as error:
+        raise CellError(error.code, error.problem, int(np.argmax(codes == error.row))) from None
+    if timeline.frequency == "day":
+        timeline = timeline_of_instants(timeline.starts)
+    starts, ranks = np.unique(timeline.starts, return_inverse=True)
+    timeline = replace(timeline, starts=starts)
+    names = timeline.names()
+    gaps = [f"between {names[i]} and {names[i + 1]}" for i in timeline.gap_positions()]
+    return Periods(read_only(ranks.take(codes)), names, gaps, timeline, convention)
+
+
+def _read_distinct(values: pa.Array, convention: Convention) -> tuple[Timeline, Convention]:
+    if pa.types.is_temporal(values.type):
+        _refuse_blank(values.is_null().to_pylist())
+        return Timeline("day", _instants(values)), convention
     texts = texts_of(values)
-    if "" in texts:
-        raise CellError("blank_period", "the period is blank.", int(np.argmax(codes == texts.index(""))))
-    keys, first, ranks = np.unique([_key(text) for text in texts], return_index=True, return_inverse=True)
-    return Periods(read_only(ranks.take(codes)), [texts[i] for i in first], [])
+    _refuse_blank([not text for text in texts])
+    if all(len(text) == len("2019-12-31") and text[4] == "-" for text in texts):
+        try:
+            return Timeline("day", _instants(pa.array(texts).cast(pa.date32()))), convention
+        except pa.ArrowInvalid:
+            pass  # The slower reader says which date is wrong.
+    return read_periods(texts, convention)
+
+
+def _refuse_blank(blank: list[bool]) -> None:
+    if True in blank:
+        problem = "the period is blank. Fill it in, or remove the row."
+        raise CellError("blank_period", problem, blank.index(True))
+
+
+def _instants(values: pa.Array) -> NDArray[Any]:
+    """Times with a zone go to UTC, unless all are local midnights, which are dates."""
+    if getattr(values.type, "tz", None):
+        local = _instants(pc.local_timestamp(values))
+        if (local == local.astype("M8[D]")).all():
+            return local
+    instants: NDArray[Any] = values.to_numpy(zero_copy_only=False).astype("M8[us]")
+    return instants

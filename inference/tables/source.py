@@ -1,6 +1,6 @@
 """What a reader hands to `Table`: named columns, and where they came from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +37,9 @@ class Source:
     n_rows: int
     nbytes: int
     origin: Origin
+
+    def columns(self) -> Iterator[Cells]:
+        return map(self.load, range(len(self.names)))
 
 
 def source_of(names: Sequence[str], columns: Sequence[Cells], origin: Origin) -> Source:

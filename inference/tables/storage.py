@@ -26,7 +26,7 @@ def pack(source: Source, options: ReadOptions) -> bytes:
         "options": options.model_dump(exclude_none=True),
         "origin": asdict(source.origin),
     }
-    columns = {str(position): source.load(position) for position in range(len(source.names))}
+    columns = {str(position): cells for position, cells in enumerate(source.columns())}
     table = pa.table(columns, metadata={_KEY: json.dumps(about)})
     sink = pa.BufferOutputStream()
     settings = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False, unify_dictionaries=True)

@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -15,8 +14,8 @@ from inference.tables import inline, storage
 from inference.tables.cells import CellError, Cells, quote
 from inference.tables.headers import find_column
 from inference.tables.labels import Labels, parse_labels
-from inference.tables.numbers import decimal_marks_shown, parse_numbers
-from inference.tables.options import DecimalMark, ReadOptions
+from inference.tables.numbers import NumberStyle, parse_numbers
+from inference.tables.options import ReadOptions
 from inference.tables.periods import Periods, parse_periods
 from inference.tables.source import Source
 
@@ -38,6 +37,7 @@ class Table:
             raise InputError("empty_table", message)
         self._source = source
         self._options = options or ReadOptions()
+        self._style = NumberStyle(self._options.decimal, source.origin.comma_separated, source.columns)
         self._numbers: dict[int, NDArray[np.float64]] = {}
         self._labels: dict[int, Labels] = {}
         self._periods: dict[int, Periods] = {}
@@ -107,10 +107,7 @@ class Table:
 
     def numbers(self, name: str, *, field: str) -> NDArray[np.float64]:
         """A read-only array of the column's values, with NaN where one is missing."""
-        decimal = self._options.decimal
-        return self._parsed(
-            self._numbers, name, field, lambda cells: parse_numbers(cells, decimal, self._mark)
-        )
+        return self._parsed(self._numbers, name, field, lambda cells: parse_numbers(cells, self._style))
 
     def labels(self, name: str, *, field: str) -> Labels:
         """The column as names of units or clusters."""
@@ -139,14 +136,3 @@ class Table:
                 message = f"Column {quote(self._source.names[position])}{place}: {error.problem}"
                 raise InputError(error.code, message, field) from None
         return cache[position]
-
-    def _mark(self, held: str) -> DecimalMark | None:
-        """The decimal mark for a column such as 1.234, 5.678, whose own cells leave it open."""
-        if len(self._marks_shown) == 1:
-            return next(iter(self._marks_shown))
-        usual = held == "." and self._source.origin.comma_separated and not self._marks_shown
-        return "." if usual else None
-
-    @cached_property
-    def _marks_shown(self) -> set[DecimalMark]:
-        return decimal_marks_shown(map(self._source.load, range(len(self._source.names))))

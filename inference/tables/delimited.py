@@ -1,0 +1,220 @@
+"""CSV, TSV and their relatives. Every cell is kept as text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from inference.errors import InputError
+from inference.limits import Limits
+from inference.tables.cells import Cells, quote
+from inference.tables.encoding import to_utf8
+from inference.tables.layout import HEAD_ROWS, find_header, tidy_grid, title_note
+from inference.tables.options import ReadOptions
+from inference.tables.source import Origin, Source, check_shape
+
+# Where several fit, the earlier wins: in "a;1,5" the comma is the decimal mark.
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas"}
+_DECLARATION = re.compile(rb'"?sep=([\t -/:-@|])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_LINE_END = re.compile(rb"\r\n|\r|\n")
+_BLOCK = 2**20
+_MOST_ODD_LINES = 10_000
+
+
+@dataclass(frozen=True)
+class _Head:
+    """The first rows under one delimiter, with the last line of each."""
+
+    delimiter: str
+    rows: list[list[str]]
+    last_lines: list[int]
+
+    def width(self, first: int = 0) -> int:
+        """The commonest number of cells in a row."""
+        widths = Counter(len(row) for row in self.rows[first:] if "".join(row).strip())
+        return max(widths, key=lambda width: (widths[width], width), default=0)
+
+    def regularity(self) -> tuple[bool, bool, int]:
+        width = self.width()
+        if width < 2:
+            return False, False, 0
+        header = self.rows[find_header(self.rows)]
+        return True, len(header) > 1, sum(len(row) == width for row in self.rows)
+
+
+def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
+    text, encoding_note = to_utf8(data, options.encoding, limits)
+    head = _read_head(text, options.delimiter)
+    position = find_header(head.rows)
+    header, header_line = head.rows[position], head.last_lines[position]
+    width = head.width(position + 1) or len(header)
+    check_shape(1, max(width, len(header)), limits)
+    body = _Body(head.delimiter, width, first_line=header_line + 1)
+    columns, lines = body.read(text, limits)
+    header = _fit_header(header, columns, lines)
+    separator = _DELIMITERS.get(head.delimiter, repr(head.delimiter))
+    notes = [
+        f"Read as text with cells separated by {separator}.",
+        encoding_note,
+        *title_note(head.rows, position, f"line {header_line}"),
+        *body.notes,
+    ]
+    origin = Origin(notes=notes, row_word="line", comma_separated=head.delimiter == ",")
+    return tidy_grid(header, columns, lines, origin)
+
+
+def _read_head(text: bytes, delimiter: str | None) -> _Head:
+    sample = text[:_BLOCK]
+    if declared := _DECLARATION.match(sample):
+        delimiter, sample = delimiter or declared[1].decode(), sample[declared.end() :]
+    if delimiter:
+        return _split(sample, delimiter)
+    head = max((_split(sample, delimiter) for delimiter in _DELIMITERS), key=_Head.regularity)
+    if head.width() == 1:
+        first = next(row[0] for row in head.rows if "".join(row).strip())
+        message = (
+            f"No commas, semicolons, tabs or bars divide the file into columns; it begins {quote(first)}. "
+            "Set the option `delimiter`, or save the table as CSV, xlsx, Parquet or Stata data."
+        )
+        raise InputError("unknown_delimiter", message, "delimiter")
+    return head
+
+
+def _split(sample: bytes, delimiter: str) -> _Head:
+    reader = csv.reader(io.StringIO(sample.decode(errors="ignore"), newline=""), delimiter=delimiter)
+    head = _Head(delimiter, [], [])
+    try:
+        for row in islice(reader, HEAD_ROWS):
+            head.rows.append(row)
+            head.last_lines.append(reader.line_num)
+    except csv.Error as error:
+        if not head.rows:
+            message = (
+                "The first line is too long to be a header, or it opens a quotation mark and never closes it."
+            )
+            raise InputError("unreadable_file", message) from error
+    return head
+
+
+def _fit_header(header: list[str], columns: list[Cells], lines: NDArray[np.int64]) -> list[str]:
+    """A name for each column. Only a delimiter at the end of the line may make their numbers differ."""
+    named = any(name.strip() for name in header[len(columns) :])
+    unnamed = any(pc.any(pc.not_equal(cells, "")).as_py() for cells in columns[len(header) :])
+    if named or unnamed:
+        message = (
+            f"The header has {len(header)} cells, but the rows from line {lines[0]} on have {len(columns)}. "
+            "Name every column, and put quotation marks around cells that hold the delimiter."
+        )
+        raise InputError("ragged_rows", message)
+    return (header + [""] * len(columns))[: len(columns)]
+
+
+@dataclass
+class _Body:
+    """The rows below the header, which Arrow parses without holding the GIL."""
+
+    delimiter: str
+    width: int
+    first_line: int
+    notes: list[str] = field(default_factory=list)
+    odd_rows: list[pa.csv.InvalidRow] = field(default_factory=list)
+
+    def read(self, text: bytes, limits: Limits) -> tuple[list[Cells], NDArray[np.int64]]:
+        """The columns, and the line on which each row starts."""
+        ends = list(islice(_LINE_END.finditer(text), self.first_line - 1))
+        start = ends[-1].end() if len(ends) == self.first_line - 1 else len(text)
+        columns = self._parse(pa.py_buffer(text).slice(start), limits)
+        breaks = np.zeros(len(columns[0]), dtype=np.int64)
+        if text.find(b'"', start) >= 0:
+            for cells in columns:
+                breaks += pc.count_substring(cells, "\n").to_numpy()
+        lines, odd_lines = self._number_lines(breaks)
+        self._check_quotes(columns, breaks, lines)
+        filled = (row for row in reversed(range(len(lines))) if any(cells[row].as_py() for cells in columns))
+        self._check_odd_rows(odd_lines, last_line=lines[next(filled, -1)] if odd_lines and len(lines) else 0)
+        return columns, lines
+
+    def _parse(self, body: pa.Buffer, limits: Limits) -> list[Cells]:
+        schema = pa.schema([(str(position), pa.string()) for position in range(self.width)])
+        batches, n_rows = [], 0
+        try:
+            for batch in self._open(body, schema) if body.size else ():
+                batches.append(batch)
+                n_rows += batch.num_rows
+                check_shape(n_rows, self.width, limits)
+        except pa.ArrowInvalid as error:
+            self._check_odd_rows([self.first_line + row.number - 1 for row in self.odd_rows], last_line=2**62)
+            message = (
+                f"The file cannot be split into rows after line {self.first_line + n_rows - 1}. "
+                "Look there for a quotation mark that is never closed, or for lines of only spaces."
+            )
+            raise InputError("unreadable_file", message) from error
+        return list(pa.Table.from_batches(batches, schema).columns)
+
+    def _open(self, body: pa.Buffer, schema: pa.Schema) -> pa.csv.CSVStreamingReader:
+        return pa.csv.open_csv(
+            pa.BufferReader(body),
+            pa.csv.ReadOptions(column_names=schema.names, use_threads=False, block_size=_BLOCK),
+            pa.csv.ParseOptions(
+                delimiter=self.delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=self._set_aside,
+            ),
+            pa.csv.ConvertOptions(column_types=schema, check_utf8=False),
+        )
+
+    def _set_aside(self, row: pa.csv.InvalidRow) -> str:
+        self.odd_rows.append(row)
+        return "skip" if len(self.odd_rows) < _MOST_ODD_LINES else "error"
+
+    def _number_lines(self, breaks: NDArray[np.int64]) -> tuple[NDArray[np.int64], list[int]]:
+        """The first line of each good row and of each odd one, given the line breaks inside cells."""
+        odd = [row.number - 1 for row in self.odd_rows]
+        good = np.ones(len(breaks) + len(odd), dtype=bool)
+        good[odd] = False
+        heights = np.ones(len(good), dtype=np.int64)
+        heights[good] += breaks
+        heights[odd] += np.array([row.text.count("\n") for row in self.odd_rows], dtype=np.int64)
+        lines = self.first_line + heights.cumsum() - heights
+        return lines[good], lines[odd].tolist()
+
+    def _check_quotes(
+        self, columns: list[Cells], breaks: NDArray[np.int64], lines: NDArray[np.int64]
+    ) -> None:
+        """A stray quotation mark makes one cell of the rows that follow it."""
+        if not breaks.any():
+            return
+        for cells in columns:
+            several_lines = pc.match_substring(cells, "\n")
+            many_cells = pc.greater_equal(pc.count_substring(cells, self.delimiter), max(self.width - 1, 1))
+            row = pc.index(pc.and_(several_lines, many_cells), True).as_py()
+            if row >= 0:
+                message = (
+                    f"A quotation mark opened in line {lines[row]} is not closed, so the rows below it "
+                    "fall into one cell. Close it or remove it."
+                )
+                raise InputError("unreadable_file", message)
+
+    def _check_odd_rows(self, odd_lines: list[int], last_line: int) -> None:
+        """A row of another width must be empty, or a note below the table."""
+        for line, row in zip(odd_lines, self.odd_rows, strict=True):
+            if not row.text.strip(f' \t\x1a"{self.delimiter}'):
+                continue
+            if line < last_line or "\n" in row.text or 2 * row.actual_columns > self.width:
+                message = (
+                    f"Line {line} has {row.actual_columns} cells where the other rows have {self.width}: "
+                    f"{quote(row.text)}. Complete or remove it, and put quotation marks around cells that "
+                    "hold the delimiter."
+                )
+                raise InputError("ragged_rows", message)
+            if len(self.notes) < 5:
+                self.notes.append(f"Line {line}, {quote(row.text)}, was skipped as a footnote.")

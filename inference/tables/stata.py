@@ -1,0 +1,81 @@
+"""Stata data files."""
+
+import io
+import re
+import struct
+
+import pandas as pd
+import pyarrow as pa
+
+from inference.limits import Limits
+from inference.tables.cells import Cells, cell_text, cells_from_pandas, mixed_cells, quote
+from inference.tables.source import Origin, Source, check_bytes, check_shape, source_of
+
+SIGNATURE = re.compile(rb"<stata_dta>|[\x68\x69\x6c\x6e-\x73][\x01\x02]\x01")
+_TAGGED_HEADER = re.compile(
+    rb"<stata_dta><header><release>(\d{3})</release><byteorder>(LSF|MSF)</byteorder>"
+    rb"<K>(.{2}|.{4})</K><N>(.{4}|.{8})</N>",
+    re.DOTALL,
+)
+_UNICODE_RELEASES = (b"<stata_dta><header><release>118", b"<stata_dta><header><release>119")
+_LONG_STRING_TYPE = 32768
+
+
+def read_stata(data: bytes, limits: Limits) -> Source:
+    _check_size(data, limits)
+    with pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader:
+        frame = reader.read()  # type: ignore[attr-defined]
+        has_labels = bool(reader.value_labels())
+    columns = {name: cells_from_pandas(frame[name]) for name in frame.columns}
+    notes = ["Read as Stata data."]
+    if not data.startswith(_UNICODE_RELEASES):
+        notes.append("The file is from before Stata 14 and names no encoding. Its text was read as Latin-1.")
+    if has_labels:
+        try:
+            labelled = pd.read_stata(io.BytesIO(data)).select_dtypes("category")
+        except ValueError:
+            notes.append("Value labels were not used, as one label stands for several values.")
+        else:
+            check_bytes(sum(_label_bytes(labelled[name]) for name in labelled.columns), limits)
+            columns |= {name: _with_labels(columns[name], labelled[name]) for name in labelled.columns}
+            if listed := ", ".join(map(quote, labelled.columns[:20])):
+                notes.append(f"Value labels serve as names, and their values as numbers, in {listed}.")
+    return source_of(list(columns), list(columns.values()), Origin(notes=notes, row_word="observation"))
+
+
+def _label_bytes(labelled: "pd.Series[str]") -> int:
+    return sum(len(cell_text(label)) * count for label, count in labelled.value_counts().items())
+
+
+def _with_labels(values: Cells, labelled: "pd.Series[str]") -> Cells:
+    labels = pa.array([cell_text(label) for label in labelled.cat.categories], pa.large_string())
+    codes = labelled.cat.codes.to_numpy()
+    return mixed_cells(
+        labels.take(pa.array(codes, mask=codes < 0)), values.combine_chunks().cast(pa.float64())
+    )
+
+
+def _check_size(data: bytes, limits: Limits) -> None:
+    header = _TAGGED_HEADER.match(data)
+    if header is None:
+        if data.startswith(b"<"):
+            raise ValueError("the header is incomplete")
+        n_columns, n_rows = struct.unpack_from(">HI" if data[1] == 1 else "<HI", data, 4)
+        check_shape(n_rows, n_columns, limits)
+        return
+    order = ">" if header[2] == b"MSF" else "<"
+    n_columns, n_rows = (int.from_bytes(header[i], "big" if order == ">" else "little") for i in (3, 4))
+    check_shape(n_rows, n_columns, limits)
+    types = struct.unpack_from(f"{order}{n_columns}H", data, data.index(b"<variable_types>") + 16)
+    if n_long := types.count(_LONG_STRING_TYPE):
+        record = struct.Struct(f"{order}{12 if header[1] == b'117' else 16}xI")
+        check_bytes(n_rows * n_long * _longest_string(data, record), limits)
+
+
+def _longest_string(data: bytes, record: struct.Struct) -> int:
+    """A long string is stored once, however many rows hold it."""
+    position, longest = data.index(b"</data><strls>") + len(b"</data><strls>"), 0
+    while data.startswith(b"GSO", position):
+        (length,) = record.unpack_from(data, position)
+        position, longest = position + record.size + length, max(longest, length)
+    return longest

@@ -1,0 +1,125 @@
+"""Measuring an xlsx archive before it is loaded.
+
+The loader unpacks whatever it finds, copies a shared string into every cell that uses it, and allocates
+the whole rectangle around the cells. A few kilobytes could ask it for terabytes.
+"""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from inference.errors import InputError
+from inference.limits import Limits
+from inference.tables.source import check_bytes, check_shape
+
+_BLOCK = 2**20
+_PREFIX = rb"<(?:[^\s<>:/]+:)?"
+_ATTRIBUTES = rb"""((?:\s(?:[^<>"']|"[^"]*"|'[^']*')*+)?)/?>"""
+_ROW_OR_CELL = re.compile(_PREFIX + rb"(row|c)" + _ATTRIBUTES)
+_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([^"']*)["']""")
+_ADDRESS = re.compile(rb"([A-Za-z]{0,6})(\d{1,10})")
+_ANY_CELL = re.compile(rb"[<:]c[\s/>]")
+_USUAL_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"(?: (?!r=)\w+="\w*")* ?(/?)>')
+_SHARED_STRING = re.compile(_PREFIX + rb"si[\s/>]")
+_SHARED_INDEX = re.compile(rb"""["']s["'][^<>]*>\s*""" + _PREFIX + rb"v>(\d{1,9})<")
+_DECLARED_SIZE = re.compile(
+    rb"""\s(?:uniqueCount|count)\s*=\s*["']\d*["']|""" + _PREFIX + rb"dimension\s[^<>]*/>"
+)
+
+
+def checked_archive(data: bytes, limits: Limits) -> bytes:
+    """A copy of the archive that holds just what was measured, uncompressed."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as checked:
+        if "xl/workbook.xml" not in archive.namelist():
+            message = (
+                "The file is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
+            )
+            raise InputError("unsupported_format", message)
+        members = {
+            item.filename: item for item in archive.infolist() if item.filename.endswith((".xml", ".rels"))
+        }
+        check_bytes(sum(item.file_size for item in members.values()), limits)
+        shared = [name for name in members if name.lower().endswith("sharedstrings.xml")]
+        lengths = [_string_lengths(_unpack(archive, members[name])) for name in shared]
+        for name, item in members.items():
+            xml = _unpack(archive, item)
+            if b"sheetData" in xml:
+                check_shape(*_extent(xml), limits)
+                for string_lengths in lengths:
+                    _check_shared_text(xml, string_lengths, limits)
+                # An error such as #DIV/0! would load as an empty cell. As text it is reported.
+                xml = xml.replace(b' t="e"', b' t="str"')
+            checked.writestr(name, _DECLARED_SIZE.sub(b"", xml[:_BLOCK]) + xml[_BLOCK:])
+    return copy.getvalue()
+
+
+def _unpack(archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> bytes:
+    with archive.open(item) as member:
+        return member.read(item.file_size + 1)
+
+
+def _blocks(xml: bytes) -> Iterator[bytes]:
+    """Pieces that end with a row, so that other threads run between searches."""
+    start = 0
+    while start < len(xml):
+        end = xml.find(b"row>", start + _BLOCK)
+        end = len(xml) if end < 0 else end + len(b"row>")
+        yield xml[start:end]
+        start = end
+
+
+def _extent(xml: bytes) -> tuple[int, int]:
+    """The last row and column that hold a value."""
+    n_rows = n_columns = 0
+    for block in _blocks(xml):
+        cells = _USUAL_CELL.findall(block) if len(block) < 4 * _BLOCK else None
+        if cells is None or len(cells) != len(_ANY_CELL.findall(block)):
+            return _extent_tag_by_tag(xml)
+        n_rows = max([n_rows, *map(int, {row for _, row, empty in cells if not empty})])
+        n_columns = max(
+            [n_columns, *map(_column_number, {column for column, _, empty in cells if not empty})]
+        )
+    return n_rows, n_columns
+
+
+def _extent_tag_by_tag(xml: bytes) -> tuple[int, int]:
+    """For the writers that leave out addresses, or spell the tags in another way."""
+    n_rows = n_columns = row = column = 0
+    for tag in _ROW_OR_CELL.finditer(xml):
+        row, column = (row + 1, 0) if tag[1] == b"row" else (row, column + 1)
+        for reference in _REFERENCE.findall(tag[2]):
+            address = _ADDRESS.fullmatch(reference)
+            if address is None:
+                raise ValueError("a cell has no valid address")
+            row, column = int(address[2]), _column_number(address[1])
+            n_rows, n_columns = max(n_rows, row), max(n_columns, column)
+        n_rows, n_columns = max(n_rows, row), max(n_columns, column)
+    return n_rows, n_columns
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def _string_lengths(xml: bytes) -> np.ndarray:
+    starts = np.fromiter((match.start() for match in _SHARED_STRING.finditer(xml)), dtype=np.int64)
+    return np.diff(starts, append=len(xml))
+
+
+def _check_shared_text(xml: bytes, lengths: np.ndarray, limits: Limits) -> None:
+    total = 0
+    for block in _blocks(xml) if len(lengths) else ():
+        indices = pc.cast(pa.array(_SHARED_INDEX.findall(block), pa.string()), pa.int64()).to_numpy()
+        # A cell written in some other way is counted as using the longest string.
+        unread = max(0, block.count(b'"s"') + block.count(b"'s'") - len(indices))
+        total += int(lengths.take(indices, mode="clip").sum()) + unread * int(lengths.max())
+        check_bytes(total, limits)
