@@ -1,0 +1,82 @@
+"""One attempt at a job: the analysis, its progress and its limits."""
+
+import logging
+import signal
+import time
+from collections.abc import Callable
+
+import psutil
+from pydantic import TypeAdapter
+
+from inference import Analysis, InputError, Table, run
+from worker import failures
+from worker.leases import Success
+from worker.records import FORMAT, Claim, JobError
+from worker.settings import WorkerSettings
+from worker.tables import TableGoneError
+
+_ANALYSIS: TypeAdapter[Analysis] = TypeAdapter(Analysis)
+_SECONDS_TO_STOP = 3
+
+
+class StoppedError(BaseException):
+    """Unwinds an analysis from its progress callback. Not an `Exception`, so that nothing swallows it."""
+
+
+class Attempt:
+    """`compute` runs on the main thread. Others read `progress`, call `breach` and set `superseded`."""
+
+    def __init__(self, claim: Claim, settings: WorkerSettings, process: psutil.Process) -> None:
+        self.claim = claim
+        self.progress = 0.0
+        self.superseded = False
+        self.log = logging.LoggerAdapter(
+            logging.getLogger(__name__),
+            {"job_id": claim.id, "request_id": claim.request_id, "attempt": claim.attempts},
+        )
+        self._settings = settings
+        self._process = process
+        self._deadline = time.monotonic() + settings.max_job_seconds
+        self._most_memory = process.memory_info().rss + settings.max_job_memory_bytes
+        self._computing = False
+
+    def compute(self, load_table: Callable[[str], Table], stopping: Callable[[], bool]) -> Success | JobError:
+        """Raises StoppedError if the attempt is superseded or the worker is stopping."""
+        if self.claim.format > FORMAT:
+            return failures.NEWER_FORMAT
+        self._computing = True
+        # Unhandled, the alarm ends the process, even inside compiled code that reports no progress.
+        signal.setitimer(signal.ITIMER_REAL, self._settings.max_job_seconds + _SECONDS_TO_STOP)
+        try:
+            return self._analyse(load_table(self.claim.dataset), stopping)
+        except InputError as error:
+            return JobError(code=error.code, message=error.message, field=error.field)
+        except MemoryError:
+            return failures.MEMORY_LIMIT
+        except TableGoneError:
+            return failures.DATA_LOST
+        except Exception:
+            self.log.exception("the analysis failed")
+            return failures.INTERNAL
+        finally:
+            self._computing = False
+            signal.setitimer(signal.ITIMER_REAL, 0)
+
+    def breach(self) -> JobError | None:
+        """The limit that the computation has passed, if any."""
+        if not self._computing:
+            return None
+        if self._process.memory_info().rss > self._most_memory:
+            return failures.MEMORY_LIMIT
+        return failures.TIME_LIMIT if time.monotonic() > self._deadline and not self.superseded else None
+
+    def _analyse(self, table: Table, stopping: Callable[[], bool]) -> Success:
+        def report(fraction: float) -> None:
+            if self.superseded or stopping():
+                raise StoppedError
+            self.progress = min(1.0, max(self.progress, fraction))
+
+        analysis = _ANALYSIS.validate_json(self.claim.analysis)
+        result = run(table, analysis, progress=report, limits=self._settings.limits)
+        p_value = result.tests[0].p_value if result.tests else None
+        return Success(result.model_dump_json(by_alias=True).encode(), p_value)

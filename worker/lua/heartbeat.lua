@@ -1,0 +1,1 @@
+redis.call('ZADD', key('workers'), now + args.lease_time, args.name)

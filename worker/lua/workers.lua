@@ -1,0 +1,1 @@
+return redis.call('ZRANGE', key('workers'), now, '+inf', 'BYSCORE')

@@ -1,0 +1,126 @@
+"""What is stored about jobs, batches and datasets. docs/operations.md lists the keys."""
+
+import secrets
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, Field, Json
+
+Kind = Literal["job", "batch", "dataset"]
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+CallbackStatus = Literal["pending", "delivered", "abandoned"]
+
+FORMAT = 1
+
+_EPOCH = datetime.fromtimestamp(0, UTC)
+_Moment = Annotated[datetime, BeforeValidator(lambda stored: _EPOCH + timedelta(milliseconds=int(stored)))]
+
+
+def new_ids(kind: Kind, count: int) -> list[str]:
+    """Unguessable ids that sort by the time they were made, and in the order returned."""
+    microseconds = time.time_ns() // 1000
+    return [f"{kind}_{microseconds:014x}{position:06x}{secrets.token_hex(8)}" for position in range(count)]
+
+
+def new_id(kind: Kind) -> str:
+    return new_ids(kind, 1)[0]
+
+
+class JobError(BaseModel):
+    """Why a job failed."""
+
+    code: str = Field(description="A stable name for the kind of fault.")
+    message: str = Field(description="The cause and the remedy.")
+    field: str | None = Field(default=None, description="The analysis field or the limit at fault.")
+
+
+class Record(BaseModel):
+    format: int = Field(le=FORMAT)
+    id: str
+    owner: str
+    created_at: _Moment
+    expires_at: _Moment | None = None
+
+
+class Shape(BaseModel):
+    """What a table holds, and how it was read."""
+
+    rows: int
+    columns: list[str]
+    notes: list[str]
+
+
+class DatasetRecord(Record):
+    shape: Json[Shape]
+
+
+class WorkRecord(Record):
+    """What jobs and batches have in common."""
+
+    labels: Json[dict[str, str]]
+    request_id: str | None = None
+    started_at: _Moment | None = None
+    finished_at: _Moment | None = None
+    callback_url: str | None = None
+    callback_status: CallbackStatus = "pending"
+    callback_attempts: int = 0
+
+
+class JobRecord(WorkRecord):
+    status: Status
+    progress: float
+    attempts: int
+    batch_id: str | None = None
+    position: int | None = None
+    error: Json[JobError] | None = None
+
+
+class BatchRecord(WorkRecord):
+    queued: int
+    running: int
+    succeeded: int
+    failed: int
+    cancelled: int
+
+    @property
+    def status(self) -> Status:
+        if self.finished_at is None:
+            return "running" if self.started_at else "queued"
+        if self.cancelled:
+            return "cancelled"
+        return "failed" if self.failed else "succeeded"
+
+
+@dataclass(frozen=True)
+class StoredJob:
+    """A job with its result's JSON, which is passed on without being parsed."""
+
+    record: JobRecord
+    result: bytes | None = None
+
+
+class Claim(BaseModel):
+    """One attempt at a job. Only the holder of the current `lease` may change the record."""
+
+    format: int
+    id: str
+    lease: str
+    attempts: int
+    dataset: str
+    analysis: str
+    request_id: str | None = None
+
+
+class Statistics(BaseModel):
+    """The state of the whole installation. A histogram's counters are `NAME:BOUND` and `NAME:sum`."""
+
+    queued: int
+    oldest_queued_ms: int
+    running: int
+    workers: int
+    callbacks_pending: int
+    used_bytes: int
+    buckets_ms: list[int]
+    counters: dict[str, int]

@@ -1,0 +1,132 @@
+"""A process of the Celery pool: runs jobs, while two threads keep their leases and limits."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import psutil
+from celery import Celery
+from redis import RedisError
+
+from inference import Table
+from worker import failures, presence
+from worker.attempt import Attempt, StoppedError
+from worker.broker import Broker
+from worker.connection import Connection
+from worker.leases import Leases, Success
+from worker.records import Claim, JobError
+from worker.settings import WorkerSettings
+from worker.sweeper import Sweeper
+from worker.tables import Tables
+
+log = logging.getLogger(__name__)
+
+_T = TypeVar("_T")
+_WATCH_SECONDS = 0.05
+_RETRY_SECONDS = 0.2
+
+
+class Runner:
+    """Make it after the fork. `stopping` tells whether the worker has been asked to stop."""
+
+    def __init__(self, settings: WorkerSettings, celery: Celery, stopping: Callable[[], bool]) -> None:
+        self._settings = settings
+        self._stopping = stopping
+        self._connection = Connection(settings.store_url)
+        self._broker = Broker(self._connection, celery)
+        self._leases = Leases(self._connection, settings)
+        self._sweeper = Sweeper(self._connection, self._broker, settings)
+        self._tables = Tables(self._connection, cache_bytes=settings.table_cache_bytes)
+        self._process = psutil.Process()
+        self._attempt: Attempt | None = None
+
+    def start(self) -> None:
+        _repeat(self._keep_up, every=self._settings.upkeep_seconds)
+        _repeat(self._enforce_limits, every=_WATCH_SECONDS)
+
+    def run_waiting_jobs(self) -> None:
+        """Run jobs until none waits. If Redis goes away, the sweep sends a new message on its return."""
+        with suppress(RedisError):
+            claim = self._claim()
+            self._broker.wake_a_worker()
+            while claim:
+                self._run(claim)
+                claim = self._claim()
+
+    def leave(self) -> None:
+        with suppress(RedisError):
+            presence.withdraw(self._connection)
+
+    def _claim(self) -> Claim | None:
+        return None if self._stopping() else self._leases.claim()
+
+    def _run(self, claim: Claim) -> None:
+        attempt = self._attempt = Attempt(claim, self._settings, self._process)
+        attempt.log.info("job started")
+        try:
+            outcome = attempt.compute(self._load_table, self._stopping)
+            self._persist(lambda: self._finish(attempt, outcome))
+        except StoppedError:
+            attempt.log.info("job stopped")
+            self._leases.hand_back(claim)
+        finally:
+            self._attempt = None
+
+    def _finish(self, attempt: Attempt, outcome: Success | JobError) -> None:
+        if not self._leases.finish(attempt.claim, outcome):
+            attempt.log.info("outcome dropped: the job has ended or has a newer attempt")
+        elif isinstance(outcome, Success):
+            attempt.log.info("job succeeded")
+        else:
+            attempt.log.warning("job failed: %s", outcome.code)
+
+    def _load_table(self, dataset_id: str) -> Table:
+        return self._persist(lambda: self._tables.load(dataset_id))
+
+    def _persist(self, action: Callable[[], _T]) -> _T:
+        """Wait out an outage of Redis, so that it costs the job neither its work nor an attempt."""
+        while True:
+            try:
+                return action()
+            except RedisError:
+                if self._stopping():
+                    raise StoppedError from None
+                time.sleep(_RETRY_SECONDS)
+
+    def _keep_up(self) -> None:
+        attempt = self._attempt
+        with suppress(RedisError):
+            if attempt and not self._leases.renew(attempt.claim, attempt.progress):
+                attempt.superseded = True
+            if not self._stopping():
+                presence.announce(self._connection, seconds=self._settings.lease_seconds)
+        self._sweeper.sweep()
+        self._tables.drop_stale()
+
+    def _enforce_limits(self) -> None:
+        attempt = self._attempt
+        if attempt is None or (error := attempt.breach()) is None:
+            return
+        with suppress(RedisError):
+            self._finish(attempt, error)
+            attempt.superseded = True
+        if error is failures.MEMORY_LIMIT:
+            # Nothing else stops the growth at once. Celery starts a new process.
+            self.leave()
+            os._exit(1)
+
+
+def _repeat(action: Callable[[], None], *, every: float) -> None:
+    def loop() -> None:
+        while True:
+            try:
+                action()
+            except Exception:
+                log.exception("a background step failed")
+            time.sleep(every)
+
+    threading.Thread(target=loop, name=action.__name__, daemon=True).start()

@@ -1,0 +1,88 @@
+"""Tables in Redis, and a cache of the ones in recent use."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import cast
+
+from cachetools import TTLCache
+from redis import RedisError
+
+from inference import Table
+from worker.connection import PREFIX, Connection
+from worker.records import Shape
+
+# Redis serves one command at a time, so a table moves in pieces that other commands can pass.
+_PIECE_BYTES = 2**20
+_CACHE_SECONDS = 600
+_OVERHEAD_BYTES_PER_TABLE = 50_000
+
+
+class TableGoneError(LookupError):
+    """The table was removed while it was being fetched."""
+
+
+@dataclass(frozen=True)
+class StagedTable:
+    """A stored table that expires unless a record adopts it. `shape` is JSON."""
+
+    id: str
+    pieces: int
+    shape: str
+
+
+def _key(dataset_id: str) -> str:
+    return f"{PREFIX}table:{dataset_id}"
+
+
+class Tables:
+    """Checks no ownership: the caller must have read the dataset's record."""
+
+    def __init__(self, connection: Connection, *, cache_bytes: int) -> None:
+        self._connection = connection
+        self._lock = threading.Lock()
+        self._cache: TTLCache[str, tuple[Table, int]] = TTLCache(
+            cache_bytes, _CACHE_SECONDS, getsizeof=lambda entry: entry[1]
+        )
+
+    @contextmanager
+    def staging(self, tables: dict[str, Table]) -> Iterator[list[StagedTable]]:
+        """Store tables for the block to adopt. If it fails, those it did not adopt are dropped."""
+        try:
+            yield [self._stage(dataset_id, table) for dataset_id, table in tables.items()]
+        except Exception:
+            with suppress(RedisError):
+                self._connection.call("unstage", ids=list(tables))
+            raise
+
+    def load(self, dataset_id: str) -> Table:
+        with self._lock:
+            cached = self._cache.get(dataset_id)
+        if cached:
+            return cached[0]
+        table = Table.from_bytes(self._fetch(dataset_id))
+        size = table.nbytes + _OVERHEAD_BYTES_PER_TABLE
+        if size <= self._cache.maxsize:
+            with self._lock:
+                self._cache[dataset_id] = (table, size)
+        return table
+
+    def drop_stale(self) -> None:
+        with self._lock:
+            self._cache.expire()
+
+    def _stage(self, dataset_id: str, table: Table) -> StagedTable:
+        data = table.to_bytes()
+        starts = range(0, len(data), _PIECE_BYTES)
+        for start in starts:
+            self._connection.call("stage_piece", data[start : start + _PIECE_BYTES], id=dataset_id)
+        shape = Shape(rows=table.n_rows, columns=table.columns, notes=table.notes)
+        return StagedTable(dataset_id, len(starts), shape.model_dump_json())
+
+    def _fetch(self, dataset_id: str) -> bytes:
+        redis, key = self._connection.redis, _key(dataset_id)
+        pieces = [redis.lindex(key, position) for position in range(redis.llen(key))]
+        if not pieces or None in pieces:
+            raise TableGoneError(dataset_id)
+        return b"".join(cast("list[bytes]", pieces))
