@@ -32,4 +32,4 @@ format: install
 	$(BIN)/ruff format .
 
 openapi: install
-	$(BIN)/python -m service.openapi > openapi/openapi.json
+	$(BIN)/python openapi/generate.py

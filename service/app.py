@@ -1,0 +1,33 @@
+"""The FastAPI application."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from service.backend import Backend
+from service.middleware import RequestMiddleware
+from service.openapi import DESCRIPTION, install_document
+from service.problems import install_handlers
+from service.routes import batches, datasets, health, jobs
+
+
+def create_app(backend: Backend) -> FastAPI:
+    app = FastAPIOffline(
+        title="panelinfer",
+        version=version("panelinfer"),
+        description=DESCRIPTION,
+        lifespan=lambda _app: backend.running(),
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        # A result's `settings` can be submitted again, so both directions share one schema.
+        separate_input_output_schemas=False,
+    )
+    app.state.backend = backend
+    for routes in (datasets, jobs, batches, health):
+        app.include_router(routes.router)
+    app.add_middleware(RequestMiddleware, backend=backend)
+    install_handlers(app)
+    install_document(app)
+    return app

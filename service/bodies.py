@@ -1,0 +1,95 @@
+"""Request bodies: counted as they arrive, and kept on disk until it is their turn to be parsed."""
+
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from tempfile import SpooledTemporaryFile
+from typing import IO, TypeVar
+
+from fastapi import Request
+from pydantic import BaseModel, ValidationError
+from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartException, MultiPartParser
+
+from service.problems import ProblemError, invalid_request, limit_problem
+from service.validation import FieldError, describe_errors
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+_IN_MEMORY_BYTES = 2**20
+_MULTIPART_FRAMING_BYTES = 2**16
+_MOST_FAULTS_DESCRIBED = 10_000
+
+
+@dataclass(frozen=True)
+class Received:
+    file: IO[bytes]
+    size: int
+    form_fields: dict[str, str]
+
+    def read(self) -> bytes:
+        self.file.seek(0)
+        return self.file.read()
+
+
+@dataclass(frozen=True)
+class ByteLimit:
+    name: str
+    most: int
+    remedy: str
+
+    def check(self, size: int) -> None:
+        if size > self.most:
+            detail = f"The body is larger than {self.most:,} bytes. {self.remedy}"
+            raise limit_problem(413, "body_too_large", detail, self.name)
+
+
+async def _chunks(request: Request, limit: ByteLimit, *, allowance: int = 0) -> AsyncGenerator[bytes]:
+    limit.check(int(request.headers.get("content-length", 0)) - allowance)
+    size = 0
+    async for chunk in request.stream():
+        size += len(chunk)
+        limit.check(size - allowance)
+        yield chunk
+
+
+@asynccontextmanager
+async def raw_body(request: Request, limit: ByteLimit) -> AsyncIterator[Received]:
+    with SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
+        async for chunk in _chunks(request, limit):
+            file.write(chunk)
+        yield Received(file, file.tell(), {})
+
+
+@asynccontextmanager
+async def multipart_body(request: Request, limit: ByteLimit) -> AsyncIterator[Received]:
+    chunks = _chunks(request, limit, allowance=_MULTIPART_FRAMING_BYTES)
+    try:
+        form = await MultiPartParser(request.headers, chunks, max_files=1, max_fields=10).parse()
+    except (MultiPartException, ValueError) as error:
+        detail = f"The multipart body is malformed ({error}). Send one file, or the file as the raw body."
+        raise ProblemError(400, "malformed_multipart", detail) from None
+    try:
+        files = [value for _, value in form.multi_items() if isinstance(value, UploadFile)]
+        if not files:
+            detail = "The form holds no file. Send a part with a filename, as `curl -F file=@panel.csv` does."
+            raise ProblemError(422, "no_file", detail, field="file")
+        fields = {name: value for name, value in form.items() if isinstance(value, str)}
+        yield Received(files[0].file, files[0].size or 0, fields)
+    finally:
+        await form.close()
+
+
+def parse_json(model: type[_Model], body: bytes) -> _Model:
+    try:
+        return model.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"), strict=True)
+    except ValidationError as error:
+        raise validation_problem(error, model) from None
+
+
+def validation_problem(error: ValidationError, model: type[BaseModel]) -> ProblemError:
+    if error.error_count() > _MOST_FAULTS_DESCRIBED:
+        fault = FieldError(field="", message="It is not of the form that /docs describes")
+        return invalid_request([fault], error.error_count())
+    faults = describe_errors(error.errors(include_input=False, include_url=False), model)
+    return invalid_request(faults, len(faults))

@@ -1,0 +1,143 @@
+"""The `panelinfer` command. Each subcommand imports what it needs, so that none loads more."""
+
+import os
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from service.client import ClientError
+from service.listener import StartError
+from service.submit_command import Order
+from service.submit_command import submit as submit_order
+from service.terminal import plain
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_DATA_DIR = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "panelinfer"
+_READING = "Reading the file (each is worked out if left out)"
+
+Host = Annotated[
+    str, typer.Option(help="The address to listen on. Beyond loopback needs PANELINFER_API_KEYS.")
+]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free port.")]
+Processes = Annotated[int, typer.Option(min=1, help="How many jobs run at once. By default, one a core.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(version("panelinfer"))
+        raise typer.Exit
+
+
+@app.callback()
+def panelinfer(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Statistical inference on panel data, as a REST service."""
+
+
+@app.command()
+def serve(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: Annotated[
+        Path, typer.Option(help="Where the embedded server keeps jobs and data.")
+    ] = _DATA_DIR,
+    workers: Processes = _CORES,
+) -> None:
+    """Run the API, the workers and, unless PANELINFER_REDIS_URL is set, an embedded server."""
+    from service import roles
+
+    roles.serve(host, port, data_dir.expanduser(), workers)
+
+
+@app.command()
+def api(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    socket_descriptor: Annotated[int | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Run the API alone, against PANELINFER_REDIS_URL."""
+    from service import roles
+
+    roles.api(host, port, socket_descriptor)
+
+
+@app.command()
+def worker(
+    concurrency: Processes = _CORES,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only tell whether a worker on this host is up.")
+    ] = False,
+) -> None:
+    """Run a Celery worker alone, against PANELINFER_REDIS_URL."""
+    from service import roles
+
+    if check:
+        roles.check_worker()
+    else:
+        raise typer.Exit(roles.worker(concurrency))
+
+
+@app.command()
+def submit(
+    file: Annotated[
+        Path, typer.Argument(exists=True, dir_okay=False, help="CSV, TSV, xlsx, Parquet or Stata.")
+    ],
+    analysis: Annotated[
+        Path, typer.Option(exists=True, dir_okay=False, help="A JSON file with the analysis.")
+    ],
+    url: Annotated[str | None, typer.Option(help="A running service. By default, a temporary one.")] = None,
+    api_key: Annotated[
+        str | None, typer.Option(envvar="PANELINFER_API_KEY", help="The service's key.")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(dir_okay=False, help="Write an HTML report here.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole job as JSON.")] = False,
+    sheet: Annotated[str | None, typer.Option(help="A name or position.", rich_help_panel=_READING)] = None,
+    delimiter: Annotated[
+        str | None, typer.Option(help="A character, or tab.", rich_help_panel=_READING)
+    ] = None,
+    decimal: Annotated[str | None, typer.Option(help="point or comma.", rich_help_panel=_READING)] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="Such as windows-1250.", rich_help_panel=_READING)
+    ] = None,
+    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.", rich_help_panel=_READING)] = None,
+) -> None:
+    """Run one analysis on a file and print the result."""
+    given = {
+        "sheet": sheet,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+        "date_order": date_order,
+    }
+    options = {name: value for name, value in given.items() if value is not None}
+    submit_order(
+        Order(
+            file=file,
+            analysis=analysis,
+            reading_options=options,
+            url=url,
+            api_key=api_key,
+            report=report,
+            as_json=as_json,
+        )
+    )
+
+
+def main() -> None:
+    # Before NumPy loads. The parallelism is across jobs, and thread pools do not survive a fork.
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    try:
+        app(prog_name="panelinfer")
+    except (ClientError, StartError, OSError) as error:
+        Console(stderr=True, soft_wrap=True).print(plain(f"Error: {error}", "red"))
+        sys.exit(1)

@@ -1,0 +1,149 @@
+"""Errors as RFC 9457 problem details."""
+
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from redis import RedisError
+from redis.exceptions import OutOfMemoryError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from inference import InputError, LimitError
+from service.settings import variable
+from service.validation import FieldError, describe_errors
+from worker.store import NotFoundError
+
+MEDIA_TYPE = "application/problem+json"
+
+log = logging.getLogger(__name__)
+
+_LONGEST_DETAIL = 4000
+_RETRY_SOON = {"Retry-After": "2"}
+
+
+class Problem(BaseModel):
+    """What went wrong, and what to do about it (RFC 9457)."""
+
+    type: str = Field(description="`urn:panelinfer:problem:` and the code.")
+    title: str
+    status: int
+    detail: str = Field(description="The cause and the remedy, for a person to read.")
+    code: str = Field(description="A stable name for the kind of fault.")
+    field: str | None = Field(default=None, description="The path of the field, or the option, at fault.")
+    limit: str | None = Field(default=None, description="The name of the limit that would be passed.")
+    errors: list[FieldError] | None = Field(
+        default=None, description="The first faults of a malformed request."
+    )
+
+
+class ProblemError(Exception):
+    def __init__(
+        self, status: int, code: str, detail: str, *, headers: Mapping[str, str] | None = None, **extra: Any
+    ) -> None:
+        super().__init__(detail)
+        self.headers = headers
+        self.problem = Problem(
+            type=f"urn:panelinfer:problem:{code}",
+            title=code.replace("_", " ").capitalize(),
+            status=status,
+            detail=detail[:_LONGEST_DETAIL].encode(errors="backslashreplace").decode(),
+            code=code,
+            **extra,
+        )
+
+    def response(self) -> Response:
+        body = self.problem.model_dump_json(exclude_none=True)
+        return Response(body, self.problem.status, self.headers, MEDIA_TYPE)
+
+
+def limit_problem(status: int, code: str, detail: str, limit: str, field: str | None = None) -> ProblemError:
+    detail = f"{detail} The operator sets this limit with {variable(limit)}."
+    return ProblemError(
+        status, code, detail, limit=limit, field=field, headers=_RETRY_SOON if status == 429 else None
+    )
+
+
+def input_problem(error: InputError, *, within: str = "", lead: str = "") -> ProblemError:
+    """`within` is the path of the object that `error.field` belongs to; `lead` opens the message."""
+    if isinstance(error, LimitError) and error.field:
+        status = 413 if error.field in ("max_upload_bytes", "max_cells") else 422
+        return limit_problem(status, error.code, lead + error.message, error.field, within or None)
+    field = ".".join(filter(None, (within, error.field))) or None
+    return ProblemError(422, error.code, lead + error.message, field=field)
+
+
+def invalid_request(errors: list[FieldError], total: int) -> ProblemError:
+    detail = " ".join(f"{error.field or 'The body'}: {error.message}." for error in errors[:3])
+    if total > 3:
+        detail += f" There are {total:,} faults in all."
+    return ProblemError(422, "invalid_request", detail, field=errors[0].field or None, errors=errors)
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The OpenAPI `responses` for these error statuses."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
+
+
+_MEANINGS = {
+    400: "The body could not be decoded.",
+    401: "The API key is missing or unknown.",
+    403: "The service has no keys, and the Host or Origin is not local.",
+    404: "There is no such object for this key.",
+    409: "The job has no result.",
+    413: "The body or the table is too large.",
+    422: "The request or the data cannot be used.",
+    429: "Too many jobs are waiting.",
+    503: "Redis is away or full, or no worker is up.",
+}
+
+
+def _as_problem(request: Request, error: Exception) -> ProblemError:
+    match error:
+        case ProblemError():
+            return error
+        case InputError():
+            return input_problem(error)
+        case RequestValidationError():
+            faults = [{**fault, "loc": fault["loc"][1:]} for fault in error.errors()]
+            return invalid_request(describe_errors(faults), len(faults))
+        case NotFoundError():
+            detail = (
+                f"There is no {error.kind} {error.record_id[:80]!r}. It may have expired or been deleted."
+            )
+            return ProblemError(404, "not_found", detail)
+        case OutOfMemoryError():
+            detail = "The store is full. Delete old jobs and datasets, or ask the operator for more memory."
+            return ProblemError(503, "store_full", detail, headers={"Retry-After": "60"})
+        case RedisError():
+            log.warning("Redis failed a request", extra={"reason": str(error)})
+            detail = (
+                "Redis does not answer. Try again; an Idempotency-Key makes it safe to repeat a submission."
+            )
+            return ProblemError(503, "store_unavailable", detail, headers=_RETRY_SOON)
+        case HTTPException():
+            status = HTTPStatus(error.status_code)
+            detail = f"{request.method} {request.url.path[:200]}: {error.detail}. /docs lists the routes."
+            return ProblemError(status, status.name.lower(), detail, headers=error.headers)
+    return ProblemError(400, "incomplete_body", "The connection closed before the body ended.")
+
+
+def install_handlers(app: FastAPI) -> None:
+    async def handle(request: Request, error: Exception) -> Response:
+        return _as_problem(request, error).response()
+
+    for kind in (
+        ProblemError,
+        InputError,
+        RequestValidationError,
+        NotFoundError,
+        RedisError,
+        HTTPException,
+        ClientDisconnect,
+    ):
+        app.add_exception_handler(kind, handle)

@@ -1,0 +1,87 @@
+"""The bodies that callers send."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from inference import Analysis, Limits, ReadOptions, Table
+
+Cell = float | int | str | bool | None
+LabelName = Annotated[str, Field(pattern=r"^[^=]{1,64}$")]
+Labels = Annotated[
+    dict[LabelName, Annotated[str, Field(max_length=256)]],
+    Field(max_length=16, description="Your own names and values, to find it by. A name holds no `=`."),
+    AfterValidator(lambda labels: dict(sorted(labels.items()))),
+]
+CallbackUrl = Annotated[
+    str | None,
+    Field(max_length=2000, description="Gets a signed POST at the end. The operator must allow its host."),
+]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class Data(Body):
+    """A long table, with one row for each unit and period. Give one of `dataset`, `columns` and `rows`."""
+
+    dataset: str | None = Field(default=None, max_length=100)
+    """The id of an uploaded dataset."""
+    columns: dict[str, Annotated[list[Cell], Field(fail_fast=True)]] | None = None
+    """The values of each column. Much faster than `rows`."""
+    rows: Annotated[list[dict[str, Cell]], Field(fail_fast=True)] | None = None
+    """An object for each row."""
+    decimal: Literal[".", ","] | None = None
+    """With `columns` or `rows`: the decimal mark of numbers written as text."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """With `columns` or `rows`: the order of day, month and year in dates such as 01/02/2019."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if sum(form is not None for form in (self.dataset, self.columns, self.rows)) != 1:
+            raise ValueError("give exactly one of `dataset`, `columns` and `rows`")
+        if self.dataset is not None and (self.decimal or self.date_order):
+            raise ValueError("a dataset takes `decimal` and `date_order` when it is uploaded, not here")
+        return self
+
+    def inline_table(self, limits: Limits) -> Table:
+        options = ReadOptions(decimal=self.decimal, date_order=self.date_order)
+        if self.columns is not None:
+            return Table.from_columns(self.columns, options, limits=limits)
+        return Table.from_rows(self.rows or [], options, limits=limits)
+
+
+class JobRequest(Body):
+    """One analysis of one table."""
+
+    data: Data
+    analysis: Analysis
+    labels: Labels = Field(default_factory=dict)
+    callback_url: CallbackUrl = None
+
+
+class BatchEntry(Body):
+    """One job of a batch."""
+
+    analysis: Analysis
+    data: Data | None = None
+    """By default, the batch's."""
+    labels: Labels = Field(default_factory=dict)
+
+
+class BatchRequest(Body):
+    """Many jobs, accepted all or none. Each job has the batch's labels as well as its own."""
+
+    data: Data | None = None
+    """For the jobs that have none of their own."""
+    jobs: list[BatchEntry] = Field(min_length=1, fail_fast=True)
+    labels: Labels = Field(default_factory=dict)
+    callback_url: CallbackUrl = None
+
+    @model_validator(mode="after")
+    def _all_have_data(self) -> Self:
+        lacking = [position for position, job in enumerate(self.jobs) if job.data is None]
+        if self.data is None and lacking:
+            raise ValueError(f"jobs[{lacking[0]}] has no `data`; give it some, or give the batch `data`")
+        return self

@@ -1,0 +1,110 @@
+"""What the commands that run the service do. The command line imports this only when it must."""
+
+import logging
+import os
+import signal
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pydantic import ValidationError
+from redis import RedisError
+
+from service.launcher import Stack, launch
+from service.listener import StartError, listen, url_of
+from service.settings import Settings, unknown_variables, variable
+from worker.connection import Connection
+from worker.logs import configure_logging
+from worker.presence import worker_hosts
+
+log = logging.getLogger(__name__)
+
+
+def serve(host: str, port: int, data_dir: Path, workers: int) -> None:
+    settings = _start()
+    listener = listen(host, port, has_keys=bool(settings.api_keys))
+    _interrupt_once_on(signal.SIGINT, signal.SIGTERM)
+    try:
+        with launch(settings, listener, data_dir=data_dir, workers=workers) as stack:
+            log.info("starting; the first start compiles the kernels", extra={"url": stack.url})
+            stack.await_ready()
+            print(f"panelinfer is ready at {stack.url} (interactive docs: {stack.url}/docs)", flush=True)
+            stack.supervise(until=lambda: False)
+    except KeyboardInterrupt:
+        log.info("stopped")
+
+
+def api(host: str, port: int, descriptor: int | None) -> None:
+    from service.server import run_api
+
+    settings = _start(needs_redis=True)
+    if descriptor is None:
+        listener = listen(host, port, has_keys=bool(settings.api_keys))
+    else:
+        listener = socket.socket(fileno=descriptor)
+    log.info("API starting", extra={"url": url_of(listener)})
+    run_api(settings, listener)
+
+
+def worker(concurrency: int) -> int:
+    from worker.pool import run_worker
+
+    return run_worker(_start(needs_redis=True), concurrency=concurrency)
+
+
+def check_worker() -> None:
+    try:
+        hosts = worker_hosts(Connection(_start(needs_redis=True).store_url))
+    except RedisError as error:
+        raise StartError(f"Redis does not answer ({error}).") from None
+    if socket.gethostname() not in hosts:
+        raise StartError("No worker on this host is up.")
+
+
+@contextmanager
+def temporary_stack() -> Iterator[Stack]:
+    """A private stack with one worker, of which nothing is left afterwards."""
+    for setting in ("redis_url", "api_keys"):
+        os.environ.pop(variable(setting), None)
+    os.environ.setdefault(variable("log_level"), "ERROR")
+    settings = _start()
+    _interrupt_once_on(signal.SIGINT, signal.SIGTERM)
+    with (
+        tempfile.TemporaryDirectory(prefix="panelinfer-") as data_dir,
+        launch(settings, listen("127.0.0.1", 0, has_keys=False), data_dir=Path(data_dir), workers=1) as stack,
+    ):
+        stack.await_ready()
+        yield stack
+
+
+def _start(*, needs_redis: bool = False) -> Settings:
+    try:
+        settings = Settings()
+    except ValidationError as error:
+        faults = (
+            ": ".join(
+                [*map(variable, map(str, fault["loc"][:1])), fault["msg"].removeprefix("Value error, ")]
+            )
+            for fault in error.errors()
+        )
+        raise StartError("; ".join(faults)) from None
+    if needs_redis and settings.redis_url is None:
+        raise StartError("Set PANELINFER_REDIS_URL, or use `panelinfer serve`, which brings its own server.")
+    configure_logging(settings.log_level)
+    for name in unknown_variables():
+        log.warning("%s is not a setting and has no effect", name)
+    return settings
+
+
+def _interrupt_once_on(*signals: signal.Signals) -> None:
+    """The first signal starts an orderly stop, and later ones do not cut it short."""
+
+    def interrupt(*_: object) -> None:
+        for number in signals:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in signals:
+        signal.signal(number, interrupt)

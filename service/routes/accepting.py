@@ -1,0 +1,58 @@
+"""The steps that submitting a job and submitting a batch share."""
+
+import logging
+from typing import Any
+
+from fastapi import Request, Response
+from pydantic import BaseModel
+
+from service.backend import Backend
+from service.bodies import ByteLimit, parse_json, raw_body
+from service.problems import documented
+from service.requests import BatchRequest, JobRequest
+from service.submission import submit
+from worker.records import BatchRecord, JobRecord, WorkRecord
+from worker.store import Store
+
+log = logging.getLogger(__name__)
+
+_HEADERS = {
+    "Location": {"description": "Where to poll.", "schema": {"type": "string"}},
+    "Retry-After": {
+        "description": "Seconds before the next poll, if unfinished.",
+        "schema": {"type": "integer"},
+    },
+}
+ACCEPTED = {202: {"description": "Accepted.", "headers": _HEADERS}} | documented(413, 429)
+
+
+def json_request(model: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
+    """The OpenAPI of a body that the route reads for itself, to bound its size and parse it off the loop."""
+    media = {"schema": {"$ref": f"#/components/schemas/{model.__name__}"}, "examples": examples}
+    return {"requestBody": {"required": True, "content": {"application/json": media}}}
+
+
+async def accept(
+    request: Request, model: type[JobRequest] | type[BatchRequest], key: str, store: Store, backend: Backend
+) -> JobRecord | BatchRecord:
+    settings = backend.settings
+    limit = ByteLimit("max_json_bytes", settings.max_json_bytes, "Upload the table as a dataset instead.")
+    async with raw_body(request, limit) as body:
+
+        def parse_and_submit() -> JobRecord | BatchRecord:
+            parsed: Any = parse_json(model, body.read())
+            record = submit(parsed, key, store=store, tables=backend.tables, settings=settings)
+            backend.broker.wake_a_worker()
+            return record
+
+        record = await backend.compute(parse_and_submit, size=body.size)
+    log.info("accepted", extra={"job_id" if model is JobRequest else "batch_id": record.id})
+    return record
+
+
+def work_response(body: bytes | str, record: WorkRecord, *, location: str | None = None) -> Response:
+    """A 202 if there is a `location`."""
+    headers = {} if record.finished_at else {"Retry-After": "1"}
+    if location:
+        headers["Location"] = location
+    return Response(body, 202 if location else 200, headers, "application/json")

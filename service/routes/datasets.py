@@ -1,0 +1,76 @@
+"""Uploading, describing and deleting datasets."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import ValidationError
+
+from inference import ReadOptions, read_table
+from service.bodies import ByteLimit, multipart_body, raw_body, validation_problem
+from service.problems import documented
+from service.replies import Dataset
+from service.routes.dependencies import BackendDep, OwnStore
+from worker.records import DatasetRecord, new_id
+
+router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=documented(401, 403, 422, 503))
+
+_FILE = {"type": "string", "format": "binary"}
+_UPLOAD = {
+    "required": True,
+    "content": {
+        "multipart/form-data": {
+            "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
+        },
+        "application/octet-stream": {"schema": _FILE},
+    },
+}
+
+
+@router.post("", status_code=201, responses=documented(400, 413), openapi_extra={"requestBody": _UPLOAD})
+async def upload_dataset(
+    request: Request,
+    response: Response,
+    options: Annotated[ReadOptions, Query()],
+    store: OwnStore,
+    backend: BackendDep,
+) -> Dataset:
+    """Store a CSV, TSV, xlsx, Parquet or Stata file, gzipped or not, for any number of jobs.
+
+    The format is recognised from the bytes. Read `notes` in the reply to see how it was understood.
+    """
+    limits = backend.settings.limits
+    limit = ByteLimit(
+        "max_upload_bytes", limits.max_upload_bytes, "Leave out unused columns, or send Parquet."
+    )
+    is_form = request.headers.get("content-type", "").lower().startswith("multipart/form-data")
+    async with (multipart_body if is_form else raw_body)(request, limit) as body:
+        options = _with_form_fields(options, body.form_fields)
+
+        def read_and_store() -> DatasetRecord:
+            table = read_table(body.read(), options, limits=limits)
+            with backend.tables.staging({new_id("dataset"): table}) as (staged,):
+                return store.add_dataset(staged)
+
+        record = await backend.compute(read_and_store, size=body.size)
+    response.headers["Location"] = f"{router.prefix}/{record.id}"
+    return Dataset.of(record)
+
+
+@router.get("/{dataset_id}", responses=documented(404))
+def get_dataset(dataset_id: str, store: OwnStore) -> Dataset:
+    """Describe a dataset."""
+    return Dataset.of(store.dataset(dataset_id))
+
+
+@router.delete("/{dataset_id}", status_code=204, responses=documented(404))
+def delete_dataset(dataset_id: str, store: OwnStore) -> None:
+    """Delete a dataset. Jobs already accepted on it still run, and the data goes when the last has ended."""
+    store.remove("dataset", dataset_id)
+
+
+def _with_form_fields(options: ReadOptions, fields: dict[str, str]) -> ReadOptions:
+    """Options sent in the form count like those in the query. Ignoring them could misread the file."""
+    try:
+        return ReadOptions.model_validate(fields | options.model_dump(exclude_none=True))
+    except ValidationError as error:
+        raise validation_problem(error, ReadOptions) from None

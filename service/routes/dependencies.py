@@ -1,0 +1,60 @@
+"""What the routes ask for by annotation."""
+
+from typing import Annotated
+
+from fastapi import Depends, Header, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from pydantic import BaseModel, ConfigDict, Field
+
+from service.backend import Backend
+from service.waiting import requested_wait
+from worker.store import Store
+
+_bearer = HTTPBearer(
+    scheme_name="ApiKey", description="Needed if the operator has set PANELINFER_API_KEYS.", auto_error=False
+)
+
+
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+BackendDep = Annotated[Backend, Depends(_backend)]
+
+
+async def _store(
+    backend: BackendDep, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+) -> Store:
+    owner = backend.access.owner(bearer.credentials if bearer else None)
+    return Store(backend.connection, owner, backend.settings.retention_seconds)
+
+
+async def _wait(
+    backend: BackendDep,
+    prefer: Annotated[
+        str, Header(alias="Prefer", description="`wait=N` holds the reply until the end, or for N seconds.")
+    ] = "",
+) -> float:
+    return requested_wait(prefer, backend.settings.max_wait_seconds)
+
+
+OwnStore = Annotated[Store, Depends(_store)]
+WaitSeconds = Annotated[float, Depends(_wait)]
+IdempotencyKey = Annotated[
+    str,
+    Header(
+        alias="Idempotency-Key",
+        max_length=255,
+        description="A repeat with the same key and body returns the first submission and starts nothing.",
+    ),
+]
+
+
+class Paging(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    limit: int = Field(default=100, ge=1, le=1000, description="The most items on a page.")
+    cursor: str | None = Field(
+        default=None, pattern=r"^job_[0-9a-f]{36}$", description="The `next_cursor` of the page before."
+    )

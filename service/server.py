@@ -1,0 +1,35 @@
+"""The API process: uvicorn on a socket that is already listening."""
+
+import socket
+from types import FrameType
+
+import uvicorn
+
+from service.app import create_app
+from service.backend import Backend
+from service.settings import Settings
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, backend: Backend) -> None:
+        super().__init__(
+            uvicorn.Config(
+                create_app(backend),
+                log_config=None,
+                access_log=False,
+                server_header=False,
+                ws="none",
+                timeout_keep_alive=75,
+                timeout_graceful_shutdown=10,
+            )
+        )
+        self._waiters = backend.waiters
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Answer the held requests now. Stopping on a signal is a success, so it is not raised again."""
+        self._waiters.closing = True
+        self.should_exit = True
+
+
+def run_api(settings: Settings, listener: socket.socket) -> None:
+    _Server(Backend(settings)).run(sockets=[listener])

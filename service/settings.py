@@ -1,0 +1,78 @@
+"""The API's settings, on top of those it shares with the workers."""
+
+import base64
+import binascii
+import os
+import re
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, PositiveInt, SecretStr, field_validator, model_validator
+from pydantic_settings import NoDecode
+
+from worker.settings import WorkerSettings
+
+_CLIENT_VARIABLES = {"PANELINFER_API_KEY"}
+_HOST_AND_PORT = r"^([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:[0-9]{1,5})?$"
+
+
+def _split(value: object) -> object:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+class Settings(WorkerSettings):
+    """docs/operations.md describes each setting."""
+
+    api_keys: Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split)] = ()
+    callback_hosts: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)] = ()
+    callback_secret: SecretStr | None = None
+    callback_retry_seconds: float = Field(5, gt=0, le=3600)
+
+    max_json_bytes: PositiveInt = 64 * 2**20
+    max_batch_jobs: PositiveInt = 10_000
+    max_waiting_jobs: PositiveInt = 100_000
+    max_wait_seconds: PositiveInt = 300
+    max_store_bytes: PositiveInt | None = None
+
+    @field_validator("api_keys")
+    @classmethod
+    def _keys_fit_a_header(cls, keys: tuple[SecretStr, ...]) -> tuple[SecretStr, ...]:
+        if not all(re.fullmatch(r"[!-~]+", key.get_secret_value()) for key in keys):
+            raise ValueError("a key must be printable ASCII without spaces; separate keys with commas")
+        return keys
+
+    @field_validator("callback_hosts")
+    @classmethod
+    def _bare_hosts(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        for host in hosts:
+            if not re.match(_HOST_AND_PORT, host.lower()):
+                raise ValueError(f"{host!r} is not HOST or HOST:PORT; give no scheme, path or wildcard")
+        return tuple(host.lower() for host in hosts)
+
+    @field_validator("callback_secret")
+    @classmethod
+    def _standard_secret(cls, secret: SecretStr | None) -> SecretStr | None:
+        if secret is None:
+            return None
+        try:
+            size = len(base64.b64decode(secret.get_secret_value().removeprefix("whsec_"), validate=True))
+        except binascii.Error:
+            size = 0
+        if size < 24:
+            raise ValueError('must be 24 or more bytes in base64, as from "whsec_$(openssl rand -base64 32)"')
+        return secret
+
+    @model_validator(mode="after")
+    def _callbacks_are_signed(self) -> Self:
+        if self.callback_hosts and self.callback_secret is None:
+            raise ValueError("PANELINFER_CALLBACK_HOSTS needs PANELINFER_CALLBACK_SECRET")
+        return self
+
+
+def variable(setting: str) -> str:
+    return f"PANELINFER_{setting.upper()}"
+
+
+def unknown_variables() -> list[str]:
+    """Variables with our prefix that set nothing, which are likely to be typing slips."""
+    known = {variable(name) for name in Settings.model_fields} | _CLIENT_VARIABLES
+    return sorted(name for name in os.environ if name.startswith("PANELINFER_") and name not in known)

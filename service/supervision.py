@@ -1,0 +1,73 @@
+"""A child process that is started again when it dies, and dies with its parent."""
+
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from celery.platforms import set_pdeathsig  # type: ignore[attr-defined]
+
+log = logging.getLogger(__name__)
+
+_STEADY_SECONDS = 5
+_LONGEST_DELAY_SECONDS = 5
+
+
+class Part:
+    """Call its methods from the main thread: Linux ties a child's life to the thread that started it."""
+
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str],
+        environment: Mapping[str, str],
+        descriptors: Sequence[int] = (),
+    ) -> None:
+        self.name = name
+        self.early_deaths = 0
+        """How often in a row it has died soon after starting."""
+        self._spawn = partial(
+            subprocess.Popen,
+            command,
+            env=environment,
+            pass_fds=descriptors,
+            stdin=subprocess.DEVNULL,
+            stdout=sys.stderr,
+            start_new_session=True,  # Ctrl-C reaches the launcher alone, which stops the parts in order
+            preexec_fn=partial(set_pdeathsig, "SIGKILL"),
+        )
+        self._process: subprocess.Popen[Any] | None = None
+        self._start_at = 0.0
+
+    def keep_alive(self) -> None:
+        now = time.monotonic()
+        if self._process is None and now >= self._start_at:
+            self._process, self._start_at = self._spawn(), now
+        elif self._process and self._process.poll() is not None:
+            log.warning("%s died and will be restarted", self.name, extra={"exit": self._process.returncode})
+            self._kill_group()
+            self.early_deaths = self.early_deaths + 1 if now - self._start_at < _STEADY_SECONDS else 0
+            self._start_at = now + min(0.25 * self.early_deaths, _LONGEST_DELAY_SECONDS)
+
+    def ask_to_stop(self) -> None:
+        if self._process:
+            self._process.terminate()
+
+    def await_stop(self, seconds: float) -> None:
+        if self._process:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(seconds)
+            self._kill_group()
+
+    def _kill_group(self) -> None:
+        if self._process:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.wait()
+            self._process = None
