@@ -7,23 +7,26 @@ import numpy as np
 from pydantic import model_validator
 
 from inference.errors import InputError
+from inference.forecasts.cluster_t import cluster_t
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.known_groups import equal_accuracy_null, group_estimates
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import GroupVerdict, clustered_sentence, groups_sentence, overall_sentence
 from inference.grouping import Grouping
 from inference.limits import Limits
-from inference.progress import Progress
-from inference.results import Notice, PanelResult
+from inference.progress import Progress, part_of
+from inference.results import Group, HypothesisTest, Notice, PanelResult
 from inference.specs import Column
 from inference.tables import Table
-from inference.variance.group_means import GroupedValues, group_means, require_variation, settle
-from inference.variance.specs import Cosine, DriscollKraay, FixedT, KernelSpec, MeanVariance
-from inference.wald import Side
+from inference.variance.cautions import variance_warnings
+from inference.variance.distances import Distances, read_distances
+from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.specs import Cosine, MeanVariance, OverTime, Spatial
+from inference.wald import Side, Wald
 from inference.wording import counted
 
 _SIDES: dict[str, Side] = {"two_sided": "both", "first_better": "below", "second_better": "above"}
-_FEW_PERIODS = 30
 
 
 class Epa(ForecastSpec):
@@ -34,7 +37,7 @@ class Epa(ForecastSpec):
     """The column with each unit's cluster, which must not have been chosen by looking at the losses."""
     variance: MeanVariance = Cosine()
     alternative: Literal["two_sided", "first_better", "second_better"] = "two_sided"
-    """Applies to `overall` and to each cluster's own p-value. The joint `clustered` test is two-sided."""
+    """Applies to `overall`, `cluster_t` and each cluster's own p-value. `clustered` is always two-sided."""
 
     @model_validator(mode="after")
     def _one_sided_is_unconditional(self) -> Self:
@@ -43,8 +46,7 @@ class Epa(ForecastSpec):
         return self
 
     def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "EpaResult"]:
-        gaps_allowed = isinstance(self.variance, Cosine | DriscollKraay | FixedT)
-        data = build_differentials(table, self, limits, gaps_allowed=gaps_allowed)
+        data = build_differentials(table, self, limits, gaps_allowed=isinstance(self.variance, OverTime))
         panel = data.panel
         overall = GroupedValues(data.values, Grouping.single(panel.n_units), panel.complete)
         clustered = None
@@ -52,14 +54,22 @@ class Epa(ForecastSpec):
             clustered = GroupedValues(data.values, panel.clusters(self.clusters), panel.complete)
         n_means = (clustered or overall).grouping.n_groups * len(data.terms)
         variance = settle(self.variance, overall, n_means, self.horizon)
-        if clustered is not None and not panel.complete:
+        require_testable(variance, overall)
+        if clustered is not None:
             _require_observations(data, clustered)
-        settings = self.model_copy(update={"variance": variance, "loss": self._loss_used})
-        return lambda _progress: _compute(settings, data, overall, clustered)
+            require_testable(variance, clustered, "clusters")
+        distances = read_distances(variance, panel) if isinstance(variance, Spatial) else None
+
+        def compute(progress: Progress) -> EpaResult:
+            tuned = tune(variance, overall, distances, part_of(progress, 0, 3))
+            settings = self.model_copy(update={"variance": tuned, "loss": self._loss_used})
+            return _compute(settings, data, overall, clustered, distances, progress)
+
+        return compute
 
 
 class EpaResult(PanelResult):
-    """Tests: `clustered` when clusters are given, and `overall`."""
+    """Tests: `overall`. With clusters, `clustered` comes first and, if unconditional, `cluster_t` last."""
 
     type: Literal["epa"] = "epa"
     settings: Epa
@@ -67,50 +77,69 @@ class EpaResult(PanelResult):
 
 
 def _compute(
-    spec: Epa, data: Differentials, overall: GroupedValues, clustered: GroupedValues | None
+    spec: Epa,
+    data: Differentials,
+    overall: GroupedValues,
+    clustered: GroupedValues | None,
+    distances: Distances | None,
+    progress: Progress,
 ) -> EpaResult:
+    def estimate(sample: GroupedValues, step: int, field: str | None) -> Wald:
+        part = part_of(progress, step, 3)
+        means = group_means(spec.variance, sample, distances=distances, seed=spec.seed, progress=part)
+        require_variation(means, sample.grouping, field)
+        return means
+
     side, signed = _SIDES[spec.alternative], not isinstance(spec.variance, Cosine)
-    mean = group_means(spec.variance, overall)
-    require_variation(mean, overall.grouping)
-    tests = [mean.test("overall", _overall_null(data, side), spec.alpha, side=side, signed=signed)]
-    sentences = [overall_sentence(data, spec, tests[0], float(mean.value[0]), side)]
+    mean = estimate(overall, 1, None)
+    tests = [
+        mean.test(
+            "overall", _null(data, side, "on average over all units"), spec.alpha, side=side, signed=signed
+        )
+    ]
+    summary = overall_sentence(data, spec, tests[0], float(mean.value[0]), side)
     groups = None
     if clustered is not None:
-        grouping, means = clustered.grouping, group_means(spec.variance, clustered)
-        require_variation(means, grouping, "clusters")
+        grouping, means = clustered.grouping, estimate(clustered, 2, "clusters")
         null = equal_accuracy_null(data, "in every cluster")
         tests.insert(0, means.test("clustered", null, spec.alpha, signed=signed))
+        if not data.conditional and (
+            extra := cluster_t(clustered, _null(data, side, "on average over the clusters"), spec.alpha, side)
+        ):
+            tests.append(extra)
         groups = grouping.describe(
             data.panel.units, group_estimates(means, grouping, data.terms, spec.alpha, side)
         )
-        verdicts = [
-            GroupVerdict(f"'{group.label}'", estimate.value, estimate.adjusted_p_value)
-            for group in groups
-            for estimate in [group.estimates["differential"]]
-        ]
-        where = f"the {counted(grouping.n_groups, 'cluster')}"
-        sentences[:0] = (
-            clustered_sentence(data, tests[0], spec.alpha, where),
-            groups_sentence(data, verdicts, spec.alpha),
-        )
+        if len(groups) > 1:
+            summary = f"{_clusters_summary(data, tests[0], groups, spec.alpha)} {summary}"
     shown = clustered or overall
     return EpaResult(
-        summary=" ".join(sentences),
+        summary=summary,
         tests=tests,
         groups=groups,
         settings=spec,
-        warnings=[*data.panel.warnings, *_warnings(spec, data.panel.n_periods)],
+        warnings=_warnings(spec, data, shown.grouping),
         panel=data.panel.facts,
         provenance=data.panel.provenance(clustered.grouping if clustered else None),
         series=data.series(shown.grouping, shown.series),
     )
 
 
-def _overall_null(data: Differentials, side: Side) -> str:
+def _clusters_summary(data: Differentials, test: HypothesisTest, groups: list[Group], alpha: float) -> str:
+    verdicts = [
+        GroupVerdict(f"'{group.label}'", estimate.value, estimate.adjusted_p_value)
+        for group in groups
+        for estimate in [group.estimates["differential"]]
+    ]
+    where = f"the {counted(len(groups), 'cluster')}"
+    return f"{clustered_sentence(data, test, alpha, where)} {groups_sentence(data, verdicts, alpha)}"
+
+
+def _null(data: Differentials, side: Side, place: str) -> str:
     if side == "both":
-        return equal_accuracy_null(data, "on average over all units")
+        return equal_accuracy_null(data, place)
     claimed, other = (data.second, data.first) if side == "above" else (data.first, data.second)
-    return f"{claimed} is no more accurate than {other} on average over all units"
+    return f"{claimed} is no more accurate than {other} {place}"
 
 
 def _require_observations(data: Differentials, clustered: GroupedValues) -> None:
@@ -124,23 +153,13 @@ def _require_observations(data: Differentials, clustered: GroupedValues) -> None
         )
 
 
-def _warnings(spec: Epa, n_periods: int) -> list[Notice]:
-    variance, notices = spec.variance, []
-    lags = variance.lags if isinstance(variance, KernelSpec) else 0 if isinstance(variance, FixedT) else None
-    if lags is not None and n_periods > 1 and lags < spec.horizon - 1:
-        message = (
-            f"Forecasts {spec.horizon} periods ahead overlap, but this variance allows for only "
-            f"{counted(lags, 'lag')} of autocorrelation, so the p-values may be too small."
-        )
-        notices.append(Notice(code="overlap_ignored", message=message))
-    if isinstance(variance, DriscollKraay) and n_periods < _FEW_PERIODS:
-        message = (
-            f"With {n_periods} periods the Driscoll-Kraay test rejects too often. Prefer the cosine variance."
-        )
-        notices.append(Notice(code="few_periods", message=message))
+def _warnings(spec: Epa, data: Differentials, grouping: Grouping) -> list[Notice]:
+    n_means = grouping.n_groups * len(data.terms)
+    notices = [
+        *data.panel.warnings,
+        *variance_warnings(spec.variance, data.panel.n_periods, n_means, spec.horizon),
+    ]
     if spec.clusters is not None and spec.alternative != "two_sided":
-        message = (
-            "`clustered` is two-sided. The alternative applies to `overall` and to each cluster's p-value."
-        )
+        message = "`clustered` is two-sided. The alternative applies to the other tests and to each cluster."
         notices.append(Notice(code="clustered_is_two_sided", message=message))
     return notices

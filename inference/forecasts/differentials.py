@@ -11,7 +11,7 @@ from inference.forecasts.losses import error_loss, forecast_loss
 from inference.forecasts.specs import ForecastSpec, Lag
 from inference.grouping import Grouping
 from inference.limits import Limits
-from inference.panels.magnitude import require_safe_magnitude
+from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
 from inference.panels.panel import Panel, Variable, build_panel
 from inference.results import Series
 from inference.tables import Table
@@ -77,18 +77,18 @@ def build_differentials(
         )
     pair = spec.forecasts or spec.errors or spec.losses
     first, second = [f"'{name}'" for name in pair] if pair else ["the first forecast", "the second forecast"]
-    differential, sizes = _differential(panel, spec, 0)
-    _require_variation(differential, sizes, f"{first} and {second}")
+    differential = _differential(panel, spec, 0)
+    _require_variation(differential, f"{first} and {second}")
     terms = ["differential"]
     values = differential[:, None, :]
     if spec.instruments:
         names = [f"lag_{item.lag}" if isinstance(item, Lag) else item for item in spec.instruments]
+        _require_distinct(names)
         terms += [f"differential_x_{name}" for name in names]
         values = _instruments(panel, spec, names, differential)
-        with np.errstate(over="ignore"):
-            values *= differential[:, None, :]
-    for index, term in enumerate(terms):
-        require_safe_magnitude(panel, values[:, index], f"The term '{term}'")
+        values *= differential[:, None, :]
+        for index, term in enumerate(terms):
+            require_safe_magnitude(panel, values[:, index], f"The term '{term}'")
     return Differentials(panel, values, terms, first, second)
 
 
@@ -106,46 +106,71 @@ def _sources(spec: ForecastSpec, lag: int) -> list[Variable]:
     ]
 
 
-def _differential(panel: Panel, spec: ForecastSpec, lag: int) -> tuple[Floats, Floats]:
-    """The differential, and each unit's largest loss, which sets the size of its rounding errors."""
+def _differential(panel: Panel, spec: ForecastSpec, lag: int) -> Floats:
     sources, loss = _sources(spec, lag), spec._loss_used
     if spec.differential:
-        return panel.values[sources[0]], _largest(panel.values[sources[0]])
-    if loss is None:
+        first = panel.values[sources[0]].copy()
+        second = np.broadcast_to(0.0, first.shape)
+    elif loss is None:
         first, second = panel.values[sources[0]].copy(), panel.values[sources[1]]
     elif spec.errors:
         first, second = (error_loss(panel, loss, source) for source in sources)
     else:
         first, second = (forecast_loss(panel, loss, sources[0], source) for source in sources[1:])
-    sizes = np.fmax(_largest(first), _largest(second))
     with np.errstate(over="ignore"):
         first -= second
-    return first, sizes
+    require_safe_magnitude(panel, first, "The loss differential")
+    _remove_rounding(_in_rows(first), _in_rows(second))
+    return first
 
 
-def _largest(values: Floats) -> Floats:
-    return np.asarray(np.fmax(np.fmax.reduce(values, axis=1), -np.fmin.reduce(values, axis=1)))
+def _in_rows(values: Floats) -> Floats:
+    """A view whose rows should vary: each unit's series, or else the single cross-section."""
+    return values.T if values.shape[1] == 1 else values
 
 
-def _require_variation(differential: Floats, sizes: Floats, pair: str) -> None:
-    if differential.shape[1] == 1:  # a cross-section varies across units instead
-        differential, sizes = differential.T, np.fmax.reduce(sizes, keepdims=True)
-    with np.errstate(over="ignore", invalid="ignore"):
-        ranges = np.fmax.reduce(differential, axis=1) - np.fmin.reduce(differential, axis=1)
-    if not np.any(ranges > _ROUNDING * sizes):
-        identical = not np.any(_largest(differential) > _ROUNDING * sizes)
+def _ranges(rows: Floats) -> Floats:
+    return np.asarray(np.fmax.reduce(rows, axis=1) - np.fmin.reduce(rows, axis=1))
+
+
+def _remove_rounding(differential: Floats, losses: Floats) -> None:
+    """Make exactly constant the rows that vary only by the rounding of the losses.
+
+    Left alone, such noise would pass for a tiny variance, and so for overwhelming evidence.
+    """
+    ranges = _ranges(differential)
+    bounds = 2 * _ROUNDING * (largest_magnitude(losses) + largest_magnitude(differential))
+    for row in np.flatnonzero(ranges <= bounds).tolist():
+        observed = ~np.isnan(differential[row])
+        values = differential[row, observed]
+        sizes = np.abs(values) + np.abs(losses[row, observed])
+        noise = _ROUNDING * np.maximum(sizes, np.median(sizes))  # one huge loss must not hide the others
+        low, high = np.max(values - noise), np.min(values + noise)
+        if low <= high:
+            differential[row, observed] = 0 if low <= 0 <= high else np.median(values)
+
+
+def _require_variation(differential: Floats, pair: str) -> None:
+    if not np.any(_ranges(_in_rows(differential)) > 0):
+        identical = not largest_magnitude(differential).any()
         fault = "have the same loss in every cell" if identical else "differ in loss by a constant"
         raise InputError(
             "constant_differential",
             f"The test is undefined: {pair} {fault}, so the differential has no variance. "
-            "Check that two different forecasts are named.",
+            "Check that two different forecasts are named, and that there is more than one observation.",
         )
+
+
+def _require_distinct(names: list[str]) -> None:
+    if repeated := [name for index, name in enumerate(names) if name in names[:index]]:
+        message = f"Two instruments are called '{repeated[0]}'. Remove one, or rename the column."
+        raise InputError("collinear_instrument", message, "instruments")
 
 
 def _instruments(panel: Panel, spec: ForecastSpec, names: list[str], differential: Floats) -> Floats:
     """(1, instruments) with shape (N, K, T). A cell that lacks anything is NaN in all K."""
     columns = [
-        _differential(panel, spec, item.lag)[0]
+        _differential(panel, spec, item.lag)
         if isinstance(item, Lag)
         else panel.values[Variable(item, "instruments")]
         for item in spec.instruments

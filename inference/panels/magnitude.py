@@ -9,6 +9,11 @@ from inference.panels.panel import Panel
 _LARGEST = 1e70  # fourth powers, as in the variance of a product, stay within floating point
 
 
+def largest_magnitude(values: Floats) -> Floats:
+    """The largest absolute value along the last axis, ignoring NaN, without a copy."""
+    return np.asarray(np.fmax(np.fmax.reduce(values, axis=-1), -np.fmin.reduce(values, axis=-1)))
+
+
 def require_safe_magnitude(panel: Panel, values: Floats, subject: str) -> None:
     """Check an (N, T) array, which `subject` names at the start of a sentence."""
     largest = max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None))

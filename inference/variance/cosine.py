@@ -10,7 +10,7 @@ from inference.errors import InputError
 from inference.variance.specs import Cosine
 
 
-def with_terms(spec: Cosine, series: Floats, n_restrictions: int) -> Cosine:
+def with_terms(spec: Cosine, series: Floats, n_restrictions: int, *, persistence: float = 0.0) -> Cosine:
     """Fill in the default number of terms B, or check the given one.
 
     The default is ceil(c T^(2/3)), where c falls from 1 as the lag-1 autocorrelation rises (Sun 2013).
@@ -18,11 +18,12 @@ def with_terms(spec: Cosine, series: Floats, n_restrictions: int) -> Cosine:
 
     Args:
         series: Cross-sectional means, shape (K, T). The most persistent one decides.
+        persistence: A floor for that autocorrelation, where the test concerns other series too.
     """
     n_periods = series.shape[1]
     require_periods(n_periods, n_restrictions)
     if spec.terms is None:
-        correlation = min(max(_largest_autocorrelation(series), 0.0), 0.97)
+        correlation = min(max(pooled_autocorrelation(series[None]), persistence), 0.97)
         bias = math.pi**2 * correlation / (3 * (1 - correlation) ** 2)
         shrinkage = min(1.0, 0.42293 * bias ** (-1 / 3)) if bias > 0 else 1.0
         terms = max(math.ceil(shrinkage * n_periods ** (2 / 3) - 1e-9), n_restrictions + 4)
@@ -62,8 +63,9 @@ def cosine_series(draws: Floats, n_periods: int) -> Floats:
     return np.asarray(fft.idct(np.concatenate([[0.0], draws]), n=n_periods, norm="ortho"))
 
 
-def _largest_autocorrelation(series: Floats) -> float:
-    centred = series - series.mean(axis=1, keepdims=True)
-    squares = (centred**2).sum(axis=1)
-    products = (centred[:, 1:] * centred[:, :-1]).sum(axis=1)
+def pooled_autocorrelation(values: Floats) -> float:
+    """The lag-1 autocorrelation within units, pooled over them. Of K terms in (N, K, T), the largest."""
+    centred = values - values.mean(axis=2, keepdims=True)
+    squares = np.einsum("ikt,ikt->k", centred, centred)
+    products = np.einsum("ikt,ikt->k", centred[..., 1:], centred[..., :-1])
     return float(np.max(products[squares > 0] / squares[squares > 0], initial=0.0))

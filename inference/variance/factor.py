@@ -1,0 +1,46 @@
+"""The variance of group means from common factors and independent noise.
+
+Each of the K terms has its own factors, so that no term's unit of measurement matters.
+"""
+
+from inference.arrays import Floats
+from inference.progress import Progress, part_of
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.independent import covariance_of_means, own_covariances
+from inference.variance.kernels import long_run_covariance
+from inference.variance.principal_components import factor_limit, principal_components
+from inference.variance.specs import Factor
+
+
+def with_factor_limit(spec: Factor, n_units: int, n_periods: int) -> Factor:
+    """Check the given number of factors, or else settle the most to consider."""
+    if spec.factors is not None:
+        factor_limit(spec.factors, n_units, n_periods, "variance.factors")
+        return spec
+    most = factor_limit(spec.max_factors, n_units, n_periods, "variance.max_factors")
+    return spec.model_copy(update={"max_factors": most})
+
+
+def with_factors(spec: Factor, sample: GroupedValues) -> Factor:
+    """Fill in the number of factors: the most that the criterion chooses for any term."""
+    if spec.factors is not None:
+        return spec
+    assert spec.max_factors is not None
+    terms = sample.centred().swapaxes(0, 1)
+    count = max(principal_components(term, spec.max_factors).best_count() for term in terms)
+    return spec.model_copy(update={"factors": count})
+
+
+def factor_covariance(sample: GroupedValues, spec: Factor, progress: Progress) -> Floats:
+    """The Driscoll-Kraay covariance of the common part, plus the independent one of the rest."""
+    assert spec.factors is not None
+    _, n_terms, n_periods = sample.values.shape
+    grouping, rest = sample.grouping, sample.centred()
+    common = grouping.means(rest)
+    for term in range(n_terms):
+        progress(term / (n_terms + 1))
+        components = principal_components(rest[:, term], spec.factors)
+        rest[:, term] -= components.loadings @ components.paths
+    common -= grouping.means(rest)
+    own = own_covariances(GroupedValues(rest, grouping), spec, part_of(progress, n_terms, n_terms + 1))
+    return long_run_covariance(common.reshape(-1, n_periods), spec) + covariance_of_means(own, grouping)
