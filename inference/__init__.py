@@ -4,6 +4,7 @@ The names exported here are the public interface. The modules below it may chang
 """
 
 from inference.analyses.epa import Epa, EpaResult
+from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
 from inference.errors import InputError, LimitError
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.multiplicity import adjust_p_values
@@ -16,6 +17,8 @@ __all__ = [
     "Analysis",
     "Epa",
     "EpaResult",
+    "EpaUnknownClusters",
+    "EpaUnknownClustersResult",
     "Estimate",
     "Group",
     "HypothesisTest",

@@ -7,12 +7,13 @@ import pandas as pd
 from pydantic import Field, TypeAdapter
 
 from inference.analyses.epa import Epa, EpaResult
+from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.progress import Progress, ignore_progress
 from inference.tables import Table
 
-Analysis = Annotated[Epa, Field(discriminator="type")]
-Result = Annotated[EpaResult, Field(discriminator="type")]
+Analysis = Annotated[Epa | EpaUnknownClusters, Field(discriminator="type")]
+Result = Annotated[EpaResult | EpaUnknownClustersResult, Field(discriminator="type")]
 
 _ANALYSIS: TypeAdapter[Analysis] = TypeAdapter(Analysis)
 
