@@ -4,6 +4,7 @@ The names exported here are the public interface. The modules below it may chang
 """
 
 from inference.analyses.epa import Epa, EpaResult
+from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
 from inference.errors import InputError, LimitError
 from inference.limits import DEFAULT_LIMITS, Limits
@@ -17,6 +18,8 @@ __all__ = [
     "Analysis",
     "Epa",
     "EpaResult",
+    "EpaUnits",
+    "EpaUnitsResult",
     "EpaUnknownClusters",
     "EpaUnknownClustersResult",
     "Estimate",
