@@ -1,10 +1,11 @@
 """The panel of loss differentials that every forecast test works on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from inference.arrays import Floats
+from inference.arrays import Booleans, Floats
 from inference.collinearity import first_dependent
 from inference.errors import InputError
 from inference.forecasts.losses import error_loss, forecast_loss
@@ -39,6 +40,11 @@ class Differentials:
     @property
     def conditional(self) -> bool:
         return len(self.terms) > 1
+
+    @cached_property
+    def varies(self) -> Booleans:
+        """Whether each unit's differential changes over time."""
+        return _ranges(self.values[:, 0]) > 0
 
     def favoured(self, mean: float) -> str:
         """The forecast that a mean differential speaks for."""

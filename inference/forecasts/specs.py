@@ -42,6 +42,16 @@ class Lag(Spec):
     """At least the horizon."""
 
 
+def require_known_lags(instruments: list[str | Lag], horizon: int) -> None:
+    """Refuse a lagged differential that was still unknown when the forecast was made."""
+    for instrument in instruments:
+        if isinstance(instrument, Lag) and instrument.lag < horizon:
+            raise ValueError(
+                f"the differential at lag {instrument.lag} is not yet known at horizon {horizon}; "
+                f"use a lag of at least {horizon}"
+            )
+
+
 class ForecastSpec(PanelSpec):
     """Two forecasts, given in exactly one of four forms.
 
@@ -74,12 +84,7 @@ class ForecastSpec(PanelSpec):
             raise ValueError(f"`loss` does not apply to `{forms[0]}`; leave it out")
         if self.errors and self.loss in ("absolute_percentage", "absolute_scaled", "qlike"):
             raise ValueError(f"the {self.loss} loss needs the outcomes; give `actual` with `forecasts`")
-        for instrument in self.instruments:
-            if isinstance(instrument, Lag) and instrument.lag < self.horizon:
-                raise ValueError(
-                    f"the differential at lag {instrument.lag} is not yet known at horizon {self.horizon}; "
-                    f"use a lag of at least {self.horizon}"
-                )
+        require_known_lags(self.instruments, self.horizon)
         return self
 
     @property

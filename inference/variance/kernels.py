@@ -13,11 +13,15 @@ from inference.variance.specs import Kernel, KernelSpec
 AnyKernelSpec = TypeVar("AnyKernelSpec", bound=KernelSpec)
 
 
+def default_lags(n_periods: int, horizon: int) -> int:
+    """Newey and West's rule, raised to cover the overlap of the forecasts."""
+    return min(max(horizon - 1, math.floor(4 * (n_periods / 100) ** (2 / 9))), n_periods - 1)
+
+
 def with_lags(spec: AnyKernelSpec, n_periods: int, horizon: int = 1) -> AnyKernelSpec:
     """Fill in the default lags, or check the given ones."""
     if spec.lags is None:
-        lags = max(horizon - 1, math.floor(4 * (n_periods / 100) ** (2 / 9)))
-        return spec.model_copy(update={"lags": min(lags, n_periods - 1)})
+        return spec.model_copy(update={"lags": default_lags(n_periods, horizon)})
     if spec.lags >= n_periods:
         raise InputError(
             "too_many_lags",
@@ -29,7 +33,7 @@ def with_lags(spec: AnyKernelSpec, n_periods: int, horizon: int = 1) -> AnyKerne
 
 
 def kernel_weights(kernel: Kernel, distances: Floats) -> Floats:
-    """k(x) at distances x >= 0 measured in bandwidths. All three give positive semi-definite estimates."""
+    """k(x) at distances x >= 0 measured in bandwidths. Over time, all three give no negative variance."""
     if kernel == "bartlett":
         return np.maximum(1 - distances, 0)
     if kernel == "parzen":
@@ -38,6 +42,12 @@ def kernel_weights(kernel: Kernel, distances: Floats) -> Floats:
     angles = 1.2 * np.pi * np.maximum(distances, 1e-3)
     far = 3 * (np.sin(angles) / angles - np.cos(angles)) / angles**2
     return np.where(distances < 1e-3, 1 - (1.2 * np.pi * distances) ** 2 / 10, far)
+
+
+def equivalent_draws(spec: KernelSpec, n_periods: int) -> int:
+    """How many independent squares have an average as noisy as the kernel estimate."""
+    weights = kernel_weights(spec.kernel, np.arange(n_periods) / ((spec.lags or 0) + 1))
+    return math.floor((n_periods - 1) / (2 * weights @ weights - 1))
 
 
 def smoothed(series: Floats, spec: KernelSpec) -> Floats:

@@ -1,0 +1,203 @@
+"""How do the loss differentials depend across units and over time, and which test does that call for?"""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from inference.arrays import Floats
+from inference.diagnostics.autocorrelation import Autoregression, autocorrelation_test, lag_limit
+from inference.diagnostics.dependence import LEAST_PERIODS, dependence_tests
+from inference.diagnostics.guideline import Guideline, follow_guideline
+from inference.errors import InputError
+from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.specs import ForecastSpec
+from inference.grouping import Grouping
+from inference.limits import Limits
+from inference.progress import Progress, part_of
+from inference.results import HypothesisTest, Notice, Output, PanelResult
+from inference.tables import Table
+from inference.variance.cosine import require_periods
+from inference.variance.group_means import require_testable
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.principal_components import factor_limit, principal_components
+from inference.variance.specs import MOST_FACTORS, Cosine
+from inference.wald import SingularVarianceError
+from inference.wording import counted, level_text, p_text, quoted
+
+
+class EpaDiagnostics(ForecastSpec):
+    """Tests of dependence across units and over time. Instruments enter only the guideline's two tests."""
+
+    type: Literal["epa_diagnostics"] = "epa_diagnostics"
+    max_factors: int | None = Field(default=None, ge=0, le=MOST_FACTORS)
+    """The most common factors to consider; by default 8, or what the panel allows."""
+    max_lags: int | None = Field(default=None, ge=1, le=50)
+    """The longest lag of the autoregression; by default a kernel variance's lags, and at most 12."""
+
+    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "EpaDiagnosticsResult"]:
+        data = build_differentials(table, self, limits)
+        panel = data.panel
+        n_varying = int(np.count_nonzero(data.varies))
+        if n_varying < 2 or panel.n_periods < LEAST_PERIODS:
+            raise InputError(
+                "panel_too_small",
+                f"The diagnostics need {LEAST_PERIODS} periods and 2 units whose differential varies over "
+                f"time; there are {panel.n_periods} and {n_varying}. Send a larger panel, or use `epa`.",
+            )
+        require_periods(panel.n_periods, len(data.terms))
+        overall = GroupedValues(data.values, Grouping.single(panel.n_units))
+        require_testable(Cosine(), overall)
+        defaults = {
+            "loss": self._loss_used,
+            "max_factors": factor_limit(self.max_factors, panel.n_units, panel.n_periods, "max_factors"),
+            "max_lags": lag_limit(self.max_lags, panel.n_periods, self.horizon) or None,
+        }
+        return lambda progress: _compute(self.model_copy(update=defaults), data, overall, progress)
+
+
+class Factors(Output):
+    """The common factors of the loss differentials, by principal components."""
+
+    count: int
+    """The number that minimises the criterion."""
+    criterion: list[float]
+    """Bai and Ng's IC_p1 for 0, 1, 2, ... factors, less its value for none."""
+    variance_shares: list[float]
+    """The share of the variance that each of the chosen factors explains."""
+    loadings: list[list[float]]
+    """By factor, one for each of `series.units`, signed to have a positive sum."""
+    periods: list[str]
+    paths: list[list[float]]
+    """By factor, its value in each of `periods`, with mean zero and variance one."""
+
+
+class EpaDiagnosticsResult(PanelResult):
+    """Tests: `cd_scaled_lm`, `cd_lm`, `cd_bias_adjusted_lm`, `cd_pesaran` and `autocorrelation`."""
+
+    type: Literal["epa_diagnostics"] = "epa_diagnostics"
+    settings: EpaDiagnostics
+    """The request with every default filled in. Submitting it again gives the same numbers."""
+    dependence_found: bool
+    """Whether `cd_bias_adjusted_lm` or `cd_pesaran` rejects."""
+    autocorrelation_found: bool | None
+    """Whether `autocorrelation` rejects; `null` if the panel does not allow that test."""
+    mean_correlation: float
+    """Between the differentials of two units, over all pairs."""
+    factors: Factors
+    autoregression: Autoregression | None
+    guideline: Guideline
+
+
+def _compute(
+    spec: EpaDiagnostics, data: Differentials, overall: GroupedValues, progress: Progress
+) -> EpaDiagnosticsResult:
+    centred = overall.centred()[:, 0]
+    centred[~data.varies] = 0
+    tests, mean_correlation = dependence_tests(centred[data.varies], spec.alpha)
+    dependent = any(test.reject for test in tests if test.name in ("cd_bias_adjusted_lm", "cd_pesaran"))
+    progress(1 / 3)
+    factors = _factors(centred, spec, data)
+    progress(2 / 3)
+    serial, autoregression = _autocorrelation(centred[data.varies], spec, dependent, part_of(progress, 2, 3))
+    autocorrelated = serial.reject if serial else None
+    guideline = follow_guideline(data, spec, dependent=dependent, autocorrelated=autocorrelated)
+    sentences = (
+        _dependence_sentence(tests, dependent, mean_correlation, factors.count, spec.alpha),
+        _autocorrelation_sentence(serial),
+        _guideline_sentence(guideline, data),
+    )
+    return EpaDiagnosticsResult(
+        summary=" ".join(sentences),
+        tests=[*tests, serial] if serial else tests,
+        dependence_found=dependent,
+        autocorrelation_found=autocorrelated,
+        mean_correlation=mean_correlation,
+        factors=factors,
+        autoregression=autoregression,
+        guideline=guideline,
+        settings=spec,
+        warnings=[*data.panel.warnings, *_warnings(spec, data, factors, serial)],
+        panel=data.panel.facts,
+        provenance=data.panel.provenance(),
+        series=data.series(overall.grouping, overall.series),
+    )
+
+
+def _factors(centred: Floats, spec: EpaDiagnostics, data: Differentials) -> Factors:
+    components = principal_components(centred, spec.max_factors or 0)
+    count = components.best_count()
+    return Factors(
+        count=count,
+        criterion=components.criterion().tolist(),
+        variance_shares=components.shares[:count].tolist(),
+        loadings=components.loadings.T[:count].tolist(),
+        periods=list(data.panel.periods),
+        paths=components.paths[:count].tolist(),
+    )
+
+
+def _autocorrelation(
+    centred: Floats, spec: EpaDiagnostics, dependent: bool, progress: Progress
+) -> tuple[HypothesisTest, Autoregression] | tuple[None, None]:
+    if spec.max_lags is None:
+        return None, None
+    try:
+        return autocorrelation_test(
+            centred, spec.max_lags, dependent=dependent, alpha=spec.alpha, progress=progress
+        )
+    except SingularVarianceError:
+        return None, None
+
+
+def _dependence_sentence(
+    tests: list[HypothesisTest], dependent: bool, correlation: float, n_factors: int, alpha: float
+) -> str:
+    p_values = {test.name: p_text(test.p_value) for test in tests}
+    evidence = f"bias-adjusted LM {p_values['cd_bias_adjusted_lm']}, CD {p_values['cd_pesaran']}"
+    claim = f"{level_text(alpha)} that the units' loss differentials are correlated ({evidence})"
+    if not dependent:
+        return f"There is not enough evidence {claim}."
+    factors = counted(n_factors, "common factor") if n_factors else "no common factor"
+    extent = f"the mean correlation is {correlation:.2f}, and the criterion picks {factors}"
+    return f"There is evidence {claim}; {extent}."
+
+
+def _autocorrelation_sentence(test: HypothesisTest | None) -> str:
+    if test is None:
+        return "Autocorrelation could not be tested."
+    finding = "evidence" if test.reject else "not enough evidence"
+    return f"There is {finding} of autocorrelation ({p_text(test.p_value)})."
+
+
+def _guideline_sentence(guideline: Guideline, data: Differentials) -> str:
+    variance = guideline.variance
+    name = "Driscoll-Kraay" if variance.estimator == "driscoll_kraay" else "independent"
+    return (
+        f"The guideline therefore picks the {name} variance with {counted(variance.lags or 0, 'lag')}, which "
+        f"gives {p_text(guideline.test.p_value)} for equal accuracy of {data.first} and {data.second}; "
+        f"the default cosine test gives {p_text(guideline.default_test.p_value)}."
+    )
+
+
+def _warnings(
+    spec: EpaDiagnostics, data: Differentials, factors: Factors, serial: HypothesisTest | None
+) -> list[Notice]:
+    messages = {}
+    if constant := [unit for unit, varies in zip(data.panel.units, data.varies, strict=True) if not varies]:
+        messages["constant_units"] = (
+            f"The differential never changes for {quoted(constant)}, so the tests of dependence leave "
+            f"out {counted(len(constant), 'unit')}."
+        )
+    if factors.count and factors.count == spec.max_factors:
+        messages["factors_at_limit"] = (
+            f"The criterion picks the most factors it may, {factors.count}. It tends to do so when the panel "
+            "is small or a few units vary far more than the rest, so do not read much into the number."
+        )
+    if serial is None:
+        messages["autocorrelation_untested"] = (
+            "Testing for autocorrelation needs at least 5 periods, and a differential that its own lags "
+            "do not determine exactly."
+        )
+    return [Notice(code=code, message=message) for code, message in messages.items()]

@@ -1,0 +1,217 @@
+"""In which units is one forecast better than another?"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from inference.errors import InputError
+from inference.forecasts.diebold_mariano import (
+    UnitVariance,
+    independent_joint_test,
+    joint_means,
+    settle_for_units,
+    unit_means,
+)
+from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.known_groups import equal_accuracy_null
+from inference.forecasts.losses import loss_text
+from inference.forecasts.specs import ForecastSpec
+from inference.grouping import Grouping
+from inference.limits import Limits
+from inference.multiplicity import adjust_p_values, bonferroni_test
+from inference.progress import Progress, part_of
+from inference.results import Distribution, HypothesisTest, Interval, Notice, Output, PanelResult
+from inference.tables import Table
+from inference.variance.blocks import unit_blocks
+from inference.variance.cautions import overlap_warnings
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.specs import Cosine, DriscollKraay, Independent
+from inference.wald import SingularVarianceError, Wald
+from inference.wording import counted, level_text, p_text, quoted
+
+_CELLS_PER_TEST = 100  # about what one unit's test costs, for spacing the progress reports
+
+
+class EpaUnits(ForecastSpec):
+    """A Diebold-Mariano test for each unit, adjusted for their number, and a joint test."""
+
+    type: Literal["epa_units"] = "epa_units"
+    variance: Annotated[UnitVariance, Field(discriminator="estimator")] = DriscollKraay()
+    """Here `lags` is horizon - 1 by default, with the Harvey-Leybourne-Newbold correction and t(T - 1).
+
+    `driscoll_kraay` and `independent` differ only in the joint test.
+    """
+
+    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "EpaUnitsResult"]:
+        data = build_differentials(table, self, limits)
+        if data.panel.n_periods == 1:
+            message = "A test for each unit needs more than one period. Use `epa` for a single cross-section."
+            raise InputError("panel_too_small", message)
+        sample = GroupedValues(data.values, Grouping.single(data.panel.n_units))
+        variance = settle_for_units(self.variance, sample, self.horizon)
+        settings = self.model_copy(update={"variance": variance, "loss": self._loss_used})
+        return lambda progress: _compute(settings, data, sample, progress)
+
+
+class UnitTest(Output):
+    """One unit's test. Where it is undefined, the fields after `mean` are `null`."""
+
+    unit: str
+    mean: float
+    """The mean loss differential. A positive one favours the second forecast."""
+    std_error: float | None = None
+    interval: Interval | None = None
+    """For this unit on its own, with no adjustment."""
+    statistic: float | None = None
+    """A signed t; F if the test is conditional."""
+    distribution: Distribution | None = None
+    df: list[int] | None = None
+    p_value: float | None = None
+    adjusted_p_value: float | None = None
+    """After Holm's adjustment, which controls the chance of any false rejection."""
+    benjamini_hochberg_p_value: float | None = None
+    """Controls the expected share of false rejections."""
+    reject: bool | None = None
+    """Whether `adjusted_p_value` is at most `alpha`."""
+
+
+class EpaUnitsResult(PanelResult):
+    """Tests: `joint` where the periods allow it, and `joint_bonferroni`, which has the same null."""
+
+    type: Literal["epa_units"] = "epa_units"
+    settings: EpaUnits
+    """The request with every default filled in. Submitting it again gives the same numbers."""
+    units: list[UnitTest]
+
+
+def _compute(
+    spec: EpaUnits, data: Differentials, sample: GroupedValues, progress: Progress
+) -> EpaUnitsResult:
+    means = unit_means(spec.variance, sample, part_of(progress, 0, 2))
+    p_values = _p_values(means, data)
+    rows = _rows(data, means, p_values, spec.alpha, part_of(progress, 1, 2))
+    null = equal_accuracy_null(data, "in every unit")
+    joint = _joint_test(spec, data, p_values, null)
+    fallback = bonferroni_test("joint_bonferroni", null, list(p_values.values()), spec.alpha)
+    return EpaUnitsResult(
+        summary=_summary(spec, data, rows, joint),
+        tests=[joint, fallback] if joint else [fallback],
+        units=rows,
+        settings=spec,
+        warnings=[*data.panel.warnings, *_warnings(spec, rows, joint)],
+        panel=data.panel.facts,
+        provenance=data.panel.provenance(),
+        series=data.series(sample.grouping, sample.series),
+    )
+
+
+def _p_values(means: list[Wald], data: Differentials) -> dict[int, float]:
+    """By position, for the units whose test is defined."""
+    p_values = {}
+    for position, varies in enumerate(data.varies.tolist()):
+        if varies:
+            with suppress(SingularVarianceError):
+                p_values[position] = means[position].p_value()
+    if not p_values:
+        raise SingularVarianceError(
+            "singular_variance",
+            "No unit's test is defined: the variance is singular in each. Use fewer instruments.",
+        )
+    return p_values
+
+
+def _rows(
+    data: Differentials, means: list[Wald], p_values: dict[int, float], alpha: float, progress: Progress
+) -> list[UnitTest]:
+    holm, false_discovery = (
+        dict(zip(p_values, adjust_p_values(list(p_values.values()), method), strict=True))
+        for method in ("holm", "benjamini_hochberg")
+    )
+
+    def row(position: int) -> UnitTest:
+        unit, own = data.panel.units[position], means[position]
+        if position not in p_values:
+            return UnitTest(unit=unit, mean=own.value[0])
+        test = own.test(unit, "", alpha)
+        estimate = test.estimate or own.element(0).estimate(alpha)
+        return UnitTest(
+            unit=unit,
+            mean=estimate.value,
+            std_error=estimate.std_error,
+            interval=estimate.interval,
+            statistic=test.statistic,
+            distribution=test.distribution,
+            df=test.df,
+            p_value=test.p_value,
+            adjusted_p_value=holm[position],
+            benjamini_hochberg_p_value=false_discovery[position],
+            reject=holm[position] <= alpha,
+        )
+
+    blocks = unit_blocks(len(means), _CELLS_PER_TEST, progress)
+    return [row(position) for units in blocks for position in range(len(means))[units]]
+
+
+def _joint_test(
+    spec: EpaUnits, data: Differentials, p_values: dict[int, float], null: str
+) -> HypothesisTest | None:
+    if isinstance(spec.variance, Independent):
+        return independent_joint_test(list(p_values.values()), len(data.terms), null, spec.alpha)
+    means = joint_means(spec.variance, data.values[list(p_values)])
+    with suppress(SingularVarianceError):
+        return means.test("joint", null, spec.alpha, signed=False) if means else None
+    return None
+
+
+def _summary(spec: EpaUnits, data: Differentials, rows: list[UnitTest], joint: HypothesisTest | None) -> str:
+    below, above = sum(row.mean < 0 for row in rows), sum(row.mean > 0 for row in rows)
+    first = (
+        f"Of {counted(len(rows), 'unit')}, {data.first} had the lower average {loss_text(spec._loss_used)} "
+        f"in {below:,} and {data.second} in {above:,}."
+    )
+    sentences = [
+        first,
+        f"Adjusted for the number of units, {_findings(data, rows)} {level_text(spec.alpha)}.",
+    ]
+    if joint:
+        finding = "evidence" if joint.reject else "not enough evidence"
+        sentences.append(
+            f"The joint test finds {finding} of a difference in at least one unit ({p_text(joint.p_value)})."
+        )
+    return " ".join(sentences)
+
+
+def _findings(data: Differentials, rows: list[UnitTest]) -> str:
+    sure = sorted((row for row in rows if row.reject), key=lambda row: row.p_value or 0)
+    if not sure:
+        return "no single one shows a significant difference"
+    if data.conditional:
+        return f"the instruments or the mean predict a difference in {quoted([row.unit for row in sure])}"
+    return ", and ".join(
+        f"{name} is significantly better in {quoted(units)}"
+        for name in (data.first, data.second)
+        if (units := [row.unit for row in sure if data.favoured(row.mean) == name])
+    )
+
+
+def _warnings(spec: EpaUnits, rows: list[UnitTest], joint: HypothesisTest | None) -> list[Notice]:
+    messages = {}
+    if undefined := [row.unit for row in rows if row.p_value is None]:
+        messages["constant_units"] = (
+            f"The test is undefined for {quoted(undefined)}, where the differential has no variance. "
+            f"The adjustments and the joint tests leave out {counted(len(undefined), 'unit')}."
+        )
+    if joint is None:
+        messages["joint_unavailable"] = (
+            "`joint` needs more periods than units, the more so with autocorrelation, and no unit may follow "
+            "exactly from the others. `joint_bonferroni` tests the same null."
+        )
+    if not isinstance(spec.variance, Cosine) and spec.horizon > 1:
+        messages["overlap_understated"] = (
+            "The kernel weights leave out part of the variance of overlapping forecasts, so the p-values "
+            "tend to be too small. The cosine variance is safer at this horizon."
+        )
+    notices = [Notice(code=code, message=message) for code, message in messages.items()]
+    return [*notices, *overlap_warnings(spec.variance, spec.horizon)]

@@ -1,0 +1,1 @@
+"""The guided comparison of several forecasts with a benchmark."""

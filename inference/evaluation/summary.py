@@ -1,0 +1,101 @@
+"""The three sentences of a guided evaluation: the ranking, the verdicts, and what they rest on."""
+
+from inference.evaluation.comparisons import Comparison, Part
+from inference.evaluation.ranking import Rank
+from inference.forecasts.losses import loss_text
+from inference.forecasts.specs import Loss
+from inference.wording import counted, level_text, listed, number_text, p_text, quoted
+
+_NAMED = 4
+
+
+def evaluation_summary(
+    benchmark: str, loss: Loss, ranking: list[Rank], comparisons: list[Comparison], alpha: float
+) -> str:
+    """Say what was found, which test it relies on and why. Rivals are named best first."""
+    order = [rank.forecast for rank in ranking]
+    comparisons = sorted(comparisons, key=lambda comparison: order.index(comparison.rival))
+    tested = [comparison for comparison in comparisons if comparison.overall]
+    adjusted = f", adjusted for {len(tested)} comparisons" if len(tested) > 1 else ""
+    level = level_text(alpha).capitalize()
+    findings = "; ".join([_overall_findings(tested), *_cluster_findings(comparisons)])
+    verdicts = f"{level}{adjusted}, {findings}."
+    return " ".join([_ranking_sentence(benchmark, loss, ranking), verdicts, _basis_sentence(comparisons)])
+
+
+def _ranking_sentence(benchmark: str, loss: Loss, ranking: list[Rank]) -> str:
+    own = next(rank for rank in ranking if rank.forecast == benchmark)
+    best = own if own.rank == 1 else ranking[0]
+    shared = "joint " if ranking[1].rank == 1 else ""
+    lead = f"had the {shared}lowest average {loss_text(loss)} ({number_text(best.mean_loss)})"
+    if best is own:
+        return f"Of the {len(ranking)} forecasts, the benchmark '{benchmark}' {lead}."
+    return (
+        f"Of the {len(ranking)} forecasts, '{best.forecast}' {lead}, and the benchmark '{benchmark}' was "
+        f"number {own.rank} ({number_text(own.mean_loss)})."
+    )
+
+
+def _overall_findings(tested: list[Comparison]) -> str:
+    verdicts: dict[str, list[str]] = {"better": [], "worse": [], "predictable": [], "open": []}
+    for comparison in tested:
+        test = comparison.test_of("overall")
+        assert test is not None
+        if not test.reject:
+            verdict = "open"
+        elif test.estimate is None:
+            verdict = "predictable"
+        else:
+            verdict = "better" if test.estimate.value > 0 else "worse"
+        sureness = f" ({p_text(test.p_value)})" if len(tested) == 1 else ""
+        verdicts[verdict].append(f"'{comparison.rival}'{sureness}")
+    clauses = {
+        "better": "{} did significantly better than the benchmark overall",
+        "worse": "{} did significantly worse than the benchmark overall",
+        "predictable": "the difference from the benchmark is predictable for {}",
+        "open": "there is not enough evidence of an overall difference from the benchmark for {}",
+    }
+    if verdicts["better"]:
+        clauses["worse"] = "{} significantly worse"
+    if verdicts["better"] or verdicts["worse"] or verdicts["predictable"]:
+        clauses["open"] = "for {} there is not enough evidence of a difference"
+    return ", and ".join(
+        clauses[verdict].format(listed(names, _NAMED)) for verdict, names in verdicts.items() if names
+    )
+
+
+def _cluster_findings(comparisons: list[Comparison]) -> list[str]:
+    """A difference overall is one in some cluster too, so only the other rivals are news."""
+    undecided = [item for item in comparisons if not _rejects(item, "overall")]
+    places: dict[Part, str] = {
+        "known_clusters": "the given clusters",
+        "discovered_clusters": "the clusters found in the data",
+    }
+    findings, quiet = [], []
+    for part, place in places.items():
+        if rivals := [item.rival for item in undecided if _rejects(item, part)]:
+            findings.append(f"for {quoted(rivals, _NAMED)} there is a difference in at least one of {place}")
+        elif any(item.test_of(part) for item in undecided):
+            quiet.append(place)
+    return findings or [f"{' and '.join(quiet)} add no significant difference"] * bool(quiet)
+
+
+def _rejects(comparison: Comparison, part: Part) -> bool:
+    test = comparison.test_of(part)
+    return test is not None and test.reject
+
+
+def _basis_sentence(comparisons: list[Comparison]) -> str:
+    basis = "This relies on the cosine test, because it allows for dependence across units and over time"
+    checked = [comparison.diagnostics for comparison in comparisons if comparison.diagnostics]
+    if not checked:
+        return f"{basis}."
+    across = sum(result.dependence_found for result in checked)
+    over_time = sum(bool(result.autocorrelation_found) for result in checked)
+    if not across and not over_time:
+        return f"{basis}, which the diagnostics did not detect but cannot rule out."
+    if len(checked) == 1:
+        found = "both" if across and over_time else "the first" if across else "the second"
+        return f"{basis}; the diagnostics found {found}."
+    total = counted(len(checked), "comparison")
+    return f"{basis}; the diagnostics found the first in {across} and the second in {over_time} of {total}."

@@ -1,0 +1,1 @@
+"""Patton and Weller's split-sample test that all units share their means or coefficients."""
