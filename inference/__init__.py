@@ -4,6 +4,7 @@ The names exported here are the public interface. The modules below it may chang
 """
 
 from inference.analyses.epa import Epa, EpaResult
+from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
 from inference.errors import InputError, LimitError
@@ -17,6 +18,8 @@ __all__ = [
     "DEFAULT_LIMITS",
     "Analysis",
     "Epa",
+    "EpaDiagnostics",
+    "EpaDiagnosticsResult",
     "EpaResult",
     "EpaUnits",
     "EpaUnitsResult",
