@@ -10,13 +10,17 @@ from inference.analyses.epa import Epa, EpaResult
 from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
+from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.progress import Progress, ignore_progress
 from inference.tables import Table
 
-Analysis = Annotated[Epa | EpaUnknownClusters | EpaUnits | EpaDiagnostics, Field(discriminator="type")]
+Analysis = Annotated[
+    Epa | EpaUnknownClusters | EpaUnits | EpaDiagnostics | Heterogeneity, Field(discriminator="type")
+]
 Result = Annotated[
-    EpaResult | EpaUnknownClustersResult | EpaUnitsResult | EpaDiagnosticsResult, Field(discriminator="type")
+    EpaResult | EpaUnknownClustersResult | EpaUnitsResult | EpaDiagnosticsResult | HeterogeneityResult,
+    Field(discriminator="type"),
 ]
 
 _ANALYSIS: TypeAdapter[Analysis] = TypeAdapter(Analysis)
