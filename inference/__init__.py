@@ -7,6 +7,7 @@ from inference.analyses.epa import Epa, EpaResult
 from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
+from inference.analyses.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
 from inference.errors import InputError, LimitError
 from inference.limits import DEFAULT_LIMITS, Limits
@@ -27,6 +28,8 @@ __all__ = [
     "EpaUnknownClusters",
     "EpaUnknownClustersResult",
     "Estimate",
+    "ForecastEvaluation",
+    "ForecastEvaluationResult",
     "Group",
     "Heterogeneity",
     "HeterogeneityResult",

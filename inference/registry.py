@@ -10,16 +10,23 @@ from inference.analyses.epa import Epa, EpaResult
 from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
+from inference.analyses.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.progress import Progress, ignore_progress
 from inference.tables import Table
 
 Analysis = Annotated[
-    Epa | EpaUnknownClusters | EpaUnits | EpaDiagnostics | Heterogeneity, Field(discriminator="type")
+    Epa | EpaUnknownClusters | EpaUnits | EpaDiagnostics | Heterogeneity | ForecastEvaluation,
+    Field(discriminator="type"),
 ]
 Result = Annotated[
-    EpaResult | EpaUnknownClustersResult | EpaUnitsResult | EpaDiagnosticsResult | HeterogeneityResult,
+    EpaResult
+    | EpaUnknownClustersResult
+    | EpaUnitsResult
+    | EpaDiagnosticsResult
+    | HeterogeneityResult
+    | ForecastEvaluationResult,
     Field(discriminator="type"),
 ]
 
