@@ -8,6 +8,7 @@ from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsRes
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
 from inference.analyses.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
+from inference.analyses.group_regression import GroupRegression, GroupRegressionResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
 from inference.errors import InputError, LimitError
 from inference.limits import DEFAULT_LIMITS, Limits
@@ -31,6 +32,8 @@ __all__ = [
     "ForecastEvaluation",
     "ForecastEvaluationResult",
     "Group",
+    "GroupRegression",
+    "GroupRegressionResult",
     "Heterogeneity",
     "HeterogeneityResult",
     "HypothesisTest",

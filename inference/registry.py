@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, TypeAdapter
 
@@ -11,13 +12,20 @@ from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsRes
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
 from inference.analyses.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
+from inference.analyses.group_regression import GroupRegression, GroupRegressionResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.progress import Progress, ignore_progress
 from inference.tables import Table
 
 Analysis = Annotated[
-    Epa | EpaUnknownClusters | EpaUnits | EpaDiagnostics | Heterogeneity | ForecastEvaluation,
+    Epa
+    | EpaUnknownClusters
+    | EpaUnits
+    | EpaDiagnostics
+    | Heterogeneity
+    | ForecastEvaluation
+    | GroupRegression,
     Field(discriminator="type"),
 ]
 Result = Annotated[
@@ -26,7 +34,8 @@ Result = Annotated[
     | EpaUnitsResult
     | EpaDiagnosticsResult
     | HeterogeneityResult
-    | ForecastEvaluationResult,
+    | ForecastEvaluationResult
+    | GroupRegressionResult,
     Field(discriminator="type"),
 ]
 
@@ -62,6 +71,12 @@ def check(
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the disk cache, so that no analysis waits for them."""
+    units, periods = np.indices((8, 6)).reshape(2, -1)
+    outcomes, regressors = np.random.default_rng(0).normal(size=(2, len(units)))
+    table = pd.DataFrame({"unit": units, "time": periods, "y": outcomes, "x": regressors})
+    shared = {"unit": "unit", "time": "time", "groups": 2, "starts": 2}
+    run(table, {"type": "epa_unknown_clusters", "differential": "y", **shared})
+    run(table, {"type": "group_regression", "y": "y", "x": ["x"], **shared})
 
 
 def _prepare(
