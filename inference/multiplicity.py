@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from inference.results import HypothesisTest
+from inference.results import Distribution, HypothesisTest
 
 _MERGING_ORDER = 20
 
@@ -37,27 +37,31 @@ def holm_family(tests: Sequence[HypothesisTest], alpha: float) -> list[Hypothesi
     ]
 
 
-def merge_p_values(p_values: Sequence[float]) -> tuple[float, float]:
-    """Return the generalised mean of order -r, and the merged p-value min(1, r/(r-1) n (sum p^-r)^(-1/r)).
+def merged_test(name: str, null: str, p_values: Sequence[float], alpha: float) -> HypothesisTest:
+    """Merge n p-values into min(1, r/(r-1) n (sum p^-r)^(-1/r)) with r = 20.
 
-    The merged p-value is valid under any dependence (Vovk and Wang 2020). Here r = 20.
+    That is valid under any dependence (Vovk and Wang 2020). The statistic is their mean of order -r.
     """
     smallest, count, order = min(p_values), len(p_values), _MERGING_ORDER
-    if smallest == 0:
-        return 0.0, 0.0
-    norm = smallest * sum((smallest / p_value) ** order for p_value in p_values) ** (-1 / order)
-    return norm * count ** (1 / order), min(1.0, order / (order - 1) * count * norm)
+    norm = smallest and smallest * sum((smallest / p_value) ** order for p_value in p_values) ** (-1 / order)
+    p_value = order / (order - 1) * count * norm
+    return _combined(name, null, norm * count ** (1 / order), "merged", p_value, alpha)
 
 
 def bonferroni_test(name: str, null: str, p_values: Sequence[float], alpha: float) -> HypothesisTest:
     """Test a null that each of the p-values tests on its own."""
-    p_value = min(1.0, len(p_values) * min(p_values))
+    return _combined(name, null, min(p_values), "bonferroni", len(p_values) * min(p_values), alpha)
+
+
+def _combined(
+    name: str, null: str, statistic: float, distribution: Distribution, p_value: float, alpha: float
+) -> HypothesisTest:
     return HypothesisTest(
         name=name,
         null=null,
-        statistic=min(p_values),
-        distribution="bonferroni",
+        statistic=statistic,
+        distribution=distribution,
         df=[],
-        p_value=p_value,
+        p_value=min(1.0, p_value),
         reject=p_value <= alpha,
     )

@@ -1,4 +1,4 @@
 """One clustering engine for k-means, clusterwise regression and grouped fixed effects.
 
-Only `specs` may be imported before a computation starts: the other modules load the compiled kernels.
+Only `specs` and `notices` may be imported before a computation starts: the rest load compiled kernels.
 """

@@ -69,7 +69,7 @@ class Nodes(NamedTuple):
         objectives: Shape (capacity, 3): the objective's coefficients on 1, x and x^2.
         children, until: The node that one iteration gives, and the x up to which that holds.
         slots: An open-addressing table from key to node; -1 is free.
-        count: One element, the number of nodes in use.
+        used: One element, the number of nodes in use.
     """
 
     centres: Floats
@@ -79,7 +79,7 @@ class Nodes(NamedTuple):
     children: Integers
     until: Floats
     slots: NDArray[np.int32]
-    count: Integers
+    used: Integers
 
 
 class Endings(NamedTuple):
@@ -190,7 +190,7 @@ def _follow(
     end: float,
 ) -> tuple[int, int]:
     """Iterate one start to its fixed point. Returns that node, and how many iterations had to be computed."""
-    if nodes.count[0] + MAX_STEPS >= len(nodes.keys):
+    if nodes.used[0] + MAX_STEPS >= len(nodes.keys):
         _forget(nodes, len(endings.keys))
     node, computed, until = start, 0, np.inf
     endings.keys[start] = 0
@@ -215,7 +215,7 @@ def _follow(
 def _forget(nodes: Nodes, n_starts: int) -> None:
     """Make room. The nodes are only a cache, so nothing but time is lost."""
     nodes.slots[:] = -1
-    nodes.count[0] = n_starts
+    nodes.used[0] = n_starts
     for start in range(n_starts):
         if nodes.children[start] != DISCARDED:
             nodes.until[start] = -np.inf
@@ -236,8 +236,8 @@ def _iterate(
     while nodes.slots[slot] >= 0 and nodes.keys[nodes.slots[slot]] != key:
         slot = (slot + 1) & (len(nodes.slots) - 1)
     if nodes.slots[slot] < 0:
-        child = nodes.count[0]
-        nodes.count[0] += 1
+        child = nodes.used[0]
+        nodes.used[0] += 1
         nodes.slots[slot], nodes.keys[child] = child, key
         if not ranked:
             _add_up(units, scratch.labels, scratch)

@@ -72,7 +72,7 @@ def _nodes(iteration: Iteration, starts: Starts) -> kernels.Nodes:
         children=np.empty(capacity, dtype=np.int64),
         until=np.empty(capacity),
         slots=np.full(2 << capacity.bit_length(), -1, dtype=np.int32),
-        count=np.array([n_starts]),
+        used=np.array([n_starts]),
     )
     nodes.centres[:n_starts] = start_centres(iteration, starts)
     nodes.children[:n_starts] = kernels.DISCARDED

@@ -1,0 +1,137 @@
+"""Panel k-means on loss differentials, and the noise in the means of the groups that it finds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from inference.arrays import Floats
+from inference.clustering.criterion import Criterion
+from inference.clustering.model import Model
+from inference.clustering.selection import Selection, select
+from inference.errors import InputError
+from inference.forecasts.differentials import Differentials
+from inference.forecasts.summaries import GroupVerdict, clustered_sentence, groups_sentence
+from inference.grouping import Grouping
+from inference.progress import Progress
+from inference.results import Estimate, HypothesisTest
+from inference.selective.noise import Noise
+from inference.variance.blocks import unit_blocks
+from inference.variance.cosine import cosine_draws, cosine_series
+from inference.variance.group_means import group_means
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.independent import own_covariances
+from inference.variance.specs import Cosine, Independent
+from inference.wording import counted
+
+
+@dataclass(frozen=True)
+class Search:
+    """How to look for groups. `counts` holds the numbers of groups to choose among."""
+
+    counts: range
+    starts: int
+    seed: int
+    published: bool
+
+
+@dataclass(frozen=True)
+class FoundGroups:
+    """The selection made on values whose K terms were divided by `scales`."""
+
+    selection: Selection
+    scales: Floats
+
+
+def find_groups(values: Floats, search: Search, progress: Progress) -> FoundGroups:
+    """Cluster the units' time means of values with shape (N, K, T).
+
+    The terms of a conditional test are in different units of measurement. Except in the published
+    variant, each is divided by its standard deviation within units, which a line of the means leaves alone.
+    """
+    means = values.mean(axis=2)
+    within = _within_covariance(values, means)
+    variances = np.diagonal(within)
+    if len(search.counts) > 1 and not (np.all(variances > 0) and np.linalg.slogdet(within).sign > 0):
+        raise InputError(
+            "no_variation_within_units",
+            "The number of groups cannot be chosen, as the periods used for clustering show no variation "
+            "within units. Give `groups` as a number, or use more periods.",
+            "groups",
+        )
+    scales = np.ones(len(variances))
+    if len(variances) > 1 and not search.published:
+        scales = np.sqrt(np.where(variances > 0, variances, means.var(axis=0)))  # one period has no variation
+        scales[scales == 0] = 1
+    model = Model.of_points(means / scales)
+    criterion = Criterion(within / np.outer(scales, scales) / model.scale**2, values.shape[2])
+    selection = select(
+        model, search.counts, starts=search.starts, seed=search.seed, progress=progress, criterion=criterion
+    )
+    return FoundGroups(selection, scales)
+
+
+def mean_noise(
+    sample: GroupedValues, variance: Cosine | Independent, scales: Floats, *, published: bool
+) -> Noise:
+    """The noise in the groups' means. The published direction moves all units of a group alike."""
+    estimates, grouping = group_means(variance, sample), sample.grouping
+    _, n_terms, n_periods = sample.values.shape
+
+    def shares(weights: Floats) -> Floats:
+        """The weights that fall on each unit's own means, shape (N, K)."""
+        return np.asarray(weights.reshape(-1, n_terms) / grouping.sizes[:, None])[grouping.labels]
+
+    if published:
+        response = np.diag(np.repeat(1 / grouping.sizes, n_terms))
+        return Noise(estimates, lambda weights: shares(weights) / scales, response)
+    if isinstance(variance, Independent):
+        own = own_covariances(sample, variance) / n_periods
+        return Noise(
+            estimates,
+            lambda weights: np.einsum("ikl,il->ik", own, shares(weights)) / scales,
+            estimates.covariance,
+        )
+    draws = cosine_draws(sample.series.reshape(-1, n_periods), variance)
+
+    def direction(weights: Floats) -> Floats:
+        period_weights = cosine_series(weights @ draws, n_periods) / (draws.shape[1] * n_periods)
+        return np.asarray(np.einsum("ikt,t->ik", sample.values, period_weights) / scales)
+
+    return Noise(estimates, direction, estimates.covariance)
+
+
+def same_differential_null(data: Differentials, groups: str) -> str:
+    """State the null that `groups`, such as 'groups 1 and 2', do not differ."""
+    also = ", as is its product with each instrument" if data.conditional else ""
+    return f"The expected loss of {data.first} less that of {data.second} is the same in {groups}{also}"
+
+
+def found_summary(
+    data: Differentials,
+    grouping: Grouping,
+    estimates: Sequence[Mapping[str, Estimate]],
+    p_values: Sequence[float | None],
+    clustered: HypothesisTest,
+    alpha: float,
+    *,
+    where: str,
+) -> str:
+    """Say whether the forecasts differ in some group, and which did better in which."""
+    verdicts = [
+        GroupVerdict(f"group {name}", terms["differential"].value, p_value, f" ({counted(size, 'unit')})")
+        for name, size, terms, p_value in zip(
+            grouping.names, grouping.sizes.tolist(), estimates, p_values, strict=True
+        )
+    ]
+    verdict = clustered_sentence(data, clustered, alpha, f"the {grouping.n_groups} groups {where}")
+    return f"{verdict} {groups_sentence(data, verdicts, alpha)}"
+
+
+def _within_covariance(values: Floats, means: Floats) -> Floats:
+    n_units, n_terms, n_periods = values.shape
+    total = np.zeros((n_terms, n_terms))
+    for units in unit_blocks(n_units, n_terms * n_periods):
+        centred = values[units] - means[units, :, None]
+        total += np.einsum("ikt,ilt->kl", centred, centred)
+    return np.asarray(total / (n_units * n_periods))

@@ -1,0 +1,120 @@
+"""Forecast tests that find the groups on the early periods and test them on the late ones."""
+
+from dataclasses import dataclass, replace
+
+from inference.clustering.notices import failed_count_notices
+from inference.findings import Findings
+from inference.forecasts.differentials import Differentials
+from inference.forecasts.found_groups import Search, find_groups, found_summary, same_differential_null
+from inference.forecasts.known_groups import equal_accuracy_null, group_estimates
+from inference.forecasts.specs import ForecastSpec
+from inference.forecasts.summaries import overall_sentence
+from inference.grouping import Grouping
+from inference.multiplicity import bonferroni_test
+from inference.panels.split import Split
+from inference.progress import Progress, part_of
+from inference.results import Estimate, HypothesisTest, Notice
+from inference.variance.group_means import group_means, require_variation
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.specs import Cosine, Independent
+from inference.wald import Wald, equality_rows
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """The tests on one set of groups."""
+
+    grouping: Grouping
+    means: Wald
+    clustered: HypothesisTest
+    homogeneity: HypothesisTest
+    warnings: list[Notice]
+
+
+def split_findings(
+    data: Differentials,
+    spec: ForecastSpec,
+    search: Search,
+    variance: Cosine | Independent,
+    split: Split,
+    progress: Progress,
+    *,
+    bonferroni: bool,
+) -> Findings:
+    """With `bonferroni`, every number of groups is tested, and the one with the least p-value is shown."""
+    searches = (
+        [replace(search, counts=range(count, count + 1)) for count in search.counts]
+        if bonferroni
+        else [search]
+    )
+    outcomes = [
+        _outcome(data, one, variance, split, spec.alpha, part_of(progress, index, len(searches)))
+        for index, one in enumerate(searches)
+    ]
+    shown = min(outcomes, key=lambda outcome: outcome.clustered.p_value)
+    clustered, homogeneity = shown.clustered, shown.homogeneity
+    if len(outcomes) > 1:
+        clustered = bonferroni_test(
+            "clustered", clustered.null, [one.clustered.p_value for one in outcomes], spec.alpha
+        )
+        homogeneity = bonferroni_test(
+            "homogeneity", homogeneity.null, [one.homogeneity.p_value for one in outcomes], spec.alpha
+        )
+    mean = group_means(
+        variance, GroupedValues(data.values[:, :, split.late], Grouping.single(data.panel.n_units))
+    )
+    null = equal_accuracy_null(data, "on average over all units")
+    overall = mean.test("overall", null, spec.alpha, signed=not isinstance(variance, Cosine))
+    estimates = group_estimates(shown.means, shown.grouping, data.terms, spec.alpha)
+    estimates = [{term: _one_of(item, len(outcomes)) for term, item in terms.items()} for terms in estimates]
+    adjusted = [terms["differential"].adjusted_p_value for terms in estimates]
+    early, late = data.panel.periods[split.early], data.panel.periods[split.late]
+    where = f"found on the periods to {early[-1]} and tested on those from {late[0]}"
+    summary = found_summary(data, shown.grouping, estimates, adjusted, clustered, spec.alpha, where=where)
+    on_average = overall_sentence(data, spec, overall, float(mean.value[0]))
+    return Findings(
+        summary=f"{summary} From {late[0]} on, {on_average[0].lower()}{on_average[1:]}",
+        tests=[clustered, overall, homogeneity],
+        grouping=shown.grouping,
+        estimates=estimates,
+        warnings=shown.warnings,
+    )
+
+
+def _outcome(
+    data: Differentials,
+    search: Search,
+    variance: Cosine | Independent,
+    split: Split,
+    alpha: float,
+    progress: Progress,
+) -> _Outcome:
+    selection = find_groups(data.values[:, :, split.early], search, progress).selection
+    grouping, signed = selection.grouping, not isinstance(variance, Cosine)
+    means = group_means(variance, GroupedValues(data.values[:, :, split.late], grouping))
+    require_variation(means, grouping)
+    contrasts = means.restricted(equality_rows(grouping.n_groups, len(data.terms)))
+    return _Outcome(
+        grouping=grouping,
+        means=means,
+        clustered=means.test("clustered", equal_accuracy_null(data, "in every group"), alpha),
+        homogeneity=contrasts.test(
+            "homogeneity", same_differential_null(data, "all groups"), alpha, signed=signed
+        ),
+        warnings=failed_count_notices(selection.failed),
+    )
+
+
+def _one_of(estimate: Estimate, n_tried: int) -> Estimate:
+    """Allow for the groups being the most striking of several sets."""
+    if n_tried == 1 or estimate.adjusted_p_value is None:
+        return estimate
+    adjusted = min(1.0, n_tried * estimate.adjusted_p_value)
+    return estimate.model_copy(
+        update={
+            "p_value": None,
+            "adjusted_p_value": adjusted,
+            "interval": None,
+            "naive_interval": estimate.interval,
+        }
+    )

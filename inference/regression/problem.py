@@ -1,0 +1,68 @@
+"""A checked regression request, and its tests when the groups are known."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from inference.errors import InputError
+from inference.regression.covariances import Covariance, covariance_of
+from inference.regression.data import RegressionData
+from inference.regression.group_fits import GroupFit
+from inference.regression.hypotheses import Restriction
+from inference.regression.specs import RegressionVariance
+from inference.regression.variance_choice import with_cosine_terms
+from inference.results import Estimate, HypothesisTest, Notice
+from inference.wald import SingularVarianceError
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`estimates` holds the G K coefficients, ordered by group and then by term."""
+
+    fit: GroupFit
+    variance: RegressionVariance
+    tests: list[HypothesisTest]
+    estimates: list[Estimate]
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The data, what to test on them, and how."""
+
+    data: RegressionData
+    restrictions: Sequence[Restriction]
+    variance: RegressionVariance
+    alpha: float
+    published: bool
+
+    def covariance(self, fit: GroupFit) -> tuple[RegressionVariance, Covariance]:
+        """The variance with its defaults filled in, and its estimate. One serves all the hypotheses."""
+        variance = with_cosine_terms(self.variance, fit, max(len(item.rows) for item in self.restrictions))
+        return variance, covariance_of(self.data, fit, variance, published=self.published)
+
+    def test_each(self, test: Callable[[int, Restriction], HypothesisTest]) -> list[HypothesisTest]:
+        """Run a test on each numbered restriction, naming the one that turns out to be undefined."""
+        tests = []
+        for index, restriction in enumerate(self.restrictions):
+            try:
+                tests.append(test(index, restriction))
+            except SingularVarianceError as error:
+                raise InputError(
+                    error.code, f"Hypothesis '{restriction.name}': {error.message}", "hypotheses"
+                ) from None
+        return tests
+
+    def answer_for_known(self, fit: GroupFit) -> Answer:
+        """Ordinary Wald tests."""
+        variance, covariance = self.covariance(fit)
+        wald = covariance.estimates
+        tests = self.test_each(
+            lambda _, item: wald.restricted(item.rows, item.target).test(item.name, item.null, self.alpha)
+        )
+        return Answer(
+            fit,
+            variance,
+            tests,
+            [wald.element(index).estimate(self.alpha) for index in range(len(wald.value))],
+            [],
+        )

@@ -1,0 +1,72 @@
+"""What the clustering sees of a regression, and how the selective tests move it."""
+
+import numpy as np
+from scipy import linalg
+
+from inference.arrays import Floats
+from inference.clustering.model import Model
+from inference.regression.covariances import Covariance, fitted_change
+from inference.regression.data import INTERCEPT, RegressionData
+from inference.regression.group_fits import GroupFit
+from inference.regression.unit_fits import fit_units, inverse_grams
+from inference.selective.noise import Noise
+
+
+class Reduction:
+    """The linear map from outcomes to the vectors s_i that the clustering sees.
+
+    s_i is the unit's own coefficients for `tsk`, X_i'y_i for `pcr`, and that followed by y_i for `gfe`.
+    """
+
+    def __init__(self, data: RegressionData, *, published: bool) -> None:
+        self._data = data
+        self._published = published
+        self._weights = data.regressors
+        if data.estimator == "tsk":
+            self._weights = fit_units(data.regressors, data.outcomes).influence
+            if data.terms[0] == INTERCEPT and not published:
+                # With the intercept on the slopes' scale, rescaling all the data leaves the groups alone.
+                spreads = np.sqrt(data.sizes[:, 1:].mean(axis=0) / data.panel.n_periods)
+                self._weights[:, 0] /= np.exp(np.log(spreads).mean())
+
+    def model(self) -> Model:
+        """What the clustering works on."""
+        data = self._data
+        if data.estimator == "tsk":
+            return Model.of_points(self._totals(data.outcomes))
+        residuals = _pooled_residuals(data)
+        scale = float(np.sqrt(np.einsum("it,it->i", residuals, residuals).mean()))
+        return Model.of_regressions(data.regressors, self._totals(residuals), scale)
+
+    def noise(self, fit: GroupFit, covariance: Covariance) -> Noise:
+        """The default moves y by its covariance with the contrast; the papers move it by the fitted values."""
+        estimates, with_outcomes = covariance.estimates, covariance.with_outcomes
+        if not self._published:
+            assert with_outcomes is not None
+            return Noise(
+                estimates, lambda weights: self._totals(with_outcomes(weights)), estimates.covariance
+            )
+        if self._data.estimator != "tsk":
+            return Noise(estimates, lambda weights: self._totals(fitted_change(fit, weights)), fit.bread)
+        regressors, grouping = self._data.regressors, fit.grouping
+        mean_gram = (regressors @ regressors.transpose(0, 2, 1)).mean(axis=0)
+        response = linalg.block_diag(*(inverse_grams(mean_gram) / grouping.sizes[:, None, None]))
+        return Noise(
+            estimates,
+            lambda weights: (response @ weights).reshape(grouping.n_groups, -1)[grouping.labels],
+            response,
+        )
+
+    def _totals(self, outcomes: Floats) -> Floats:
+        totals = np.einsum("ikt,it->ik", self._weights, outcomes)
+        return np.hstack([totals, outcomes]) if self._data.estimator == "gfe" else np.asarray(totals)
+
+
+def _pooled_residuals(data: RegressionData) -> Floats:
+    """Taking one common fit out of y moves all centres alike, and keeps the costs small and so precise."""
+    regressors, outcomes = data.regressors, data.outcomes
+    if data.estimator == "gfe":
+        regressors, outcomes = regressors - regressors.mean(axis=0), outcomes - outcomes.mean(axis=0)
+    gram = (regressors @ regressors.transpose(0, 2, 1)).sum(axis=0)
+    coefficients = inverse_grams(gram) @ np.einsum("ikt,it->k", regressors, outcomes)
+    return np.asarray(outcomes - coefficients @ regressors)

@@ -1,0 +1,62 @@
+"""Which variance a group regression may use, and which it uses by default."""
+
+from inference.errors import InputError
+from inference.regression.data import RegressionData
+from inference.regression.group_fits import GroupFit
+from inference.regression.specs import IndependentErrors, MeanGroup, RegressionVariance
+from inference.results import Notice
+from inference.variance.cosine import require_periods, with_terms
+from inference.variance.kernels import with_lags
+from inference.variance.specs import Cosine, DriscollKraay
+
+_SHORT_PANEL = 20
+
+
+def choose_variance(
+    given: RegressionVariance | None,
+    data: RegressionData,
+    n_restrictions: int,
+    *,
+    found: bool,
+    published: bool,
+) -> RegressionVariance:
+    """Choose or check the estimator. The default number of cosines is left to `with_cosine_terms`."""
+    n_periods, variance = data.panel.n_periods, given
+    if variance is None and published:
+        variance = MeanGroup() if data.estimator == "tsk" else DriscollKraay()
+    elif variance is None:
+        variance = IndependentErrors() if n_periods < _SHORT_PANEL else Cosine()
+    if isinstance(variance, MeanGroup) and data.estimator != "tsk":
+        raise InputError("variance_unsuited", 'The mean_group variance needs `estimator: "tsk"`.', "variance")
+    if isinstance(variance, MeanGroup | DriscollKraay) and found and not published:
+        raise InputError(
+            "variance_unsuited",
+            f"With groups found from the data, the {variance.estimator} variance rejects true nulls too "
+            "often. "
+            'Use cosine or independent or, to replicate the paper, `variant: "published"`.',
+            "variance",
+        )
+    if isinstance(variance, Cosine):
+        with_terms(variance, data.outcomes[:1], n_restrictions)  # checks the periods, and any given terms
+    if isinstance(variance, DriscollKraay):
+        require_periods(n_periods, 1 if published else n_restrictions)
+        return with_lags(variance, n_periods)
+    return variance
+
+
+def with_cosine_terms(variance: RegressionVariance, fit: GroupFit, n_restrictions: int) -> RegressionVariance:
+    """Choose the number of cosines from the persistence of the scores."""
+    if isinstance(variance, Cosine):
+        return with_terms(variance, fit.score_sums().sum(axis=0), n_restrictions)
+    return variance
+
+
+def variance_notices(variance: RegressionVariance) -> list[Notice]:
+    """Say what a variance assumes, where that is often false."""
+    if not isinstance(variance, IndependentErrors):
+        return []
+    message = (
+        "This variance takes the errors to be independent across units and over time. With common shocks or "
+        "autocorrelation the p-values are too small."
+    )
+    return [Notice(code="independent_errors", message=message)]

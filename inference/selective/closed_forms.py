@@ -1,0 +1,59 @@
+"""Where along the line an assignment holds, and where one criterion lies below another."""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from inference.clustering.criterion import Curve
+from inference.clustering.kernels import TIE
+from inference.clustering.model import Assignment
+from inference.selective.intervals import Intervals, union
+
+
+def broken_set(assignment: Assignment) -> Intervals:
+    """The x at which some unit would leave the group that it is given at x = 0.
+
+    A unit leaves where level + slope x + bend x^2 < 0, the cost of another group less that of its own.
+    As level > 0, that is always the bounded range between the roots of level z^2 + slope z + bend in
+    z = 1 / x, whatever the other two coefficients are. Duplicate units give no such range.
+    """
+    own = assignment.costs[:, assignment.labels, np.arange(len(assignment.labels))][:, None]
+    differences = assignment.costs - own
+    differences[np.abs(differences) <= TIE * np.abs(own)] = 0
+    level = (np.maximum(differences[0], 0) + 2 * TIE * (1 + np.abs(own[0]))).ravel()
+    slope, bend = differences[1].ravel(), differences[2].ravel()
+    discriminant = slope**2 - 4 * level * bend
+    real = discriminant > 0
+    level, slope, bend = level[real], slope[real], bend[real]
+    pivot = -(slope + np.copysign(np.sqrt(discriminant[real]), slope)) / 2
+    with np.errstate(divide="ignore", over="ignore"):
+        near, far = level / pivot, pivot / bend
+    bounded = bend > 0
+    ends = np.concatenate([near[~bounded], far[bend < 0]])  # beyond each of these, the unit is gone for good
+    left, right = ends[ends < 0].max(initial=-math.inf), ends[ends > 0].min(initial=math.inf)
+    lows, highs = np.minimum(near, far)[bounded], np.maximum(near, far)[bounded]
+    inside = (highs > left) & (lows < right)
+    pieces = zip(lows[inside].tolist(), highs[inside].tolist(), strict=True)
+    return union([(-math.inf, float(left)), *pieces, (float(right), math.inf)])
+
+
+def lower_set(curve: Curve, rival: Curve, low: float, high: float) -> Intervals:
+    """The x in [low, high] at which `curve` lies below `rival`.
+
+    Their exponentials are polynomials of degree 2K, which 2K + 1 points determine.
+    """
+    middle, half = (low + high) / 2, (high - low) / 2
+
+    nodes = chebyshev.chebpts1(2 * curve.covariance.shape[1] + 1)
+    logs = np.stack([curve(middle + half * nodes), rival(middle + half * nodes)])
+    own, other = np.exp(logs - logs.max())
+    series = np.linalg.solve(chebyshev.chebvander(nodes, len(nodes) - 1), own - other)
+    if abs(series[0]) > np.abs(series[1:]).sum():
+        return [(low, high)] if series[0] < 0 else []
+    roots = chebyshev.chebroots(chebyshev.chebtrim(series, 1e-14 * np.abs(series).max()))
+    inner = sorted(middle + half * float(root.real) for root in roots if abs(root.real) < 1)
+    pieces = np.array(list(itertools.pairwise([low, *inner, high])))
+    below = curve(pieces.mean(axis=1)) < rival(pieces.mean(axis=1))
+    return union((start, end) for start, end in pieces[below].tolist())

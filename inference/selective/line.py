@@ -1,0 +1,82 @@
+"""The truncation set: where along a line of data the selection stays the same."""
+
+import math
+
+from inference.arrays import Floats
+from inference.clustering.model import Iteration
+from inference.clustering.selection import Selection
+from inference.clustering.starts import start_centres
+from inference.clustering.sweep import reigns
+from inference.progress import Progress, part_of
+from inference.selective.closed_forms import broken_set, lower_set
+from inference.selective.intervals import Intervals, union, within, without
+
+SEAM = 1e-9
+"""Holes narrower than this come from the tolerance for ties, as when two centres cross."""
+
+_WHOLE_LINE = [(-math.inf, math.inf)]
+
+
+class Line:
+    """The data s + x `direction`, searched only as far as the caller needs.
+
+    By default the selection is the partition that the whole procedure returns. That can be the observed one
+    only where it is a fixed point of one iteration, a set with a closed form, so the starts are rerun only
+    there. With `published`, it is every iteration of the winning start, which has a closed form throughout.
+
+    Attributes:
+        found: The x known to give the observed selection.
+        unsearched: The x that may, but have not been looked at.
+    """
+
+    def __init__(self, selection: Selection, direction: Floats, *, published: bool = False) -> None:
+        self._selection = selection
+        self._units = selection.model.along(direction)
+        n_groups = selection.grouping.n_groups
+        self._iteration = Iteration(self._units, n_groups)
+        self.found: Intervals = []
+        self.unsearched: Intervals = []
+        if published:
+            start = selection.starts[n_groups][selection.start, None]
+            path = self._iteration.path(start_centres(self._iteration, start)[0])
+            if path:
+                self.found = without(_WHOLE_LINE, union(piece for step in path for piece in broken_set(step)))
+        else:
+            centres = self._iteration.centres(selection.grouping.labels)
+            assert centres is not None  # the observed partition was estimated
+            self._observed = self._iteration.assign(centres)
+            self._sizes = self._iteration.scratch.sums[:, 0].copy()
+            self.unsearched = without(_WHOLE_LINE, broken_set(self._observed))
+
+    def search(self, low: float, high: float, progress: Progress) -> None:
+        """Settle every x between `low` and `high`."""
+        pieces = within(self.unsearched, low, high)
+        for index, piece in enumerate(pieces):
+            self.found = union(
+                [*self.found, *self._selected(*piece, part_of(progress, index, len(pieces)))], SEAM
+            )
+        self.unsearched = without(self.unsearched, [(low, high)])
+
+    def _selected(self, low: float, high: float, progress: Progress) -> Intervals:
+        selection, n_groups = self._selection, self._selection.grouping.n_groups
+        n_counts = len(selection.starts)
+        sweep = reigns(self._iteration, selection.starts[n_groups], low, high, part_of(progress, 0, n_counts))
+        kept = union(((reign.low, reign.high) for reign in sweep if reign.key == self._observed.key), SEAM)
+        for index, count in enumerate(count for count in selection.starts if count != n_groups):
+            kept = without(kept, self._lost_to(count, kept, part_of(progress, index + 1, n_counts)))
+        return kept
+
+    def _lost_to(self, n_groups: int, kept: Intervals, progress: Progress) -> Intervals:
+        """Where the criterion prefers the best partition into another number of groups."""
+        criterion, starts = self._selection.criterion, self._selection.starts[n_groups]
+        assert criterion is not None
+        observed = criterion.curve(self._units, self._observed.centres, self._sizes)
+        floor = criterion.floor(self._selection.model.n_units, n_groups)
+        contested = [piece for low, high in kept for piece in lower_set(floor, observed, low, high)]
+        iteration, lost = Iteration(self._units, n_groups), []
+        for index, (low, high) in enumerate(contested):
+            for reign in reigns(iteration, starts, low, high, part_of(progress, index, len(contested))):
+                if reign.key:
+                    rival = criterion.curve(self._units, reign.centres, reign.sizes)
+                    lost += lower_set(rival, observed, reign.low, reign.high)
+        return union(lost)

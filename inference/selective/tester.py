@@ -1,0 +1,163 @@
+"""Selective p-values and confidence intervals for linear hypotheses on groups found from the data."""
+
+import math
+
+import numpy as np
+
+from inference.arrays import Floats
+from inference.clustering.selection import Selection
+from inference.progress import Progress, part_of
+from inference.results import Estimate, HypothesisTest, Interval, Notice
+from inference.selective.intervals import within
+from inference.selective.line import SEAM, Line
+from inference.selective.noise import Noise
+from inference.selective.truncated import log_chi_mass, truncated_chi_tail, truncated_normal_bounds
+from inference.wald import Wald
+from inference.wording import quoted
+
+_LOG_NEGLIGIBLE = math.log(1e-9)  # what is left unsearched cannot change the p-value by a larger share
+_NORMAL_REACH = 8.0  # standard errors beyond which a normal law has no mass that matters
+
+
+class SelectiveTester:
+    """Tests R a = r given the selection.
+
+    With y = R a - r and S its variance, the statistic is d = sqrt(y'S^-1 y). The data are moved along a line
+    on which the statistic is d + x, and p = P(chi >= d | chi - d is an x that keeps the selection).
+    """
+
+    def __init__(
+        self, selection: Selection, noise: Noise, *, alpha: float, published: bool, intervals: bool = True
+    ) -> None:
+        self._selection = selection
+        self._noise = noise
+        self._alpha = alpha
+        self._published = published
+        self._intervals = intervals
+        self._done: dict[bytes, HypothesisTest] = {}
+        self._tied: list[str] = []
+
+    def test(
+        self, name: str, null: str, rows: Floats, target: Floats | float, progress: Progress
+    ) -> HypothesisTest:
+        """Test `rows` a = `target`. A single restriction also gets its confidence interval."""
+        key = (
+            np.column_stack([rows, np.broadcast_to(target, len(rows))]) + 0.0
+        ).tobytes()  # + 0.0 turns -0.0 to 0.0
+        if key not in self._done:
+            self._done[key] = self._test(name, rows, target, progress)
+        progress(1.0)
+        return self._done[key].model_copy(update={"name": name, "null": null})
+
+    def warnings(self) -> list[Notice]:
+        """What the reader must know about the tests so far."""
+        notices = []
+        if self._published:
+            message = (
+                "The published variant is for replication only. It ignores the choice of the best start "
+                "and of the number of groups, and can reject a true null too often."
+            )
+            notices.append(Notice(code="published_variant", message=message))
+        if self._tied:
+            message = (
+                "The groups rest on an exact tie, as happens with coarsely rounded data: the least change "
+                f"gives other groups. So {quoted(self._tied)} can show nothing, and the p-value is set to 1."
+            )
+            notices.append(Notice(code="tied_partition", message=message))
+        return notices
+
+    def _test(self, name: str, rows: Floats, target: Floats | float, progress: Progress) -> HypothesisTest:
+        wald = self._noise.estimates.restricted(rows, target)
+        observed, ordinary = wald.distance, wald.p_value()
+        step = (
+            wald.value / observed if observed > 0 else wald.covariance[0] / math.sqrt(wald.covariance[0, 0])
+        )
+        weights = rows.T @ Wald(step, rows @ self._noise.response @ rows.T).weights
+        line = Line(self._selection, self._noise.direction(weights), published=self._published)
+        with_interval = len(rows) == 1 and self._intervals
+        _search_for_test(
+            line, observed, len(rows), part_of(progress, 0, 1, width=0.8 if with_interval else 1)
+        )
+        offsets = within(line.found, -observed, math.inf)
+        limit = next((observed + low for low, _ in within(line.unsearched, 0, math.inf)), None)
+        bounds = -math.inf, math.inf
+        if any(low < -SEAM and high > SEAM for low, high in line.found):
+            p_value = truncated_chi_tail(offsets, observed, len(rows))
+            if with_interval:
+                bounds = _bounds(line, self._alpha, part_of(progress, 0.8, 1, width=0))
+        else:
+            self._tied.append(name)
+            p_value, offsets, limit = 1.0, [(0.0, 0.0)], None
+        if not self._published:
+            p_value = max(p_value, ordinary)
+        estimate = None
+        if len(rows) == 1:
+            estimate = _estimate(
+                wald, self._alpha, p_value, float(step[0]), bounds if with_interval else None
+            )
+        return HypothesisTest(
+            name=name,
+            null="",
+            statistic=observed,
+            distribution="truncated_chi",
+            df=[len(rows)],
+            p_value=p_value,
+            reject=p_value <= self._alpha,
+            naive_p_value=ordinary,
+            truncation_set=[[observed + low, _finite(observed + high)] for low, high in offsets],
+            truncation_limit=limit,
+            estimate=estimate,
+        )
+
+
+def naive_estimate(wald: Wald, alpha: float) -> Estimate:
+    """Report a single quantity without the p-value and interval that only known groups would justify."""
+    ordinary = wald.estimate(alpha)
+    return Estimate(value=ordinary.value, std_error=ordinary.std_error, naive_interval=ordinary.interval)
+
+
+def _search_for_test(line: Line, observed: float, df: int, progress: Progress) -> None:
+    """Search all that lies below the statistic, and above it until the rest cannot matter."""
+    edge = max(observed, math.sqrt(df))
+    while True:
+        edge = math.sqrt(edge**2 + 60)  # each round takes the chi's tail down by some ten orders of magnitude
+        line.search(-observed - 2 * SEAM, max(edge - observed, 2 * SEAM), progress)
+        above = within(line.found, 0, math.inf)
+        rest = log_chi_mass(within(line.unsearched, 0, math.inf), observed, df)
+        if not above or rest <= log_chi_mass(above, observed, df) + _LOG_NEGLIGIBLE:
+            return
+        progress = part_of(progress, 1, 1, width=0)
+
+
+def _bounds(line: Line, alpha: float, progress: Progress) -> tuple[float, float]:
+    """Confidence bounds in steps along the line, searching outwards until they stand."""
+    low, high = -2 * _NORMAL_REACH, 2 * _NORMAL_REACH
+    while True:
+        line.search(low, high, progress)
+        bounds = truncated_normal_bounds(line.found, alpha)
+        # A part of the set matters if it is about as near to a bound as the estimate, at 0, is.
+        needed = 2 * min(bounds[0], 0) - _NORMAL_REACH, 2 * max(bounds[1], 0) + _NORMAL_REACH
+        if not within(line.unsearched, *needed) or max(-low, high) > 1e6:
+            return bounds
+        low, high = min(low, max(needed[0] - 1, 4 * low)), max(high, min(needed[1] + 1, 4 * high))
+
+
+def _estimate(
+    wald: Wald, alpha: float, p_value: float, step: float, bounds: tuple[float, float] | None
+) -> Estimate:
+    """The selective interval is widened to cover the ordinary one, which allows for an estimated variance."""
+    naive = naive_estimate(wald, alpha)
+    interval = None
+    if bounds and naive.naive_interval:
+        ends = [
+            naive.naive_interval.low,
+            naive.naive_interval.high,
+            *(naive.value + step * bound for bound in bounds),
+        ]
+        known = [end for end in ends if end is not None]
+        interval = Interval(low=_finite(min(known)), high=_finite(max(known)))
+    return naive.model_copy(update={"p_value": p_value, "interval": interval})
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
