@@ -215,7 +215,7 @@ def _on_one_clock(written: list[_Written], starts: list[dt.datetime]) -> NDArray
             f"{quote(period.text)} has no time zone, while other times have one. Give all or none a zone."
         )
         raise CellError("mixed_periods", problem, period.position)
-    return local - np.array(offsets, dtype="m8[us]")
+    return np.asarray(local - np.array(offsets, dtype="m8[us]"))
 
 
 def _check_centuries(written: list[_Written]) -> None:

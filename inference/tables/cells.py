@@ -99,11 +99,8 @@ def _as_type(cells: Cells, kind: pa.DataType) -> Cells:
 def cells_from_pandas(values: "pd.Series[Any] | pd.Index[Any]") -> Cells:
     """A pandas column, without a copy where Arrow can share its memory."""
     if isinstance(values.dtype, pd.PeriodDtype):
-        codes, periods = pd.PeriodIndex(values).factorize()
-        # A fiscal quarter or year keeps its name, which its first day would not give.
-        starts = periods.astype(str) if periods.freqstr.startswith(("Q", "Y")) else periods.to_timestamp()
-        values = pd.CategoricalIndex(pd.Categorical.from_codes(codes, starts))
-    if values.dtype != object:
+        values = _period_categories(pd.PeriodIndex(values))
+    if values.dtype != object or pd.api.types.infer_dtype(values) == "string":
         try:
             array = pa.array(values, from_pandas=True)
         except (TypeError, UnicodeError, pa.ArrowException):
@@ -113,6 +110,14 @@ def cells_from_pandas(values: "pd.Series[Any] | pd.Index[Any]") -> Cells:
             if is_plain(cells.type):
                 return cells
     return cells_from_values(values.tolist())
+
+
+def _period_categories(periods: pd.PeriodIndex) -> "pd.Index[Any]":
+    """Periods as their first days, except that a fiscal quarter or year keeps its name."""
+    codes, uniques = pd.factorize(periods)
+    distinct = pd.PeriodIndex(uniques)
+    spelled: Any = distinct.astype(str) if periods.freqstr.startswith(("Q", "Y")) else distinct.to_timestamp()
+    return pd.CategoricalIndex(pd.Categorical.from_codes(codes, spelled))
 
 
 def is_text(kind: pa.DataType) -> bool:

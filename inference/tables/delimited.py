@@ -56,9 +56,9 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
     position = find_header(head.rows)
     header, header_line = head.rows[position], head.last_lines[position]
     width = head.width(position + 1) or len(header)
-    check_shape(1, max(width, len(header)), limits)
+    check_shape(_count_lines(text) - header_line, width, limits)
     body = _Body(head.delimiter, width, first_line=header_line + 1)
-    columns, lines = body.read(text, limits)
+    columns, lines = body.read(text)
     header = _fit_header(header, columns, lines)
     separator = _DELIMITERS.get(head.delimiter, repr(head.delimiter))
     notes = [
@@ -69,6 +69,17 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
     ]
     origin = Origin(notes=notes, row_word="line", comma_separated=head.delimiter == ",")
     return tidy_grid(header, columns, lines, origin)
+
+
+def _count_lines(text: bytes) -> int:
+    """Empty lines count, as each is parsed into a row."""
+    count = int(not text.endswith((b"\r", b"\n")))
+    for start in range(0, len(text), _BLOCK):
+        end = start + _BLOCK
+        count += text.count(b"\n", start, end)
+        if text.find(b"\r", start, end) >= 0:
+            count += text.count(b"\r", start, end) - text.count(b"\r\n", start, end + 1)
+    return count
 
 
 def _read_head(text: bytes, delimiter: str | None) -> _Head:
@@ -127,11 +138,11 @@ class _Body:
     notes: list[str] = field(default_factory=list)
     odd_rows: list[pa.csv.InvalidRow] = field(default_factory=list)
 
-    def read(self, text: bytes, limits: Limits) -> tuple[list[Cells], NDArray[np.int64]]:
+    def read(self, text: bytes) -> tuple[list[Cells], NDArray[np.int64]]:
         """The columns, and the line on which each row starts."""
         ends = list(islice(_LINE_END.finditer(text), self.first_line - 1))
         start = ends[-1].end() if len(ends) == self.first_line - 1 else len(text)
-        columns = self._parse(pa.py_buffer(text).slice(start), limits)
+        columns = self._parse(pa.py_buffer(text).slice(start))
         breaks = np.zeros(len(columns[0]), dtype=np.int64)
         if text.find(b'"', start) >= 0:
             for cells in columns:
@@ -142,14 +153,13 @@ class _Body:
         self._check_odd_rows(odd_lines, last_line=lines[next(filled, -1)] if odd_lines and len(lines) else 0)
         return columns, lines
 
-    def _parse(self, body: pa.Buffer, limits: Limits) -> list[Cells]:
+    def _parse(self, body: pa.Buffer) -> list[Cells]:
         schema = pa.schema([(str(position), pa.string()) for position in range(self.width)])
         batches, n_rows = [], 0
         try:
             for batch in self._open(body, schema) if body.size else ():
                 batches.append(batch)
                 n_rows += batch.num_rows
-                check_shape(n_rows, self.width, limits)
         except pa.ArrowInvalid as error:
             self._check_odd_rows([self.first_line + row.number - 1 for row in self.odd_rows], last_line=2**62)
             message = (

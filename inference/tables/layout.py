@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from inference.errors import InputError
 from inference.tables.cells import Cells, cell_text, is_text, quote, unmixed
 from inference.tables.numbers import decimal_marks_shown
-from inference.tables.source import Origin, Source, row_runs, source_of
+from inference.tables.source import Origin, Source, mark_rows, source_of
 
 HEAD_ROWS = 200
 _MOST_FOOTNOTES = 20
@@ -64,7 +64,9 @@ def tidy_grid(
         if name.strip() or _filled(cells).any()
     ]
     columns = [cells for _, cells in named]
-    n_filled = sum((_filled(cells) for cells in columns), start=np.zeros(len(numbers), dtype=np.int16))
+    n_filled = np.zeros(len(numbers), dtype=np.int16)
+    for cells in columns:
+        n_filled += _filled(cells)
     keep = n_filled > 0
     notes = list(origin.notes)
     if n_empty := int((~np.trim_zeros(keep, "b")).sum()):
@@ -76,7 +78,7 @@ def tidy_grid(
     columns = [_select(cells, keep) for cells in columns]
     if decimal_marks_shown(cells.slice(0, HEAD_ROWS) for cells in columns[:HEAD_ROWS]) == {","}:
         notes.append("The numbers show a decimal comma.")
-    origin = replace(origin, notes=notes, row_runs=row_runs(numbers[keep]))
+    origin = replace(origin, notes=notes, row_marks=mark_rows(numbers[keep]))
     return source_of([name for name, _ in named], columns, origin)
 
 

@@ -69,7 +69,5 @@ class ReadOptions(BaseModel):
             if name is not None and "a".encode(name) and codecs.lookup(name).name in _NOT_FOR_FILES:
                 raise LookupError(name)
         except (LookupError, ValueError):
-            raise ValueError(
-                "give a text encoding such as utf-8, utf-16, windows-1252 or shift_jis"
-            ) from None
+            raise ValueError("give an encoding such as utf-8, windows-1252 or shift_jis") from None
         return name

@@ -111,6 +111,8 @@ def _read_distinct(values: pa.Array, convention: Convention) -> tuple[Timeline, 
     if pa.types.is_temporal(values.type):
         _refuse_blank(values.is_null().to_pylist())
         return Timeline("day", _instants(values)), convention
+    if pa.types.is_signed_integer(values.type) and not values.null_count and _are_counts(values.to_numpy()):
+        return Timeline("count", values.to_numpy().astype(np.int64)), convention
     texts = texts_of(values)
     _refuse_blank([not text for text in texts])
     if all(len(text) == len("2019-12-31") and text[4] == "-" for text in texts):
@@ -119,6 +121,11 @@ def _read_distinct(values: pa.Array, convention: Convention) -> tuple[Timeline, 
         except pa.ArrowInvalid:
             pass  # The slower reader says which date is wrong.
     return read_periods(texts, convention)
+
+
+def _are_counts(integers: NDArray[Any]) -> bool:
+    """A short cut: these are neither two-digit years nor all packed dates such as 201912."""
+    return bool(integers.min() < 10_000 and integers.max() >= 100)
 
 
 def _refuse_blank(blank: list[bool]) -> None:

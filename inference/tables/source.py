@@ -1,5 +1,7 @@
 """What a reader hands to `Table`: named columns, and where they came from."""
 
+import base64
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -18,14 +20,27 @@ class Origin:
     Attributes:
         notes: Sentences on how it was read.
         row_word: What the source calls a row in messages.
-        row_runs: Shape (runs, 2): from each row `[k, 0]` on, the source's numbering counts up from `[k, 1]`.
+        row_marks: From `mark_rows`. Empty if the rows are simply numbered from 1.
         comma_separated: Whether commas parted the cells, which makes a point the usual decimal mark.
     """
 
     notes: Sequence[str] = ()
     row_word: str = "row"
-    row_runs: Sequence[Sequence[int]] = ((0, 1),)
+    row_marks: str = ""
     comma_separated: bool = False
+
+    def describe_row(self, row: int) -> str:
+        if not self.row_marks:
+            return f"{self.row_word} {row + 1}"
+        bits = np.frombuffer(zlib.decompress(base64.b64decode(self.row_marks)), dtype=np.uint8)
+        return f"{self.row_word} {np.flatnonzero(np.unpackbits(bits))[row]}"
+
+
+def mark_rows(numbers: NDArray[np.int64]) -> str:
+    """The rows' rising numbers in their source, as a compressed bit for each number."""
+    marks = np.zeros(numbers.max(initial=0) + 1, dtype=bool)
+    marks[numbers] = True
+    return base64.b64encode(zlib.compress(np.packbits(marks).tobytes())).decode()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,12 +62,6 @@ def source_of(names: Sequence[str], columns: Sequence[Cells], origin: Origin) ->
     n_rows = len(columns[0]) if columns else 0
     nbytes = sum(cells.nbytes for cells in columns)
     return Source(names=names, load=columns.__getitem__, n_rows=n_rows, nbytes=nbytes, origin=origin)
-
-
-def row_runs(numbers: NDArray[np.int64]) -> list[list[int]]:
-    """The rows' numbers in the source, in the short form that `Origin` keeps."""
-    starts = np.flatnonzero(np.diff(numbers, prepend=-1) != 1)
-    return [[int(start), int(numbers[start])] for start in starts]
 
 
 # A column costs far more than a cell, so their number is bounded too: a spreadsheet's width.

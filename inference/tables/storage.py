@@ -3,6 +3,7 @@
 Stored tables outlive releases. A change to the form takes a new version, and the old ones stay readable.
 """
 
+import io
 import json
 from dataclasses import asdict
 
@@ -28,11 +29,11 @@ def pack(source: Source, options: ReadOptions) -> bytes:
     }
     columns = {str(position): cells for position, cells in enumerate(source.columns())}
     table = pa.table(columns, metadata={_KEY: json.dumps(about)})
-    sink = pa.BufferOutputStream()
+    sink = io.BytesIO()
     settings = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False, unify_dictionaries=True)
     with pa.ipc.new_file(sink, table.schema, options=settings) as writer:
         writer.write_table(table, max_chunksize=_ROWS_PER_BATCH)
-    return bytes(sink.getvalue().to_pybytes())
+    return sink.getvalue()
 
 
 def unpack(data: bytes) -> tuple[Source, ReadOptions]:

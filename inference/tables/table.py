@@ -1,6 +1,5 @@
 """The table that every analysis reads."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
@@ -120,9 +119,7 @@ class Table:
 
     def describe_row(self, row: int) -> str:
         """Where a reader finds the row at this position: "line 12" of a text file, or "row 3"."""
-        origin = self._source.origin
-        start, number = origin.row_runs[bisect_right(origin.row_runs, row, key=lambda run: run[0]) - 1]
-        return f"{origin.row_word} {number + row - start}"
+        return self._source.origin.describe_row(row)
 
     def _parsed(
         self, cache: dict[int, _Parsed], name: str, field: str, parse: Callable[[Cells], _Parsed]

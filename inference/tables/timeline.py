@@ -31,6 +31,8 @@ class Timeline:
     template: str = "{0}"
 
     def names(self) -> list[str]:
+        if self.frequency == "count" and self.template == "{0}" and self.starts.dtype.kind == "i":
+            return list(map(str, self.starts.tolist()))
         if self.frequency == "count":
             return [self.template.format(cell_text(n), cell_text(n + 1)) for n in self.starts.tolist()]
         if self.frequency in ("half", "quarter"):

@@ -18,6 +18,7 @@ from inference.limits import Limits
 from inference.tables.source import check_bytes, check_shape
 
 _BLOCK = 2**20
+_SPARE_CELLS = 2_000_000
 _PREFIX = rb"<(?:[^\s<>:/]+:)?"
 _ATTRIBUTES = rb"""((?:\s(?:[^<>"']|"[^"]*"|'[^']*')*+)?)/?>"""
 _ROW_OR_CELL = re.compile(_PREFIX + rb"(row|c)" + _ATTRIBUTES)
@@ -47,10 +48,11 @@ def checked_archive(data: bytes, limits: Limits) -> bytes:
         check_bytes(sum(item.file_size for item in members.values()), limits)
         shared = [name for name in members if name.lower().endswith("sharedstrings.xml")]
         lengths = [_string_lengths(_unpack(archive, members[name])) for name in shared]
+        spare_cells = _SPARE_CELLS
         for name, item in members.items():
             xml = _unpack(archive, item)
             if b"sheetData" in xml:
-                check_shape(*_extent(xml), limits)
+                spare_cells = _check_extent(xml, spare_cells, limits)
                 for string_lengths in lengths:
                     _check_shared_text(xml, string_lengths, limits)
                 # An error such as #DIV/0! would load as an empty cell. As text it is reported.
@@ -72,6 +74,20 @@ def _blocks(xml: bytes) -> Iterator[bytes]:
         end = len(xml) if end < 0 else end + len(b"row>")
         yield xml[start:end]
         start = end
+
+
+def _check_extent(xml: bytes, spare_cells: int, limits: Limits) -> int:
+    """Sheets may span a few more cells than their size accounts for. Returns what is left of that few."""
+    n_rows, n_columns = _extent(xml)
+    check_shape(n_rows, n_columns, limits)
+    spare_cells -= max(0, n_rows * n_columns - len(xml) // 8)
+    if spare_cells < 0:
+        message = (
+            f"A sheet spans {n_rows:,} rows by {n_columns:,} columns, nearly all of them empty. "
+            "Delete the stray cells far from the table, or copy the table to a new workbook."
+        )
+        raise InputError("stray_cell", message)
+    return spare_cells
 
 
 def _extent(xml: bytes) -> tuple[int, int]:

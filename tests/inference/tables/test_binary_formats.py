@@ -157,6 +157,17 @@ def test_one_far_away_cell_is_refused(cell):
         read_table(data)
 
 
+def test_a_stray_cell_within_the_cell_limit_is_refused_too():
+    cell = b'<row r="900000"><c r="Z900000"><v>1</v></c></row></sheetData>'
+    with pytest.raises(InputError, match="900,000 rows by 26 columns, nearly all of them empty"):
+        read_table(edited(workbook(data=GRID), lambda xml: xml.replace(b"</sheetData>", cell)))
+
+
+def test_empty_lines_count_towards_the_cell_limit():
+    with pytest.raises(LimitError, match="1,001 rows by 3 columns"):
+        read_table(b"a,b,c\n1,2,3\n" + b"\n\r\r\n\r\n" * 250, limits=Limits(max_cells=3000))
+
+
 def test_far_away_formatting_and_missing_addresses_do_no_harm():
     styled = b'<row r="1048576"><c r="XFD1048576" s="0"/></row></sheetData>'
     for edit in (

@@ -224,9 +224,8 @@ def test_dates_are_right_or_called_ambiguous(dates, layout):
         assert layout[:2] in ("%d", "%m")
     else:
         assert result.codes.tolist() == [sorted(dates).index(date) for date in dates]
-        assert [
-            pd.Timestamp(name.replace("H1", "Q1").replace("H2", "Q3")).date() for name in result.names
-        ] == sorted(dates)
+        starts = [pd.Period(name.replace("H2", "Q3").replace("H1", "Q1")).start_time for name in result.names]
+        assert [start.date() for start in starts] == sorted(dates)
 
 
 PIECES = st.sampled_from(
