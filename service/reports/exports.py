@@ -1,0 +1,131 @@
+"""A result's tests and groups as CSV. The columns are the same for every analysis."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+
+from inference import (
+    EpaUnitsResult,
+    Estimate,
+    ForecastEvaluationResult,
+    HypothesisTest,
+    Interval,
+    PanelResult,
+)
+
+_Row = dict[str, str | float | bool | None]
+
+_ESTIMATE = (
+    "estimate",
+    "std_error",
+    "interval_low",
+    "interval_high",
+    "naive_interval_low",
+    "naive_interval_high",
+)
+_TEST_COLUMNS = (
+    *("name", "rival", "unit", "null", "statistic", "distribution", "df1", "df2"),
+    *("p_value", "adjusted_p_value", "naive_p_value", "reject", *_ESTIMATE),
+)
+_GROUP_COLUMNS = (
+    *("unit", "group", "size", "term", "unit_value"),
+    *(*_ESTIMATE, "p_value", "adjusted_p_value", "rival", "part"),
+)
+
+# A spreadsheet set to another locale also starts a cell after a semicolon, a tab or a line break.
+_FORMULA_START = re.compile(r'(^|[;\t\r\n])(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(?:\.[0-9]+)?")
+
+
+def tests_csv(result: PanelResult) -> str:
+    """A row for each of `tests`, then for each unit's test or each rival's tests in clusters."""
+    return _write(_TEST_COLUMNS, _test_rows(result))
+
+
+def groups_csv(result: PanelResult) -> str:
+    """A row for each unit and term, with the unit's group. Only the header if there are no groups."""
+    return _write(_GROUP_COLUMNS, _group_rows(result))
+
+
+def _test_rows(result: PanelResult) -> Iterator[_Row]:
+    if isinstance(result, ForecastEvaluationResult):
+        rows = [_test(test) | {"rival": item.rival} for item in result.comparisons for test in item.tests]
+        yield from sorted(rows, key=lambda row: row["name"] != "overall")
+        return
+    yield from map(_test, result.tests)
+    if isinstance(result, EpaUnitsResult):
+        for unit in result.units:
+            estimate = Estimate(value=unit.mean, std_error=unit.std_error, interval=unit.interval)
+            shared = unit.model_dump(include=set(_TEST_COLUMNS))
+            yield {"name": "unit"} | shared | _degrees(unit.df or []) | _estimate(estimate)
+
+
+def _test(test: HypothesisTest) -> _Row:
+    return (
+        test.model_dump(include=set(_TEST_COLUMNS) - {"estimate"})
+        | _degrees(test.df)
+        | _estimate(test.estimate)
+    )
+
+
+def _degrees(df: list[int]) -> _Row:
+    return dict(zip(("df1", "df2"), df, strict=False))
+
+
+def _estimate(estimate: Estimate | None) -> _Row:
+    if estimate is None:
+        return {}
+    values = (estimate.value, estimate.std_error, *_ends(estimate.interval), *_ends(estimate.naive_interval))
+    return dict(zip(_ESTIMATE, values, strict=True))
+
+
+def _ends(interval: Interval | None) -> tuple[float | None, float | None]:
+    """An unbounded end is infinite, which sets it apart from an interval that is not given."""
+    if interval is None:
+        return None, None
+    return (
+        float("-inf") if interval.low is None else interval.low,
+        float("inf") if interval.high is None else interval.high,
+    )
+
+
+def _group_rows(result: PanelResult) -> Iterator[_Row]:
+    if isinstance(result, ForecastEvaluationResult):
+        for item in result.comparisons:
+            parts = {"known_clusters": item.known_clusters, "discovered_clusters": item.discovered_clusters}
+            for name, part in parts.items():
+                yield from (
+                    row | {"rival": item.rival, "part": name} for row in (_group_rows(part) if part else ())
+                )
+    series = result.series
+    own = (
+        {term: dict(zip(series.units, values, strict=True)) for term, values in series.unit_values.items()}
+        if series
+        else {}
+    )
+    for group in result.groups or []:
+        for term, estimate in group.estimates.items():
+            shared = _estimate(estimate) | estimate.model_dump(include={"p_value", "adjusted_p_value"})
+            shared |= {"group": group.label, "size": group.size, "term": term}
+            yield from (
+                shared | {"unit": unit, "unit_value": own.get(term, {}).get(unit)} for unit in group.units
+            )
+
+
+def _write(columns: tuple[str, ...], rows: Iterable[_Row]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: str | float | bool | None) -> str | float | None:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, str) and not _PLAIN_NUMBER.fullmatch(value):
+        return _FORMULA_START.sub(r"\1'", value)
+    if value == float("-inf"):
+        return "-1e999"  # A spreadsheet would take -inf for a formula.
+    return "1e999" if value == float("inf") else value

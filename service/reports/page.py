@@ -1,0 +1,98 @@
+"""The report as one HTML page, with no scripts and nothing to fetch."""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from functools import cache
+
+import jinja2
+
+from inference import Result
+from service.reports import tables
+from service.reports.blocks import Terms
+from service.reports.sections import sections_of
+from service.reports.wording import counted, forecast_names, listed, p_value, percent
+
+_MOST_DROPPED = 100
+_TITLES = {
+    "epa": "Forecast comparison",
+    "epa_unknown_clusters": "Forecast comparison in groups found from the data",
+    "epa_units": "Forecast comparison, unit by unit",
+    "epa_diagnostics": "Dependence in the loss differentials",
+    "forecast_evaluation": "Forecast evaluation",
+    "heterogeneity": "Test for heterogeneity",
+    "group_regression": "Regression with group coefficients",
+}
+
+
+def render_report(
+    result: Result, *, job_id: str, labels: Mapping[str, str], finished_at: datetime | None
+) -> str:
+    """The page for a result. Threads may call this at the same time."""
+    panel, headline = result.panel, result.tests[0]
+    has_headline = result.type not in ("forecast_evaluation", "epa_diagnostics")
+    return _template().render(
+        title=_TITLES.get(result.type, result.type),
+        subject=_subject(result),
+        extent=(
+            f"{counted(panel.n_units, 'unit')} · {counted(panel.n_periods, 'period')}, "
+            f"{panel.first_period} to {panel.last_period}"
+        ),
+        labels=labels,
+        result=result,
+        headline=headline if has_headline else None,
+        headline_p=p_value(
+            headline.p_value if headline.adjusted_p_value is None else headline.adjusted_p_value
+        ),
+        decision=f"{tables.decision(headline.reject).text} at {percent(result.settings.alpha)}",
+        sections=sections_of(result),
+        record=_record(result, job_id, finished_at),
+        settings=_settings(result),
+    )
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("service.reports", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("report.html")
+
+
+def _subject(result: Result) -> str:
+    settings = result.settings.model_dump()
+    if result.type == "forecast_evaluation":
+        benchmark, *rivals = settings["forecasts"]
+        return f"{listed(rivals, 4)} against {benchmark}"
+    if settings.get("y"):
+        return f"{settings['y']} on {listed(settings['x'] or ['its own past'], 6)}"
+    if result.type.startswith("epa"):
+        return settings["differential"] or " against ".join(forecast_names(result))
+    return listed(settings.get("variables") or [], 6)
+
+
+def _record(result: Result, job_id: str, finished_at: datetime | None) -> Terms:
+    panel = result.panel
+    pairs = {
+        "Missing cells": f"{panel.missing_cells:,}",
+        "Units dropped": listed(panel.dropped_units, _MOST_DROPPED),
+        "Periods dropped": listed(panel.dropped_periods, _MOST_DROPPED),
+        "Data hash": result.provenance.data_hash,
+        "Job": job_id,
+        "Finished": f"{finished_at.astimezone(UTC):%Y-%m-%d %H:%M} UTC" if finished_at else "",
+        "Software": f"panelinfer {result.provenance.version}",
+    }
+    return Terms([(name, text) for name, text in pairs.items() if text])
+
+
+def _settings(result: Result) -> str:
+    """JSON that can be submitted again, with one line for each field."""
+    fields = result.settings.model_dump(mode="json")
+    fields = {"type": result.type} | {name: value for name, value in fields.items() if value is not None}
+    lines = (f'  "{name}": {json.dumps(value, ensure_ascii=False)}' for name, value in fields.items())
+    return "{\n" + ",\n".join(lines) + "\n}"

@@ -1,0 +1,79 @@
+"""Numbers and names as a report prints them."""
+
+from collections.abc import Sequence
+
+from inference import HypothesisTest, Interval, Result
+
+_MINUS = "\u2212"
+_DISTRIBUTIONS = {
+    "chi_square": "χ²",
+    "truncated_chi": "truncated χ",
+    "merged": "merged p-values",
+    "bonferroni": "smallest p-value",
+}
+
+
+def number(value: float | None) -> str:
+    """Four significant digits, with an exponent only for very large and very small values."""
+    if value is None:
+        return ""
+    if value == 0:
+        return "0"
+    text = f"{value:,.0f}" if 999.95 <= abs(value) < 1e9 else f"{value:#.4g}"
+    return text.replace("-", _MINUS)
+
+
+def p_value(value: float | None) -> str:
+    """Three decimals, or as many as show on which side of a usual level the value lies."""
+    if value is None:
+        return ""
+    if value < 0.001:
+        return "< 0.001"
+    places = next((n for n in range(3, 9) if round(value, n) not in (0.01, 0.05, 0.1)), 3)
+    return f"{value:.{places}f}"
+
+
+def interval(ends: Interval | None) -> str:
+    if ends is None:
+        return ""
+    return f"{number(ends.low) or _MINUS + '∞'} to {number(ends.high) or '∞'}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def distribution(test: HypothesisTest) -> str:
+    name = _DISTRIBUTIONS.get(test.distribution, test.distribution)
+    return f"{name}({', '.join(map(str, test.df))})" if test.df else name
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """Semicolons part the names if some hold commas, as "Korea, Rep." does."""
+    shown = ("; " if any("," in name for name in names[:most]) else ", ").join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def part_shown(shown: int, total: int, what: str, rest: str = "") -> str:
+    """A sentence for when a table or plot has room for only some of its rows."""
+    return "" if shown >= total else f"Shown: {shown:,} of {total:,} {what}. {rest}".strip()
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(part for part in parts if part)
+
+
+def forecast_names(result: Result) -> tuple[str, str]:
+    """The two forecasts of a comparison."""
+    pairs = (getattr(result.settings, form, None) for form in ("forecasts", "errors", "losses"))
+    pair = next((pair for pair in pairs if pair), None)
+    return (pair[0], pair[1]) if pair else ("the first forecast", "the second forecast")
+
+
+def group_name(result: Result, label: str) -> str:
+    """Known clusters have names of their own, and found groups only numbers."""
+    return label if getattr(result.settings, "clusters", None) else f"Group {label}"
