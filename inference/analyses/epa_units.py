@@ -171,9 +171,10 @@ def _summary(spec: EpaUnits, data: Differentials, rows: list[UnitTest], joint: H
         f"Of {counted(len(rows), 'unit')}, {data.first} had the lower average {loss_text(spec._loss_used)} "
         f"in {below:,} and {data.second} in {above:,}."
     )
+    level = level_text(spec.alpha).capitalize()
     sentences = [
         first,
-        f"Adjusted for the number of units, {_findings(data, rows)} {level_text(spec.alpha)}.",
+        f"{level}, adjusted for the number of units, {_findings(data, rows)}.",
     ]
     if joint:
         finding = "evidence" if joint.reject else "not enough evidence"
@@ -186,9 +187,9 @@ def _summary(spec: EpaUnits, data: Differentials, rows: list[UnitTest], joint: H
 def _findings(data: Differentials, rows: list[UnitTest]) -> str:
     sure = sorted((row for row in rows if row.reject), key=lambda row: row.p_value or 0)
     if not sure:
-        return "no single one shows a significant difference"
+        return "no single unit shows a significant difference"
     if data.conditional:
-        return f"the instruments or the mean predict a difference in {quoted([row.unit for row in sure])}"
+        return f"the difference is significantly predictable in {quoted([row.unit for row in sure])}"
     return ", and ".join(
         f"{name} is significantly better in {quoted(units)}"
         for name in (data.first, data.second)

@@ -14,7 +14,7 @@ from inference.forecasts.specs import Lag, Loss, require_known_lags
 from inference.limits import Limits
 from inference.panels.panel import Panel, Variable, build_panel
 from inference.progress import Progress
-from inference.results import Notice, PanelResult
+from inference.results import Notice, PanelFacts, PanelResult
 from inference.specs import Column, PanelSpec
 from inference.tables import Table
 from inference.wording import quoted
@@ -106,10 +106,16 @@ def _warnings(panel: Panel, comparisons: list[Comparison]) -> list[Notice]:
         Notice(code="part_skipped", message=f"`{part}` was skipped for {quoted(rivals)}. {reason}")
         for (part, reason), rivals in skipped.items()
     ]
-    if others := [item.rival for item in comparisons if item.overall and item.overall.panel != panel.facts]:
+    if others := [item.rival for item in comparisons if item.overall and _differs(item.overall.panel, panel)]:
         message = (
             f"The comparisons with {quoted(others)} do not use the same cells as the ranking, which takes "
             "all in which every forecast has a value. Each comparison's `panel` says what it used."
         )
         notices.append(Notice(code="samples_differ", message=message))
     return notices
+
+
+def _differs(used: PanelFacts, panel: Panel) -> bool:
+    if (used.n_units, used.n_periods) != (panel.n_units, panel.n_periods):
+        return True
+    return not panel.complete and used.missing_cells != panel.facts.missing_cells

@@ -215,16 +215,18 @@ def _verdict(spec: Heterogeneity, features: Features, test: HypothesisTest, coun
 
 def _groups_sentence(groups: list[Group], early: PeriodSpan, late: PeriodSpan) -> str:
     before, after = (
-        span.first_period if span.n_periods == 1 else f"{span.first_period} to {span.last_period}"
+        f"period {span.first_period}"
+        if span.n_periods == 1
+        else f"periods {span.first_period} to {span.last_period}"
         for span in (early, late)
     )
-    found = f"Groups of {listed([f'{group.size:,}' for group in groups])} units were found on {before}"
+    found = f"Groups of {listed([f'{group.size:,}' for group in groups])} units were found in {before}"
     if len(groups[0].estimates) > 1:
-        return f"{found} and compared on {after}."
+        return f"{found} and compared in {after}."
     values = listed(
         [number_text(estimate.value) for group in groups for estimate in group.estimates.values()]
     )
-    return f"{found}; on {after} they averaged {values}."
+    return f"{found}; in {after} they averaged {values}."
 
 
 def _assumption_warnings(spec: Heterogeneity, features: Features) -> list[Notice]:

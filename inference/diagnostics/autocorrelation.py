@@ -17,6 +17,7 @@ from inference.variance.kernels import default_lags
 from inference.wald import SingularVarianceError, Wald
 
 _MOST_BY_DEFAULT = 12
+_NULL = "the loss differential is not autocorrelated"
 
 
 class Autoregression(Output):
@@ -57,13 +58,13 @@ def autocorrelation_test(
     by_time = dependent or len(centred) <= 2 * max_lags
     regression = _Regression(centred, max_lags, by_time)
     full = regression.fit(max_lags)
-    test = full.test("autocorrelation", "the loss differential is not autocorrelated", alpha, signed=False)
+    test = regression.null_means().test("autocorrelation", _NULL, alpha, signed=False)
     level = math.exp(math.log(0.25) * math.sqrt(centred.size) / 10)
     order = max_lags
     while order and regression.fit(order).element(order - 1).p_value() > level:
         order -= 1
         progress(1 - order / max_lags)
-    return test, Autoregression(
+    return test.model_copy(update={"estimate": None}), Autoregression(
         lags=order,
         selection_level=level,
         coefficients=full.value.tolist(),
@@ -85,26 +86,41 @@ class _Regression:
     max_lags: int
     by_time: bool
 
+    def null_means(self) -> Wald:
+        """The moment conditions of all lags when their coefficients are zero: the basis of a score test.
+
+        The Wald test, whose variance comes from residuals, rejects too often with few or unequal clusters.
+        """
+        moments = self._moments(np.zeros(self.max_lags))
+        n_clusters = moments.shape[1]
+        return Wald(moments.mean(axis=1), np.atleast_2d(np.cov(moments)) / n_clusters, n_clusters - 1)
+
     def fit(self, order: int) -> Wald:
         """The coefficients on lags 1 to `order`, with their clustered covariance."""
-        lags = range(1, order + 1)
-        outcome = self._lagged(0) - self._means[0][:, None]
-        n_used = outcome.shape[1]
-        shifts = (n_used - np.array(lags)) / (n_used * (n_used - 1))
         products = self._products[: order + 1, : order + 1]
         if first_dependent(products[None]):
             raise SingularVarianceError(
                 "singular_variance", "The differential follows exactly from its lags."
             )
         inverse = np.linalg.inv(products[1:, 1:])
-        coefficients = inverse @ (products[1:, 0] + shifts * products[0, 0])
-        corrections = np.outer(shifts, self._cluster_sums(0, outcome))
-        residuals = outcome
-        for lag, coefficient in zip(lags, coefficients, strict=True):
-            residuals -= coefficient * (self._lagged(lag) - self._means[lag][:, None])
-        scores = inverse @ (np.array([self._cluster_sums(lag, residuals) for lag in lags]) + corrections)
+        coefficients = inverse @ (products[1:, 0] + self._shifts[:order] * products[0, 0])
+        scores = inverse @ self._moments(coefficients)
         n_clusters = scores.shape[1]
         return Wald(coefficients, scores @ scores.T * n_clusters / (n_clusters - 1), n_clusters - 1)
+
+    def _moments(self, coefficients: Floats) -> Floats:
+        """By lag and cluster, the corrected sum of the lag times the residual."""
+        residuals = self._lagged(0) - self._means[0][:, None]
+        corrections = np.outer(self._shifts[: len(coefficients)], self._cluster_sums(0, residuals))
+        lags = range(1, len(coefficients) + 1)
+        for lag, coefficient in zip(lags, coefficients, strict=True):
+            residuals -= coefficient * (self._lagged(lag) - self._means[lag][:, None])
+        return np.array([self._cluster_sums(lag, residuals) for lag in lags]) + corrections
+
+    @cached_property
+    def _shifts(self) -> Floats:
+        n_used = self.centred.shape[1] - self.max_lags
+        return (n_used - np.arange(1, self.max_lags + 1)) / (n_used * (n_used - 1))
 
     def _lagged(self, lag: int) -> Floats:
         return self.centred[:, self.max_lags - lag : self.centred.shape[1] - lag]

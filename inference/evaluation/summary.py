@@ -4,9 +4,7 @@ from inference.evaluation.comparisons import Comparison, Part
 from inference.evaluation.ranking import Rank
 from inference.forecasts.losses import loss_text
 from inference.forecasts.specs import Loss
-from inference.wording import counted, level_text, listed, number_text, p_text, quoted
-
-_NAMED = 4
+from inference.wording import level_text, listed, number_text, p_text, quoted
 
 
 def evaluation_summary(
@@ -18,8 +16,10 @@ def evaluation_summary(
     tested = [comparison for comparison in comparisons if comparison.overall]
     adjusted = f", adjusted for {len(tested)} comparisons" if len(tested) > 1 else ""
     level = level_text(alpha).capitalize()
-    findings = "; ".join([_overall_findings(tested), *_cluster_findings(comparisons)])
-    verdicts = f"{level}{adjusted}, {findings}."
+    clauses = [_overall_findings(tested), *_cluster_findings(comparisons)]
+    if untested := [comparison.rival for comparison in comparisons if not comparison.overall]:
+        clauses.append(f"{quoted(untested)} could not be tested")
+    verdicts = f"{level}{adjusted}, {'; '.join(clauses)}."
     return " ".join([_ranking_sentence(benchmark, loss, ranking), verdicts, _basis_sentence(comparisons)])
 
 
@@ -60,7 +60,7 @@ def _overall_findings(tested: list[Comparison]) -> str:
     if verdicts["better"] or verdicts["worse"] or verdicts["predictable"]:
         clauses["open"] = "for {} there is not enough evidence of a difference"
     return ", and ".join(
-        clauses[verdict].format(listed(names, _NAMED)) for verdict, names in verdicts.items() if names
+        clauses[verdict].format(listed(names)) for verdict, names in verdicts.items() if names
     )
 
 
@@ -74,7 +74,7 @@ def _cluster_findings(comparisons: list[Comparison]) -> list[str]:
     findings, quiet = [], []
     for part, place in places.items():
         if rivals := [item.rival for item in undecided if _rejects(item, part)]:
-            findings.append(f"for {quoted(rivals, _NAMED)} there is a difference in at least one of {place}")
+            findings.append(f"for {quoted(rivals)} there is a difference in at least one of {place}")
         elif any(item.test_of(part) for item in undecided):
             quiet.append(place)
     return findings or [f"{' and '.join(quiet)} add no significant difference"] * bool(quiet)
@@ -86,16 +86,19 @@ def _rejects(comparison: Comparison, part: Part) -> bool:
 
 
 def _basis_sentence(comparisons: list[Comparison]) -> str:
-    basis = "This relies on the cosine test, because it allows for dependence across units and over time"
     checked = [comparison.diagnostics for comparison in comparisons if comparison.diagnostics]
-    if not checked:
-        return f"{basis}."
-    across = sum(result.dependence_found for result in checked)
-    over_time = sum(bool(result.autocorrelation_found) for result in checked)
-    if not across and not over_time:
-        return f"{basis}, which the diagnostics did not detect but cannot rule out."
-    if len(checked) == 1:
-        found = "both" if across and over_time else "the first" if across else "the second"
-        return f"{basis}; the diagnostics found {found}."
-    total = counted(len(checked), "comparison")
-    return f"{basis}; the diagnostics found the first in {across} and the second in {over_time} of {total}."
+    across = _how_often([result.dependence_found for result in checked])
+    over_time = _how_often([result.autocorrelation_found for result in checked])
+    return (
+        "This relies on the cosine test, because it allows for dependence across units"
+        f"{across} and over time{over_time}."
+    )
+
+
+def _how_often(findings: list[bool | None]) -> str:
+    tested = [found for found in findings if found is not None]
+    if not tested:
+        return ""
+    if not any(tested):
+        return " (not detected here)"
+    return " (found here)" if len(tested) == 1 else f" (found in {sum(tested)} of {len(tested)} comparisons)"

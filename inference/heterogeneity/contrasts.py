@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats, Integers
+from inference.arrays import Integers
 from inference.grouping import Grouping
 from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import ByUnit, HeterogeneitySpec
@@ -76,12 +76,10 @@ def late_means(features: Features, grouping: Grouping, spec: HeterogeneitySpec) 
     means = group_means(Independent(lags=0), GroupedValues(values, grouping))
     if spec.variant == "published":
         return LateMeans(grouping, means)
-    inflation: Floats
     if by_unit:
-        dofs = sizes - 1
-        inflation = sizes / np.maximum(dofs, 1)
-    else:  # regression scores come already inflated
+        dofs, inflation = sizes - 1, sizes / np.maximum(sizes - 1, 1)
+    else:
         dofs = sizes * (n_periods - (features.n_regressors or 1))
-        inflation = np.full(len(sizes), 1 if features.n_regressors else n_periods / (n_periods - 1))
+        inflation = np.full(len(sizes), n_periods / (n_periods - 1))
     covariance = means.covariance * np.repeat(inflation, len(features.terms))
     return LateMeans(grouping, Wald(means.value, covariance), dofs)

@@ -12,10 +12,11 @@ from inference.limits import Limits
 from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Panel, Variable, build_panel
 from inference.panels.split import Split, split_periods
-from inference.regression.unit_fits import UnitFits, fit_units, require_unit_rank
+from inference.regression.unit_fits import fit_units, require_unit_rank
 from inference.tables import Table
 
 _ROUNDING = 1e-12
+_LEAST_FREEDOM = 1e-6  # a period that has a regressor to itself has leverage one, and no residual
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ class Features:
 
     Attributes:
         early: Their estimates from the early part, shape (N, K).
-        late: Shape (N, K, P), with the late part's estimates as its means over time. For coefficients it is
-            the estimate plus P times the score, so that they can be treated as means too.
+        late: Shape (N, K, P), with the late part's estimates as its means over time. For coefficients it
+            holds pseudo-values, so that they can be treated as means too.
         n_regressors: Of each unit's regression; `None` for means.
     """
 
@@ -107,17 +108,29 @@ def _coefficients(panel: Panel, spec: HeterogeneitySpec, outcomes: Floats, colum
     if spec.intercept:
         columns = [np.broadcast_to(1.0, outcomes.shape), *columns]
 
-    def fit(part: slice) -> UnitFits:
-        regressors = np.stack([column[:, part] for column in columns], axis=1)
+    def regressors(part: slice) -> Floats:
+        stacked = np.stack([column[:, part] for column in columns], axis=1)
         span = f"{panel.periods[part.start]} to {panel.periods[part.stop - 1]}"
         remedy = f"This is so in the periods {span}. Remove the regressor or the unit, or move the split."
-        require_unit_rank(regressors, names, panel.units, remedy)
-        return fit_units(regressors, outcomes[:, part])
+        require_unit_rank(stacked, names, panel.units, remedy)
+        return stacked
 
     chosen = [names.index(term) for term in terms]
-    early, fits = fit(split.early).coefficients[:, chosen], fit(split.late)
-    late = fits.coefficients[:, chosen, None] + n_late * fits.scores()[:, chosen]
+    early = fit_units(regressors(split.early), outcomes[:, split.early]).coefficients[:, chosen]
+    late = _pseudo_values(regressors(split.late), outcomes[:, split.late])[:, chosen]
     for index, term in enumerate(terms):
         sizes = np.broadcast_to(np.abs(late[:, index]).max(axis=1, keepdims=True), outcomes.shape)
         require_safe_magnitude(panel, sizes, f"The coefficient of '{term}'")
     return Features(panel, split, terms, early, late, len(names))
+
+
+def _pseudo_values(regressors: Floats, outcomes: Floats) -> Floats:
+    """Each unit's jackknife pseudo-values, shape (N, K, P), moved to average its least-squares coefficients.
+
+    Plain scores understate the noise of coefficients from a few dozen periods.
+    """
+    fits = fit_units(regressors, outcomes)
+    leverage = np.einsum("ikt,ikt->it", regressors, fits.influence)
+    changes = fits.influence * (fits.residuals / np.maximum(1 - leverage, _LEAST_FREEDOM))[:, None]
+    changes -= changes.mean(axis=2, keepdims=True)
+    return np.asarray(fits.coefficients[:, :, None] + (outcomes.shape[1] - 1) * changes)

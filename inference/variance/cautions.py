@@ -25,9 +25,9 @@ def variance_warnings(spec: MeanVariance, n_periods: int, n_means: int, horizon:
                 f"the {spec.estimator} variance rejects too often. Prefer the cosine variance."
             )
     if isinstance(spec, PartialSample):
-        messages["unit_order_matters"] = (
-            "The partial-sample variance sees dependence only among the units of a subset. It is too small "
-            "unless units that move together are neighbours when sorted by name."
+        messages["subset_may_mislead"] = (
+            "The partial-sample variance sees only the units of a subset. It can be far too small unless all "
+            "units vary about equally, and those that move together are neighbours when sorted by name."
         )
     if isinstance(spec, Factor) and spec.factors == 0:
         messages["no_factors"] = (
