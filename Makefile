@@ -13,7 +13,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 demo: install
-	$(BIN)/panelinfer submit examples/demand.csv --analysis examples/epa.json
+	$(BIN)/panelinfer submit examples/demand.csv --analysis examples/forecast_evaluation.json
 
 serve: install
 	$(BIN)/panelinfer serve

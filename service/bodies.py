@@ -12,7 +12,7 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from service.problems import ProblemError, invalid_request, limit_problem
-from service.validation import FieldError, describe_errors
+from service.validation import FieldError, describe_body_errors
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
@@ -89,7 +89,6 @@ def parse_json(model: type[_Model], body: bytes) -> _Model:
 
 def validation_problem(error: ValidationError, model: type[BaseModel]) -> ProblemError:
     if error.error_count() > _MOST_FAULTS_DESCRIBED:
-        fault = FieldError(field="", message="It is not of the form that /docs describes")
-        return invalid_request([fault], error.error_count())
-    faults = describe_errors(error.errors(include_input=False, include_url=False), model)
-    return invalid_request(faults, len(faults))
+        message = f"It has {error.error_count():,} faults; /docs shows the right form"
+        return invalid_request([FieldError(field="", message=message)])
+    return invalid_request(describe_body_errors(error.errors(include_input=False, include_url=False), model))

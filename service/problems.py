@@ -12,10 +12,11 @@ from redis import RedisError
 from redis.exceptions import OutOfMemoryError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from inference import InputError, LimitError
 from service.settings import variable
-from service.validation import FieldError, describe_errors
+from service.validation import FieldError, describe_parameter_errors
 from worker.store import NotFoundError
 
 MEDIA_TYPE = "application/problem+json"
@@ -77,10 +78,10 @@ def input_problem(error: InputError, *, within: str = "", lead: str = "") -> Pro
     return ProblemError(422, error.code, lead + error.message, field=field)
 
 
-def invalid_request(errors: list[FieldError], total: int) -> ProblemError:
+def invalid_request(errors: list[FieldError]) -> ProblemError:
     detail = " ".join(f"{error.field or 'The body'}: {error.message}." for error in errors[:3])
-    if total > 3:
-        detail += f" There are {total:,} faults in all."
+    if len(errors) > 3:
+        detail += " There are more faults."
     return ProblemError(422, "invalid_request", detail, field=errors[0].field or None, errors=errors)
 
 
@@ -110,8 +111,7 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
         case InputError():
             return input_problem(error)
         case RequestValidationError():
-            faults = [{**fault, "loc": fault["loc"][1:]} for fault in error.errors()]
-            return invalid_request(describe_errors(faults), len(faults))
+            return invalid_request(describe_parameter_errors(error.errors()))
         case NotFoundError():
             detail = (
                 f"There is no {error.kind} {error.record_id[:80]!r}. It may have expired or been deleted."
@@ -129,8 +129,21 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
         case HTTPException():
             status = HTTPStatus(error.status_code)
             detail = f"{request.method} {request.url.path[:200]}: {error.detail}. /docs lists the routes."
-            return ProblemError(status, status.name.lower(), detail, headers=error.headers)
+            allow = {"Allow": _allowed_methods(request)} if status == HTTPStatus.METHOD_NOT_ALLOWED else None
+            return ProblemError(status, status.name.lower(), detail, headers=allow)
     return ProblemError(400, "incomplete_body", "The connection closed before the body ended.")
+
+
+def _allowed_methods(request: Request) -> str:
+    """Starlette would name only those of the first route with this path."""
+    return ", ".join(
+        method
+        for method in ("GET", "POST", "DELETE")
+        if any(
+            route.matches({**request.scope, "method": method})[0] is Match.FULL
+            for route in request.app.routes
+        )
+    )
 
 
 def install_handlers(app: FastAPI) -> None:

@@ -3,7 +3,7 @@
 from random import Random
 from typing import Any
 
-_STORES, _WEEKS = "ABCDEFGH", 12
+_STORES, _WEEKS = "ABCDEFGH", 24
 
 
 def _columns() -> dict[str, list[Any]]:
@@ -29,7 +29,19 @@ _DATA = {"columns": _columns()}
 _PANEL = {"unit": "store", "time": "week"}
 _FORECASTS = {**_PANEL, "actual": "sales", "forecasts": ["old", "new"], "loss": "absolute"}
 _ANALYSES: dict[str, tuple[str, dict[str, Any]]] = {
+    "forecast_evaluation": ("Rank forecasts and let the service choose the tests", _FORECASTS),
     "epa": ("Compare two forecasts, overall and by region", {**_FORECASTS, "clusters": "region"}),
+    "epa_unknown_clusters": ("Find the groups in which a forecast does better", {**_FORECASTS, "groups": 2}),
+    "epa_units": ("Compare two forecasts in each unit", _FORECASTS),
+    "epa_diagnostics": ("Check for dependence across units and over time", _FORECASTS),
+    "heterogeneity": (
+        "Test whether the units differ at all",
+        {**_PANEL, "variables": ["sales"], "groups": 2},
+    ),
+    "group_regression": (
+        "Find groups with their own slopes",
+        {**_PANEL, "y": "sales", "x": ["price"], "groups": 2},
+    ),
 }
 
 JOBS = {

@@ -1,5 +1,6 @@
 """The bodies that callers send."""
 
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -7,11 +8,23 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 from inference import Analysis, Limits, ReadOptions, Table
 
 Cell = float | int | str | bool | None
-LabelName = Annotated[str, Field(pattern=r"^[^=]{1,64}$")]
+_LABEL_NAME = r"^[^=]{1,64}$"
+
+
+def _checked_and_sorted(labels: dict[str, str]) -> dict[str, str]:
+    if not all(re.fullmatch(_LABEL_NAME, name) for name in labels):
+        raise ValueError("a label's name must have 1 to 64 characters, and no `=`")
+    return dict(sorted(labels.items()))
+
+
 Labels = Annotated[
-    dict[LabelName, Annotated[str, Field(max_length=256)]],
-    Field(max_length=16, description="Your own names and values, to find it by. A name holds no `=`."),
-    AfterValidator(lambda labels: dict(sorted(labels.items()))),
+    dict[str, Annotated[str, Field(max_length=256)]],
+    Field(
+        max_length=16,
+        description="Your own names and values, to find it by.",
+        json_schema_extra={"propertyNames": {"pattern": _LABEL_NAME}},
+    ),
+    AfterValidator(_checked_and_sorted),
 ]
 CallbackUrl = Annotated[
     str | None,

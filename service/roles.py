@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pydantic import ValidationError
 from redis import RedisError
 
 from service.launcher import Stack, launch
 from service.listener import StartError, listen, url_of
-from service.settings import Settings, unknown_variables, variable
+from service.settings import Settings, read_settings, unknown_variables, variable
 from worker.connection import Connection
 from worker.logs import configure_logging
 from worker.presence import worker_hosts
@@ -80,16 +79,7 @@ def temporary_stack() -> Iterator[Stack]:
 
 
 def _start(*, needs_redis: bool = False) -> Settings:
-    try:
-        settings = Settings()
-    except ValidationError as error:
-        faults = (
-            ": ".join(
-                [*map(variable, map(str, fault["loc"][:1])), fault["msg"].removeprefix("Value error, ")]
-            )
-            for fault in error.errors()
-        )
-        raise StartError("; ".join(faults)) from None
+    settings = read_settings()
     if needs_redis and settings.redis_url is None:
         raise StartError("Set PANELINFER_REDIS_URL, or use `panelinfer serve`, which brings its own server.")
     configure_logging(settings.log_level)

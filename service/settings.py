@@ -6,9 +6,18 @@ import os
 import re
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, PositiveInt, SecretStr, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import NoDecode
 
+from service.listener import StartError
 from worker.settings import WorkerSettings
 
 _CLIENT_VARIABLES = {"PANELINFER_API_KEY"}
@@ -16,7 +25,11 @@ _HOST_AND_PORT = r"^([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:[0-9]{1,5})?$"
 
 
 def _split(value: object) -> object:
-    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    if parts := [part.strip() for part in value.split(",") if part.strip()]:
+        return parts
+    raise ValueError("is set, but holds no key or host")
 
 
 class Settings(WorkerSettings):
@@ -66,6 +79,19 @@ class Settings(WorkerSettings):
         if self.callback_hosts and self.callback_secret is None:
             raise ValueError("PANELINFER_CALLBACK_HOSTS needs PANELINFER_CALLBACK_SECRET")
         return self
+
+
+def read_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = (
+            ": ".join(
+                [*map(variable, map(str, fault["loc"][:1])), fault["msg"].removeprefix("Value error, ")]
+            )
+            for fault in error.errors()
+        )
+        raise StartError("; ".join(faults)) from None
 
 
 def variable(setting: str) -> str:

@@ -13,6 +13,7 @@ _LONGEST_NAME = 80
 _LONGEST_MESSAGE = 400
 
 _Schema = Mapping[str, Any]
+_Fault = Mapping[str, Any]
 
 
 class FieldError(BaseModel):
@@ -23,29 +24,48 @@ class FieldError(BaseModel):
 
 
 @dataclass(frozen=True)
-class _Place:
+class _Finding:
     path: str
-    siblings: Sequence[str]
-    """The fields that the enclosing object allows."""
+    message: str
+    member: tuple[str, str] | None = None
+    """The path of the innermost union, and the member of it that raised the fault."""
+    misfit: bool = False
+    """Whether the fault shows that the caller cannot have meant that member."""
 
 
-def describe_errors(
-    faults: Iterable[Mapping[str, Any]], model: type[BaseModel] | None = None
-) -> list[FieldError]:
-    """One entry a field, where Pydantic gives one for each member of a union."""
+def describe_parameter_errors(faults: Iterable[_Fault]) -> list[FieldError]:
+    """For FastAPI's faults in a query or header, whose location is the place and then the name."""
+    return _by_field(_Finding(str(fault["loc"][1])[:_LONGEST_NAME], _message(fault, [])) for fault in faults)
+
+
+def describe_body_errors(faults: Iterable[_Fault], model: type[BaseModel]) -> list[FieldError]:
+    """Pydantic blames every member of a union. Keep to the member that was meant, if one was."""
+    findings = [_locate(fault, _schema(model)) for fault in faults]
+    misfits = {finding.member for finding in findings if finding.misfit}
+    settled = {finding.member[0] for finding in findings if finding.member and finding.member not in misfits}
+    return _by_field(
+        finding
+        for finding in findings
+        if not finding.member
+        or finding.member not in misfits
+        or (finding.misfit and finding.member[0] not in settled)
+    )
+
+
+def _by_field(findings: Iterable[_Finding]) -> list[FieldError]:
     messages: dict[str, dict[str, None]] = {}
-    for fault in faults:
-        place = _locate(fault, _schema(model)) if model else _Place(str(fault["loc"][0])[:_LONGEST_NAME], [])
-        if place.path not in messages and len(messages) == _MOST_FIELDS:
-            break
-        messages.setdefault(place.path, {})[_message(fault, place)] = None
+    for finding in findings:
+        if finding.path in messages or len(messages) < _MOST_FIELDS:
+            messages.setdefault(finding.path, {})[finding.message] = None
     return [FieldError(field=field, message=" / ".join(texts)) for field, texts in messages.items()]
 
 
-def _message(fault: Mapping[str, Any], place: _Place) -> str:
+def _message(fault: _Fault, known_fields: Sequence[str]) -> str:
     if fault["type"] == "extra_forbidden":
-        close = get_close_matches(str(fault["loc"][-1])[:_LONGEST_NAME], place.siblings, n=1)
+        close = get_close_matches(str(fault["loc"][-1])[:_LONGEST_NAME], known_fields, n=1)
         return f"Unknown field; did you mean `{close[0]}`" if close else "Unknown field; remove it"
+    if fault["type"] == "model_type":
+        return "Input should be an object"
     return str(fault["msg"]).removeprefix("Value error, ").rstrip(".")[:_LONGEST_MESSAGE]
 
 
@@ -54,20 +74,24 @@ def _schema(model: type[BaseModel]) -> _Schema:
     return model.model_json_schema()
 
 
-def _locate(fault: Mapping[str, Any], root: _Schema) -> _Place:
-    """Follow the fault's location through the schema, skipping the steps that only name a union's member."""
-    path, siblings, here = "", [], _alternatives(root, root)
+def _locate(fault: _Fault, root: _Schema) -> _Finding:
+    """Follow the fault's location through the schema, setting aside the steps that name a union's member."""
+    path, known_fields, member, here = "", [], None, _alternatives(root, root)
     for position, step in enumerate(fault["loc"], start=1):
-        unknown = fault["type"] == "extra_forbidden" and position == len(fault["loc"])
-        if not unknown and len(here) > 1 and isinstance(step, str):
-            here = [member for member in here if step in _member_names(member)] or here
+        if len(here) > 1:
+            named = [schema for schema in here if step in _names(schema)]
+            member, here = (path, step), named or [_merged(here)]
             continue
-        siblings = [name for member in here for name in member.get("properties", ())]
-        children = [child for member in here if (child := _child(member, step))]
-        if children or unknown:
-            path += f"[{step}]" if isinstance(step, int) else f".{step[:_LONGEST_NAME]}"
-            here = [member for child in children for member in _alternatives(child, root)]
-    return _Place(path.removeprefix("."), siblings)
+        known_fields = [name for schema in here for name in schema.get("properties", ())]
+        children = [child for schema in here if (child := _child(schema, step))]
+        if children or (fault["type"] == "extra_forbidden" and position == len(fault["loc"])):
+            path += f"[{step}]" if isinstance(step, int) else f"{'.' if path else ''}{step[:_LONGEST_NAME]}"
+            here = [schema for child in children for schema in _alternatives(child, root)]
+    wrong_shape = (
+        member is not None and member[0] == path and fault["type"].endswith(("_type", "literal_error"))
+    )
+    wrong_tag = member is not None and any("const" in schema for schema in here)
+    return _Finding(path, _message(fault, known_fields), member, wrong_shape or wrong_tag)
 
 
 def _alternatives(schema: _Schema, root: _Schema) -> list[_Schema]:
@@ -78,9 +102,15 @@ def _alternatives(schema: _Schema, root: _Schema) -> list[_Schema]:
     return [] if schema.get("type") == "null" else [schema]
 
 
-def _member_names(schema: _Schema) -> list[object]:
-    """A model's name and its discriminating value."""
+def _names(schema: _Schema) -> list[object]:
+    """A model's name and its tag."""
     return [schema.get("title"), *(field.get("const") for field in schema.get("properties", {}).values())]
+
+
+def _merged(schemas: Sequence[_Schema]) -> _Schema:
+    """Stands in for a member with no name of its own, such as a list or a model behind a validator."""
+    properties = {name: field for schema in schemas for name, field in schema.get("properties", {}).items()}
+    return {key: value for schema in schemas for key, value in schema.items()} | {"properties": properties}
 
 
 def _child(schema: _Schema, step: str | int) -> Any:

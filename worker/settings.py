@@ -1,12 +1,15 @@
 """The settings that workers and the API share, read from `PANELINFER_*` variables."""
 
-from typing import Literal
-from urllib.parse import urlsplit
+from dataclasses import fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
+from redis import ConnectionPool
 
-from inference import DEFAULT_LIMITS, Limits
+if TYPE_CHECKING:
+    from inference import Limits
 
 _CENTURY_SECONDS = 100 * 365 * 86_400
 
@@ -24,10 +27,11 @@ class WorkerSettings(BaseSettings):
     retention_seconds: float = Field(30 * 86_400, ge=1, le=_CENTURY_SECONDS)
     table_cache_bytes: NonNegativeInt = 512 * 2**20
 
-    max_upload_bytes: PositiveInt = DEFAULT_LIMITS.max_upload_bytes
-    max_cells: PositiveInt = DEFAULT_LIMITS.max_cells
-    max_groups: PositiveInt = DEFAULT_LIMITS.max_groups
-    max_starts: PositiveInt = DEFAULT_LIMITS.max_starts
+    # Left unset, these four take the defaults of `Limits`.
+    max_upload_bytes: PositiveInt | None = None
+    max_cells: PositiveInt | None = None
+    max_groups: PositiveInt | None = None
+    max_starts: PositiveInt | None = None
     max_job_seconds: float = Field(3600, gt=0, le=365 * 86_400)
     max_job_memory_bytes: PositiveInt = 4 * 2**30
 
@@ -38,19 +42,22 @@ class WorkerSettings(BaseSettings):
 
     @field_validator("redis_url")
     @classmethod
-    def _known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and urlsplit(url.get_secret_value()).scheme not in ("redis", "rediss", "unix"):
-            raise ValueError("must start with redis://, rediss:// or unix://")
+    def _parses(cls, url: SecretStr | None) -> SecretStr | None:
+        try:
+            if url:
+                ConnectionPool.from_url(url.get_secret_value())
+        except ValueError:  # its own message may quote the password
+            raise ValueError(
+                "must be like redis://:password@host:port/0, rediss://... or unix:///path; "
+                "percent-encode punctuation in the password"
+            ) from None
         return url
 
-    @property
-    def limits(self) -> Limits:
-        return Limits(
-            max_upload_bytes=self.max_upload_bytes,
-            max_cells=self.max_cells,
-            max_groups=self.max_groups,
-            max_starts=self.max_starts,
-        )
+    @cached_property
+    def limits(self) -> "Limits":
+        from inference import Limits  # here, so that the launcher starts without the statistics
+
+        return Limits(**self.model_dump(include={field.name for field in fields(Limits)}, exclude_none=True))
 
     @property
     def store_url(self) -> str:

@@ -1,0 +1,51 @@
+import base64
+from contextlib import contextmanager
+
+import pytest
+
+from benchmarks.deployment import Serve
+
+KEYS = ("first-key-0123456789", "second-key-0123456789")
+CALLBACK_SECRET = "whsec_" + base64.b64encode(b"a secret of thirty-two bytes ...").decode()
+
+
+@contextmanager
+def serving(directory, **settings):
+    service = Serve(directory, **settings).start()
+    try:
+        yield service.await_answer()
+    finally:
+        service.kill()
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """The defaults, with one worker process."""
+    with serving(tmp_path_factory.mktemp("service"), workers=1) as started:
+        yield started
+
+
+@pytest.fixture
+def http(service):
+    return service.http
+
+
+@pytest.fixture(scope="session")
+def guarded(tmp_path_factory):
+    """Keys, callbacks and low limits."""
+    with serving(
+        tmp_path_factory.mktemp("guarded"),
+        workers=1,
+        api_keys=", ".join(KEYS),
+        callback_hosts="127.0.0.1",
+        callback_secret=CALLBACK_SECRET,
+        callback_retry_seconds=0.2,
+        max_upload_bytes=2**20,
+        max_json_bytes=2**19,
+        max_cells=100_000,
+        max_groups=12,
+        max_batch_jobs=20,
+        max_waiting_jobs=30,
+    ) as started:
+        started.first, started.second = map(started.client, KEYS)
+        yield started
