@@ -38,14 +38,17 @@ def _dots(n_points: int) -> dict[str, Any]:
 
 
 def strips(axes: "Axes", rows: Sequence[tuple[str, Mapping[str, float]]]) -> None:
-    """A row of dots for each group of named values, with the least and the greatest of all named."""
+    """A row of dots for each group of named values, naming the extremes if they stand apart."""
     style = _dots(sum(len(values) for _, values in rows))
     points: list[tuple[float, float, str]] = []
     for row, (_, values) in enumerate(rows):
         heights = row + 0.5 * ((0.5 + np.arange(len(values)) * _GOLDEN_RATIO) % 1 - 0.5)
         axes.scatter(list(values.values()), heights, color=colour(row), **style)
         points += zip(values.values(), heights.tolist(), values, strict=True)
-    for (value, height, name), side in ((min(points), "left"), (max(points), "right")):
+    least, middle, greatest = min(points), sorted(points)[len(points) // 2], max(points)
+    for (value, height, name), side in ((least, "left"), (greatest, "right")):
+        if abs(value - middle[0]) <= 0.15 * (greatest[0] - least[0]):
+            continue
         shift = (-3 if side == "left" else 3, 5)
         note = axes.annotate(label(name), (value, height), shift, textcoords="offset points", ha=side, size=8)
         note.set(color=MUTED, in_layout=False)
@@ -60,13 +63,16 @@ def scatter(axes: "Axes", groups: Sequence[tuple[str, Sequence[float], Sequence[
 
 
 def lines(axes: "Axes", periods: Sequence[str], paths: Sequence[tuple[str, Sequence[float]]]) -> None:
-    """Paths over the same periods, with a legend if there are several."""
+    """Paths that end in the last period, with a legend if there are several."""
     style: dict[str, Any] = {"marker": "o" if len(periods) <= 15 else "", "markersize": 4}
     style |= {
         "linewidth": 1.6 if len(periods) <= 600 else 0.5,
         "rasterized": len(periods) > _MOST_VECTOR_POINTS,
     }
-    handles = [axes.plot(path, color=colour(i), **style)[0] for i, (_, path) in enumerate(paths)]
+    handles = [
+        axes.plot(range(len(periods) - len(path), len(periods)), path, color=colour(position), **style)[0]
+        for position, (_, path) in enumerate(paths)
+    ]
     n_ticks = max(2, 60 // (len(label(periods[-1])) + 3))
     ticks = range(0, len(periods), max(1, -(-(len(periods) - 1) // n_ticks)))
     axes.set_xticks(ticks, [label(periods[tick]) for tick in ticks])
@@ -122,8 +128,8 @@ def ordered_intervals(axes: "Axes", estimates: Sequence[Estimate], marked: Seque
     """Too many estimates to name, from the least to the greatest."""
     values = np.array([estimate.value for estimate in estimates])
     ends = np.array([_ends(item.interval) if item.interval else (item.value,) * 2 for item in estimates])
-    ranks, style = np.arange(1, len(values) + 1), _dots(len(values)) | {"alpha": 1}
-    style["s"] = min(style["s"], 10)
+    ranks, style = np.arange(1, len(values) + 1), _dots(len(values))
+    style.update(alpha=1, s=min(style["s"], 10))
     axes.vlines(ranks, ends[:, 0], ends[:, 1], color=FAINT, linewidth=0.8, rasterized=style["rasterized"])
     for chosen, ink in ((~np.array(marked), MUTED), (np.array(marked), COLOURS[1])):
         axes.scatter(ranks[chosen], values[chosen], color=ink, zorder=3, **style)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import cache
+from typing import Any
 
 import jinja2
 
@@ -31,6 +32,7 @@ def render_report(
     """The page for a result. Threads may call this at the same time."""
     panel, headline = result.panel, result.tests[0]
     has_headline = result.type not in ("forecast_evaluation", "epa_diagnostics")
+    shown_p = p_value(headline.p_value if headline.adjusted_p_value is None else headline.adjusted_p_value)
     return _template().render(
         title=_TITLES.get(result.type, result.type),
         subject=_subject(result),
@@ -41,9 +43,7 @@ def render_report(
         labels=labels,
         result=result,
         headline=headline if has_headline else None,
-        headline_p=p_value(
-            headline.p_value if headline.adjusted_p_value is None else headline.adjusted_p_value
-        ),
+        headline_p=shown_p if shown_p.startswith("<") else f"= {shown_p}",
         decision=f"{tables.decision(headline.reject).text} at {percent(result.settings.alpha)}",
         sections=sections_of(result),
         record=_record(result, job_id, finished_at),
@@ -68,12 +68,19 @@ def _subject(result: Result) -> str:
     settings = result.settings.model_dump()
     if result.type == "forecast_evaluation":
         benchmark, *rivals = settings["forecasts"]
-        return f"{listed(rivals, 4)} against {benchmark}"
+        return f"{listed(rivals, 5)} against {benchmark}{_loss(settings)}"
     if settings.get("y"):
         return f"{settings['y']} on {listed(settings['x'] or ['its own past'], 6)}"
     if result.type.startswith("epa"):
-        return settings["differential"] or " against ".join(forecast_names(result))
+        column, pair = settings["differential"], " against ".join(forecast_names(result))
+        return f"The loss differential {column}" if column else pair + _loss(settings)
     return listed(settings.get("variables") or [], 6)
+
+
+def _loss(settings: dict[str, Any]) -> str:
+    loss = settings["loss"]
+    name = loss["kind"] if isinstance(loss, dict) else loss
+    return f", by {name.replace('_', ' ')} loss" if name else ""
 
 
 def _record(result: Result, job_id: str, finished_at: datetime | None) -> Terms:

@@ -24,6 +24,7 @@ _MOST_ROWS = 30
 _MOST_LINES = len(COLOURS)
 _MOST_TERMS = 6
 _MOST_FACTORS = 3
+_MOST_RELATIVE_LOSS = 10
 
 
 def _largest(result: Result, most: int) -> tuple[list[Group], str]:
@@ -41,7 +42,9 @@ def _compares_forecasts(result: Result) -> bool:
 
 
 def _direction(first: str, second: str) -> str:
-    return f"← {label(first)} better    |    {label(second)} better →"
+    return (
+        f"Loss differential: below zero favours {label(first, 20)},\nabove zero favours {label(second, 20)}"
+    )
 
 
 def _name_panel(axes: "Axes", result: Result, term: str, n_terms: int) -> None:
@@ -73,7 +76,7 @@ def unit_values(result: Result) -> Plot | None:
     return Plot(
         "Units by group" if groups else "The units",
         drawn(draw, height=height, n_panels=len(terms)),
-        sentences(f"Each dot is one unit's {what}. The two extremes are named.", groups_note, terms_note),
+        sentences(f"Each dot is one unit's {what}.", groups_note, terms_note),
     )
 
 
@@ -98,7 +101,9 @@ def group_estimates(result: Result) -> Plot | None:
         f"Grey lines are naive {level} intervals, which ignore the search for the groups and can mislead."
         if any(item.naive_interval for item in estimates)
         else "",
-        "An arrow marks a line that runs off the plot.",
+        "An arrow ends a line that runs off the plot."
+        if any(item.interval and item.naive_interval for item in estimates)
+        else "",
         groups_note,
         terms_note,
     )
@@ -121,10 +126,11 @@ def cumulative_differential(result: Result) -> Plot | None:
         return None
     groups, note = _largest(result, _MOST_LINES)
     paths = [(group_name(result, group.label), series.cumulative[group.label]) for group in groups]
+    from_zero = [(name, [0.0, *path]) for name, path in paths or series.cumulative.items()]
     first, second = forecast_names(result)
     return Plot(
         "When the difference arose",
-        _paths(series.periods, paths or list(series.cumulative.items()), "Cumulative loss differential"),
+        _paths(series.periods, from_zero, "Cumulative loss differential"),
         sentences(
             "The loss differential, averaged over units and summed over time.",
             f"A line rises while {second} does better, and falls while {first} does.",
@@ -155,9 +161,9 @@ def truncation_sets(result: Result) -> Plot | None:
         panels[0].set_xlabel("Test statistic")
 
     caption = sentences(
-        "The bands are the values of each statistic at which the search would have found the same groups, and "
-        "the black mark is the observed value. A selective test compares the mark with the bands alone, so a "
-        "mark near their left end is weak evidence however large it is.",
+        "The bands are the values of each statistic at which the search would have found the same groups, "
+        "and the black mark is the observed value. A selective test compares the mark with the bands alone, "
+        "so a mark near their left end is weak evidence however large it is.",
         part_shown(len(shown), len(tests), "tests"),
     )
     return Plot("Truncation sets", drawn(draw, height=charts.rows_height(len(shown), 0.26)), caption)
@@ -183,9 +189,10 @@ def early_and_late(result: HeterogeneityResult) -> Plot | None:
         panels[min(len(panels), 2) - 1].legend(loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0)
 
     caption = (
-        f"Each dot is a unit. The groups were found on {result.early.first_period} to {result.early.last_period}, "
-        "so they differ from left to right by construction. The test asks whether they also differ from bottom "
-        f"to top, in {result.late.first_period} to {result.late.last_period}."
+        f"Each dot is a unit. The groups were found on {result.early.first_period} to "
+        f"{result.early.last_period}, so they differ from left to right by construction. The test asks "
+        f"whether they also differ from bottom to top, in {result.late.first_period} to "
+        f"{result.late.last_period}."
     )
     image = drawn(draw, height=3.1, n_panels=len(terms))
     return Plot("Do the groups persist?", image, sentences(caption, groups_note, terms_note))
@@ -207,8 +214,8 @@ def unit_tests(result: EpaUnitsResult) -> Plot:
             panels[0].set(xlabel="Units, in order of their mean", ylabel="Mean loss differential")
 
     caption = (
-        f"Each unit's mean loss differential with its own {percent(1 - result.settings.alpha)} interval; a positive "
-        f"one favours {second}. Orange units stay significant after adjusting for the number of units."
+        f"Each unit's mean loss differential with its own {percent(1 - result.settings.alpha)} interval. "
+        f"Above zero it favours {second}. Orange units stay significant after adjusting for their number."
     )
     return Plot(
         "Unit by unit", drawn(draw, height=charts.rows_height(len(units), 0.2) if named else 3.2), caption
@@ -247,8 +254,16 @@ def factor_criterion(result: EpaDiagnosticsResult) -> Plot | None:
     return Plot("How many factors", drawn(draw, height=2.0), caption)
 
 
+def _contenders(result: ForecastEvaluationResult) -> tuple[set[str], str]:
+    """A forecast with many times the benchmark's loss would squeeze the rest into a corner of the plot."""
+    names = [rank.forecast for rank in result.ranking if (rank.relative_loss or 0) <= _MOST_RELATIVE_LOSS]
+    shown = {*names[:_MOST_ROWS], result.settings.forecasts[0]}
+    return shown, part_shown(len(shown), len(result.ranking), "forecasts, without the worst")
+
+
 def ranking(result: ForecastEvaluationResult) -> Plot:
-    ranks, benchmark = result.ranking[:_MOST_ROWS], result.settings.forecasts[0]
+    (names, note), benchmark = _contenders(result), result.settings.forecasts[0]
+    ranks = [rank for rank in result.ranking if rank.forecast in names]
 
     def draw(panels: Sequence["Axes"]) -> None:
         rows = [(rank.forecast, rank.mean_loss, number(rank.mean_loss)) for rank in ranks]
@@ -256,16 +271,17 @@ def ranking(result: ForecastEvaluationResult) -> Plot:
         panels[0].set_xlabel("Average loss")
 
     caption = sentences(
-        "Shorter is better, and the benchmark is grey. A ranking alone does not show that a difference is real.",
-        part_shown(len(ranks), len(result.ranking), "forecasts, the best"),
+        "Shorter is better, and the benchmark is grey. A ranking alone does not show a real difference.",
+        note,
     )
     return Plot("Average loss", drawn(draw, height=charts.rows_height(len(ranks), 0.26)), caption)
 
 
 def rivals(result: ForecastEvaluationResult) -> Plot | None:
+    names, note = _contenders(result)
     tests = [(item.rival, test) for item in result.comparisons if (test := item.test_of("overall"))]
-    rows = [(rival, test.estimate, test.reject) for rival, test in tests if test.estimate]
-    shown = sorted(rows, key=lambda row: -row[1].value)[:_MOST_ROWS]
+    rows = [(rival, test.estimate, test.reject) for rival, test in tests if test.estimate and rival in names]
+    shown = sorted(rows, key=lambda row: -row[1].value)
     if not shown:
         return None
 
@@ -275,8 +291,8 @@ def rivals(result: ForecastEvaluationResult) -> Plot | None:
         panels[0].set_xlabel(_direction(result.settings.forecasts[0], "the rival"))
 
     caption = sentences(
-        f"The benchmark's loss less each rival's, with its own {percent(1 - result.settings.alpha)} interval. "
+        f"The benchmark's loss less each rival's, with a {percent(1 - result.settings.alpha)} interval. "
         "Orange rivals stay significant after adjusting for the number of rivals.",
-        part_shown(len(shown), len(rows), "rivals, the best"),
+        note,
     )
     return Plot("Gain over the benchmark", drawn(draw, height=charts.rows_height(len(shown), 0.26)), caption)

@@ -7,10 +7,11 @@ from inference import (
     EpaUnitsResult,
     ForecastEvaluationResult,
     HeterogeneityResult,
+    HypothesisTest,
     Result,
 )
 from service.reports import plots, tables
-from service.reports.blocks import Block, Caution, Section, Terms
+from service.reports.blocks import Block, Caution, Section
 from service.reports.wording import part_shown
 
 _MOST_RIVALS = 10
@@ -48,12 +49,12 @@ def _tests(result: Result) -> Section:
 
 
 def _estimates(result: Result) -> Section:
+    if isinstance(result, HeterogeneityResult):
+        return Section("Groups", [tables.groups(result), plots.early_and_late(result)])
     blocks = [
         tables.groups(result),
         plots.group_estimates(result),
-        plots.early_and_late(result)
-        if isinstance(result, HeterogeneityResult)
-        else plots.unit_values(result),
+        plots.unit_values(result),
         plots.cumulative_differential(result),
         plots.time_paths(result),
     ]
@@ -81,36 +82,33 @@ def _diagnostics(result: EpaDiagnosticsResult) -> list[Section]:
 
 
 def _evaluation(result: ForecastEvaluationResult) -> Iterator[Section]:
-    yield Section("Ranking", [tables.ranking(result), plots.ranking(result), plots.rivals(result)])
+    """Rivals come in order of rank, after any that differ from the benchmark only in clusters."""
     order = [rank.forecast for rank in result.ranking]
-    comparisons = sorted(result.comparisons, key=lambda item: order.index(item.rival))
-    yield Section(
-        "Rival by rival",
-        [
-            "From the best rival to the worst. Unlike the ranking's, the p-values below are not adjusted for "
-            "the number of rivals.",
-            part_shown(_MOST_RIVALS, len(comparisons), "rivals", "tests.csv and groups.csv have all."),
-        ],
+    comparisons = sorted(
+        result.comparisons, key=lambda item: (not _only_in_clusters(item.tests), order.index(item.rival))
     )
+    note = part_shown(_MOST_RIVALS, len(comparisons), "rivals in detail", "The CSV exports have all.")
+    yield Section("Ranking", [tables.ranking(result), plots.ranking(result), plots.rivals(result), note])
     for position, item in enumerate(comparisons[:_MOST_RIVALS]):
-        parts: dict[str, Result | None] = {
-            "Overall": item.overall,
-            "Given clusters": item.known_clusters,
-            "Found clusters": item.discovered_clusters,
-            "Dependence": item.diagnostics,
-        }
-        ran = {name: part for name, part in parts.items() if part}
-        blocks = _comparison(ran, in_full=position < _MOST_RIVALS_PLOTTED)
-        blocks += [Caution(f"Skipped: {skip.part.replace('_', ' ')}. {skip.reason}") for skip in item.skipped]
+        blocks: list[Block | None] = [tables.tests(item.tests, result.settings.alpha) if item.tests else None]
+        blocks += [Caution(f"`{skipped.part}` was skipped. {skipped.reason}") for skipped in item.skipped]
+        parts = filter(None, (item.overall, item.known_clusters, item.discovered_clusters))
+        blocks += dict.fromkeys(Caution(notice.message) for part in parts for notice in part.warnings)
+        if position < _MOST_RIVALS_PLOTTED:
+            blocks += _where_and_when(item.known_clusters or item.overall, item.discovered_clusters)
         yield Section(f"{item.rival} against {result.settings.forecasts[0]}", blocks)
 
 
-def _comparison(parts: dict[str, Result], *, in_full: bool) -> list[Block | None]:
-    messages = dict.fromkeys(notice.message for part in parts.values() for notice in part.warnings)
-    blocks: list[Block | None] = [Terms([(name, part.summary) for name, part in parts.items()])]
-    blocks += map(Caution, messages)
-    if in_full and (overall := parts.get("Overall")):
-        blocks.append(plots.cumulative_differential(parts.get("Given clusters", overall)))
-    if in_full and (found := parts.get("Found clusters")):
-        blocks += [plots.unit_values(found), tables.members(found, most=40)]
+def _only_in_clusters(tests: list[HypothesisTest]) -> bool:
+    rejected = {test.name for test in tests if test.reject}
+    return bool(rejected) and "overall" not in rejected
+
+
+def _where_and_when(given: Result | None, found: Result | None) -> list[Block | None]:
+    blocks: list[Block | None] = []
+    unadjusted = "These p-values make no allowance for the other rivals."
+    if given:
+        blocks += [tables.groups(given, unadjusted), plots.cumulative_differential(given)]
+    if found:
+        blocks += [plots.unit_values(found), tables.groups(found, unadjusted), tables.members(found, most=40)]
     return blocks

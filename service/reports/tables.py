@@ -27,6 +27,7 @@ from service.reports.wording import (
 
 _MOST_ROWS = 200
 _MOST_UNIT_TESTS = 40
+_MOST_GROUPS_LISTED = 30
 _MOST_MEMBERS = 600  # names in all groups together
 _NAIVE = "Naive figures ignore that the groups were found from the same data. They are for comparison only."
 _ADJUSTED = "Adjusted p-values allow for testing several at once (Holm), and decide where they are given."
@@ -35,7 +36,9 @@ _ADJUSTED = "Adjusted p-values allow for testing several at once (Holm), and dec
 def tests(items: Sequence[HypothesisTest], alpha: float) -> Grid:
     shown = items[:_MOST_ROWS]
     note = sentences(
-        "A hypothesis that is not rejected has not been shown to be true.",
+        ""
+        if all(test.reject for test in shown)
+        else "Not rejecting a hypothesis does not show that it is true.",
         _ADJUSTED if any(test.adjusted_p_value is not None for test in shown) else "",
         _NAIVE if any(test.naive_p_value is not None for test in shown) else "",
         part_shown(len(shown), len(items), "tests", "tests.csv has all."),
@@ -75,9 +78,7 @@ def _sign_note(result: Result) -> str:
     if not result.type.startswith("epa"):
         return ""
     first, second = forecast_names(result)
-    return (
-        f"The differential is the loss of {first} less that of {second}, so a positive one favours {second}."
-    )
+    return f"The differential is the loss of {first} less that of {second}. Above zero it favours {second}."
 
 
 def tested_estimates(result: Result) -> Grid | None:
@@ -93,7 +94,7 @@ def tested_estimates(result: Result) -> Grid | None:
     return grid_of({"Quantity under test": [name for name, _ in rows], **columns}, _sign_note(result))
 
 
-def groups(result: Result) -> Grid | None:
+def groups(result: Result, remark: str = "") -> Grid | None:
     rows = [(group, *item) for group in result.groups or [] for item in group.estimates.items()]
     if not rows:
         return None
@@ -110,6 +111,10 @@ def groups(result: Result) -> Grid | None:
         "Standard errors and naive intervals ignore the search for the groups."
         if any(item.naive_interval for item in estimates)
         else "",
+        "The estimates are from the later, tested periods."
+        if getattr(result.settings, "gap", None) is not None
+        else "",
+        remark,
         part_shown(len(shown), len(rows), "estimates", "groups.csv has all."),
     )
     columns: Columns = {"Group": names, "Term": [term for _, term, _ in shown]}
@@ -117,11 +122,16 @@ def groups(result: Result) -> Grid | None:
 
 
 def members(result: Result, most: int = _MOST_MEMBERS) -> Terms | None:
-    shown = (result.groups or [])[:_MOST_ROWS]
-    if not shown:
+    """Every unit's name if there are at most `most`, and else the first few of each group."""
+    found = result.groups or []
+    if not found:
         return None
-    each = most if result.panel.n_units <= most else max(most // len(shown) // 2, 3)
-    return Terms([(group_name(result, group.label), listed(group.units, each)) for group in shown])
+    shown = found[:_MOST_GROUPS_LISTED]
+    each = most if result.panel.n_units <= most else max(min(most // len(found), 50), 3)
+    pairs = [(group_name(result, group.label), listed(group.units, each)) for group in shown]
+    if rest := part_shown(len(shown), len(found), "groups", "groups.csv has all."):
+        pairs.append(("…", rest))
+    return Terms(pairs)
 
 
 def unit_tests(result: EpaUnitsResult) -> Grid:
@@ -131,8 +141,8 @@ def unit_tests(result: EpaUnitsResult) -> Grid:
     alpha = result.settings.alpha
     note = sentences(
         _sign_note(result),
-        "Holm's p-values, which decide, bound the chance of any false finding, and Benjamini and Hochberg's (BH) "
-        "the expected share of false findings.",
+        "Holm's p-values, which decide, bound the chance of any false finding, and Benjamini and Hochberg's "
+        "(BH) the expected share of false findings.",
         part_shown(len(units), len(result.units), "units, with the smallest p-values", "tests.csv has all."),
     )
     columns: Columns = {
@@ -206,7 +216,8 @@ def ranking(result: ForecastEvaluationResult) -> Grid:
         "p, found clusters": adjusted("discovered_clusters"),
     }
     note = (
-        "Each p-value tests for the same accuracy as the benchmark, overall or in every cluster, and is adjusted "
-        f"for the number of rivals (Holm). Those in bold are significant at {percent(result.settings.alpha)}."
+        "Each p-value tests for the same accuracy as the benchmark, overall or in every cluster, and is "
+        "adjusted for the number of rivals (Holm). Those in bold are significant at "
+        f"{percent(result.settings.alpha)}."
     )
     return grid_of(columns, note, n_labels=2)

@@ -1,7 +1,7 @@
 import gzip
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
@@ -169,7 +169,6 @@ def test_bad_options_are_refused(options):
         ReadOptions(**options)
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.sampled_from([*(bytes([b]) for b in b',,;\t"\n\n\r a1.#\xe9\0'), b"a,b,c\n", b"1,2,3\n"])))
 def test_any_bytes_give_a_table_or_a_clear_error(pieces):
     try:

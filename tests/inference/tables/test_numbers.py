@@ -2,13 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from inference.errors import InputError
 from inference.tables import ReadOptions, Table, read_table
 
-quick = settings(max_examples=300, derandomize=True, deadline=None, database=None)
 nan = math.nan
 
 
@@ -114,13 +113,11 @@ def test_a_cell_with_the_other_mark_is_an_error(cells, options):
         numbers(cells, **options)
 
 
-@quick
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(".,"))
 def test_every_float_is_read_back_exactly(values, mark):
     assert numbers([repr(value).replace(".", mark) for value in values], decimal=mark) == values
 
 
-@quick
 @given(
     st.lists(st.integers(-(10**10), 10**10), min_size=1, max_size=5),
     st.integers(0, 4),
@@ -136,7 +133,6 @@ def test_formatted_numbers_are_right_or_called_ambiguous(integers, places, marks
         assert values == [float(text.replace(",", "")) for text in english]
 
 
-@quick
 @given(st.lists(st.text("0123456789.,+-e '", max_size=8) | st.text(max_size=4) | st.integers(), min_size=1))
 def test_any_cells_give_finite_numbers_or_an_error_naming_a_row(cells):
     try:

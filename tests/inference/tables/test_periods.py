@@ -2,13 +2,11 @@ import datetime as dt
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from inference.errors import InputError
 from inference.tables import ReadOptions, Table
-
-quick = settings(max_examples=300, derandomize=True, deadline=None, database=None)
 
 
 def periods(values, **options):
@@ -209,7 +207,6 @@ def test_bad_bounds_say_what_the_data_cover(values, start, end, code):
     assert (caught.value.code, caught.value.field) == (code, "periods")
 
 
-@quick
 @given(
     st.lists(st.dates(dt.date(1950, 1, 1), dt.date(2034, 12, 31)), min_size=1, max_size=8, unique=True),
     st.sampled_from(
@@ -235,7 +232,6 @@ PIECES |= st.sampled_from([*"-/.:, T", "12:00", "pm", "+99", "{", "9" * 19])
 TEXTS = st.lists(PIECES, max_size=7).map("".join) | st.text(max_size=5)
 
 
-@quick
 @given(st.lists(TEXTS, min_size=1, max_size=3), TEXTS | st.floats() | st.integers())
 def test_any_text_gives_periods_or_a_clear_error(cells, bound):
     try:

@@ -1,0 +1,83 @@
+import csv
+import io
+import math
+
+import pytest
+
+from inference import Interval
+from service import reports
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text, newline="")))
+
+
+def test_tests_come_first_with_every_digit(result):
+    for row, test in zip(rows(reports.tests_csv(result))[: len(result.tests)], result.tests, strict=True):
+        assert (row["name"], row["null"], row["reject"]) == (test.name, test.null, str(test.reject).lower())
+        assert (float(row["statistic"]), float(row["p_value"])) == (test.statistic, test.p_value)
+        assert [int(row[name]) for name in ("df1", "df2") if row[name]] == test.df
+
+
+def test_each_unit_has_its_test(result_of):
+    result = result_of("epa_units")
+    exported = {
+        row["unit"]: float(row["adjusted_p_value"]) for row in rows(reports.tests_csv(result)) if row["unit"]
+    }
+    assert exported == {unit.unit: unit.adjusted_p_value for unit in result.units}
+
+
+def test_each_unit_has_its_group_and_its_own_value(result_of, panel):
+    frame = panel()
+    frame["gap"] = (frame.y - frame.old) ** 2 - (frame.y - frame.new) ** 2
+    exported = rows(reports.groups_csv(result_of("epa")))
+    assert {row["unit"]: row["group"] for row in exported} == dict(zip(frame.unit, frame.side, strict=True))
+    for row in exported:
+        assert float(row["unit_value"]) == pytest.approx(frame.gap[frame.unit == row["unit"]].mean())
+        assert float(row["estimate"]) == pytest.approx(frame.gap[frame.side == row["group"]].mean())
+    assert any(row["estimate"].startswith("-") for row in exported)
+
+
+def test_an_evaluation_names_the_rival_and_the_part(result_of):
+    result = result_of("forecast_evaluation")
+    clustered = [
+        (rival, part) for rival in ("new", "x") for part in ("known_clusters", "discovered_clusters")
+    ]
+    tests = [(row["rival"], row["name"]) for row in rows(reports.tests_csv(result))]
+    assert tests == [("new", "overall"), ("x", "overall"), *clustered]
+    assert [(row["rival"], row["part"]) for row in rows(reports.groups_csv(result))][::12] == clustered
+
+
+def test_without_groups_there_is_only_the_header(result_of):
+    header = reports.groups_csv(result_of("epa")).splitlines()[0]
+    assert reports.groups_csv(result_of("epa_units")).splitlines() == [header]
+
+
+def test_an_unbounded_interval_is_infinite(result_of):
+    result = result_of("epa")
+    test = result.tests[1]
+    estimate = test.estimate.model_copy(update={"interval": Interval(low=None, high=None)})
+    (row,) = rows(
+        reports.tests_csv(
+            result.model_copy(update={"tests": [test.model_copy(update={"estimate": estimate})]})
+        )
+    )
+    assert (float(row["interval_low"]), float(row["interval_high"])) == (-math.inf, math.inf)
+    assert row["naive_interval_low"] == ""
+
+
+def test_names_cannot_become_formulas(analyse, panel):
+    names = {
+        "=1+1": "'=1+1",
+        "+A1": "'+A1",
+        "-2+3": "'-2+3",
+        "@SUM(A1)": "'@SUM(A1)",
+        "a;=1": "a;'=1",
+        "-5": "-5",
+    }
+    frame = panel(n_units=len(names))
+    frame["unit"] = frame["side"] = frame.unit.map({f"unit {i}": name for i, name in enumerate(names)})
+    groups = rows(reports.groups_csv(analyse("epa", frame)))
+    tests = rows(reports.tests_csv(analyse("epa_units", frame)))
+    assert {row["unit"] for row in groups} == {row["group"] for row in groups} == set(names.values())
+    assert {row["unit"] for row in tests} == {"", *names.values()}
