@@ -17,7 +17,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from inference.arrays import Floats, Integers
+from inference.arrays import Booleans, Floats, Integers
 
 Keys = NDArray[np.uint64]
 
@@ -28,8 +28,10 @@ MAX_STEPS = 2_000
 DISCARDED = -1
 
 _SINGULAR = 1e-11  # the share of a regressor that the others must leave unexplained within a group
+_BLOCK = 128  # units screened at once; the room shrinks from block to block, and with it the doubts
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+# The kernels allocate nothing. Without `_nrt=False`, counting references to their arrays doubles the time.
+_kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
 
 class Units(NamedTuple):
@@ -37,6 +39,7 @@ class Units(NamedTuple):
 
     The rows of `features` are: 1; X'X flattened, if `has_grams` (otherwise A_i = I); X itself by term and
     period, if the model has `n_periods` period effects; s; v. A centre has `n_terms + n_periods` entries.
+    Columns of zeros may follow the units'; `keys` has one entry for each unit.
     """
 
     features: Floats
@@ -95,13 +98,16 @@ class Scratch(NamedTuple):
 
     weights: Floats  # (3 G, F)
     costs: Floats  # (3 G, N)
+    own: Floats  # (3, N)
     labels: Integers  # (N,)
+    doubtful: Booleans  # (N,)
     members: Floats  # (G, N)
     sums: Floats  # (G, F)
     keys: Keys  # (G,)
     order: Integers  # (G,)
     gram: Floats  # (K, K)
     centre: Floats  # (D,)
+    objective: Floats  # (3,)
 
 
 @_kernel
@@ -240,7 +246,7 @@ def _iterate(
         nodes.used[0] += 1
         nodes.slots[slot], nodes.keys[child] = child, key
         if not ranked:
-            _add_up(units, scratch.labels, scratch)
+            _add_up(units, scratch)
         valid = _solve(units, scratch, nodes.centres[child], nodes.objectives[child])
         nodes.children[child], nodes.until[child] = DISCARDED, -np.inf if valid else np.inf
         for group in range(len(scratch.keys)):
@@ -252,40 +258,59 @@ def _iterate(
 def assign(units: Units, centres: Floats, scratch: Scratch, at: float, room: float) -> float:
     """Put each unit in its cheapest group, and return how far x can go on, at most `room`, before one moves.
 
-    Fills the scratch's `labels`, the groups' `keys`, and `costs`: by power of (x - at), group and unit.
+    Fills the scratch's `labels`, the groups' `keys`, and `costs`: by group, power of (x - at) and unit.
+    Costs are relative to the first group's. The loops over units have no branches, so they vectorise.
     """
-    n_groups, costs = centres.shape[1], scratch.costs
+    n_groups, costs, own, labels = centres.shape[1], scratch.costs, scratch.own, scratch.labels
     _cost_weights(units, centres, scratch, at)
-    np.dot(scratch.weights, units.features, costs)
-    scratch.keys[:] = 0
-    for unit in range(costs.shape[1]):
-        own, lowest = 0, costs[0, unit]
-        for group in range(1, n_groups):
-            if costs[group, unit] < lowest - TIE * (1 + abs(lowest)):
-                own, lowest = group, costs[group, unit]
-        scratch.labels[unit] = own
-        scratch.keys[own] += units.keys[unit]
-        slope, bend = costs[n_groups + own, unit], costs[2 * n_groups + own, unit]
-        for group in range(n_groups):
-            room = _first_root(
-                max(costs[group, unit] - lowest, 0.0) + 2 * TIE * (1 + abs(lowest)),
-                costs[n_groups + group, unit] - slope,
-                costs[2 * n_groups + group, unit] - bend,
-                room,
-            )
+    _multiply(scratch.weights[3:], units.features, costs[3:])
+    own[:], labels[:] = 0, 0
+    for group in range(1, n_groups):
+        for unit in range(len(labels)):
+            cheaper = costs[3 * group, unit] < own[0, unit] - TIE * (1 + abs(own[0, unit]))
+            labels[unit] = group if cheaper else labels[unit]
+        for power in range(3):
+            mine, theirs = own[power], costs[3 * group + power]
+            for unit in range(len(labels)):
+                kept, offered = mine[unit], theirs[unit]
+                mine[unit] = offered if labels[unit] == group else kept
+    for group in range(n_groups):
+        key = np.uint64(0)
+        for unit in range(len(labels)):
+            key += units.keys[unit] * np.uint64(labels[unit] == group)
+        scratch.keys[group] = key
+        room = _first_move(costs[3 * group : 3 * group + 3], own, scratch.doubtful, room)
+    return room
+
+
+@_kernel
+def _first_move(costs: Floats, own: Floats, doubtful: Booleans, room: float) -> float:
+    """How far x can go, at most `room`, before a unit prefers the group with these costs to its own."""
+    for block in range(0, len(doubtful), _BLOCK):
+        size, doubts = min(_BLOCK, len(doubtful) - block), 0
+        level, slope, bend = costs[0, block:], costs[1, block:], costs[2, block:]
+        own_level, own_slope, own_bend = own[0, block:], own[1, block:], own[2, block:]
+        for unit in range(size):
+            fall = room * (slope[unit] - own_slope[unit] + room * min(bend[unit] - own_bend[unit], 0.0))
+            doubtful[unit] = level[unit] - own_level[unit] + fall < 0
+            doubts += doubtful[unit]
+        for unit in range(size if doubts else 0):
+            if doubtful[unit]:
+                gap = max(level[unit] - own_level[unit], 0.0) + 2 * TIE * (1 + abs(own_level[unit]))
+                room = _first_root(gap, slope[unit] - own_slope[unit], bend[unit] - own_bend[unit], room)
     return room
 
 
 @_kernel
 def _cost_weights(units: Units, centres: Floats, scratch: Scratch, at: float) -> None:
-    """Weights on the features that give each group's cost as a quadratic in (x - at)."""
+    """Weights on the features that give each group's cost, less the first's, as a quadratic in (x - at)."""
     _, n_groups, width = centres.shape
     weights, centre = scratch.weights, scratch.centre
     totals = weights.shape[1] - 2 * width
     weights[:] = 0
     for group in range(n_groups):
         drift = centres[1, group]
-        level, slope, bend = weights[group], weights[n_groups + group], weights[2 * n_groups + group]
+        level, slope, bend = weights[3 * group], weights[3 * group + 1], weights[3 * group + 2]
         for entry in range(width):
             centre[entry] = centres[0, group, entry] + at * drift[entry]
             level[totals + entry] = -2 * centre[entry]
@@ -296,6 +321,10 @@ def _cost_weights(units: Units, centres: Floats, scratch: Scratch, at: float) ->
         _product_weights(units, centre, centre, 1.0, level)
         _product_weights(units, centre, drift, 2.0, slope)
         _product_weights(units, drift, drift, 1.0, bend)
+    for row in range(3, len(weights)):
+        mine, first = weights[row], weights[row % 3]
+        for feature in range(len(mine)):
+            mine[feature] -= first[feature]
 
 
 @_kernel
@@ -367,26 +396,28 @@ def _assign_ranked(
 
 
 @_kernel
-def _add_up(units: Units, labels: Integers, scratch: Scratch) -> None:
+def _add_up(units: Units, scratch: Scratch) -> None:
     """Sum the features by group, in order of the groups' keys, so that ties depend on the partition alone."""
     _sort(scratch.keys, scratch.order)
     for rank in range(len(scratch.order)):
-        for unit in range(len(labels)):
-            scratch.members[rank, unit] = labels[unit] == scratch.order[rank]
-    np.dot(scratch.members, units.features.T, scratch.sums)
+        members, label = scratch.members[rank], scratch.order[rank]
+        for unit in range(len(scratch.labels)):
+            members[unit] = scratch.labels[unit] == label
+    _multiply(scratch.members, units.features.T, scratch.sums)
 
 
 @_kernel
-def centres_of(units: Units, labels: Integers, scratch: Scratch, centres: Floats) -> bool:
-    """Fill `centres`, of shape (2, G, D), for a partition, and the scratch's `sums` and `keys`.
-
-    The scratch's `order` tells which label each centre belongs to. False if a group is empty or singular.
-    """
-    scratch.keys[:] = 0
-    for unit in range(len(labels)):
-        scratch.keys[labels[unit]] += units.keys[unit]
-    _add_up(units, labels, scratch)
-    return _solve(units, scratch, centres, np.empty(3))
+def centres_of_each(units: Units, partitions: NDArray[np.int16], scratch: Scratch, centres: Floats) -> None:
+    """Fill `centres`, shape (rows, 2, G, D), leaving out units labelled -1. The scratch keeps the last `sums`."""
+    for row in range(len(partitions)):
+        scratch.keys[:] = 0
+        for unit in range(partitions.shape[1]):
+            label = scratch.labels[unit] = partitions[row, unit]
+            if label >= 0:
+                scratch.keys[label] += units.keys[unit]
+        _add_up(units, scratch)
+        if not _solve(units, scratch, centres[row], scratch.objective):
+            centres[row] = np.nan
 
 
 @_kernel
@@ -469,6 +500,11 @@ def partition_key(group_keys: Keys) -> np.uint64:
         mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         total += mixed ^ (mixed >> np.uint64(31))
     return total | np.uint64(1)
+
+
+@njit(cache=True, nogil=True, _nrt=True)
+def _multiply(left: Floats, right: Floats, product: Floats) -> None:
+    np.dot(left, right, product)
 
 
 @_kernel

@@ -1,12 +1,16 @@
 """What the clustering sees of each unit: a matrix A_i and a vector s_i. Time is gone."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from inference.arrays import Floats, Integers
 from inference.clustering import kernels
+
+_CACHE_LINE = 8  # floats
 
 
 @dataclass(frozen=True)
@@ -17,12 +21,14 @@ class Model:
         design: The rows of `kernels.Units.features` that describe A_i.
         totals: s_i, shape (N, D).
         scale: What the original s_i were divided by.
+        least_units: How many units a regression needs to fit a group; `None` for k-means.
     """
 
     design: Floats
     totals: Floats
     scale: float
     n_terms: int
+    least_units: int | None = None
 
     @classmethod
     def of_points(cls, points: Floats) -> "Model":
@@ -41,28 +47,27 @@ class Model:
                 to have its own period effects.
             scale: The typical length of u_i.
         """
-        n_units, n_terms, _ = regressors.shape
+        n_units, n_terms, n_periods = regressors.shape
         parts = [np.ones((n_units, 1)), regressors @ regressors.transpose(0, 2, 1)]
         if totals.shape[1] > n_terms:
             parts.append(regressors)
-        return cls(np.vstack([part.reshape(n_units, -1).T for part in parts]), totals / scale, scale, n_terms)
+        design = np.vstack([part.reshape(n_units, -1).T for part in parts])
+        least_units = math.ceil(totals.shape[1] / max(1, n_periods - 1))  # unit effects may take one period
+        return cls(design, totals / scale, scale, n_terms, least_units)
 
     @property
     def n_units(self) -> int:
         return len(self.totals)
 
-    @property
-    def is_kmeans(self) -> bool:
-        return len(self.design) == 1
-
     def along(self, direction: Floats | None = None) -> kernels.Units:
         """The units on the line s + x `direction`, whose shape and original scale are those of s."""
         rows, width = len(self.design), self.totals.shape[1]
-        features = np.empty((rows + 2 * width, self.n_units))
-        features[:rows] = self.design
-        features[rows : rows + width] = self.totals.T
-        features[rows + width :] = 0 if direction is None else direction.T / self.scale
-        return kernels.Units(features, self._keys, self.n_terms, width - self.n_terms, not self.is_kmeans)
+        features = _aligned_zeros(rows + 2 * width, self.n_units)
+        features[:rows, : self.n_units] = self.design
+        features[rows : rows + width, : self.n_units] = self.totals.T
+        if direction is not None:
+            features[rows + width :, : self.n_units] = direction.T / self.scale
+        return kernels.Units(features, self._keys, self.n_terms, width - self.n_terms, rows > 1)
 
     @cached_property
     def _keys(self) -> kernels.Keys:
@@ -73,28 +78,37 @@ class Iteration:
     """Single steps of the clustering into `n_groups`, for the units on one line."""
 
     def __init__(self, units: kernels.Units, n_groups: int) -> None:
-        n_features, n_units = units.features.shape
+        n_features, n_units = len(units.features), len(units.keys)
         self.units = units
         self.shape = 2, n_groups, units.n_terms + units.n_periods
         self.scratch = kernels.Scratch(
             weights=np.empty((3 * n_groups, n_features)),
-            costs=np.empty((3 * n_groups, n_units)),
+            costs=_aligned_zeros(3 * n_groups, n_units),
+            own=np.empty((3, n_units)),
+            doubtful=np.empty(n_units, dtype=np.bool_),
             labels=np.empty(n_units, dtype=np.int64),
-            members=np.empty((n_groups, n_units)),
+            members=_aligned_zeros(n_groups, n_units),
             sums=np.empty((n_groups, n_features)),
             keys=np.empty(n_groups, dtype=np.uint64),
             order=np.empty(n_groups, dtype=np.int64),
             gram=np.empty((units.n_terms, units.n_terms)),
             centre=np.empty(self.shape[2]),
+            objective=np.empty(3),
         )
 
-    def centres(self, labels: Integers) -> Floats | None:
-        """A partition's centres and their slopes, shape (2, G, D), in an order of their own.
+    def centres_of_each(self, partitions: NDArray[np.signedinteger]) -> Floats:
+        """The centres and their slopes for each row of labels, shape (rows, 2, G, D).
 
-        `None` if a group is empty or singular.
+        The groups come in an order of their own. NaN marks a row with an empty or singular group.
         """
-        centres = np.empty(self.shape)
-        return centres if kernels.centres_of(self.units, labels, self.scratch, centres) else None
+        centres = np.empty((len(partitions), *self.shape))
+        kernels.centres_of_each(self.units, partitions.astype(np.int16, copy=False), self.scratch, centres)
+        return centres
+
+    def centres(self, labels: Integers) -> Floats | None:
+        """The centres of one partition, or `None` if a group is empty or singular."""
+        centres = self.centres_of_each(labels[None])[0]
+        return None if np.isnan(centres[0, 0, 0]) else centres
 
     def assign(self, centres: Floats) -> "Assignment":
         """Put each unit in its cheapest group at x = 0."""
@@ -102,7 +116,10 @@ class Iteration:
         return Assignment(
             centres=centres,
             labels=self.scratch.labels.copy(),
-            costs=self.scratch.costs.reshape(3, self.shape[1], -1).copy(),
+            costs=self.scratch.costs[:, : len(self.units.keys)]
+            .reshape(self.shape[1], 3, -1)
+            .transpose(1, 0, 2)
+            .copy(),
             key=int(kernels.partition_key(self.scratch.keys)),
         )
 
@@ -119,9 +136,19 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Assignment:
-    """The outcome of one step. `costs`, of shape (3, G, N), holds the coefficients on 1, x and x^2."""
+    """The outcome of one step. `costs`, of shape (3, G, N), holds the coefficients on 1, x and x^2,
+    relative to the first group.
+    """
 
     centres: Floats
     labels: Integers
     costs: Floats
     key: int
+
+
+def _aligned_zeros(n_rows: int, n_columns: int) -> Floats:
+    """Zeros with columns added so that every row starts on a cache line, which halves the time of products."""
+    width = -(-n_columns // _CACHE_LINE) * _CACHE_LINE
+    memory = np.zeros(n_rows * width + _CACHE_LINE)
+    start = -(memory.ctypes.data // 8) % _CACHE_LINE
+    return memory[start : start + n_rows * width].reshape(n_rows, width)

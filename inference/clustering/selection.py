@@ -45,7 +45,10 @@ def select(
 ) -> Selection:
     """Cluster into each number of groups in `counts`. More than one number needs a `criterion`."""
     units = model.along()
-    drawn = {count: draw_starts(model, count, starts, seed) for count in counts}
+    drawn = {
+        count: draw_starts(model.n_units, count, starts, seed, least_units=model.least_units)
+        for count in counts
+    }
     fits, failed = [], []
     for index, count in enumerate(counts):
         iteration = Iteration(units, count)

@@ -87,7 +87,7 @@ def _stretches(
     if units.has_grams or units.n_terms > 1:
         yield units, _NO_RANKING, low, high
         return
-    _, values, speeds = units.features
+    _, values, speeds = units.features[:, : len(units.keys)]
     fastest = float(np.abs(speeds).max())
     passed = fastest * (high - low) * len(values) / 4  # half of the units lie within 1 of the middle
     count = min(max(1, math.ceil(passed / _UNITS_NEAR_BOUNDARY)), _MOST_RANKINGS)

@@ -39,7 +39,7 @@ class Reduction:
         return Model.of_regressions(data.regressors, self._totals(residuals), scale)
 
     def noise(self, fit: GroupFit, covariance: Covariance) -> Noise:
-        """The default moves y by its covariance with the contrast; the papers move it by the fitted values."""
+        """By default y moves by its covariance with the contrast; in the papers, by the fitted values."""
         estimates, with_outcomes = covariance.estimates, covariance.with_outcomes
         if not self._published:
             assert with_outcomes is not None

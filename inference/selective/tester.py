@@ -11,12 +11,12 @@ from inference.results import Estimate, HypothesisTest, Interval, Notice
 from inference.selective.intervals import within
 from inference.selective.line import SEAM, Line
 from inference.selective.noise import Noise
-from inference.selective.truncated import log_chi_mass, truncated_chi_tail, truncated_normal_bounds
+from inference.selective.truncated import UNBOUNDED, log_chi_mass, truncated_chi_tail, truncated_normal_bounds
 from inference.wald import Wald
 from inference.wording import quoted
 
 _LOG_NEGLIGIBLE = math.log(1e-9)  # what is left unsearched cannot change the p-value by a larger share
-_NORMAL_REACH = 8.0  # standard errors beyond which a normal law has no mass that matters
+_NORMAL_DEPTH = 18.0  # a normal density this far below the estimate's, in logs, cannot move a bound
 
 
 class SelectiveTester:
@@ -131,15 +131,23 @@ def _search_for_test(line: Line, observed: float, df: int, progress: Progress) -
 
 def _bounds(line: Line, alpha: float, progress: Progress) -> tuple[float, float]:
     """Confidence bounds in steps along the line, searching outwards until they stand."""
-    low, high = -2 * _NORMAL_REACH, 2 * _NORMAL_REACH
-    while True:
+    low = high = 0.0
+    bounds = truncated_normal_bounds([(-math.inf, math.inf)], alpha)
+    while max(-low, high) < UNBOUNDED:
+        needed = [
+            bound + side * math.sqrt(bound**2 + 2 * _NORMAL_DEPTH)
+            for bound, side in zip((min(bounds[0], 0), max(bounds[1], 0)), (-1, 1), strict=True)
+        ]
+        if high > 0 and not within(line.unsearched, *needed):
+            break
+        # Bounds from too short a search lie too far out, so the search grows by steps.
+        low, high = (
+            min(low, max(needed[0] - 0.1, 3 * low - 10)),
+            max(high, min(needed[1] + 0.1, 3 * high + 10)),
+        )
         line.search(low, high, progress)
         bounds = truncated_normal_bounds(line.found, alpha)
-        # A part of the set matters if it is about as near to a bound as the estimate, at 0, is.
-        needed = 2 * min(bounds[0], 0) - _NORMAL_REACH, 2 * max(bounds[1], 0) + _NORMAL_REACH
-        if not within(line.unsearched, *needed) or max(-low, high) > 1e6:
-            return bounds
-        low, high = min(low, max(needed[0] - 1, 4 * low)), max(high, min(needed[1] + 1, 4 * high))
+    return bounds
 
 
 def _estimate(

@@ -14,7 +14,9 @@ from inference.selective.intervals import Intervals, within
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 _DEPTH = 45.0  # the density is integrated until it has fallen by this much in logs
-_UNBOUNDED = 1e6  # standard errors
+
+UNBOUNDED = 1e6
+"""A confidence bound further than this many standard errors from the estimate counts as infinite."""
 
 
 def log_chi_mass(offsets: Intervals, observed: float, df: int) -> float:
@@ -39,7 +41,7 @@ def truncated_normal_bounds(offsets: Intervals, alpha: float) -> tuple[float, fl
     def solve(log_odds: float) -> float:
         near, far = 0.0, -math.copysign(4, excess(0.0, log_odds))
         while excess(far, log_odds) * far < 0:
-            if abs(far) > _UNBOUNDED:
+            if abs(far) > UNBOUNDED:
                 return math.copysign(math.inf, far)
             near, far = far, 4 * far
         return float(optimize.brentq(excess, near, far, args=(log_odds,), xtol=1e-10))

@@ -1,0 +1,164 @@
+"""The truncation sets of the forecast tests, against rerunning the whole procedure along the line."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import linalg, stats
+
+import inference
+from inference.clustering import sweep
+from inference.wald import equality_rows
+from tests.inference.selective.twin import (
+    Procedure,
+    assert_set_is_right,
+    cosine_covariance,
+    labels_of,
+    long_frame,
+    named,
+    same_partition,
+)
+
+N_PERIODS = 24
+
+
+class Case:
+    """A random panel with loose groups, common shocks and unequal variances, and the product's result."""
+
+    def __init__(self, seed, n_terms, groups, starts, n_units=18, **options):
+        self.generator = generator = np.random.default_rng(seed)
+        shape = n_units, N_PERIODS
+        noise = generator.normal(size=shape) * generator.uniform(0.5, 1.5, (n_units, 1))
+        shocks = generator.normal(size=(n_units, 1)) * generator.normal(size=N_PERIODS) / 2
+        levels = generator.normal(size=(n_units, 1)) * generator.choice([0, 0.4, 0.9])
+        differential = levels + shocks + noise
+        instruments = {f"h{k}": generator.normal(size=shape) * 3**k for k in range(1, n_terms)}
+        self.values = np.stack([differential, *(differential * h for h in instruments.values())], axis=1)
+        if options.get("variant") != "published":
+            centred = self.values - self.values.mean(axis=2, keepdims=True)
+            self.values /= np.sqrt((centred**2).mean(axis=(0, 2)))[:, None]
+        analysis = {"type": "epa_unknown_clusters", "unit": "unit", "time": "time", "differential": "d"}
+        analysis |= {"instruments": list(instruments), "groups": groups, "starts": starts, "seed": seed}
+        self.counts = [groups] if isinstance(groups, int) else range(2, groups["max"] + 1)
+        grams = np.broadcast_to(np.eye(n_terms), (n_units, n_terms, n_terms))
+        self.procedure = Procedure(grams, self.values.mean(axis=2), None, starts, seed)
+        self.run = lambda: inference.run(long_frame(d=differential, **instruments), analysis | options)
+
+    def partition(self, change=0.0):
+        procedure = self.procedure.moved(change)
+        values = self.values + np.broadcast_to(change, procedure.totals.shape)[:, :, None]
+        n_units, n_terms, _ = values.shape
+        best, lowest = None, np.inf
+        for count in self.counts:
+            if (labels := procedure.best(count)[1]) is not None:
+                gaps = values - procedure.centres(labels, count)[labels][:, :, None]
+                cells = n_units * N_PERIODS
+                score = np.log(np.linalg.det(np.einsum("ikt,ilt->kl", gaps, gaps) / cells))
+                score += 3 * (count * n_terms + n_units) * np.log(cells) / cells
+                best, lowest = (labels, score) if score < lowest else (best, lowest)
+        return best
+
+    def hypotheses(self, n_groups):
+        n_terms = self.values.shape[1]
+        contrasts, levels = equality_rows(n_groups, n_terms), np.eye(n_groups * n_terms)
+        return {f"pair_1_{n_groups}": contrasts[-n_terms:], "group_1": levels[:n_terms], "joint": levels}
+
+    def cosine(self, result):
+        scores = (self.values - self.values.mean(axis=2, keepdims=True)) / N_PERIODS
+        return cosine_covariance(scores, result.settings.variance.terms)
+
+    def check(self, result, covariance, n_random=8):
+        labels = labels_of(result)
+        assert same_partition(self.partition(), labels)
+        for name, rows in self.hypotheses(labels.max() + 1).items():
+            statistic, direction = self.procedure.line(labels, rows, 0, covariance)
+            assert named(result, name).statistic == pytest.approx(statistic, rel=1e-9)
+            assert_set_is_right(
+                named(result, name),
+                lambda x, direction=direction: same_partition(self.partition(x * direction), labels),
+                self.generator,
+                n_random,
+            )
+
+
+DESIGNS = list(itertools.product([1, 2, 3], [2, 3, 4, 5, {"max": 3}, {"max": 5}], [1, 8]))
+
+
+@pytest.mark.parametrize(("seed", "design"), list(enumerate(DESIGNS)), ids=str)
+def test_the_set_is_where_the_whole_procedure_returns_the_same_partition(seed, design):
+    case = Case(seed, *design)
+    result = case.run()
+    case.check(result, case.cosine(result))
+
+
+@pytest.mark.parametrize("n_terms", [1, 2])
+def test_the_set_is_right_for_many_units_and_starts(n_terms):
+    case = Case(n_terms, n_terms, {"max": 3}, 20, n_units=200)
+    result = case.run()
+    case.check(result, case.cosine(result), n_random=3)
+
+
+@pytest.mark.parametrize("n_terms", [1, 2])
+def test_the_set_is_right_for_independent_units(n_terms):
+    case = Case(7, n_terms, 3, 5, variance={"estimator": "independent", "lags": 0})
+    own = [np.atleast_2d(np.cov(unit, bias=True)) / N_PERIODS for unit in case.values]
+    case.check(case.run(), linalg.block_diag(*own))
+
+
+def test_a_change_in_the_chosen_number_of_groups_ends_the_set():
+    """With the same starts, the set for a chosen G lies within that for the fixed G, and sometimes strictly."""
+    cut = 0
+    for seed in range(25):
+        case = Case(seed, 1, {"max": 4}, 4)
+        chosen = case.run()
+        fixed = Case(seed, 1, len(chosen.groups), 4, variance=chosen.settings.variance).run()
+        if named(chosen, "joint").truncation_set != named(fixed, "joint").truncation_set:
+            cut += 1
+            case.check(chosen, case.cosine(chosen), n_random=2)
+    assert cut > 0
+
+
+@pytest.mark.parametrize(("n_terms", "n_groups"), [(1, 2), (1, 4), (2, 3), (3, 2)])
+def test_the_published_set_keeps_every_iteration_of_the_winning_start(n_terms, n_groups):
+    case = Case(11, n_terms, n_groups, 6, variant="published")
+    result = case.run()
+    labels, start = labels_of(result), case.procedure.best(n_groups)[0]
+    for name, rows in case.hypotheses(n_groups).items():
+        statistic, _ = case.procedure.line(labels, rows, 0, case.cosine(result))
+        length, direction = case.procedure.line(labels, rows, 0, np.eye(case.procedure.totals.size))
+        direction *= length / statistic
+        test = named(result, name)
+        assert_set_is_right(
+            test, lambda x, v=direction: case.procedure.keeps_path(start, n_groups, x * v), case.generator
+        )
+        assert test.p_value == pytest.approx(truncated_tail(test), rel=1e-7)
+    assert "published_variant" in [warning.code for warning in result.warnings]
+
+
+def truncated_tail(test):
+    law = stats.chi(test.df[0])
+    pieces = [(low, np.inf if high is None else high) for low, high in test.truncation_set]
+    above = sum(
+        law.sf(max(low, test.statistic)) - law.sf(high) for low, high in pieces if high > test.statistic
+    )
+    return above / sum(law.sf(low) - law.sf(high) for low, high in pieces)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_default_p_value_is_the_truncated_chi_with_the_f_test_as_its_floor(seed):
+    result = Case(seed, 1 + seed % 2, 2, 5).run()
+    for test in result.tests[3:]:
+        q, terms = test.df[0], result.settings.variance.terms
+        ordinary = stats.f.sf(test.statistic**2 * (terms - q + 1) / (q * terms), q, terms - q + 1)
+        assert test.naive_p_value == pytest.approx(ordinary, rel=1e-9)
+        assert test.p_value == pytest.approx(max(truncated_tail(test), ordinary), rel=1e-6)
+
+
+@pytest.mark.parametrize("n_terms", [1, 2])
+def test_small_chunks_and_a_full_cache_change_nothing(n_terms, monkeypatch):
+    case = Case(3, n_terms, {"max": 4}, 30, n_units=60)
+    expected = case.run()
+    monkeypatch.setattr(sweep, "_CHUNK_OPERATIONS", 1)
+    monkeypatch.setattr(sweep, "_NODE_BYTES", 1)
+    for test, wanted in zip(case.run().tests[3:], expected.tests[3:], strict=True):
+        assert np.allclose(test.truncation_set, wanted.truncation_set, rtol=0, atol=1e-8)
