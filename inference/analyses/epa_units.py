@@ -1,6 +1,6 @@
 """In which units is one forecast better than another?"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Annotated, Literal
 
@@ -89,9 +89,9 @@ class EpaUnitsResult(PanelResult):
 def _compute(
     spec: EpaUnits, data: Differentials, sample: GroupedValues, progress: Progress
 ) -> EpaUnitsResult:
-    means = unit_means(spec.variance, sample, part_of(progress, 0, 2))
-    p_values = _p_values(means, data)
-    rows = _rows(data, means, p_values, spec.alpha, part_of(progress, 1, 2))
+    means = unit_means(spec.variance, sample, part_of(progress, 0, 3))
+    p_values = _p_values(means, data, part_of(progress, 1, 3))
+    rows = _rows(data, means, p_values, spec.alpha, part_of(progress, 2, 3))
     null = equal_accuracy_null(data, "in every unit")
     joint = _joint_test(spec, data, p_values, null)
     fallback = bonferroni_test("joint_bonferroni", null, list(p_values.values()), spec.alpha)
@@ -107,11 +107,16 @@ def _compute(
     )
 
 
-def _p_values(means: list[Wald], data: Differentials) -> dict[int, float]:
+def _positions(n_units: int, progress: Progress) -> Iterator[int]:
+    for units in unit_blocks(n_units, _CELLS_PER_TEST, progress):
+        yield from range(n_units)[units]
+
+
+def _p_values(means: list[Wald], data: Differentials, progress: Progress) -> dict[int, float]:
     """By position, for the units whose test is defined."""
     p_values = {}
-    for position, varies in enumerate(data.varies.tolist()):
-        if varies:
+    for position in _positions(len(means), progress):
+        if data.varies[position]:
             with suppress(SingularVarianceError):
                 p_values[position] = means[position].p_value()
     if not p_values:
@@ -150,8 +155,7 @@ def _rows(
             reject=holm[position] <= alpha,
         )
 
-    blocks = unit_blocks(len(means), _CELLS_PER_TEST, progress)
-    return [row(position) for units in blocks for position in range(len(means))[units]]
+    return [row(position) for position in _positions(len(means), progress)]
 
 
 def _joint_test(

@@ -120,7 +120,7 @@ class _Regression:
     @cached_property
     def _shifts(self) -> Floats:
         n_used = self.centred.shape[1] - self.max_lags
-        return (n_used - np.arange(1, self.max_lags + 1)) / (n_used * (n_used - 1))
+        return np.array([(n_used - lag) / (n_used * (n_used - 1)) for lag in range(1, self.max_lags + 1)])
 
     def _lagged(self, lag: int) -> Floats:
         return self.centred[:, self.max_lags - lag : self.centred.shape[1] - lag]

@@ -77,7 +77,9 @@ def _cluster_findings(comparisons: list[Comparison]) -> list[str]:
             findings.append(f"for {quoted(rivals)} there is a difference in at least one of {place}")
         elif any(item.test_of(part) for item in undecided):
             quiet.append(place)
-    return findings or [f"{' and '.join(quiet)} add no significant difference"] * bool(quiet)
+    if quiet and not findings:
+        return [f"{' and '.join(quiet)} show no further significant difference"]
+    return findings
 
 
 def _rejects(comparison: Comparison, part: Part) -> bool:

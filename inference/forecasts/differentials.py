@@ -16,6 +16,7 @@ from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
 from inference.panels.panel import Panel, Variable, build_panel
 from inference.results import Series
 from inference.tables import Table
+from inference.variance.blocks import unit_blocks
 
 _ROUNDING = 1e-10  # a differential that varies by less than this share of the losses is constant
 _PLOTTED_PERIODS = 200
@@ -144,16 +145,18 @@ def _remove_rounding(differential: Floats, losses: Floats) -> None:
 
     Left alone, such noise would pass for a tiny variance, and so for overwhelming evidence.
     """
-    ranges = _ranges(differential)
-    bounds = 2 * _ROUNDING * (largest_magnitude(losses) + largest_magnitude(differential))
-    for row in np.flatnonzero(ranges <= bounds).tolist():
-        observed = ~np.isnan(differential[row])
-        values = differential[row, observed]
-        sizes = np.abs(values) + np.abs(losses[row, observed])
-        noise = _ROUNDING * np.maximum(sizes, np.median(sizes))  # one huge loss must not hide the others
-        low, high = np.max(values - noise), np.min(values + noise)
-        if low <= high:
-            differential[row, observed] = 0 if low <= 0 <= high else np.median(values)
+    largest = largest_magnitude(differential)
+    bounds = 2 * _ROUNDING * (largest_magnitude(losses) + largest)
+    suspects = np.flatnonzero((largest > 0) & (_ranges(differential) <= bounds))
+    for block in unit_blocks(len(suspects), differential.shape[1]):
+        rows = suspects[block]
+        values = differential[rows]
+        sizes = np.abs(values) + np.abs(losses[rows])
+        typical = np.nanmedian(sizes, axis=1, keepdims=True)  # one huge loss must not hide the others
+        noise = _ROUNDING * np.maximum(sizes, typical)
+        low, high = np.nanmax(values - noise, axis=1), np.nanmin(values + noise, axis=1)
+        constants = np.where((low <= 0) & (high >= 0), 0, np.nanmedian(values, axis=1))
+        differential[rows] = np.where((low <= high)[:, None] & ~np.isnan(values), constants[:, None], values)
 
 
 def _require_variation(differential: Floats, pair: str) -> None:

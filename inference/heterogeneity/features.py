@@ -14,6 +14,7 @@ from inference.panels.panel import Panel, Variable, build_panel
 from inference.panels.split import Split, split_periods
 from inference.regression.unit_fits import fit_units, require_unit_rank
 from inference.tables import Table
+from inference.wording import quoted
 
 _ROUNDING = 1e-12
 _LEAST_FREEDOM = 1e-6  # a period that has a regressor to itself has leverage one, and no residual
@@ -36,6 +37,13 @@ class Features:
     early: Floats
     late: Floats
     n_regressors: int | None
+
+    @property
+    def subject(self) -> str:
+        """The terms in words, such as "means of 'a' and 'b'"."""
+        plural = "s" if len(self.terms) > 1 else ""
+        kind = f"coefficient{plural} on" if self.n_regressors else f"mean{plural} of"
+        return f"{kind} {quoted(self.terms, 6)}"
 
     def points(self) -> Floats:
         """What k-means sees: each term standardised across units, so that its scale does not matter."""

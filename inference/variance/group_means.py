@@ -11,7 +11,7 @@ from inference.progress import Progress, ignore_progress
 from inference.variance.cosine import cosine_draws, require_periods, with_terms
 from inference.variance.distances import Distances
 from inference.variance.factor import factor_covariance, with_factor_limit, with_factors
-from inference.variance.grouped_values import GroupedValues as GroupedValues
+from inference.variance.grouped_values import GroupedValues
 from inference.variance.independent import covariance_of_means, own_covariances
 from inference.variance.kernels import long_run_covariance, with_lags
 from inference.variance.partial_sample import (
