@@ -1,0 +1,209 @@
+"""The size of the overall and known-cluster forecast tests, the per-unit tests and the diagnostics.
+
+The first two designs are those of Akgun, Pirotte, Urga and Yang (2024), section 4.
+"""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import signal
+from scipy.spatial.distance import cdist
+
+import inference
+from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections
+from inference.arrays import Floats
+
+_GRID_ROWS = {10: 2, 100: 50}
+_SIZES = list(product(_GRID_ROWS, (10, 30, 100)))
+_PANEL = {"unit": "unit", "time": "time", "differential": "differential"}
+_VARIANCES: dict[str, dict[str, Any]] = {
+    "cosine (default)": {"estimator": "cosine"},
+    "independent": {"estimator": "independent", "lags": 0},
+    "spatial": {"estimator": "spatial", "lags": 0, "coordinates": ["row", "column"]},
+    "spatial, units taken to lie on a line": {"estimator": "spatial", "lags": 0, "coordinates": ["unit"]},
+    "partial_sample": {"estimator": "partial_sample", "lags": 0},
+    "driscoll_kraay": {"estimator": "driscoll_kraay", "lags": 0},
+    "fixed_t": {"estimator": "fixed_t"},
+    "factor, 2": {"estimator": "factor", "lags": 0, "factors": 2},
+    "factor, 1": {"estimator": "factor", "lags": 0, "factors": 1},
+    "factor, up to 5 by IC_p1": {"estimator": "factor", "lags": 0, "max_factors": 5},
+}
+
+# Tables 2 to 4 and the text of section 4.2, in the order of _SIZES; "-" where our copy is not legible.
+_PUBLISHED = {
+    (1, "overall", "independent"): "13.6 12.1 13.4 - - -",
+    (1, "overall", "spatial"): "9.9 8.2 8.7 8.4 - 6.3",
+    (1, "overall", "spatial, units taken to lie on a line"): "12.5 10.3 11.0 - - 8.3",
+    (1, "overall", "partial_sample"): "12.9 7.7 6.3 13.4 10.0 7.7",
+    (1, "overall", "driscoll_kraay"): "8.3 5.9 5.9 - 6.9 -",
+    (1, "overall", "factor, 2"): "8.9 6.2 4.5 - - -",
+    (1, "overall", "factor, 1"): "10.3 8.1 7.2 - - -",
+    (1, "clustered", "independent"): "15.4 14.5 14.8 - - -",
+    (1, "clustered", "spatial"): "11.0 9.5 9.7 - - -",
+    (1, "clustered", "spatial, units taken to lie on a line"): "13.3 11.7 11.6 - - -",
+    (1, "clustered", "partial_sample"): "23.5 15.2 12.5 19.4 9.3 5.5",
+    (1, "clustered", "driscoll_kraay"): "13.8 7.4 6.9 - - -",
+    (1, "clustered", "factor, 2"): "14.9 8.6 6.0 - - -",
+    (1, "clustered", "factor, 1"): "16.6 11.0 10.6 - - -",
+    (2, "overall", "independent"): "48.0 44.9 48.5 79.9 81.9 80.0",
+    (2, "overall", "spatial"): "30.7 26.6 29.6 - - -",
+    (2, "overall", "spatial, units taken to lie on a line"): "37.7 33.5 38.1 - - -",
+    (2, "overall", "partial_sample"): "24.3 20.3 22.4 - - -",
+    (2, "overall", "driscoll_kraay"): "10.2 6.0 5.7 - - -",
+    (2, "overall", "factor, 2"): "9.9 5.6 5.3 - - -",
+    (2, "overall", "factor, 1"): "9.8 5.6 5.2 - - -",
+    (2, "overall", "factor, up to 5 by IC_p1"): "10.1 6.0 5.5 - - -",
+    (2, "clustered", "independent"): "41.9 38.4 42.1 76.4 77.4 -",
+    (2, "clustered", "spatial"): "24.1 19.6 20.7 - - -",
+    (2, "clustered", "spatial, units taken to lie on a line"): "30.5 25.9 29.1 - - -",
+    (2, "clustered", "partial_sample"): "35.3 26.4 25.3 - - -",
+    (2, "clustered", "driscoll_kraay"): "16.9 7.5 7.1 - - -",
+    (2, "clustered", "factor, 2"): "20.0 11.0 9.8 - - -",
+    (2, "clustered", "factor, 1"): "25.3 18.7 15.6 - - -",
+    (2, "clustered", "factor, up to 5 by IC_p1"): "16.7 7.3 6.3 - - -",
+    (1, "overall", "cluster_t"): "5.5 5.4 5.6 5.5 6.7 6.3",
+    (2, "overall", "cluster_t"): "15.4 15.7 15.7 47.0 46.8 47.9",
+}
+
+_BURN_IN = 200
+_SERIAL = {  # the moving-average and autoregressive polynomials, and the horizon
+    "none": ([1], [1], 1),
+    "AR(1), 0.5": ([1], [1, -0.5], 1),
+    "AR(1), 0.8": ([1], [1, -0.8], 1),
+    "overlap, horizon 4": ([1] * 4, [1], 4),
+}
+
+
+def write(runner: Runner) -> None:
+    runner.publish(
+        "panel_epa",
+        "Size of the forecast tests with known clusters",
+        "Every null on this page is true, so 5 is the right rate.",
+        "## The designs of Akgun, Pirotte, Urga and Yang",
+        "Units lie on a grid of 2 by 5 or 50 by 2, in two equal clusters, with spatially autoregressive "
+        "noise (0.5). DGP1 compares the squares of two such errors. DGP2 adds two common factors to one, so "
+        "that only cosine, driscoll_kraay, fixed_t and factor are meant for it. There is no "
+        "autocorrelation, and the kernel variances use no lags. The paper's figures, from 2,000 "
+        "replications, follow the slash where they are legible in our copy. The paper does not say how many "
+        "clusters its cluster_t has.",
+        *_paper_tables(runner, 1),
+        *_paper_tables(runner, 2),
+        "## Autocorrelation",
+        "Twelve units in three clusters share a common shock as large as their own noise. All settings are "
+        "the defaults. The `epa_units` columns are for the first unit, unadjusted.",
+        _serial_table(runner),
+        "## Diagnostics",
+        "Independent normal differentials, with variances that differ by unit. In the last column they also "
+        "share a common shock, so that the errors are clustered by time.",
+        _diagnostics_table(runner),
+    )
+
+
+@cache
+def _grid(n_units: int) -> tuple[Floats, Floats]:
+    """The units' places, and the matrix that turns white noise into spatial noise of mean variance one."""
+    places = np.column_stack(np.divmod(np.arange(n_units), _GRID_ROWS[n_units])).astype(np.float64)
+    neighbours = cdist(places, places) == 1
+    spread = np.linalg.inv(np.eye(n_units) - 0.5 * neighbours / neighbours.sum(axis=1, keepdims=True))
+    return places, spread / np.sqrt((spread**2).sum() / n_units)
+
+
+def _p_values(table: inference.Table, **analysis: Any) -> dict[str, float]:
+    return {test.name: test.p_value for test in inference.run(table, _PANEL | analysis).tests}
+
+
+def _paper_replication(
+    dgp: int, n_units: int, n_periods: int, random: np.random.Generator
+) -> dict[str, float]:
+    places, spread = _grid(n_units)
+    first, second = spread @ random.standard_normal((2, n_units, n_periods))
+    if dgp == 1:
+        differential = first**2 - second**2
+    else:
+        differential = first + random.normal(1, 0.2**0.5, (n_units, 2)) @ random.standard_normal(
+            (2, n_periods)
+        )
+    half = (np.arange(n_units) >= n_units // 2).astype(int)[:, None]
+    table = long_table(differential=differential, column=places[:, :1], row=places[:, 1:], half=half)
+    figures = {}
+    for name, variance in _VARIANCES.items():
+        p_values = _p_values(table, type="epa", clusters="half", variance=variance)
+        figures |= {f"{test} {name}": p_values[test] for test in ("overall", "clustered")}
+    return figures | {"overall cluster_t": p_values["cluster_t"]}
+
+
+def _paper_tables(runner: Runner, dgp: int) -> Iterator[str]:
+    cells = [
+        runner.simulate(f"DGP{dgp} N={n} T={t}", partial(_paper_replication, dgp, n, t)) for n, t in _SIZES
+    ]
+
+    def row(test: str, name: str) -> list[str]:
+        published = _PUBLISHED.get((dgp, test, name), "- " * len(cells)).split()
+        rates = [rejections(cell[f"{test} {name}"]) for cell in cells]
+        return [
+            name,
+            *[
+                f"{ours} / {theirs}".removesuffix(" / -")
+                for ours, theirs in zip(rates, published, strict=True)
+            ],
+        ]
+
+    header = ["Variance", *[f"N = {n}, T = {t}" for n, t in _SIZES]]
+    for test, names in (("overall", [*_VARIANCES, "cluster_t"]), ("clustered", list(_VARIANCES))):
+        yield f"### DGP{dgp}, `{test}`"
+        yield markdown_table(header, [row(test, name) for name in names])
+
+
+def _serial_replication(process: str, n_periods: int, random: np.random.Generator) -> dict[str, float]:
+    moving, autoregressive, horizon = _SERIAL[process]
+    shocks = random.standard_normal((13, _BURN_IN + n_periods))
+    noise = signal.lfilter(moving, autoregressive, shocks)[:, _BURN_IN:]
+    table = long_table(differential=noise[1:] + noise[0], third=np.arange(12)[:, None] % 3)
+    figures = {}
+    for estimator in ("cosine", "driscoll_kraay"):
+        shared = {"horizon": horizon, "variance": {"estimator": estimator}}
+        figures[f"`overall`, {estimator}"] = _p_values(table, type="epa", **shared)["overall"]
+        figures[f"`clustered`, {estimator}"] = _p_values(table, type="epa", clusters="third", **shared)[
+            "clustered"
+        ]
+        result = inference.run(table, _PANEL | shared | {"type": "epa_units"})
+        assert isinstance(result, inference.EpaUnitsResult) and result.units[0].p_value is not None
+        figures[f"`epa_units`, {estimator}"] = result.units[0].p_value
+    return figures
+
+
+def _serial_table(runner: Runner) -> str:
+    cells = {
+        (process, t): runner.simulate(f"{process} T={t}", partial(_serial_replication, process, t))
+        for process, t in product(_SERIAL, (30, 200))
+    }
+    return _rates_table(["Autocorrelation", "T"], cells)
+
+
+def _diagnostics_replication(n_units: int, n_periods: int, random: np.random.Generator) -> dict[str, float]:
+    noise = random.uniform(0.5, 2, (n_units, 1)) * random.standard_normal((n_units, n_periods))
+    alone = _p_values(long_table(differential=noise), type="epa_diagnostics")
+    shocked = _p_values(
+        long_table(differential=noise + random.standard_normal(n_periods)), type="epa_diagnostics"
+    )
+    return {f"`{name}`": p for name, p in alone.items()} | {"With a shock": shocked["autocorrelation"]}
+
+
+def _diagnostics_table(runner: Runner) -> str:
+    cells = {
+        (n, t): runner.simulate(f"diagnostics N={n} T={t}", partial(_diagnostics_replication, n, t))
+        for n, t in ((10, 30), (30, 100), (150, 30), (300, 10))
+    }
+    return _rates_table(["N", "T"], cells)
+
+
+def _rates_table(keys: list[str], cells: dict[Any, dict[str, Floats]]) -> str:
+    header = [*keys, *next(iter(cells.values()))]
+    return markdown_table(header, [[*key, *map(rejections, cell.values())] for key, cell in cells.items()])
+
+
+if __name__ == "__main__":
+    main(write)

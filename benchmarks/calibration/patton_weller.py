@@ -1,0 +1,169 @@
+"""The size of the `heterogeneity` test, in the designs of Patton and Weller (2019), section 3."""
+
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+import inference
+from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections
+from inference.arrays import Floats
+
+_STARTS = 10  # the test is valid for any groups that come from the early part, however good
+_BURN_IN = 50
+_SIZES = list(product((30, 150), (50, 250, 1000)))
+_TESTS = {**{str(count): f"homogeneity_{count}" for count in range(2, 6)}, "Bonferroni": "homogeneity"}
+_AS_PUBLISHED = {"variance": {"estimator": "iid"}, "variant": "published"}
+
+# Table 1, by noise and number of variables; rows in the order of _TESTS, columns in that of _SIZES.
+_PUBLISHED = {
+    ("normal", 1): [
+        [5.5, 4.9, 5.6, 5.7, 4.6, 5.5],
+        [5.2, 4.7, 3.5, 4.6, 4.5, 4.7],
+        [5.7, 4.2, 6.4, 3.4, 5.9, 5.2],
+        [5.8, 5.4, 5.9, 3.4, 4.8, 5.3],
+        [5.7, 5.7, 5.5, 4.5, 4.8, 4.9],
+    ],
+    ("normal", 2): [
+        [4.0, 4.8, 6.4, 4.0, 4.6, 5.2],
+        [4.8, 5.1, 6.0, 4.0, 6.2, 4.5],
+        [7.2, 6.1, 4.6, 5.0, 4.0, 4.7],
+        [5.8, 4.4, 4.3, 4.5, 6.3, 4.3],
+        [4.9, 4.4, 6.6, 4.2, 5.0, 4.0],
+    ],
+    ("normal", 5): [
+        [4.0, 5.8, 6.0, 4.9, 5.1, 6.2],
+        [5.0, 5.2, 5.9, 5.2, 5.4, 4.4],
+        [6.6, 4.7, 5.4, 4.1, 6.7, 5.3],
+        [8.3, 4.9, 4.9, 5.5, 3.7, 4.4],
+        [6.5, 5.1, 6.3, 4.3, 5.1, 4.9],
+    ],
+    ("mixed", 1): [
+        [5.5, 4.5, 4.0, 4.2, 6.1, 6.0],
+        [6.2, 4.6, 6.2, 4.1, 5.7, 5.0],
+        [4.5, 4.5, 5.3, 5.3, 6.2, 5.3],
+        [5.8, 5.0, 5.7, 5.2, 5.3, 3.9],
+        [6.0, 4.3, 5.3, 4.0, 5.2, 5.6],
+    ],
+    ("mixed", 2): [
+        [4.8, 4.9, 4.8, 4.5, 4.8, 4.5],
+        [5.3, 3.9, 4.5, 5.0, 4.6, 6.2],
+        [6.3, 5.9, 5.1, 5.5, 5.3, 5.0],
+        [4.9, 3.7, 7.5, 5.3, 3.8, 4.1],
+        [5.0, 4.4, 4.9, 5.3, 3.9, 4.6],
+    ],
+    ("mixed", 5): [
+        [5.4, 4.9, 4.4, 4.8, 4.9, 5.7],
+        [5.6, 3.8, 5.0, 5.3, 4.5, 5.5],
+        [7.6, 6.7, 3.9, 6.3, 4.7, 4.8],
+        [6.9, 5.5, 5.0, 7.0, 4.1, 4.7],
+        [6.6, 5.4, 5.0, 4.7, 3.2, 6.2],
+    ],
+}
+
+_SHORT_PANELS = [(30, 2, 1), (30, 2, 5), (30, 10, 2), (150, 2, 1), (150, 2, 5), (150, 10, 2)]
+
+
+def write(runner: Runner) -> None:
+    runner.publish(
+        "patton_weller",
+        "Size of the heterogeneity test",
+        "All units share their means or coefficients, so 5 is the right rate. Mixed noise gives each unit a "
+        "normal, exponential, uniform, chi-square(4) or t(5) law, standardised.",
+        "## Patton and Weller's Table 1",
+        f"The published variant of the `iid` variance, with {_STARTS} starts. The paper's figure, from 1,000 "
+        "replications, follows the slash.",
+        _table_one(runner),
+        "## The defaults",
+        "Mixed noise, for 2 groups, 5 groups and their Bonferroni combination over 2 to 5. The default "
+        "variance is `by_unit` for T of 10 or less, and `cosine` for T = 50. The last two columns use the "
+        "published variant of `by_unit`. In the autoregressions the coefficient is 0.5.",
+        _defaults_table(runner),
+    )
+
+
+def _noise(kind: str, shape: tuple[int, int, int], random: np.random.Generator) -> Floats:
+    """Shape (N, K, T), with mean zero and variance one."""
+    if kind == "normal":
+        return random.standard_normal(shape)
+    laws = [
+        random.standard_normal,
+        lambda size: random.standard_exponential(size) - 1,
+        lambda size: random.uniform(-(3**0.5), 3**0.5, size),
+        lambda size: (random.chisquare(4, size) - 4) / 8**0.5,
+        lambda size: random.standard_t(5, size) * 0.6**0.5,
+    ]
+    return np.array([laws[law](shape[1:]) for law in random.integers(len(laws), size=shape[0])])
+
+
+def _p_values(columns: dict[str, Floats], **options: Any) -> dict[str, float]:
+    """By number of groups. Groups that are too small to test count as not rejecting."""
+    analysis = {"type": "heterogeneity", "unit": "unit", "time": "time", "starts": _STARTS} | options
+    try:
+        found = {test.name: test.p_value for test in inference.run(long_table(**columns), analysis).tests}
+    except inference.InputError as error:
+        if error.code != "groups_too_small":
+            raise
+        found = {}
+    return {label: found.get(name, 1.0) for label, name in _TESTS.items()}
+
+
+def _variables(noise: Floats) -> dict[str, Floats]:
+    return {f"v{index}": noise[:, index] for index in range(noise.shape[1])}
+
+
+def _published_replication(
+    kind: str, shape: tuple[int, int, int], random: np.random.Generator
+) -> dict[str, float]:
+    columns = _variables(_noise(kind, shape, random))
+    return _p_values(columns, variables=list(columns), **_AS_PUBLISHED)
+
+
+def _table_one(runner: Runner) -> str:
+    rows = []
+    for (kind, k), published in _PUBLISHED.items():
+        cells = [
+            runner.simulate(f"{kind} K={k} N={n} T={t}", partial(_published_replication, kind, (n, k, t)))
+            for n, t in _SIZES
+        ]
+        for label, figures in zip(_TESTS, published, strict=True):
+            pairs = zip(cells, figures, strict=True)
+            rows.append(
+                [kind, k, label, *[f"{rejections(cell[label])} / {theirs}" for cell, theirs in pairs]]
+            )
+    return markdown_table(["Noise", "K", "Groups", *[f"N = {n}, T = {t}" for n, t in _SIZES]], rows)
+
+
+def _default_replication(
+    subject: str, n_units: int, n_periods: int, n_terms: int, random: np.random.Generator
+) -> dict[str, float]:
+    form: dict[str, Any]
+    if subject == "means":
+        columns = _variables(_noise("mixed", (n_units, n_terms, n_periods), random))
+        form = {"variables": list(columns)}
+    else:
+        shocks = _noise("mixed", (n_units, 1, _BURN_IN + n_periods), random)[:, 0]
+        columns = {"y": signal.lfilter([1], [1, -0.5], shocks)[:, _BURN_IN:]}
+        form = {"y": "y", "x": [{"lag": 1}]}
+    default = _p_values(columns, **form)
+    published = _p_values(columns, variance={"estimator": "by_unit"}, variant="published", **form)
+    return {
+        **{f"Default, {label}": default[label] for label in ("2", "5", "Bonferroni")},
+        **{f"Published, {label}": published[label] for label in ("2", "Bonferroni")},
+    }
+
+
+def _defaults_table(runner: Runner) -> str:
+    designs = [("means", *shape) for shape in [*_SHORT_PANELS, (30, 50, 2), (150, 50, 2)]]
+    designs += [("autoregression", 30, 50, 1), ("autoregression", 150, 50, 1)]
+    cells = [
+        runner.simulate(f"defaults {design}", partial(_default_replication, *design)) for design in designs
+    ]
+    rows = [[*design, *map(rejections, cell.values())] for design, cell in zip(designs, cells, strict=True)]
+    return markdown_table(["Clustered on", "N", "T", "K", *cells[0]], rows)
+
+
+if __name__ == "__main__":
+    main(write)
