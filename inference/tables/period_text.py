@@ -12,6 +12,7 @@ from inference.tables.options import DateOrder
 from inference.tables.timeline import Timeline
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
+_MONTH = r"(?:0[1-9]|1[0-2])"
 _NUMBER = r"[-+]?(?:\d{1,19}(?:\.\d{0,20})?|\.\d{1,20})(?:e[-+]?\d\d?)?"
 
 
@@ -20,8 +21,8 @@ class Convention:
     """What the column turned out to mean, so that a bound written like it is read like it.
 
     Attributes:
-        part: What follows the year in 2019.1, 2019:1 or 20191: "Q" a quarter, "M" a month, and "MM" a
-            month of two digits, which a decimal number shortens to .1 for October.
+        part: What follows the year in 2019.1, 2019:1 or 20191: "H" a half, "Q" a quarter, "M" a month, and
+            "MM" a month of two digits, which a decimal number shortens to .1 for October.
         fiscal: Whether 2011/12 is a year that straddles two.
     """
 
@@ -76,7 +77,7 @@ def _all_match(pattern: str, texts: Sequence[str]) -> list[re.Match[str]]:
 def _labelled_counts(texts: Sequence[str]) -> Timeline | None:
     matches = _all_match(r"([^\d{}]{0,30})(\d{1,18})([^\d{}]{0,30})", texts)
     labels = {(match[1], match[3]) for match in matches}
-    if len(labels) != 1 or any(map(is_calendar_text, texts[:1])):
+    if len(labels) != 1 or all(map(is_calendar_text, texts)):
         return None
     before, after = labels.pop()
     return Timeline("count", np.array([int(match[2]) for match in matches]), f"{before}{{0}}{after}")
@@ -116,7 +117,7 @@ def _part_of_year(texts: Sequence[str]) -> str | None:
         months = all(1 <= int(part.ljust(2, "0")) <= 12 for part in parts)
         return "MM" if months and marks <= set(".,") else "M" if _are_months(parts) else None
     if parts <= set("1234") and n_years > 1:
-        return "Q"
+        return "H" if parts == {"1", "2"} and marks != {""} else "Q"
     if not _are_months(parts):
         if marks <= {"", "."} and {"9", "11"} <= parts and n_years > 1:
             _refuse_unpadded(texts, "the number after the year is not a quarter or a month")
@@ -144,14 +145,14 @@ def _years_and_parts(texts: Sequence[str], part: str | None) -> list[str]:
     spelled = []
     for year, mark, number in (match.groups() for match in _split_years(texts)):
         decimal = part == "MM" and mark in (".", ",")
-        letter = "Q" if part == "Q" and len(number) == 1 else "M"
+        letter = part if part in ("H", "Q") and len(number) == 1 else "M"
         spelled.append(f"{year}{letter}{number.ljust(2, '0') if decimal else number}")
     return spelled
 
 
 def _packed_dates(texts: Sequence[str]) -> list[str]:
     """20191231, and 31122019 or 122019, whose order as numbers is not their order in time."""
-    if matches := _all_match(rf"({_YEAR})(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", texts):
+    if matches := _all_match(rf"({_YEAR})({_MONTH})(0[1-9]|[12]\d|3[01])", texts):
         return ["-".join(match.groups()) for match in matches]
     for pattern in (rf"([0-3]?\d)([0-3]\d)({_YEAR})", rf"(0?[1-9]|1[0-2])\.?({_YEAR})"):
         groups = [match.groups() for match in _all_match(pattern, texts)]
@@ -193,17 +194,21 @@ def _check_distinct(texts: Sequence[str], timeline: Timeline) -> None:
 
 
 def _check_short_years(texts: Sequence[str], timeline: Timeline) -> None:
-    """98, 99, 00, 01 are years, in another order than their numbers."""
+    """98, 99, 00 and 1219, 0120 hold two-digit years, and are in another order than their numbers."""
     values = np.unique(timeline.starts)
-    if len(values) > 2 and 0 <= values[0] < 10 and 90 <= values[-1] <= 99:
-        steps = np.sort(np.diff(values))
-        if steps[-1] >= 30 and steps[-1] > 3 * steps[-2]:
-            position = int(timeline.starts.argmax())
-            problem = (
-                f"{quote(texts[position])} looks like a two-digit year, before 2000, in a series that runs "
-                "past it. Write the years with four digits."
-            )
-            raise CellError("ambiguous_date", problem, position)
+    if len(values) < 3:
+        return
+    steps = np.sort(np.diff(values))
+    wraps = 0 <= values[0] < 10 and 90 <= values[-1] <= 99 and steps[-1] >= max(30, 3 * steps[-2] + 1)
+    packed = (rf"{_MONTH}\d\d", rf"\d\d{_MONTH}", r"\d{6}")
+    padded = any(text.startswith("0") for text in texts) and any(_all_match(form, texts) for form in packed)
+    if wraps or (padded and steps[-1] >= max(50, 5 * steps[0])):
+        position = int(timeline.starts.argmax())
+        problem = (
+            f"periods such as {quote(texts[position])} seem to hold a two-digit year, so their order is "
+            "unclear. Write the years with four digits, as in 2019 or 2019-12."
+        )
+        raise CellError("ambiguous_date", problem, position)
 
 
 def _blame_the_odd_one(texts: Sequence[str]) -> None:

@@ -10,8 +10,7 @@ import zipfile
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from inference.errors import InputError
 from inference.limits import Limits
@@ -19,18 +18,15 @@ from inference.tables.source import check_bytes, check_shape
 
 _BLOCK = 2**20
 _SPARE_CELLS = 2_000_000
-_PREFIX = rb"<(?:[^\s<>:/]+:)?"
+_PREFIX = rb"<(?:(?!/)[^\s<>]*:)?"
 _ATTRIBUTES = rb"""((?:\s(?:[^<>"']|"[^"]*"|'[^']*')*+)?)/?>"""
-_ROW_OR_CELL = re.compile(_PREFIX + rb"(row|c)" + _ATTRIBUTES)
-_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([^"']*)["']""")
+_ROW_OR_CELL = re.compile(_PREFIX + rb"(row|c)(?=[\s/>])(?:" + _ATTRIBUTES + rb")?")
+_REFERENCE = re.compile(rb"""[\s"']r\s*=\s*["']?([^"'\s/]*)""")
 _ADDRESS = re.compile(rb"([A-Za-z]{0,6})(\d{1,10})")
-_ANY_CELL = re.compile(rb"[<:]c[\s/>]")
+_ANY_CELL = re.compile(_PREFIX + rb"c[\s/>]")
 _USUAL_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"(?: (?!r=)\w+="\w*")* ?(/?)>')
 _SHARED_STRING = re.compile(_PREFIX + rb"si[\s/>]")
-_SHARED_INDEX = re.compile(rb"""["']s["'][^<>]*>\s*""" + _PREFIX + rb"v>(\d{1,9})<")
-_DECLARED_SIZE = re.compile(
-    rb"""\s(?:uniqueCount|count)\s*=\s*["']\d*["']|""" + _PREFIX + rb"dimension\s[^<>]*/>"
-)
+_SHARED_INDEX = re.compile(rb"""["']s["'][^<>]{0,100}>\s*""" + _PREFIX + rb"v>(\d{1,9})<")
 
 
 def checked_archive(data: bytes, limits: Limits) -> bytes:
@@ -57,7 +53,7 @@ def checked_archive(data: bytes, limits: Limits) -> bytes:
                     _check_shared_text(xml, string_lengths, limits)
                 # An error such as #DIV/0! would load as an empty cell. As text it is reported.
                 xml = xml.replace(b' t="e"', b' t="str"')
-            checked.writestr(name, _DECLARED_SIZE.sub(b"", xml[:_BLOCK]) + xml[_BLOCK:])
+            checked.writestr(name, xml)
     return copy.getvalue()
 
 
@@ -108,6 +104,8 @@ def _extent_tag_by_tag(xml: bytes) -> tuple[int, int]:
     """For the writers that leave out addresses, or spell the tags in another way."""
     n_rows = n_columns = row = column = 0
     for tag in _ROW_OR_CELL.finditer(xml):
+        if tag[2] is None:
+            raise ValueError("a tag is malformed")
         row, column = (row + 1, 0) if tag[1] == b"row" else (row, column + 1)
         for reference in _REFERENCE.findall(tag[2]):
             address = _ADDRESS.fullmatch(reference)
@@ -126,15 +124,15 @@ def _column_number(letters: bytes) -> int:
     return number
 
 
-def _string_lengths(xml: bytes) -> np.ndarray:
+def _string_lengths(xml: bytes) -> NDArray[np.int64]:
     starts = np.fromiter((match.start() for match in _SHARED_STRING.finditer(xml)), dtype=np.int64)
     return np.diff(starts, append=len(xml))
 
 
-def _check_shared_text(xml: bytes, lengths: np.ndarray, limits: Limits) -> None:
+def _check_shared_text(xml: bytes, lengths: NDArray[np.int64], limits: Limits) -> None:
     total = 0
     for block in _blocks(xml) if len(lengths) else ():
-        indices = pc.cast(pa.array(_SHARED_INDEX.findall(block), pa.string()), pa.int64()).to_numpy()
+        indices = np.fromiter(map(int, _SHARED_INDEX.findall(block)), dtype=np.int64)
         # A cell written in some other way is counted as using the longest string.
         unread = max(0, block.count(b'"s"') + block.count(b"'s'") - len(indices))
         total += int(lengths.take(indices, mode="clip").sum()) + unread * int(lengths.max())

@@ -49,8 +49,9 @@ def strips(axes: "Axes", rows: Sequence[tuple[str, Mapping[str, float]]]) -> Non
     for (value, height, name), side in ((least, "left"), (greatest, "right")):
         if abs(value - middle[0]) <= 0.15 * (greatest[0] - least[0]):
             continue
-        shift = (-3 if side == "left" else 3, 5)
-        note = axes.annotate(label(name), (value, height), shift, textcoords="offset points", ha=side, size=8)
+        above = (value, round(height) - 0.36)
+        leader = {"arrowstyle": "-", "color": FAINT, "shrinkA": 0, "relpos": (int(side == "right"), 0)}
+        note = axes.annotate(label(name), (value, height), above, ha=side, size=8, arrowprops=leader)
         note.set(color=MUTED, in_layout=False)
     _name_rows(axes, [name for name, _ in rows])
 

@@ -145,6 +145,8 @@ def test_a_small_file_that_expands_is_refused(make):
         '<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>',
         "<row><c t='n' r = 'xfd1048576'><v>1</v></c></row>",
         '<row><x:c xmlns:x="x" r="XFD1048576"><v>1</v></x:c></row>',
+        '<row><c t="n"r="XFD1048576"><v>1</v></c></row>',
+        '<row><:c r="XFD1048576"><v>1</v></:c></row>',
         '<row><c r="A4" r="XFD1048576"><v>1</v></c></row>',
         '<row r="1048576">' + "<c/>" * 999 + "<c><v>1</v></c></row>",
     ],
