@@ -9,7 +9,7 @@ from service.backend import Backend
 from service.middleware import RequestMiddleware
 from service.openapi import DESCRIPTION, install_document
 from service.problems import install_handlers
-from service.routes import batches, datasets, health, jobs
+from service.routes import batches, datasets, health, jobs, reports
 
 
 def create_app(backend: Backend) -> FastAPI:
@@ -25,7 +25,7 @@ def create_app(backend: Backend) -> FastAPI:
         separate_input_output_schemas=False,
     )
     app.state.backend = backend
-    for routes in (datasets, jobs, batches, health):
+    for routes in (datasets, jobs, reports, batches, health):
         app.include_router(routes.router)
     app.add_middleware(RequestMiddleware, backend=backend)
     install_handlers(app)

@@ -22,7 +22,6 @@ from worker.tables import Tables
 log = logging.getLogger(__name__)
 
 _T = TypeVar("_T")
-_LARGE_BYTES = 2**20
 
 
 class Backend:
@@ -39,11 +38,9 @@ class Backend:
         self._small_work = CapacityLimiter(8)
         self._large_work = CapacityLimiter(2)
 
-    async def compute(self, work: Callable[[], _T], *, size: int) -> _T:
-        """Run work on `size` bytes in a thread. Few run at once, to bound memory and let polls through."""
-        return await to_thread.run_sync(
-            work, limiter=self._large_work if size > _LARGE_BYTES else self._small_work
-        )
+    async def compute(self, work: Callable[[], _T], *, is_large: bool) -> _T:
+        """Run work in a thread. Few run at once, to bound memory and let polls through."""
+        return await to_thread.run_sync(work, limiter=self._large_work if is_large else self._small_work)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

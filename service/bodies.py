@@ -27,6 +27,10 @@ class Received:
     size: int
     form_fields: dict[str, str]
 
+    @property
+    def is_large(self) -> bool:
+        return self.size > _IN_MEMORY_BYTES
+
     def read(self) -> bytes:
         self.file.seek(0)
         return self.file.read()

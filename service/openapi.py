@@ -1,5 +1,6 @@
 """The parts of the OpenAPI document that FastAPI cannot infer from the routes."""
 
+import json
 from functools import cache
 from typing import Any
 
@@ -35,10 +36,19 @@ def install_document(app: FastAPI) -> None:
             [(model, "validation") for model in (JobRequest, BatchRequest, Problem, Event)],
             ref_template="#/components/schemas/{model}",
         )
-        whole["components"]["schemas"] = dict(
-            sorted((whole["components"]["schemas"] | more["$defs"]).items())
-        )
+        schemas = dict(sorted((whole["components"]["schemas"] | more["$defs"]).items()))
+        for schema in schemas.values():
+            for field in schema.get("properties", {}).values():
+                _put_object_default_in_words(field)
+        whole["components"]["schemas"] = schemas
         whole["webhooks"] = {"ended": {"post": _CALLBACK}}
         return whole
 
     app.openapi = document  # type: ignore[method-assign]
+
+
+def _put_object_default_in_words(field: dict[str, Any]) -> None:
+    """Client generators reject a default that is an object."""
+    if isinstance(field.get("default"), dict):
+        default = {name: value for name, value in field.pop("default").items() if value is not None}
+        field["description"] = f"{field.get('description', '')} Default: `{json.dumps(default)}`.".strip()

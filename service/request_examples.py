@@ -25,7 +25,8 @@ def _columns() -> dict[str, list[Any]]:
     return {name: list(values) for name, values in zip(names, zip(*rows, strict=True), strict=True)}
 
 
-_DATA = {"columns": _columns()}
+_COLUMNS = _columns()
+_DATA = {"columns": _COLUMNS}
 _PANEL = {"unit": "store", "time": "week"}
 _FORECASTS = {**_PANEL, "actual": "sales", "forecasts": ["old", "new"], "loss": "absolute"}
 _ANALYSES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -44,6 +45,7 @@ _ANALYSES: dict[str, tuple[str, dict[str, Any]]] = {
     ),
 }
 
+CSV = "".join(",".join(map(str, row)) + "\n" for row in (_COLUMNS, *zip(*_COLUMNS.values(), strict=True)))
 JOBS = {
     kind: {"summary": summary, "value": {"analysis": {"type": kind, **fields}, "data": _DATA}}
     for kind, (summary, fields) in _ANALYSES.items()

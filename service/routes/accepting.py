@@ -45,7 +45,7 @@ async def accept(
             backend.broker.wake_a_worker()
             return record
 
-        record = await backend.compute(parse_and_submit, size=body.size)
+        record = await backend.compute(parse_and_submit, is_large=body.is_large)
     log.info("accepted", extra={"job_id" if model is JobRequest else "batch_id": record.id})
     return record
 

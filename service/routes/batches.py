@@ -49,7 +49,9 @@ async def get_batch_results(
 ) -> Response:
     """Page through a batch's jobs, with headline p-values adjusted across it once it has ended."""
     batch = await backend.waiters.until_ended(batch_id, lambda: store.batch(batch_id), wait)
-    body = await backend.compute(lambda: results_page(store, batch, paging.cursor, paging.limit), size=0)
+    body = await backend.compute(
+        lambda: results_page(store, batch, paging.cursor, paging.limit), is_large=False
+    )
     return Response(body, media_type="application/json")
 
 

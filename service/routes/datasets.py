@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
 from inference import ReadOptions, read_table
+from service import request_examples
 from service.bodies import ByteLimit, multipart_body, raw_body, validation_problem
 from service.problems import documented
 from service.replies import Dataset
@@ -22,6 +23,7 @@ _UPLOAD = {
             "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
         },
         "application/octet-stream": {"schema": _FILE},
+        "text/csv": {"schema": {"type": "string"}, "example": request_examples.CSV},
     },
 }
 
@@ -51,7 +53,7 @@ async def upload_dataset(
             with backend.tables.staging({new_id("dataset"): table}) as (staged,):
                 return store.add_dataset(staged)
 
-        record = await backend.compute(read_and_store, size=body.size)
+        record = await backend.compute(read_and_store, is_large=body.is_large)
     response.headers["Location"] = f"{router.prefix}/{record.id}"
     return Dataset.of(record)
 

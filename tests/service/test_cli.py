@@ -99,7 +99,18 @@ def test_the_wheel_runs_the_demo_on_a_temporary_stack_outside_the_checkout(tmp_p
 
     analysis = ROOT / "examples" / "forecast_evaluation.json"
     done = subprocess.run(
-        [sys.executable, "-P", "-m", "service", "submit", DEMAND, "--analysis", analysis],
+        [
+            sys.executable,
+            "-P",
+            "-m",
+            "service",
+            "submit",
+            DEMAND,
+            "--analysis",
+            analysis,
+            "--report",
+            "out.html",
+        ],
         env=environment() | {"PYTHONPATH": str(installed), "TMPDIR": str(scratch)},
         cwd=tmp_path,
         capture_output=True,
@@ -108,6 +119,7 @@ def test_the_wheel_runs_the_demo_on_a_temporary_stack_outside_the_checkout(tmp_p
     assert done.returncode == 0, done.stderr
     assert "smoothing" in done.stdout
     assert "p-value" in done.stdout
+    assert "promo_model" in (tmp_path / "out.html").read_text()
     assert list(scratch.iterdir()) == []
 
 

@@ -53,7 +53,7 @@ def test_schemathesis_finds_no_server_error_or_breach_of_contract(guarded, tmp_p
         *("run", f"{guarded.url}/openapi.json", "--header", f"Authorization: Bearer {KEYS[1]}"),
     ]
     checked = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert checked.returncode == 0, checked.stdout[-6000:] + checked.stderr
+    assert checked.returncode == 0, checked.stdout + checked.stderr
 
 
 def test_a_generated_client_uploads_a_file_and_runs_a_job(guarded, tmp_path, monkeypatch):
