@@ -88,7 +88,9 @@ def write(runner: Runner) -> None:
         "that only cosine, driscoll_kraay, fixed_t and factor are meant for it. There is no "
         "autocorrelation, and the kernel variances use no lags. The paper's figures, from 2,000 "
         "replications, follow the slash where they are legible in our copy. The paper does not say how many "
-        "clusters its cluster_t has.",
+        "clusters its cluster_t has. "
+        "With 10 units our spatial and clustered partial_sample rates lie below the paper's; its spatial "
+        "ones fit a bandwidth of 2 better than the stated 3.",
         *_paper_tables(runner, 1),
         *_paper_tables(runner, 2),
         "## Autocorrelation",

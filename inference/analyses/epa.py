@@ -18,7 +18,7 @@ from inference.progress import Progress, part_of
 from inference.results import Group, HypothesisTest, Notice, PanelResult
 from inference.specs import Column
 from inference.tables import Table
-from inference.variance.cautions import variance_warnings
+from inference.variance.cautions import persistence_warnings, variance_warnings
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
 from inference.variance.grouped_values import GroupedValues
@@ -118,7 +118,7 @@ def _compute(
         tests=tests,
         groups=groups,
         settings=spec,
-        warnings=_warnings(spec, data, shown.grouping),
+        warnings=_warnings(spec, data, shown),
         panel=data.panel.facts,
         provenance=data.panel.provenance(clustered.grouping if clustered else None),
         series=data.series(shown.grouping, shown.series),
@@ -153,11 +153,12 @@ def _require_observations(data: Differentials, clustered: GroupedValues) -> None
         )
 
 
-def _warnings(spec: Epa, data: Differentials, grouping: Grouping) -> list[Notice]:
-    n_means = grouping.n_groups * len(data.terms)
+def _warnings(spec: Epa, data: Differentials, sample: GroupedValues) -> list[Notice]:
+    n_means = sample.grouping.n_groups * len(data.terms)
     notices = [
         *data.panel.warnings,
         *variance_warnings(spec.variance, data.panel.n_periods, n_means, spec.horizon),
+        *persistence_warnings(spec.variance, sample.series),
     ]
     if spec.clusters is not None and spec.alternative != "two_sided":
         message = "`clustered` is two-sided. The alternative applies to the other tests and to each cluster."

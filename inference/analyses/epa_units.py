@@ -25,7 +25,7 @@ from inference.progress import Progress, part_of
 from inference.results import Distribution, HypothesisTest, Interval, Notice, Output, PanelResult
 from inference.tables import Table
 from inference.variance.blocks import unit_blocks
-from inference.variance.cautions import overlap_warnings
+from inference.variance.cautions import overlap_warnings, persistence_warnings
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, DriscollKraay, Independent
 from inference.wald import SingularVarianceError, Wald
@@ -100,7 +100,11 @@ def _compute(
         tests=[joint, fallback] if joint else [fallback],
         units=rows,
         settings=spec,
-        warnings=[*data.panel.warnings, *_warnings(spec, rows, joint)],
+        warnings=[
+            *data.panel.warnings,
+            *_warnings(spec, rows, joint),
+            *persistence_warnings(spec.variance, data.values),
+        ],
         panel=data.panel.facts,
         provenance=data.panel.provenance(),
         series=data.series(sample.grouping, sample.series),

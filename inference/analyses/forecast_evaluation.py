@@ -106,6 +106,12 @@ def _warnings(panel: Panel, comparisons: list[Comparison]) -> list[Notice]:
         Notice(code="part_skipped", message=f"`{part}` was skipped for {quoted(rivals)}. {reason}")
         for (part, reason), rivals in skipped.items()
     ]
+    if persistent := [item.rival for item in comparisons if item.overall and _is_persistent(item.overall)]:
+        message = (
+            f"For {quoted(persistent)} the differential is strongly autocorrelated for so short a panel, "
+            "so the p-values may be too small."
+        )
+        notices.append(Notice(code="strong_autocorrelation", message=message))
     if others := [item.rival for item in comparisons if item.overall and _differs(item.overall.panel, panel)]:
         message = (
             f"The comparisons with {quoted(others)} do not use the same cells as the ranking, which takes "
@@ -113,6 +119,10 @@ def _warnings(panel: Panel, comparisons: list[Comparison]) -> list[Notice]:
         )
         notices.append(Notice(code="samples_differ", message=message))
     return notices
+
+
+def _is_persistent(result: PanelResult) -> bool:
+    return any(notice.code == "strong_autocorrelation" for notice in result.warnings)
 
 
 def _differs(used: PanelFacts, panel: Panel) -> bool:

@@ -1,11 +1,27 @@
 """Warnings about using a variance where it is known to give p-values that are too small."""
 
+import math
+
+import numpy as np
+
+from inference.arrays import Floats
 from inference.results import Notice
-from inference.variance.specs import DriscollKraay, Factor, FixedT, KernelSpec, MeanVariance, PartialSample
+from inference.variance.cosine import bias_factor, pooled_autocorrelation
+from inference.variance.kernels import kernel_weights
+from inference.variance.specs import (
+    Cosine,
+    DriscollKraay,
+    Factor,
+    FixedT,
+    KernelSpec,
+    MeanVariance,
+    PartialSample,
+)
 from inference.wording import counted
 
 _FEW_PERIODS = 30
 _PERIODS_PER_MEAN = 10  # for each lag too; with fewer, chi-square critical values are far too low
+_TOLERATED_BIAS = 0.3  # a share of the variance; it about doubles the level of a 5% test
 
 
 def variance_warnings(spec: MeanVariance, n_periods: int, n_means: int, horizon: int) -> list[Notice]:
@@ -40,11 +56,40 @@ def variance_warnings(spec: MeanVariance, n_periods: int, n_means: int, horizon:
 
 def overlap_warnings(spec: MeanVariance, horizon: int) -> list[Notice]:
     """Warn if the estimator ignores autocorrelation that forecasts this far ahead must have."""
-    lags = spec.lags if isinstance(spec, KernelSpec) else 0 if isinstance(spec, FixedT) else None
-    if lags is None or lags >= horizon - 1:
+    if isinstance(spec, Cosine) or (lags := _lags(spec)) >= horizon - 1:
         return []
     message = (
         f"Forecasts {horizon} periods ahead overlap, but this variance allows for only "
         f"{counted(lags, 'lag')} of autocorrelation, so the p-values may be too small."
     )
     return [Notice(code="overlap_ignored", message=message)]
+
+
+def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
+    """Warn if the series under test, of shape (G, K, T), are too autocorrelated for the estimator."""
+    n_periods, correlation = series.shape[2], pooled_autocorrelation(series)
+    if len(series) > 1:  # a large common shock can hide persistent differences between the groups
+        correlation = max(correlation, pooled_autocorrelation(series - series.mean(axis=0)))
+    if correlation <= 2 / math.sqrt(n_periods):
+        return []
+    if isinstance(spec, Cosine):
+        bias = bias_factor(correlation) * ((spec.terms or 0) / n_periods) ** 2
+        remedy = "Lower `terms`, or send a longer panel."
+    else:
+        distances = np.arange(1, n_periods)
+        weights = (
+            kernel_weights(spec.kernel, distances / (_lags(spec) + 1)) if isinstance(spec, KernelSpec) else 0
+        )
+        bias = 1 - (1 + 2 * np.sum(weights * correlation**distances)) * (1 - correlation) / (1 + correlation)
+        remedy = "Prefer the cosine variance."
+    if bias <= _TOLERATED_BIAS:
+        return []
+    message = (
+        f"The differential's autocorrelation, about {correlation:.2f}, is more than this variance allows "
+        f"for, so the p-values may be too small. {remedy}"
+    )
+    return [Notice(code="strong_autocorrelation", message=message)]
+
+
+def _lags(spec: KernelSpec | FixedT) -> int:
+    return (spec.lags or 0) if isinstance(spec, KernelSpec) else 0

@@ -23,8 +23,7 @@ def with_terms(spec: Cosine, series: Floats, n_restrictions: int, *, persistence
     n_periods = series.shape[1]
     require_periods(n_periods, n_restrictions)
     if spec.terms is None:
-        correlation = min(max(pooled_autocorrelation(series[None]), persistence), 0.97)
-        bias = math.pi**2 * correlation / (3 * (1 - correlation) ** 2)
+        bias = bias_factor(max(pooled_autocorrelation(series[None]), persistence))
         shrinkage = min(1.0, 0.42293 * bias ** (-1 / 3)) if bias > 0 else 1.0
         terms = max(math.ceil(shrinkage * n_periods ** (2 / 3) - 1e-9), n_restrictions + 4)
         return Cosine(terms=min(terms, n_periods - 1))
@@ -37,6 +36,12 @@ def with_terms(spec: Cosine, series: Floats, n_restrictions: int, *, persistence
             "variance.terms",
         )
     return spec
+
+
+def bias_factor(correlation: float) -> float:
+    """b: under AR(1) noise the cosine variance falls short by a share of about b (B / T)^2."""
+    correlation = min(correlation, 0.97)
+    return math.pi**2 * correlation / (3 * (1 - correlation) ** 2)
 
 
 def require_periods(n_periods: int, n_restrictions: int) -> None:

@@ -122,3 +122,9 @@ def test_all_ten_electricity_forecasts():
 def test_a_commodity_that_dominates_the_loss_is_pointed_out():
     result = evaluate(real_frame("commodity_prices.csv"), ["naive", "dma"], actual="actual")
     assert "dominant_unit" in codes(result)
+
+
+def test_a_drifting_differential_is_pointed_out():
+    table = TABLE.assign(drifting=TABLE.time / 20)
+    (warning,) = evaluate(table, ["base", "near", "drifting"]).warnings
+    assert warning.message.startswith("For 'drifting' the differential is strongly autocorrelated")

@@ -372,3 +372,27 @@ def test_more_clusters_than_periods_are_refused():
 )
 def test_a_variance_warns_where_it_rejects_too_often(n_periods, fields, expected):
     assert codes(run(frame(d=noise(N, n_periods)), **fields)) == expected
+
+
+@pytest.mark.parametrize(
+    ("kind", "n_periods", "variance", "warned"),
+    [
+        ("epa", 40, {"estimator": "cosine"}, True),
+        ("epa", 2000, {"estimator": "cosine"}, False),
+        ("epa", 2000, {"estimator": "cosine", "terms": 500}, True),
+        ("epa", 2000, {"estimator": "fixed_t"}, True),
+        ("epa", 2000, {"estimator": "driscoll_kraay"}, True),
+        ("epa", 2000, {"estimator": "driscoll_kraay", "lags": 100}, False),
+        ("epa_units", 2000, {"estimator": "driscoll_kraay"}, True),
+    ],
+)
+def test_autocorrelation_beyond_what_a_variance_allows_gives_a_warning(kind, n_periods, variance, warned):
+    table = frame(d=signal.lfilter([1], [1, -0.9], noise(4, n_periods)), g=per_unit(range(4)))
+    clusters = {"clusters": "g"} if kind == "epa" else {}
+    assert ("strong_autocorrelation" in codes(run(table, kind, variance=variance, **clusters))) == warned
+
+
+def test_persistent_differences_between_clusters_give_a_warning_despite_a_large_common_shock():
+    values = signal.lfilter([1], [1, -0.9], noise(3, 200)) + 20 * noise(200, seed=1)
+    table = frame(d=values, g=per_unit(range(3)))
+    assert (codes(run(table)), codes(run(table, clusters="g"))) == (set(), {"strong_autocorrelation"})
