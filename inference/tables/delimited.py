@@ -200,17 +200,20 @@ class _Body:
     def _check_quotes(
         self, columns: list[Cells], breaks: NDArray[np.int64], lines: NDArray[np.int64]
     ) -> None:
-        """A stray quotation mark makes one cell of the rows that follow it."""
-        if not breaks.any():
+        """A stray quotation mark makes one cell of the rest of its row and of the next rows."""
+        rows = np.flatnonzero(breaks)
+        if not len(rows):
             return
-        for cells in columns:
-            several_lines = pc.match_substring(cells, "\n")
-            many_cells = pc.greater_equal(pc.count_substring(cells, self.delimiter), max(self.width - 1, 1))
-            row = pc.index(pc.and_(several_lines, many_cells), True).as_py()
-            if row >= 0:
+        for position, cells in enumerate(columns):
+            texts = cells.take(rows)
+            first_lines = pc.list_element(pc.split_pattern(texts, "\n", max_splits=1), 0)
+            ends_row = pc.count_substring(first_lines, self.delimiter).to_numpy() == self.width - 1 - position
+            holds_row = pc.count_substring(texts, self.delimiter).to_numpy() >= max(self.width - 1, 1)
+            swallowed = rows[ends_row & holds_row]
+            if len(swallowed):
                 message = (
-                    f"A quotation mark opened in line {lines[row]} is not closed, so the rows below it "
-                    "fall into one cell. Close it or remove it."
+                    f"A quotation mark opened in line {lines[swallowed[0]]} is not closed, so the rows "
+                    "below it fall into one cell. Close it or remove it."
                 )
                 raise InputError("unreadable_file", message)
 

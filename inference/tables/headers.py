@@ -11,7 +11,7 @@ _MOST_LISTED = 20
 
 
 def find_column(headers: Sequence[str], name: str, field: str) -> int:
-    """The position of the header that is `name`, or else differs from it only in case and spaces."""
+    """The position of the header that is `name`, or else is so but for case, spaces and underscores."""
     matches = [position for position, header in enumerate(headers) if header == name]
     if not matches:
         wanted = _fold(name)
@@ -32,7 +32,7 @@ def find_column(headers: Sequence[str], name: str, field: str) -> int:
 
 
 def _fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def _listed(headers: Sequence[str]) -> str:

@@ -39,11 +39,14 @@ def parse_labels(cells: Cells) -> Labels:
 
 def _one_spelling(texts: list[str]) -> list[str]:
     """Names that look the same in print, as with a straight and a curly apostrophe, are one name."""
-    if "".join(texts).isascii():
+    joined = "".join(texts)
+    if joined.isascii() and joined.isprintable() and "  " not in joined:
         return texts
-    looks = {text: unicodedata.normalize("NFC", text.translate(_LOOKALIKES)).strip() for text in texts}
-    chosen = {looks[text]: unicodedata.normalize("NFC", text) for text in sorted(looks, reverse=True)}
-    return [looks[text] and chosen[looks[text]] for text in texts]
+    composed = [unicodedata.normalize("NFC", text) for text in texts]
+    looks = {text: " ".join(text.translate(_LOOKALIKES).split()) for text in composed}
+    plainest_last = sorted(looks, key=lambda text: (text == looks[text], text))
+    chosen = {looks[text]: text for text in plainest_last} | {"": ""}
+    return [chosen[looks[text]] for text in composed]
 
 
 def _natural_key(name: str) -> str:

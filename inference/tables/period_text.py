@@ -114,8 +114,9 @@ def _part_of_year(texts: Sequence[str]) -> str | None:
     marks = {match[2] for match in matches}
     n_years = len({match[1] for match in matches})
     if any(part.startswith("0") for part in parts):
-        months = all(1 <= int(part.ljust(2, "0")) <= 12 for part in parts)
-        return "MM" if months and marks <= set(".,") else "M" if _are_months(parts) else None
+        if marks <= set(".,") and _are_months({part.ljust(2, "0") for part in parts}):
+            return "MM"
+        return "M" if _are_months(parts) else None
     if parts <= set("1234") and n_years > 1:
         return "H" if parts == {"1", "2"} and marks != {""} else "Q"
     if not _are_months(parts):
@@ -124,7 +125,9 @@ def _part_of_year(texts: Sequence[str]) -> str | None:
         return None
     if marks <= set(".,") and {"1", "11"} <= parts and "10" not in parts:
         _refuse_unpadded(texts, "a decimal number does not tell January (.1) from October (.10)")
-    return "M" if marks - {"", "."} or (n_years > 1 and parts != {"5"}) or "10" in parts else None
+    # 20001 to 20009 may be plain counts, and 2019.5 the middle of a year.
+    may_be_numbers = marks <= {"", "."} and "10" not in parts and (n_years == 1 or parts == {"5"})
+    return None if may_be_numbers else "M"
 
 
 def _are_months(parts: set[str]) -> bool:

@@ -101,7 +101,7 @@ class Table:
         return f"<Table of {self.n_rows:,} rows and {len(self._source.names):,} columns>"
 
     def resolve(self, name: str, *, field: str) -> str:
-        """The header that is `name`, or else differs from it only in case and spaces."""
+        """The header that is `name`, or else differs from it only in case, spaces and underscores."""
         return self._source.names[find_column(self._source.names, name, field)]
 
     def numbers(self, name: str, *, field: str) -> NDArray[np.float64]:

@@ -66,7 +66,9 @@ def drawn(
 def label(text: str, width: int = 26) -> str:
     """A user's text, short enough for a plot and without the characters that XML forbids."""
     printable = "".join(character if character.isprintable() else " " for character in text)
-    return printable if len(printable) <= width else printable[: width - 1] + "…"
+    if len(printable) <= width:
+        return printable
+    return f"{printable[: width - 9]}…{printable[-8:]}"  # Long names often differ only at the end.
 
 
 def colour(position: int) -> str:

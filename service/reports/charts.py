@@ -22,7 +22,8 @@ def rows_height(n_rows: int, row: float = 0.3) -> float:
 def _name_rows(axes: "Axes", names: Sequence[str]) -> None:
     axes.set_yticks(range(len(names)), [label(name) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
+    place = axes.get_subplotspec()
+    axes.tick_params(axis="y", length=0, labelleft=place is None or place.is_first_col())
     axes.spines["left"].set_visible(False)
     axes.locator_params(axis="x", nbins=6)
     axes.grid(axis="x")
@@ -51,7 +52,7 @@ def strips(axes: "Axes", rows: Sequence[tuple[str, Mapping[str, float]]]) -> Non
             continue
         above = (value, round(height) - 0.36)
         leader = {"arrowstyle": "-", "color": FAINT, "shrinkA": 0, "relpos": (int(side == "right"), 0)}
-        note = axes.annotate(label(name), (value, height), above, ha=side, size=8, arrowprops=leader)
+        note = axes.annotate(label(name, 18), (value, height), above, ha=side, size=8, arrowprops=leader)
         note.set(color=MUTED, in_layout=False)
     _name_rows(axes, [name for name, _ in rows])
 

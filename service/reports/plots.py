@@ -163,7 +163,8 @@ def truncation_sets(result: Result) -> Plot | None:
     caption = sentences(
         "The bands are the values of each statistic at which the search would have found the same groups, "
         "and the black mark is the observed value. A selective test compares the mark with the bands alone, "
-        "so a mark near their left end is weak evidence however large it is.",
+        "so a mark near their left end is weak evidence however large it is. A very narrow band hides "
+        "behind its mark.",
         part_shown(len(shown), len(tests), "tests"),
     )
     return Plot("Truncation sets", drawn(draw, height=charts.rows_height(len(shown), 0.26)), caption)

@@ -127,7 +127,7 @@ def members(result: Result, most: int = _MOST_MEMBERS) -> Terms | None:
     if not found:
         return None
     shown = found[:_MOST_GROUPS_LISTED]
-    each = most if result.panel.n_units <= most else max(min(most // len(found), 50), 3)
+    each = most if result.panel.n_units <= most else max(min(most // len(found), 30), 3)
     pairs = [(group_name(result, group.label), listed(group.units, each)) for group in shown]
     if rest := part_shown(len(shown), len(found), "groups", "groups.csv has all."):
         pairs.append(("…", rest))

@@ -196,6 +196,16 @@ def test_a_column_may_change_type_far_down_a_sheet(monkeypatch):
     assert table.labels("unit", field="unit").names == ["7", "a", "b"]
 
 
+def test_shared_strings_are_read():
+    row = b'<row r="4"><c r="A4" t="s"><v>1</v></c><c r="B4"><v>2019</v></c><c r="C4"><v>3</v></c></row>'
+    data = edited(
+        workbook(data=GRID),
+        lambda xml: xml.replace(b"</sheetData>", row + b"</sheetData>"),
+        sharedStrings="<sst><si><t>unused</t></si><si><t>007</t></si></sst>",
+    )
+    assert read_table(data).labels("unit", field="unit").names == ["007", "a"]
+
+
 def test_a_formula_error_is_not_a_missing_value():
     table = read_table(workbook(data=[*GRID, ["b", 2019, "#N/A"], ["b", 2020, "#DIV/0!"]]))
     with pytest.raises(InputError, match="row 5: '#DIV/0!' is not a number"):

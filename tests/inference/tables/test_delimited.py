@@ -86,6 +86,11 @@ def test_errors_name_the_line_of_the_file():
         table.numbers("x", field="actual")
 
 
+def test_a_remark_of_several_lines_may_hold_commas():
+    table = read('unit,x,remark\na,1,"late, low,\nrevised, twice"\nb,2,\n')
+    assert table.numbers("x", field="actual").tolist() == [1, 2]
+
+
 def test_lines_are_counted_across_blocks():
     table = read("unit,year,x\n" + "a,2019,1.5\n" * 300_000 + " \n\nb,2019,2\n")
     assert (table.n_rows, table.describe_row(300_000)) == (300_001, "line 300004")

@@ -48,12 +48,13 @@ def test_names_are_in_natural_order_whatever_the_order_of_rows():
 def test_names_that_look_the_same_are_one_name():
     result = labels(["Côte d\u2019Ivoire", "Côte d'Ivoire", "Co\u0302te\u00a0d'Ivoire\u200b"])
     assert (len(result.names), result.codes.tolist()) == (1, [0, 0, 0])
+    assert labels(["New\nYork", "New York", "New  York", "\u200b"]).names == ["New York"]
     assert labels(["Côte d\u2019Ivoire"]).names == ["Côte d\u2019Ivoire"]
 
 
 def test_headers_match_exactly_then_loosely():
     table = Table.from_columns({"x": [1], "X": [2], " Real  GDP": [3]})
-    assert [table.resolve(name, field="y") for name in ("x", "X", "real gdp ")] == ["x", "X", " Real  GDP"]
+    assert [table.resolve(name, field="y") for name in ("x", "X", "real_gdp ")] == ["x", "X", " Real  GDP"]
 
 
 def test_a_mistyped_header_gets_a_suggestion():

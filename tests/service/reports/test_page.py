@@ -126,7 +126,7 @@ def test_a_single_period_has_no_time_plot(analyse, panel):
 @pytest.mark.parametrize(
     ("kind", "shape", "words"),
     [
-        ("epa", (10_000, 12), "and 4,950 more"),
+        ("epa", (10_000, 12), "and 4,970 more"),
         ("epa_units", (2_000, 12), "Shown: 40 of 2,000 units"),
         ("epa_diagnostics", (12, 15_000), "15,000 periods"),
     ],
