@@ -29,12 +29,16 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def upload(http: httpx.Client, n_units: int, n_periods: int) -> dict[str, str]:
+def simulated_panel(n_units: int, n_periods: int) -> pd.DataFrame:
     """Loss differentials with three latent groups and a common shock."""
     rng = np.random.default_rng(0)
     unit, period = np.divmod(np.arange(n_units * n_periods), n_periods)
     gap = 0.1 * (unit % 3 - 1) + 0.5 * rng.normal(size=n_periods)[period] + rng.normal(size=unit.size)
-    content = pd.DataFrame({"unit": unit, "time": period, "gap": gap}).to_csv(index=False)
+    return pd.DataFrame({"unit": unit, "time": period, "gap": gap})
+
+
+def upload(http: httpx.Client, n_units: int, n_periods: int) -> dict[str, str]:
+    content = simulated_panel(n_units, n_periods).to_csv(index=False)
     return {"dataset": http.post("/v1/datasets", content=content).raise_for_status().json()["id"]}
 
 

@@ -4,21 +4,16 @@ from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
-from typing import IO, TypeVar
+from typing import IO
 
 from fastapi import Request
-from pydantic import BaseModel, ValidationError
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from service.problems import ProblemError, invalid_request, limit_problem
-from service.validation import FieldError, describe_body_errors
-
-_Model = TypeVar("_Model", bound=BaseModel)
+from service.problems import ProblemError, limit_problem
 
 _IN_MEMORY_BYTES = 2**20
 _MULTIPART_FRAMING_BYTES = 2**16
-_MOST_FAULTS_DESCRIBED = 10_000
 
 
 @dataclass(frozen=True)
@@ -82,17 +77,3 @@ async def multipart_body(request: Request, limit: ByteLimit) -> AsyncIterator[Re
         yield Received(files[0].file, files[0].size or 0, fields)
     finally:
         await form.close()
-
-
-def parse_json(model: type[_Model], body: bytes) -> _Model:
-    try:
-        return model.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"), strict=True)
-    except ValidationError as error:
-        raise validation_problem(error, model) from None
-
-
-def validation_problem(error: ValidationError, model: type[BaseModel]) -> ProblemError:
-    if error.error_count() > _MOST_FAULTS_DESCRIBED:
-        message = f"It has {error.error_count():,} faults; /docs shows the right form"
-        return invalid_request([FieldError(field="", message=message)])
-    return invalid_request(describe_body_errors(error.errors(include_input=False, include_url=False), model))

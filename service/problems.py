@@ -7,7 +7,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationError
 from redis import RedisError
 from redis.exceptions import OutOfMemoryError
 from starlette.exceptions import HTTPException
@@ -16,7 +16,7 @@ from starlette.routing import Match
 
 from inference import InputError, LimitError
 from service.settings import variable
-from service.validation import FieldError, describe_parameter_errors
+from service.validation import FieldError, describe_body_errors, describe_parameter_errors
 from worker.store import NotFoundError
 
 MEDIA_TYPE = "application/problem+json"
@@ -24,6 +24,7 @@ MEDIA_TYPE = "application/problem+json"
 log = logging.getLogger(__name__)
 
 _LONGEST_DETAIL = 4000
+_MOST_FAULTS_DESCRIBED = 10_000
 _RETRY_SOON = {"Retry-After": "2"}
 
 
@@ -46,7 +47,7 @@ class ProblemError(Exception):
     def __init__(
         self, status: int, code: str, detail: str, *, headers: Mapping[str, str] | None = None, **extra: Any
     ) -> None:
-        super().__init__(detail)
+        super().__init__(status, code, detail)
         self.headers = headers
         self.problem = Problem(
             type=f"urn:panelinfer:problem:{code}",
@@ -69,13 +70,14 @@ def limit_problem(status: int, code: str, detail: str, limit: str, field: str | 
     )
 
 
-def input_problem(error: InputError, *, within: str = "", lead: str = "") -> ProblemError:
-    """`within` is the path of the object that `error.field` belongs to; `lead` opens the message."""
+def input_problem(error: InputError, *, within: str = "") -> ProblemError:
+    """`within` is the path of the object that `error.field` belongs to."""
+    message = f"{within.partition('.')[0]}: {error.message}" if within.startswith("jobs[") else error.message
     if isinstance(error, LimitError) and error.field:
         status = 413 if error.field in ("max_upload_bytes", "max_cells") else 422
-        return limit_problem(status, error.code, lead + error.message, error.field, within or None)
+        return limit_problem(status, error.code, message, error.field, within or None)
     field = ".".join(filter(None, (within, error.field))) or None
-    return ProblemError(422, error.code, lead + error.message, field=field)
+    return ProblemError(422, error.code, message, field=field)
 
 
 def invalid_request(errors: list[FieldError]) -> ProblemError:
@@ -83,6 +85,13 @@ def invalid_request(errors: list[FieldError]) -> ProblemError:
     if len(errors) > 3:
         detail += " There are more faults."
     return ProblemError(422, "invalid_request", detail, field=errors[0].field or None, errors=errors)
+
+
+def validation_problem(error: ValidationError, model: type[BaseModel]) -> ProblemError:
+    if error.error_count() > _MOST_FAULTS_DESCRIBED:
+        message = f"It has {error.error_count():,} faults; /docs shows the right form"
+        return invalid_request([FieldError(field="", message=message)])
+    return invalid_request(describe_body_errors(error.errors(include_input=False, include_url=False), model))
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -148,7 +157,10 @@ def _allowed_methods(request: Request) -> str:
 
 def install_handlers(app: FastAPI) -> None:
     async def handle(request: Request, error: Exception) -> Response:
-        return _as_problem(request, error).response()
+        response = _as_problem(request, error).response()
+        # The frames may hold a whole upload, in a cycle that would wait for the garbage collector.
+        error.__traceback__ = error.__context__ = error.__cause__ = None
+        return response
 
     for kind in (
         ProblemError,

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 from inference import Analysis, Limits, ReadOptions, Table
 
@@ -81,6 +81,13 @@ class BatchEntry(Body):
     data: Data | None = None
     """By default, the batch's."""
     labels: Labels = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _counted(self, info: ValidationInfo) -> Self:
+        """Lets the parser give up on a batch at the first job too many."""
+        if info.context:
+            info.context["count_job"]()
+        return self
 
 
 class BatchRequest(Body):

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import cast
+from typing import Self, cast
 
 from cachetools import TTLCache
 from redis import RedisError
@@ -24,8 +24,21 @@ class TableGoneError(LookupError):
 
 
 @dataclass(frozen=True)
+class PackedTable:
+    """A table in its stored form. `shape` is JSON."""
+
+    data: bytes
+    shape: str
+
+    @classmethod
+    def of(cls, table: Table) -> Self:
+        shape = Shape(rows=table.n_rows, columns=table.columns, notes=table.notes)
+        return cls(table.to_bytes(), shape.model_dump_json())
+
+
+@dataclass(frozen=True)
 class StagedTable:
-    """A stored table that expires unless a record adopts it. `shape` is JSON."""
+    """A stored table that expires unless a record adopts it."""
 
     id: str
     pieces: int
@@ -47,7 +60,7 @@ class Tables:
         )
 
     @contextmanager
-    def staging(self, tables: dict[str, Table]) -> Iterator[list[StagedTable]]:
+    def staging(self, tables: dict[str, PackedTable]) -> Iterator[list[StagedTable]]:
         """Store tables for the block to adopt. If it fails, those it did not adopt are dropped."""
         try:
             yield [self._stage(dataset_id, table) for dataset_id, table in tables.items()]
@@ -72,13 +85,11 @@ class Tables:
         with self._lock:
             self._cache.expire()
 
-    def _stage(self, dataset_id: str, table: Table) -> StagedTable:
-        data = table.to_bytes()
-        starts = range(0, len(data), _PIECE_BYTES)
+    def _stage(self, dataset_id: str, table: PackedTable) -> StagedTable:
+        starts = range(0, len(table.data), _PIECE_BYTES)
         for start in starts:
-            self._connection.call("stage_piece", data[start : start + _PIECE_BYTES], id=dataset_id)
-        shape = Shape(rows=table.n_rows, columns=table.columns, notes=table.notes)
-        return StagedTable(dataset_id, len(starts), shape.model_dump_json())
+            self._connection.call("stage_piece", table.data[start : start + _PIECE_BYTES], id=dataset_id)
+        return StagedTable(dataset_id, len(starts), table.shape)
 
     def _fetch(self, dataset_id: str) -> bytes:
         redis, key = self._connection.redis, _key(dataset_id)

@@ -7,9 +7,10 @@ from fastapi import Request, Response
 from pydantic import BaseModel
 
 from service.backend import Backend
-from service.bodies import ByteLimit, parse_json, raw_body
+from service.bodies import ByteLimit, raw_body
+from service.parsing import RequestModel, parse_submission
 from service.problems import documented
-from service.requests import BatchRequest, JobRequest
+from service.requests import JobRequest
 from service.submission import submit
 from worker.records import BatchRecord, JobRecord, WorkRecord
 from worker.store import Store
@@ -33,19 +34,15 @@ def json_request(model: type[BaseModel], examples: dict[str, Any]) -> dict[str, 
 
 
 async def accept(
-    request: Request, model: type[JobRequest] | type[BatchRequest], key: str, store: Store, backend: Backend
+    request: Request, model: RequestModel, key: str, store: Store, backend: Backend
 ) -> JobRecord | BatchRecord:
     settings = backend.settings
     limit = ByteLimit("max_json_bytes", settings.max_json_bytes, "Upload the table as a dataset instead.")
     async with raw_body(request, limit) as body:
-
-        def parse_and_submit() -> JobRecord | BatchRecord:
-            parsed: Any = parse_json(model, body.read())
-            record = submit(parsed, key, store=store, tables=backend.tables, settings=settings)
-            backend.broker.wake_a_worker()
-            return record
-
-        record = await backend.compute(parse_and_submit, is_large=body.is_large)
+        record = await backend.compute(
+            lambda: submit(parse_submission(model, body.read(), settings), key, store, backend),
+            is_large=body.is_large,
+        )
     log.info("accepted", extra={"job_id" if model is JobRequest else "batch_id": record.id})
     return record
 

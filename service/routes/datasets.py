@@ -7,11 +7,12 @@ from pydantic import ValidationError
 
 from inference import ReadOptions, read_table
 from service import request_examples
-from service.bodies import ByteLimit, multipart_body, raw_body, validation_problem
-from service.problems import documented
+from service.bodies import ByteLimit, multipart_body, raw_body
+from service.problems import documented, validation_problem
 from service.replies import Dataset
 from service.routes.dependencies import BackendDep, OwnStore
 from worker.records import DatasetRecord, new_id
+from worker.tables import PackedTable
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"], responses=documented(401, 403, 422, 503))
 
@@ -49,7 +50,7 @@ async def upload_dataset(
         options = _with_form_fields(options, body.form_fields)
 
         def read_and_store() -> DatasetRecord:
-            table = read_table(body.read(), options, limits=limits)
+            table = PackedTable.of(read_table(body.read(), options, limits=limits))
             with backend.tables.staging({new_id("dataset"): table}) as (staged,):
                 return store.add_dataset(staged)
 

@@ -1,4 +1,5 @@
 import gzip
+import json
 import socket
 
 import pandas as pd
@@ -121,3 +122,16 @@ def test_a_full_store_refuses_new_work_and_keeps_what_it_has(guarded):
     finally:
         redis.config_set("maxmemory", room)
     assert run(http, quick_job())["result"] == done["result"]
+
+
+def test_a_body_too_large_to_parse_in_the_api_process_is_treated_like_any_other(http):
+    def padded(body):
+        return json.dumps(body) + " " * 9 * 2**20
+
+    key = {"Idempotency-Key": "padded", **WAIT}
+    job = body_of(http.post("/v1/jobs", content=padded(quick_job()), headers=key), 202)
+    assert job["result"] == run(http, quick_job())["result"]
+    assert submit(http, quick_job(), key) == job
+
+    wrong = quick_job(label={})
+    assert http.post("/v1/jobs", content=padded(wrong)).json() == http.post("/v1/jobs", json=wrong).json()

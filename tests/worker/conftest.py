@@ -9,7 +9,7 @@ from worker.leases import Leases
 from worker.records import new_id, new_ids
 from worker.settings import WorkerSettings
 from worker.store import NewBatch, NewJob, Store
-from worker.tables import Tables
+from worker.tables import PackedTable, Tables
 
 TABLE = Table.from_columns({"unit": ["a", "a"], "time": [1, 2], "gap": [0.5, 1.5]})
 
@@ -31,14 +31,14 @@ class Records:
         self.leases = Leases(self.connection, WorkerSettings())
 
     def add_dataset(self, table=TABLE):
-        with self.tables.staging({new_id("dataset"): table}) as (staged,):
+        with self.tables.staging({new_id("dataset"): PackedTable.of(table)}) as (staged,):
             return self.store.add_dataset(staged).id
 
     def submit(
         self, *, size=None, dataset=None, labels=None, callback_url=None, idempotency=None, most=10_000
     ):
         """A job, or a batch of `size`, on the dataset or on inline data."""
-        inline = {} if dataset else {new_id("dataset"): TABLE}
+        inline = {} if dataset else {new_id("dataset"): PackedTable.of(TABLE)}
         shared = {"labels": json.dumps(labels or {}), "callback_url": callback_url}
         jobs = [
             NewJob(id=job_id, dataset=dataset or next(iter(inline)), analysis="{}", **shared)

@@ -1,0 +1,129 @@
+"""From the JSON of a job or a batch to one flat form, with inline tables packed for storage.
+
+Pydantic holds the GIL while it parses, so a large body goes to a process of its own, which runs this
+module. Other requests are served meanwhile, and the memory is returned afterwards.
+"""
+
+import hashlib
+import pickle
+import subprocess
+import sys
+from dataclasses import dataclass
+from itertools import count
+
+from pydantic import ValidationError
+
+from inference import Analysis, InputError, Limits
+from service.problems import ProblemError, input_problem, limit_problem, validation_problem
+from service.requests import BatchRequest, Data, JobRequest
+from service.settings import Settings
+from worker.records import new_id
+from worker.tables import PackedTable
+
+RequestModel = type[JobRequest] | type[BatchRequest]
+
+_MOST_BYTES_IN_PROCESS = 8 * 2**20
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One job. `path` is its place in the body: empty, or like `jobs[3].`."""
+
+    path: str
+    dataset: str
+    analysis: Analysis
+    labels: dict[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Submission:
+    is_batch: bool
+    entries: list[Entry]
+    inline: dict[str, PackedTable]
+    labels: dict[str, str]
+    callback_url: str | None
+    fingerprint: str
+    """Spacing and the order of fields make no difference to it, nor do defaults added by a later release."""
+
+
+def parse_submission(model: RequestModel, body: bytes, settings: Settings) -> Submission:
+    most_jobs = min(
+        (settings.max_batch_jobs, "max_batch_jobs"), (settings.max_waiting_jobs, "max_waiting_jobs")
+    )
+    arguments = (model, body, settings.limits, most_jobs)
+    if len(body) <= _MOST_BYTES_IN_PROCESS:
+        return _parse(*arguments)
+    command = [sys.executable, "-P", "-c", f"import {__name__} as parsing; parsing._serve_parent()"]
+    child = subprocess.run(command, input=pickle.dumps(arguments), stdout=subprocess.PIPE)
+    if child.returncode:
+        detail = "The service ran out of memory reading this body. Upload the table as a dataset instead."
+        raise ProblemError(413, "body_too_large", detail)
+    outcome: Submission | ProblemError = pickle.loads(child.stdout)
+    if isinstance(outcome, ProblemError):
+        raise outcome
+    return outcome
+
+
+def _serve_parent() -> None:
+    outcome: Submission | ProblemError
+    try:
+        outcome = _parse(*pickle.load(sys.stdin.buffer))
+    except ProblemError as error:
+        outcome = error
+    pickle.dump(outcome, sys.stdout.buffer)
+
+
+def _parse(model: RequestModel, body: bytes, limits: Limits, most_jobs: tuple[int, str]) -> Submission:
+    request = _validated(model, body, *most_jobs)
+    inline: dict[str, PackedTable] = {}
+
+    def dataset_of(data: Data, path: str) -> str:
+        if data.dataset is not None:
+            return data.dataset
+        dataset = new_id("dataset")
+        try:
+            inline[dataset] = PackedTable.of(data.inline_table(limits))
+        except InputError as error:
+            raise input_problem(error, within=f"{path}data") from None
+        return dataset
+
+    if isinstance(request, JobRequest):
+        entries = [Entry("", dataset_of(request.data, ""), request.analysis, request.labels)]
+    else:
+        is_shared = any(job.data is None for job in request.jobs)
+        shared = dataset_of(request.data, "") if request.data and is_shared else ""
+        entries = [
+            Entry(
+                path,
+                dataset_of(job.data, path) if job.data else shared,
+                job.analysis,
+                request.labels | job.labels,
+            )
+            for position, job in enumerate(request.jobs)
+            for path in [f"jobs[{position}]."]
+        ]
+    canonical = request.model_dump_json(by_alias=True, exclude_unset=True)
+    return Submission(
+        is_batch=model is BatchRequest,
+        entries=entries,
+        inline=inline,
+        labels=request.labels,
+        callback_url=request.callback_url,
+        fingerprint=hashlib.sha256(canonical.encode()).hexdigest(),
+    )
+
+
+def _validated(model: RequestModel, body: bytes, most_jobs: int, limit: str) -> JobRequest | BatchRequest:
+    positions = count(1)
+
+    def count_job() -> None:
+        if next(positions) > most_jobs:
+            detail = f"A batch may have at most {most_jobs:,} jobs. Split it."
+            raise limit_problem(422, "batch_too_large", detail, limit, "jobs")
+
+    try:
+        return model.model_validate_json(
+            body.removeprefix(b"\xef\xbb\xbf"), strict=True, context={"count_job": count_job}
+        )
+    except ValidationError as error:
+        raise validation_problem(error, model) from None
