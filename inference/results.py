@@ -4,7 +4,9 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Distribution = Literal["normal", "t", "chi_square", "F", "truncated_chi", "merged", "bonferroni"]
+Distribution = Literal[
+    "normal", "t", "chi_square", "F", "truncated_chi", "truncated_chi_mixture", "merged", "bonferroni"
+]
 
 
 class Output(BaseModel):
@@ -49,7 +51,7 @@ class HypothesisTest(Output):
     distribution: Distribution
     """What the statistic is compared with."""
     df: list[int]
-    """Degrees of freedom: two for F, one for t, chi-square and truncated chi, otherwise none."""
+    """Degrees of freedom: two for F and the chi mixture, one for t, chi-square and truncated chi."""
     p_value: float = Field(ge=0, le=1)
     reject: bool
     """Whether the p-value, adjusted where `adjusted_p_value` is given, is at most `alpha`."""

@@ -14,6 +14,7 @@ from inference.limits import Limits
 from inference.panels.split import Split, SplitSpec, split_periods
 from inference.progress import Progress
 from inference.results import PanelResult
+from inference.selective.cosine_terms import with_selective_terms
 from inference.tables import Table
 from inference.variance.cautions import overlap_warnings
 from inference.variance.cosine import require_periods
@@ -56,12 +57,15 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
         tested = GroupedValues(
             data.values[:, :, split.late if split else slice(None)], Grouping.single(data.panel.n_units)
         )
+        variance, n_means = self.variance, counts[-1] * len(data.terms)
         if split is None:
             require_periods(data.panel.n_periods, 1)
-        variance = settle(self.variance, tested, counts[-1] * len(data.terms), self.horizon)
-        require_testable(variance, tested)
+            if isinstance(variance, Cosine):
+                variance = with_selective_terms(variance, data.values, n_means)
+        settled = settle(variance, tested, n_means, self.horizon)
+        require_testable(settled, tested)
         settings = self.model_copy(
-            update={"variance": variance, "loss": self._loss_used, **(split.settings if split else {})}
+            update={"variance": settled, "loss": self._loss_used, **(split.settings if split else {})}
         )
         return lambda progress: _compute(settings, data, counts, split, progress)
 

@@ -408,7 +408,7 @@ def _add_up(units: Units, scratch: Scratch) -> None:
 
 @_kernel
 def centres_of_each(units: Units, partitions: NDArray[np.int16], scratch: Scratch, centres: Floats) -> None:
-    """Fill `centres`, shape (rows, 2, G, D), leaving out units labelled -1. The scratch keeps the last `sums`."""
+    """Fill `centres`, shape (rows, 2, G, D), without units labelled -1. The scratch keeps the last sums."""
     for row in range(len(partitions)):
         scratch.keys[:] = 0
         for unit in range(partitions.shape[1]):

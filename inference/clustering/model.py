@@ -147,7 +147,7 @@ class Assignment:
 
 
 def _aligned_zeros(n_rows: int, n_columns: int) -> Floats:
-    """Zeros with columns added so that every row starts on a cache line, which halves the time of products."""
+    """Zeros, widened so that every row starts on a cache line. That halves the time of products."""
     width = -(-n_columns // _CACHE_LINE) * _CACHE_LINE
     memory = np.zeros(n_rows * width + _CACHE_LINE)
     start = -(memory.ctypes.data // 8) % _CACHE_LINE

@@ -26,14 +26,3 @@ def small_group_notices(grouping: Grouping, units: Sequence[str]) -> list[Notice
         "Check those units, or put all units on a common scale."
     )
     return [Notice(code="outlier_groups", message=message)]
-
-
-def failed_count_notices(counts: Sequence[int]) -> list[Notice]:
-    """Warn of numbers of groups that no start reached."""
-    if not counts:
-        return []
-    message = (
-        f"No start gave {listed([str(count) for count in counts])} groups without leaving one empty, so the "
-        "choice was among the other numbers. There may be too few distinct units."
-    )
-    return [Notice(code="group_count_unreached", message=message)]

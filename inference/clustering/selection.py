@@ -12,7 +12,8 @@ from inference.clustering.sweep import reigns
 from inference.errors import InputError
 from inference.grouping import Grouping
 from inference.progress import Progress, part_of
-from inference.wording import counted
+from inference.results import Notice
+from inference.wording import counted, listed
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Selection:
         starts: By number of groups tried.
         criterion: Chooses among those numbers; `None` if there is only one.
         start: The index of the winning start.
+        support: How many starts reached its partition.
         failed: The numbers of groups for which every start was discarded.
     """
 
@@ -31,6 +33,7 @@ class Selection:
     criterion: Criterion | None
     grouping: Grouping
     start: int
+    support: int
     failed: Sequence[int]
 
 
@@ -58,13 +61,36 @@ def select(
             failed.append(count)
             continue
         score = criterion.curve(units, best.centres, best.sizes)(np.zeros(1))[0] if criterion else 0.0
-        fits.append((score, best.start, path[-1].labels))
+        fits.append((score, best, path[-1].labels))
     if not fits:
         raise _no_groups(model, counts[0], starts)
-    _, start, labels = min(fits, key=lambda fit: fit[0])
+    _, best, labels = min(fits, key=lambda fit: fit[0])
     return Selection(
-        model, drawn, criterion if len(counts) > 1 else None, Grouping.by_size(labels), start, failed
+        model,
+        drawn,
+        criterion if len(counts) > 1 else None,
+        Grouping.by_size(labels),
+        best.start,
+        best.support,
+        failed,
     )
+
+
+def search_notices(selection: Selection) -> list[Notice]:
+    """Warn of a search that may have missed a better partition."""
+    messages = {}
+    if selection.support == 1:
+        messages["best_fit_found_once"] = (
+            "Only one start reached the best fit, so another seed may give other groups. The tests are "
+            "valid for these groups, but not for the most striking of several seeds. Raise `starts` for "
+            "groups that last."
+        )
+    if selection.failed:
+        messages["group_count_unreached"] = (
+            f"No start gave {listed([str(count) for count in selection.failed])} groups without leaving one "
+            "empty, so the choice was among the other numbers. There may be too few distinct units."
+        )
+    return [Notice(code=code, message=message) for code, message in messages.items()]
 
 
 def _no_groups(model: Model, n_groups: int, starts: int) -> InputError:

@@ -26,6 +26,7 @@ class Reign:
 
     Attributes:
         start: The first start that reaches it, at `low`.
+        support: How many starts reach it, near `high`.
         centres: Shape (2, G, D): the centres at x = 0, and their slopes.
     """
 
@@ -33,6 +34,7 @@ class Reign:
     high: float
     key: int
     start: int
+    support: int
     centres: Floats
     sizes: Floats
 
@@ -54,7 +56,8 @@ def reigns(
                 units, ranking, nodes, endings, iteration.scratch, winner, at, end, budget
             )
             if reached > at:
-                yield Reign(at, reached, int(key), start, winner[:2], winner[2, :, 0])
+                support = int(np.count_nonzero(endings.keys == key))
+                yield Reign(at, reached, int(key), start, support, winner[:2], winner[2, :, 0])
             progress((reached - low) / (high - low))
             at = reached
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from inference.arrays import Floats
-from inference.clustering.notices import failed_count_notices
+from inference.clustering.selection import search_notices
 from inference.findings import Findings
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.found_groups import (
@@ -77,7 +77,14 @@ def selective_findings(
         tests=[clustered, overall, homogeneity, *tests.values()],
         grouping=grouping,
         estimates=estimates,
-        warnings=[*failed_count_notices(found.selection.failed), *tester.warnings(), *undefined],
+        warnings=[
+            *search_notices(found.selection),
+            *tester.warnings(
+                [] if homogeneity.reject else [tests[name] for name in tests if name.startswith("pair_")],
+                '`method: "split"`',
+            ),
+            *undefined,
+        ],
     )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from inference.clustering.notices import failed_count_notices
+from inference.clustering.selection import search_notices
 from inference.findings import Findings
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.found_groups import Search, find_groups, found_summary, same_differential_null
@@ -101,7 +101,7 @@ def _outcome(
         homogeneity=contrasts.test(
             "homogeneity", same_differential_null(data, "all groups"), alpha, signed=signed
         ),
-        warnings=failed_count_notices(selection.failed),
+        warnings=search_notices(selection),
     )
 
 

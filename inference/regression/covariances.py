@@ -1,7 +1,4 @@
-"""The covariance of group coefficients, and the change in y that goes with a change in them."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+"""The covariance of group coefficients."""
 
 import numpy as np
 from scipy import linalg
@@ -11,49 +8,31 @@ from inference.errors import InputError
 from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.specs import IndependentErrors, MeanGroup, RegressionVariance
-from inference.variance.cosine import cosine_draws, cosine_series
+from inference.variance.cosine import cosine_draws
 from inference.variance.independent import covariance_of_means
 from inference.variance.kernels import long_run_covariance
 from inference.variance.specs import Cosine, DriscollKraay
 from inference.wald import Wald
 
 
-@dataclass(frozen=True)
-class Covariance:
-    """The G K coefficients with their covariance.
-
-    Attributes:
-        with_outcomes: Gives Cov(y_it, w'coefficients), shape (N, T), for the estimators that imply one.
-    """
-
-    estimates: Wald
-    with_outcomes: Callable[[Floats], Floats] | None = None
-
-
-def covariance_of(
+def estimates_of(
     data: RegressionData, fit: GroupFit, variance: RegressionVariance, *, published: bool
-) -> Covariance:
-    """Estimate the covariance. `variance` must have its defaults filled in."""
+) -> Wald:
+    """The G K coefficients with their covariance. `variance` must have its defaults filled in."""
+    values, n_periods = fit.coefficients.ravel(), data.panel.n_periods
     match variance:
         case Cosine():
-            return _cosine(fit, variance)
-        case IndependentErrors():
-            return _independent(data, fit)
+            draws = cosine_draws(_noise_series(fit), variance)
+            return Wald(values, n_periods / draws.shape[1] * draws @ draws.T, variance.terms)
         case DriscollKraay():
-            n_groups, n_terms = fit.coefficients.shape
-            series = _noise_series(fit)
-            matrix = long_run_covariance(series, variance) * series.shape[1]
+            matrix = n_periods * long_run_covariance(_noise_series(fit), variance)
             if published:  # the paper takes the groups to be independent of each other
-                matrix *= np.kron(np.eye(n_groups), np.ones((n_terms, n_terms)))
-            return Covariance(Wald(fit.coefficients.ravel(), matrix))
+                matrix *= np.kron(np.eye(fit.grouping.n_groups), np.ones((len(data.terms),) * 2))
+            return Wald(values, matrix)
+        case IndependentErrors():
+            return Wald(values, _independent(data, fit))
         case MeanGroup():
-            return Covariance(Wald(fit.coefficients.ravel(), _mean_group(data, fit)))
-
-
-def fitted_change(fit: GroupFit, weights: Floats) -> Floats:
-    """The weight of each y_it in w'coefficients, shape (N, T)."""
-    by_group = (fit.bread @ weights).reshape(fit.coefficients.shape)
-    return np.asarray(np.einsum("ikt,ik->it", fit.design, by_group[fit.grouping.labels]))
+            return Wald(values, _mean_group(data, fit))
 
 
 def _noise_series(fit: GroupFit) -> Floats:
@@ -61,32 +40,17 @@ def _noise_series(fit: GroupFit) -> Floats:
     return fit.bread @ fit.score_sums().reshape(len(fit.bread), -1)
 
 
-def _cosine(fit: GroupFit, variance: Cosine) -> Covariance:
-    n_periods = fit.residuals.shape[1]
-    draws = cosine_draws(_noise_series(fit), variance)
-    scale = n_periods / draws.shape[1]
-    return Covariance(
-        Wald(fit.coefficients.ravel(), scale * draws @ draws.T, variance.terms),
-        lambda weights: fit.residuals * cosine_series(scale * weights @ draws, n_periods),
-    )
-
-
-def _independent(data: RegressionData, fit: GroupFit) -> Covariance:
-    variances, grouping = _unit_variances(data, fit), fit.grouping
-    meat = linalg.block_diag(
-        *grouping.sums(variances[:, None, None] * (fit.design @ fit.design.transpose(0, 2, 1)))
-    )
+def _independent(data: RegressionData, fit: GroupFit) -> Floats:
+    variances, grouping = unit_variances(data, fit)[:, None, None], fit.grouping
+    meat = linalg.block_diag(*grouping.sums(variances * (fit.design @ fit.design.transpose(0, 2, 1))))
     if data.time_effects:  # the design is in effect less its period means, taken over all groups
         means = grouping.sums(fit.design).reshape(len(meat), -1) / len(variances)
-        cross = grouping.sums(variances[:, None, None] * fit.design).reshape(len(meat), -1) @ means.T
+        cross = grouping.sums(variances * fit.design).reshape(len(meat), -1) @ means.T
         meat += variances.sum() * means @ means.T - cross - cross.T
-    return Covariance(
-        Wald(fit.coefficients.ravel(), fit.bread @ meat @ fit.bread),
-        lambda weights: variances[:, None] * fitted_change(fit, weights),
-    )
+    return np.asarray(fit.bread @ meat @ fit.bread)
 
 
-def _unit_variances(data: RegressionData, fit: GroupFit) -> Floats:
+def unit_variances(data: RegressionData, fit: GroupFit) -> Floats:
     """Each unit's error variance: from its own residuals where it has any, since those ignore the groups."""
     n_periods, n_terms = data.panel.n_periods, len(data.terms)
     squares = np.einsum("it,it->i", fit.residuals, fit.residuals)

@@ -31,6 +31,11 @@ class GroupFit:
     residuals: Floats
     time_paths: Floats | None = None
 
+    def influence(self, weights: Floats) -> Floats:
+        """The weight of each y_it in a weighted sum of the coefficients, shape (N, T)."""
+        by_group = (self.bread @ weights).reshape(self.coefficients.shape)
+        return np.asarray(np.einsum("ikt,ik->it", self.design, by_group[self.grouping.labels]))
+
     def score_sums(self) -> Floats:
         """Each group's sum of design_it u_it in each period, shape (G, K, T)."""
         n_terms = self.design.shape[1]

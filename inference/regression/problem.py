@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from inference.errors import InputError
-from inference.regression.covariances import Covariance, covariance_of
+from inference.regression.covariances import estimates_of
 from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.hypotheses import Restriction
 from inference.regression.specs import RegressionVariance
 from inference.regression.variance_choice import with_cosine_terms
 from inference.results import Estimate, HypothesisTest, Notice
-from inference.wald import SingularVarianceError
+from inference.wald import SingularVarianceError, Wald
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,12 @@ class Problem:
     alpha: float
     published: bool
 
-    def covariance(self, fit: GroupFit) -> tuple[RegressionVariance, Covariance]:
-        """The variance with its defaults filled in, and its estimate. One serves all the hypotheses."""
-        variance = with_cosine_terms(self.variance, fit, max(len(item.rows) for item in self.restrictions))
-        return variance, covariance_of(self.data, fit, variance, published=self.published)
+    def estimates(self, fit: GroupFit, *, found: bool) -> tuple[RegressionVariance, Wald]:
+        """The variance with its defaults filled in, and the coefficients with their covariance."""
+        variance = with_cosine_terms(
+            self.variance, fit, max(len(item.rows) for item in self.restrictions), found=found
+        )
+        return variance, estimates_of(self.data, fit, variance, published=self.published)
 
     def test_each(self, test: Callable[[int, Restriction], HypothesisTest]) -> list[HypothesisTest]:
         """Run a test on each numbered restriction, naming the one that turns out to be undefined."""
@@ -54,8 +56,7 @@ class Problem:
 
     def answer_for_known(self, fit: GroupFit) -> Answer:
         """Ordinary Wald tests."""
-        variance, covariance = self.covariance(fit)
-        wald = covariance.estimates
+        variance, wald = self.estimates(fit, found=False)
         tests = self.test_each(
             lambda _, item: wald.restricted(item.rows, item.target).test(item.name, item.null, self.alpha)
         )

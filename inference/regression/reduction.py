@@ -5,11 +5,15 @@ from scipy import linalg
 
 from inference.arrays import Floats
 from inference.clustering.model import Model
-from inference.regression.covariances import Covariance, fitted_change
+from inference.regression.covariances import unit_variances
 from inference.regression.data import INTERCEPT, RegressionData
 from inference.regression.group_fits import GroupFit
+from inference.regression.shrunk_direction import ShrunkDirection
+from inference.regression.specs import RegressionVariance
 from inference.regression.unit_fits import fit_units, inverse_grams
 from inference.selective.noise import Noise
+from inference.variance.specs import Cosine
+from inference.wald import Wald
 
 
 class Reduction:
@@ -38,16 +42,23 @@ class Reduction:
         scale = float(np.sqrt(np.einsum("it,it->i", residuals, residuals).mean()))
         return Model.of_regressions(data.regressors, self._totals(residuals), scale)
 
-    def noise(self, fit: GroupFit, covariance: Covariance) -> Noise:
+    def noise(self, fit: GroupFit, estimates: Wald, variance: RegressionVariance) -> Noise:
         """By default y moves by its covariance with the contrast; in the papers, by the fitted values."""
-        estimates, with_outcomes = covariance.estimates, covariance.with_outcomes
-        if not self._published:
-            assert with_outcomes is not None
+        if self._published:
+            return self._projection(fit, estimates)
+        if isinstance(variance, Cosine):
+            shrunk = ShrunkDirection(fit)
             return Noise(
-                estimates, lambda weights: self._totals(with_outcomes(weights)), estimates.covariance
+                estimates, lambda weights: self._totals(shrunk(weights)), shrunk.response, variance.terms
             )
+        variances = unit_variances(self._data, fit)[:, None]
+        return Noise(
+            estimates, lambda weights: self._totals(variances * fit.influence(weights)), estimates.covariance
+        )
+
+    def _projection(self, fit: GroupFit, estimates: Wald) -> Noise:
         if self._data.estimator != "tsk":
-            return Noise(estimates, lambda weights: self._totals(fitted_change(fit, weights)), fit.bread)
+            return Noise(estimates, lambda weights: self._totals(fit.influence(weights)), fit.bread)
         regressors, grouping = self._data.regressors, fit.grouping
         mean_gram = (regressors @ regressors.transpose(0, 2, 1)).mean(axis=0)
         response = linalg.block_diag(*(inverse_grams(mean_gram) / grouping.sizes[:, None, None]))

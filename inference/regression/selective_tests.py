@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.clustering.notices import small_group_notices
-from inference.clustering.selection import select
+from inference.clustering.selection import search_notices, select
 from inference.progress import Progress, part_of
 from inference.regression.group_fits import fit_groups
 from inference.regression.problem import Answer, Problem
@@ -24,8 +24,8 @@ def answer_for_found(
         reduction.model(), counts, starts=starts, seed=seed, progress=part_of(progress, 0, steps)
     )
     fit = fit_groups(data, selection.grouping)
-    variance, covariance = problem.covariance(fit)
-    noise = reduction.noise(fit, covariance)
+    variance, wald = problem.estimates(fit, found=True)
+    noise = reduction.noise(fit, wald, variance)
     tester = SelectiveTester(
         selection, noise, alpha=problem.alpha, published=problem.published, intervals=intervals
     )
@@ -34,9 +34,7 @@ def answer_for_found(
             item.name, item.null, item.rows, item.target, part_of(progress, 1 + index, steps)
         )
     )
-    estimates = [
-        naive_estimate(noise.estimates.element(index), problem.alpha) for index in range(n_coefficients)
-    ]
+    estimates = [naive_estimate(wald.element(index), problem.alpha) for index in range(n_coefficients)]
     for index, estimate in enumerate(estimates):
         if intervals and estimate.std_error:
             group, term = divmod(index, len(data.terms))
@@ -44,5 +42,9 @@ def answer_for_found(
             estimates[index] = (
                 tester.test(f"{data.terms[term]}[{group + 1}]", "", row, 0.0, report).estimate or estimate
             )
-    warnings = [*small_group_notices(fit.grouping, data.panel.units), *tester.warnings()]
+    warnings = [
+        *small_group_notices(fit.grouping, data.panel.units),
+        *search_notices(selection),
+        *tester.warnings(tests[:1], "the `heterogeneity` analysis"),
+    ]
     return Answer(fit, variance, tests, estimates, warnings)

@@ -5,6 +5,7 @@ from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.specs import IndependentErrors, MeanGroup, RegressionVariance
 from inference.results import Notice
+from inference.selective.cosine_terms import with_selective_terms
 from inference.variance.cosine import require_periods, with_terms
 from inference.variance.kernels import with_lags
 from inference.variance.specs import Cosine, DriscollKraay
@@ -44,11 +45,15 @@ def choose_variance(
     return variance
 
 
-def with_cosine_terms(variance: RegressionVariance, fit: GroupFit, n_restrictions: int) -> RegressionVariance:
+def with_cosine_terms(
+    variance: RegressionVariance, fit: GroupFit, n_restrictions: int, *, found: bool
+) -> RegressionVariance:
     """Choose the number of cosines from the persistence of the scores."""
-    if isinstance(variance, Cosine):
-        return with_terms(variance, fit.score_sums().sum(axis=0), n_restrictions)
-    return variance
+    if not isinstance(variance, Cosine):
+        return variance
+    if found:
+        return with_selective_terms(variance, fit.design * fit.residuals[:, None], n_restrictions)
+    return with_terms(variance, fit.score_sums().sum(axis=0), n_restrictions)
 
 
 def variance_notices(variance: RegressionVariance) -> list[Notice]:

@@ -48,6 +48,11 @@ class Line:
             self._sizes = self._iteration.scratch.sums[:, 0].copy()
             self.unsearched = without(_WHOLE_LINE, broken_set(self._observed))
 
+    @property
+    def is_tied(self) -> bool:
+        """Whether the observed data, at 0, lie on the very edge of the set. 0 must have been searched."""
+        return not any(low < -SEAM and high > SEAM for low, high in self.found)
+
     def search(self, low: float, high: float, progress: Progress) -> None:
         """Settle every x between `low` and `high`."""
         pieces = within(self.unsearched, low, high)

@@ -1,6 +1,7 @@
 """Selective p-values and confidence intervals for linear hypotheses on groups found from the data."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,14 +10,14 @@ from inference.clustering.selection import Selection
 from inference.progress import Progress, part_of
 from inference.results import Estimate, HypothesisTest, Interval, Notice
 from inference.selective.intervals import within
-from inference.selective.line import SEAM, Line
+from inference.selective.line import Line
 from inference.selective.noise import Noise
-from inference.selective.truncated import UNBOUNDED, log_chi_mass, truncated_chi_tail, truncated_normal_bounds
+from inference.selective.truncated import TruncatedLaw
+from inference.selective.widening import search_for_bounds, search_for_test
 from inference.wald import Wald
 from inference.wording import quoted
 
-_LOG_NEGLIGIBLE = math.log(1e-9)  # what is left unsearched cannot change the p-value by a larger share
-_NORMAL_DEPTH = 18.0  # a normal density this far below the estimate's, in logs, cannot move a bound
+_SHORT = 0.5  # standard errors
 
 
 class SelectiveTester:
@@ -49,9 +50,16 @@ class SelectiveTester:
         progress(1.0)
         return self._done[key].model_copy(update={"name": name, "null": null})
 
-    def warnings(self) -> list[Notice]:
-        """What the reader must know about the tests so far."""
+    def warnings(self, headlines: Sequence[HypothesisTest], alternative: str) -> list[Notice]:
+        """What the reader must know about the tests so far. `alternative` names the split-sample test."""
         notices = []
+        if any(_is_weak(test, self._alpha) for test in headlines):
+            message = (
+                "The groups overlap, so a slight change of the data gives other groups. A selective test "
+                "then has little power, and not rejecting says little. Splitting the sample, with "
+                f"{alternative}, may do better; choose one test before looking at its result."
+            )
+            notices.append(Notice(code="short_truncation_set", message=message))
         if self._published:
             message = (
                 "The published variant is for replication only. It ignores the choice of the best start "
@@ -75,16 +83,15 @@ class SelectiveTester:
         weights = rows.T @ Wald(step, rows @ self._noise.response @ rows.T).weights
         line = Line(self._selection, self._noise.direction(weights), published=self._published)
         with_interval = len(rows) == 1 and self._intervals
-        _search_for_test(
-            line, observed, len(rows), part_of(progress, 0, 1, width=0.8 if with_interval else 1)
-        )
+        law = TruncatedLaw(len(rows), self._noise.draws)
+        search_for_test(line, law, observed, part_of(progress, 0, 1, width=0.8 if with_interval else 1))
         offsets = within(line.found, -observed, math.inf)
         limit = next((observed + low for low, _ in within(line.unsearched, 0, math.inf)), None)
         bounds = -math.inf, math.inf
-        if any(low < -SEAM and high > SEAM for low, high in line.found):
-            p_value = truncated_chi_tail(offsets, observed, len(rows))
+        if not line.is_tied:
+            p_value = law.tail(offsets, observed)
             if with_interval:
-                bounds = _bounds(line, self._alpha, part_of(progress, 0.8, 1, width=0))
+                bounds = search_for_bounds(line, law, self._alpha, part_of(progress, 0.8, 1, width=0))
         else:
             self._tied.append(name)
             p_value, offsets, limit = 1.0, [(0.0, 0.0)], None
@@ -99,8 +106,8 @@ class SelectiveTester:
             name=name,
             null="",
             statistic=observed,
-            distribution="truncated_chi",
-            df=[len(rows)],
+            distribution="truncated_chi_mixture" if law.draws else "truncated_chi",
+            df=[law.df, law.draws - law.df + 1] if law.draws else [law.df],
             p_value=p_value,
             reject=p_value <= self._alpha,
             naive_p_value=ordinary,
@@ -116,38 +123,10 @@ def naive_estimate(wald: Wald, alpha: float) -> Estimate:
     return Estimate(value=ordinary.value, std_error=ordinary.std_error, naive_interval=ordinary.interval)
 
 
-def _search_for_test(line: Line, observed: float, df: int, progress: Progress) -> None:
-    """Search all that lies below the statistic, and above it until the rest cannot matter."""
-    edge = max(observed, math.sqrt(df))
-    while True:
-        edge = math.sqrt(edge**2 + 60)  # each round takes the chi's tail down by some ten orders of magnitude
-        line.search(-observed - 2 * SEAM, max(edge - observed, 2 * SEAM), progress)
-        above = within(line.found, 0, math.inf)
-        rest = log_chi_mass(within(line.unsearched, 0, math.inf), observed, df)
-        if not above or rest <= log_chi_mass(above, observed, df) + _LOG_NEGLIGIBLE:
-            return
-        progress = part_of(progress, 1, 1, width=0)
-
-
-def _bounds(line: Line, alpha: float, progress: Progress) -> tuple[float, float]:
-    """Confidence bounds in steps along the line, searching outwards until they stand."""
-    low = high = 0.0
-    bounds = truncated_normal_bounds([(-math.inf, math.inf)], alpha)
-    while max(-low, high) < UNBOUNDED:
-        needed = [
-            bound + side * math.sqrt(bound**2 + 2 * _NORMAL_DEPTH)
-            for bound, side in zip((min(bounds[0], 0), max(bounds[1], 0)), (-1, 1), strict=True)
-        ]
-        if high > 0 and not within(line.unsearched, *needed):
-            break
-        # Bounds from too short a search lie too far out, so the search grows by steps.
-        low, high = (
-            min(low, max(needed[0] - 0.1, 3 * low - 10)),
-            max(high, min(needed[1] + 0.1, 3 * high + 10)),
-        )
-        line.search(low, high, progress)
-        bounds = truncated_normal_bounds(line.found, alpha)
-    return bounds
+def _is_weak(test: HypothesisTest, alpha: float) -> bool:
+    """Whether only the selection keeps the test from rejecting, through a set that ends just below it."""
+    lowest = (test.truncation_set or [[0.0]])[0][0] or 0.0
+    return (test.naive_p_value or 0.0) <= alpha < test.p_value and test.statistic - lowest < _SHORT
 
 
 def _estimate(

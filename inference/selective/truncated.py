@@ -4,6 +4,7 @@ Sets are given as offsets x from the observed value, so that no digits are lost 
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
@@ -12,65 +13,101 @@ from scipy import optimize, special
 from inference.arrays import Floats
 from inference.selective.intervals import Intervals, within
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
-_DEPTH = 45.0  # the density is integrated until it has fallen by this much in logs
-
 UNBOUNDED = 1e6
 """A confidence bound further than this many standard errors from the estimate counts as infinite."""
 
-
-def log_chi_mass(offsets: Intervals, observed: float, df: int) -> float:
-    """The log of the chi(df) mass of `observed` + `offsets`, less a constant that the set does not affect."""
-    return float(_log_mass(_as_array(within(offsets, -observed, math.inf)), observed, df - 1))
-
-
-def truncated_chi_tail(offsets: Intervals, observed: float, df: int) -> float:
-    """P(chi >= observed | chi in `observed` + `offsets`)."""
-    above = log_chi_mass(within(offsets, 0, math.inf), observed, df)
-    below = log_chi_mass(within(offsets, -math.inf, 0), observed, df)
-    return float(np.exp(above - np.logaddexp(above, below)))
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_DEPTH = 45.0  # the density is integrated until it has fallen by this much in logs
+_LEFT_OUT = 1e-11  # of the law of the estimated variance, in each tail
 
 
-def truncated_normal_bounds(offsets: Intervals, alpha: float) -> tuple[float, float]:
-    """Equal-tailed bounds for the mean of a N(mean, 1) that was seen at 0, given that it lay in `offsets`."""
-    above, below = _as_array(within(offsets, 0, math.inf)), _as_array(within(offsets, -math.inf, 0))
+@dataclass(frozen=True)
+class TruncatedLaw:
+    """The law of a statistic d with `df` restrictions, given that it lies in a set.
 
-    def excess(mean: float, log_odds: float) -> float:
-        return float(_log_mass(above, -mean, 0) - _log_mass(below, -mean, 0) - log_odds)
+    With the variance taken as known, that is a truncated chi. If the variance is a mean of `draws` squares,
+    the true statistic is d sqrt(r) with r ~ chi-square(draws - df + 1) / draws, and tail probabilities are
+    averaged over r. The selection does not involve r, so unlike a truncated F this leaves r its own law.
+    Without truncation it is the F test.
+    """
 
-    def solve(log_odds: float) -> float:
-        near, far = 0.0, -math.copysign(4, excess(0.0, log_odds))
-        while excess(far, log_odds) * far < 0:
-            if abs(far) > UNBOUNDED:
-                return math.copysign(math.inf, far)
-            near, far = far, 4 * far
-        return float(optimize.brentq(excess, near, far, args=(log_odds,), xtol=1e-10))
+    df: int
+    draws: int | None = None
 
-    tail = float(special.logit(alpha / 2))
-    return solve(tail), solve(-tail)
+    def tail(self, offsets: Intervals, observed: float) -> float:
+        """P(statistic >= observed | statistic in `observed` + `offsets`)."""
+        above, below = _sides(within(offsets, -observed, math.inf))
+        scales, weights = self._scales(observed)
+        return min(
+            1.0, float(weights @ special.expit(_log_odds(above, below, observed, self.df - 1, scales)))
+        )
+
+    def share_above(self, offsets: Intervals, mean: float) -> float:
+        """For one signed quantity with this mean and unit standard error: P(x >= 0 | x in `offsets`)."""
+        scales, weights = self._scales(0.0)
+        return float(weights @ special.expit(_log_odds(*_sides(offsets), -mean, 0, scales)))
+
+    def bounds(self, offsets: Intervals, alpha: float) -> tuple[float, float]:
+        """Equal-tailed confidence bounds for the mean of one signed quantity that was seen at 0."""
+        (above, below), (scales, weights) = _sides(offsets), self._scales(0.0)
+
+        def bound(side: int) -> float:
+            def excess(mean: float) -> float:
+                beyond = weights @ special.expit(-side * _log_odds(above, below, -mean, 0, scales))
+                return side * math.log(alpha / 2 / max(beyond, 1e-300))
+
+            near, far = 0.0, -math.copysign(4, excess(0.0))
+            while excess(far) * far < 0:
+                if abs(far) > UNBOUNDED:
+                    return math.copysign(math.inf, far)
+                near, far = far, 4 * far
+            return float(optimize.brentq(excess, near, far, xtol=1e-9))
+
+        return bound(-1), bound(1)
+
+    def _scales(self, observed: float) -> tuple[Floats, Floats]:
+        """Values of sqrt(r) and their weights: the trapezoid rule in ln r, reaching lower for larger d."""
+        if self.draws is None:
+            return np.ones(1), np.ones(1)
+        shape = (self.draws - self.df + 1) / 2
+        lowest = special.gammaincinv(shape, _LEFT_OUT) / (1 + observed**2 / self.draws)
+        step = min(0.4, 0.6 / math.sqrt(shape))
+        logs = np.arange(math.log(special.gammainccinv(shape, _LEFT_OUT)), math.log(lowest) - step, -step)
+        weights = step * np.exp(shape * logs - np.exp(logs) - special.gammaln(shape))
+        return np.sqrt(2 * np.exp(logs) / self.draws), weights
 
 
-def _as_array(offsets: Intervals) -> Floats:
-    return np.array(offsets, dtype=np.float64).reshape(-1, 2)
+def _sides(offsets: Intervals) -> tuple[Floats, Floats]:
+    above, below = within(offsets, 0, math.inf), within(offsets, -math.inf, 0)
+    return np.array(above, dtype=np.float64).reshape(-1, 2), np.array(below, dtype=np.float64).reshape(-1, 2)
+
+
+@njit(cache=True, nogil=True)
+def _log_odds(above: Floats, below: Floats, shift: float, power: int, scales: Floats) -> Floats:
+    """The log of the mass above over the mass below, with everything stretched by each scale in turn."""
+    odds = np.empty(len(scales))
+    for index, scale in enumerate(scales):
+        odds[index] = _log_mass(above, shift, power, scale) - _log_mass(below, shift, power, scale)
+    return odds
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _log_mass(intervals: Floats, shift: float, power: int) -> float:
+def _log_mass(intervals: Floats, shift: float, power: int, scale: float) -> float:
     """The log of the integral of (shift + x)^power exp(-shift x - x^2 / 2) over the intervals.
 
     The log of the integrand bends down at least as fast as -x^2 / 2. So on each side of an interval's
     highest point it soon becomes negligible, and Gauss-Legendre quadrature is exact to rounding until then.
     """
-    total = -np.inf
+    total, shift = -np.inf, scale * shift
     for index in range(len(intervals)):
-        low, high = intervals[index, 0], intervals[index, 1]
+        low, high = scale * intervals[index, 0], scale * intervals[index, 1]
         peak = min(max(math.sqrt(power) - shift, low), high)
         place = shift + peak
         steepness = abs((power / place if power else 0.0) - place)
         reach = 2 * _DEPTH / (steepness + math.sqrt(steepness**2 + 2 * _DEPTH))
         area = 0.0
         for width in (max(low - peak, -reach), min(high - peak, reach)):
-            for node in range(len(_NODES)):
+            for node in range(len(_NODES) if width else 0):
                 step = width * (_NODES[node] + 1) / 2
                 fall = (power * math.log1p(step / place) if power else 0.0) - step * (place + step / 2)
                 area += _WEIGHTS[node] * abs(width) / 2 * math.exp(fall)

@@ -106,7 +106,7 @@ def test_the_set_is_right_for_independent_units(n_terms):
 
 
 def test_a_change_in_the_chosen_number_of_groups_ends_the_set():
-    """With the same starts, the set for a chosen G lies within that for the fixed G, and sometimes strictly."""
+    """With the same starts, the set for a chosen G sometimes lies strictly within that for the fixed G."""
     cut = 0
     for seed in range(25):
         case = Case(seed, 1, {"max": 4}, 4)

@@ -3,10 +3,9 @@
 import itertools
 import math
 
-import mpmath
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import integrate, linalg, special, stats
 
 import inference
 from tests.inference.selective.twin import (
@@ -20,8 +19,15 @@ from tests.inference.selective.twin import (
 )
 
 
+def clear_share(squares, noise):
+    excess = squares - noise
+    return max(0, excess.sum() - 2 * excess.std() * np.sqrt(len(excess))) / squares.sum()
+
+
 class Case:
-    def __init__(self, seed, estimator, n_groups, starts, *, n_periods=12, n_terms=2, n_units=24, **options):
+    def __init__(
+        self, seed, estimator, n_groups, starts, *, n_periods=12, n_terms=2, n_units=24, shocks=0, **options
+    ):
         self.generator = generator = np.random.default_rng(seed)
         self.estimator, self.n_groups, self.n_terms = estimator, n_groups, n_terms
         self.x = generator.normal(size=(n_units, n_periods, n_terms)) + generator.normal(
@@ -30,6 +36,8 @@ class Case:
         slopes = 1 + generator.choice([0, 0.6]) * generator.integers(2, size=(n_units, 1, n_terms))
         noise = generator.normal(size=(n_units, n_periods)) * generator.uniform(0.5, 1.5, (n_units, 1))
         self.y = (self.x * slopes).sum(axis=2) + noise
+        if shocks:
+            self.y += shocks * generator.normal(1, 1, (n_units, 1)) * generator.normal(size=n_periods)
         self.general = generator.normal(size=(2, n_groups * n_terms))
         columns = {f"x{term}": self.x[:, :, term] for term in range(n_terms)}
         hypotheses = [
@@ -78,17 +86,58 @@ class Case:
     def cosine(self):
         return cosine_covariance(self.scores(), self.result.settings.variance.terms)
 
+    def shrunk_line(self, rows, target):
+        """The statistic, and the default direction for the cosine variance, unit by unit."""
+        statistic, _ = self.procedure.line(self.labels, rows, target, self.cosine())
+        n_units, n_periods = self.y.shape
+        to_totals = self.x.transpose(0, 2, 1)
+        if self.estimator == "tsk":
+            to_totals = np.linalg.solve(self.grams, to_totals)
+        design = to_totals[:, : self.n_terms]
+        if self.estimator == "gfe":
+            design = design - [design[self.labels == label].mean(axis=0) for label in self.labels]
+        influence = (rows @ self.procedure.bread(self.labels) @ linalg.block_diag(*to_totals)).reshape(
+            len(rows), n_units, -1
+        )
+        series = np.einsum("qit,it->qt", influence, self.residuals)
+        value = rows @ self.centres.ravel() - target
+        by_period = np.linalg.solve(series @ series.T, value / statistic) @ series
+        raw = self.residuals * by_period
+        squares = self.residuals**2
+        own = squares.mean(axis=1)
+        pooled = np.array([own[self.labels == label].mean() for label in self.labels])
+        halves = squares[:, : n_periods // 2].mean(axis=1) - squares[:, n_periods // 2 :].mean(axis=1)
+        variances = pooled + clear_share((own / pooled - 1) ** 2, (halves / pooled / 2) ** 2) * (own - pooled)
+        cosines = np.sqrt(2 / n_periods) * np.cos(
+            np.pi * np.outer(np.arange(n_periods) + 0.5, np.arange(1, n_periods)) / n_periods
+        )
+        smooth, departures, noise = [], [], []
+        for unit, label in enumerate(self.labels):
+            inside = self.labels == label
+            gram = np.einsum("i,ikt,ilt->kl", variances[inside], design[inside], design[inside])
+            slopes = np.linalg.solve(gram, np.einsum("ikt,it->k", design[inside], raw[inside]))
+            smooth.append(variances[unit] * slopes @ design[unit])
+            metric, gap = np.linalg.inv(gram / inside.sum()), design[unit] @ (raw[unit] - smooth[-1])
+            terms = (design[unit] * self.residuals[unit]) @ cosines * (by_period @ cosines)
+            departures.append(gap @ metric @ gap)
+            noise.append((n_periods - 1) * np.trace(metric @ np.atleast_2d(np.cov(terms))))
+        self.share = clear_share(np.array(departures), np.array(noise))
+        return statistic, np.einsum("idt,it->id", to_totals, smooth + self.share * (raw - smooth))
+
     def keeps(self, direction):
         return lambda x: same_partition(
             self.procedure.moved(x * direction).best(self.n_groups)[1], self.labels
         )
 
-    def check(self, covariance):
+    def check(self, covariance=None):
         assert same_partition(self.procedure.best(self.n_groups)[1], self.labels)
         values = [[estimate.value for estimate in group.estimates.values()] for group in self.result.groups]
         assert np.allclose(values, self.centres[:, : self.n_terms], rtol=1e-9)
         for name, rows, target in self.hypotheses():
-            statistic, direction = self.procedure.line(self.labels, rows, target, covariance)
+            if covariance is None:
+                statistic, direction = self.shrunk_line(rows, target)
+            else:
+                statistic, direction = self.procedure.line(self.labels, rows, target, covariance)
             assert named(self.result, name).statistic == pytest.approx(statistic, rel=1e-8)
             assert_set_is_right(named(self.result, name), self.keeps(direction), self.generator, 6)
 
@@ -99,7 +148,14 @@ DESIGNS = list(itertools.product(["tsk", "pcr", "gfe"], [2, 3], [1, 6], [1, 2]))
 @pytest.mark.parametrize(("seed", "design"), list(enumerate(DESIGNS)), ids=str)
 def test_the_set_is_where_the_whole_procedure_returns_the_same_partition(seed, design):
     case = Case(seed, *design[:3], n_terms=design[3], variance={"estimator": "cosine"})
-    case.check(case.cosine())
+    case.check()
+
+
+@pytest.mark.parametrize("estimator", ["tsk", "pcr", "gfe"])
+def test_common_shocks_keep_a_share_of_each_units_own_direction(estimator):
+    case = Case(0, estimator, 2, 3, n_periods=60, n_units=90, shocks=2)
+    case.check()
+    assert case.share > 0
 
 
 @pytest.mark.parametrize("estimator", ["tsk", "pcr"])
@@ -172,24 +228,27 @@ def set_by_bisection(keeps, grid):
 
 
 @pytest.mark.parametrize(("seed", "estimator"), list(enumerate(["tsk", "pcr", "gfe"])))
-def test_an_interval_inverts_the_truncated_normal_and_covers_the_ordinary_one(seed, estimator):
+def test_an_interval_inverts_the_truncated_law_and_covers_the_ordinary_one(seed, estimator):
     case = Case(seed, estimator, 2, 2, n_units=12, variance={"estimator": "cosine"})
     estimate = case.result.groups[0].estimates["x1"]
     row = np.eye(1, case.centres.size, 1)
-    direction = case.procedure.line(case.labels, row, 0, case.cosine())[1] * np.sign(estimate.value)
-    pieces = set_by_bisection(case.keeps(direction), np.sinh(np.linspace(-5, 5, 301)) / 2)
+    direction = case.shrunk_line(row, 0)[1] * np.sign(estimate.value)
+    pieces = set_by_bisection(case.keeps(direction), np.sinh(np.linspace(-9, 9, 401)) / 2)
 
     def share_above(bound):
         mean = (bound - estimate.value) / estimate.std_error
         side = 1 if mean < 0 else -1  # work in the upper tail, where nothing cancels
 
-        def mass(ends):
-            return sum(
-                abs(mpmath.ncdf(side * (mean - low)) - mpmath.ncdf(side * (mean - high)))
-                for low, high in ends
-            )
+        def log_mass(ends, scale):
+            logs = np.sort(special.log_ndtr(side * scale * (mean - ends[ends[:, 0] < ends[:, 1]])), axis=1)
+            return special.logsumexp(logs[:, 1] + np.log(-np.expm1(logs[:, 0] - logs[:, 1])))
 
-        return float(mass(np.maximum(pieces, 0)) / mass(pieces))
+        def weighted_share(scale):
+            share = np.exp(log_mass(np.maximum(pieces, 0), scale) - log_mass(pieces, scale))
+            return share * stats.chi.pdf(scale, terms, scale=terms**-0.5)
+
+        terms = case.result.settings.variance.terms
+        return integrate.quad(weighted_share, 0, 4)[0]
 
     ends = [
         (estimate.interval.low, estimate.naive_interval.low),

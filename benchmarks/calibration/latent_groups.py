@@ -1,0 +1,162 @@
+"""Size, power and coverage of `group_regression` on the designs of Akgun and Okui (2025)."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+from scipy import linalg, signal
+
+import inference
+from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections
+from benchmarks.calibration.latent_groups_paper import PAPER
+from inference.arrays import Floats
+
+SIZES = 40, 80
+SECOND_SLOPES = {1: (2, 1), 2: (4, 1), 3: (4, 2)}
+ESTIMATORS = "tsk", "pcr", "gfe"
+CASES = {1: "no effects (Table 2)", 2: "unit effects (Table 3)", 3: "grouped fixed effects (Table 4)"}
+HYPOTHESES = [
+    {"kind": "homogeneity", "name": "H1"},
+    {"kind": "homogeneity", "name": "H2", "terms": ["x2"]},
+    {"kind": "zero", "name": "H3", "terms": ["x1"]},
+]
+TRUE_NULLS = {(1, "H1"), (1, "H2"), (2, "H2")}
+STARTS = 10
+
+
+@dataclass(frozen=True)
+class Design:
+    case: int
+    dgp: int
+    n_periods: int
+
+    def draw(self, generator: np.random.Generator) -> inference.Table:
+        n_periods, burn_in = self.n_periods, 30
+        first, other, shocks = spatial_root() @ generator.normal(size=(3, sum(SIZES), n_periods + burn_in))
+        late = shocks[:, burn_in + n_periods // 2 :]
+        late *= np.sqrt(4 / generator.chisquare(6, late.shape[1]))  # multivariate t(6) with unit variance
+        innovations = np.stack([first, 0.4 * first + np.sqrt(0.84) * other, shocks])
+        x1, x2, errors = signal.lfilter([np.sqrt(0.75)], [1, -0.5], innovations)[:, :, burn_in:]
+        slopes = np.repeat([(2, 1), SECOND_SLOPES[self.dgp]], SIZES, axis=0)
+        outcomes = slopes[:, :1] * x1 + slopes[:, 1:] * x2 + errors
+        if self.case > 1:
+            outcomes += generator.normal(0, 0.5, (sum(SIZES), 1))
+        if self.case == 3:
+            angles = 2 * np.pi * np.arange(1, n_periods + 1) / n_periods
+            outcomes += np.repeat([0.8 * np.sin(angles), 2 + np.sin(angles + np.pi / 4)], SIZES, axis=0)
+        return long_table(y=outcomes, x1=x1, x2=x2)
+
+
+@cache
+def spatial_root() -> Floats:
+    places = [np.linspace(0, 1, size) for size in SIZES]
+    blocks = [0.2 * np.exp(-np.abs(line[:, None] - line) / 0.3) + 0.8 * np.eye(len(line)) for line in places]
+    return np.linalg.cholesky(linalg.block_diag(*blocks))
+
+
+def replicate(design: Design, generator: np.random.Generator) -> dict[str, float]:
+    table, figures = design.draw(generator), {}
+    analysis = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y", "x": ["x1", "x2"]}
+    analysis |= {"groups": 2, "intercept": False, "effects": "none" if design.case == 1 else "unit"}
+    analysis |= {"hypotheses": HYPOTHESES, "starts": STARTS, "seed": int(generator.integers(2**31))}
+    for estimator, variant in itertools.product(ESTIMATORS, ("default", "published")):
+        result = inference.run(
+            table, analysis | {"estimator": estimator, "variant": variant, "intervals": False}
+        )
+        for test in result.tests:
+            figures[f"{estimator} {variant} {test.name}"] = test.p_value
+            figures[f"{estimator} {variant} {test.name} naive"] = test.naive_p_value
+    return figures
+
+
+def replicate_intervals(design: Design, estimator: str, generator: np.random.Generator) -> dict[str, float]:
+    """Whether the intervals cover, for the coefficients that are the same in every unit, however grouped."""
+    analysis = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y", "x": ["x1", "x2"]}
+    analysis |= {"groups": 2, "intercept": False, "effects": "none" if design.case == 1 else "unit"}
+    analysis |= {"hypotheses": HYPOTHESES[:2], "starts": STARTS, "seed": int(generator.integers(2**31))}
+    result = inference.run(design.draw(generator), analysis | {"estimator": estimator})
+    targets = {"large": result.groups[0].estimates["x2"], "small": result.groups[1].estimates["x2"]}
+    figures = {name: covers(estimate.interval, 1) for name, estimate in targets.items()}
+    figures["contrast"] = covers(result.tests[1].estimate.interval, 0)
+    figures["naive"] = covers(result.tests[1].estimate.naive_interval, 0)
+    return figures
+
+
+def covers(interval: inference.Interval, truth: float) -> bool:
+    return (interval.low is None or interval.low <= truth) and (
+        interval.high is None or truth <= interval.high
+    )
+
+
+def case_tables(runner: Runner, case: int) -> list[str]:
+    size, power = [], []
+    for dgp, n_periods in itertools.product(SECOND_SLOPES, (20, 50)):
+        design = Design(case, dgp, n_periods)
+        p_values = runner.simulate(str(design), partial(replicate, design))
+        for name in ("H1", "H2", "H3"):
+            row = [dgp, n_periods, name]
+            for estimator, printed in zip(ESTIMATORS, PAPER[case, dgp, n_periods, name], strict=True):
+                row += [
+                    *(
+                        rejections(p_values[f"{estimator} {kind} {name}"])
+                        for kind in ("default", "published")
+                    ),
+                    printed,
+                ]
+            if (dgp, name) in TRUE_NULLS:
+                size.append([*row, rejections(p_values[f"pcr default {name} naive"])])
+            else:
+                power.append(row)
+    header = [
+        "DGP",
+        "T",
+        "Null",
+        *(f"{name.upper()} {kind}" for name in ESTIMATORS for kind in ("default", "published", "paper")),
+    ]
+    return [
+        f"## Size with {CASES[case]}",
+        markdown_table([*header, "PCR naive"], size),
+        f"## Power with {CASES[case]}",
+        markdown_table(header, power),
+    ]
+
+
+def coverage_table(runner: Runner) -> str:
+    rows = []
+    for (case, estimator), dgp, n_periods in itertools.product(
+        [(1, "tsk"), (1, "pcr"), (3, "gfe")], (1, 2), (20, 50)
+    ):
+        design = Design(case, dgp, n_periods)
+        covered = runner.simulate(f"{design} {estimator}", partial(replicate_intervals, design, estimator))
+        rows.append(
+            [
+                estimator.upper(),
+                dgp,
+                n_periods,
+                *(Rate.of(covered[key] == 1) for key in ("large", "small", "contrast", "naive")),
+            ]
+        )
+    return markdown_table(
+        ["Estimator", "DGP", "T", "x2[1]", "x2[2]", "x2[1] - x2[2]", "naive, x2[1] - x2[2]"], rows
+    )
+
+
+def write(runner: Runner) -> None:
+    runner.publish(
+        "latent_groups",
+        "Latent-group regressions",
+        "The designs are those of Akgun and Okui (2025): N = 120, G = 2, serially and spatially correlated "
+        f"errors. We use {STARTS} starts. In DGP 1 the groups have the same slopes, in DGP 2 the first "
+        "slope differs, and in DGP 3 both do. H1 is that both slopes are equal across groups, H2 that the "
+        "second is, and H3 that the first is zero in both. `default` and `published` are our two variants; "
+        "`paper` is the printed figure. With grouped fixed effects, only GFE is correctly specified.",
+        *itertools.chain.from_iterable(case_tables(runner, case) for case in CASES),
+        "## Coverage of the default 95% intervals",
+        "TSK and PCR are run without effects, and GFE with grouped fixed effects.",
+        coverage_table(runner),
+    )
+
+
+if __name__ == "__main__":
+    main(write)

@@ -1,0 +1,138 @@
+"""Size and power of `epa_unknown_clusters` on the designs of the paper that proposed it."""
+
+import itertools
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+import inference
+from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections
+from benchmarks.calibration.plots import save_null_plot
+from inference.arrays import Floats
+
+N_UNITS = 50
+CHOICES = {"G = 2": 2, "G chosen": {"max": 5}}
+
+# The paper's rejection rates in percent with G = 2 and with G chosen, by (DGP, T).
+PAPER_SIZE = {
+    (1, 50): (6, 6), (1, 100): (4, 5), (2, 50): (6, 6), (2, 100): (5, 5),
+    (4, 50): (10, 9), (4, 100): (9, 9), (5, 50): (9, 8), (5, 100): (9, 9),
+}  # fmt: skip
+PAPER_CONDITIONAL_SIZE = {(1, 50): (4, 4), (5, 50): (6, 6)}
+PAPER_POWER = {(3, 50): (54, 51), (3, 100): (87, 83), (5, 50): (80, 72), (5, 100): (98, 96)}
+
+
+@dataclass(frozen=True)
+class Design:
+    """DGP 1, 3 and 5 have a common factor, 4 and 5 MA(1) errors. Only in DGP 3 do the groups' means cancel."""
+
+    dgp: int
+    n_periods: int
+    distance: float = 0.0
+    unequal: bool = False
+    conditional: bool = False
+
+    def draw(self, generator: np.random.Generator) -> inference.Table:
+        loadings = np.random.default_rng(0).normal(size=(N_UNITS, 1))  # drawn once, as in the paper
+        loadings *= np.sqrt(0.2) / loadings.std()
+        shocks = generator.normal(size=(N_UNITS, self.n_periods + 1))
+        errors = shocks[:, 1:] + 0.5 * (self.dgp >= 4) * shocks[:, :-1]
+        if self.unequal:
+            errors *= np.geomspace(0.5, 2, N_UNITS)[:, None]
+        instrument, factor = generator.normal(size=(2, self.n_periods))
+        signs = np.where(np.arange(N_UNITS) < N_UNITS // 2, -1, 1)[:, None]
+        means = self.distance * (signs + (self.dgp != 3))
+        return long_table(d=means + (self.dgp % 2) * loadings * factor + errors, instrument=instrument)
+
+
+def replicate(design: Design, groups: object, generator: np.random.Generator) -> dict[str, float]:
+    table = design.draw(generator)
+    analysis = {"type": "epa_unknown_clusters", "unit": "unit", "time": "time", "differential": "d"}
+    analysis |= {"groups": groups, "instruments": ["instrument"] * design.conditional}
+    analysis["seed"] = int(generator.integers(2**31))
+    tests = {test.name: test for test in inference.run(table, analysis).tests}
+    return {
+        "default": tests["clustered"].p_value,
+        "homogeneity": tests["homogeneity"].p_value,
+        "joint": tests["joint"].p_value,
+        "group_1": tests["group_1"].p_value,
+        "pair_1_2": tests["pair_1_2"].p_value,
+        "naive": tests["joint"].naive_p_value,
+        "published": inference.run(table, analysis | {"variant": "published"}).tests[0].p_value,
+        "split": inference.run(table, analysis | {"method": "split"}).tests[0].p_value,
+    }
+
+
+def table_of(
+    runner: Runner,
+    designs: list[Design],
+    paper: dict,
+    columns: list[str],
+    kept: dict[Design, dict[str, Floats]],
+) -> str:
+    rows = []
+    for design, (index, (choice, groups)) in itertools.product(designs, enumerate(CHOICES.items())):
+        p_values = runner.simulate(f"{design} {choice}", partial(replicate, design, groups))
+        kept.setdefault(design, p_values)
+        printed = "" if design.unequal else paper[design.dgp, design.n_periods][index]
+        rates = [rejections(p_values[column]) for column in columns]
+        rows.append([design.dgp, design.n_periods, choice, rates[0], printed, *rates[1:]])
+    return markdown_table(["DGP", "T", "Groups", columns[0], "paper", *columns[1:]], rows)
+
+
+def write(runner: Runner) -> None:
+    kept: dict[Design, dict[str, Floats]] = {}
+    size = ["default", "published", "split", "naive", "homogeneity", "joint", "group_1"]
+    tables = [
+        table_of(runner, [Design(*cell) for cell in PAPER_SIZE], PAPER_SIZE, size, kept),
+        table_of(runner, [Design(*cell, unequal=True) for cell in PAPER_SIZE], PAPER_SIZE, size, kept),
+        table_of(
+            runner,
+            [Design(*cell, conditional=True) for cell in PAPER_CONDITIONAL_SIZE],
+            PAPER_CONDITIONAL_SIZE,
+            size,
+            kept,
+        ),
+        table_of(
+            runner,
+            [Design(*cell, 0.25) for cell in PAPER_POWER],
+            PAPER_POWER,
+            [*size[:3], "homogeneity", "joint"],
+            kept,
+        ),
+    ]
+    panels = {
+        "Common factor (DGP 1)": kept[Design(1, 50)],
+        "Factor, MA(1), unequal variances (DGP 5)": kept[Design(5, 50, unequal=True)],
+    }
+    curves = {"clustered": "default", "pair_1_2": "pair_1_2", "split": "split", "naive": "naive"}
+    save_null_plot(
+        runner.folder / "null-p-values.svg",
+        {
+            title: {label: p_values[key] for label, key in curves.items()}
+            for title, p_values in panels.items()
+        },
+    )
+    runner.publish(
+        "unknown_clusters",
+        "Forecast tests with unknown clusters",
+        "The designs are DGP 1 to 5 of the paper on clustered tests with unknown clusters, with N = 50. "
+        "Ours use the product's defaults: 100 starts and the default number of cosines. The paper sets "
+        "that number by hand for each design. `default`, `published` and `split` are the `clustered` test; "
+        "`naive` is the F test that ignores the search; the last columns are other default tests. Under "
+        "the null, DGP 3 is DGP 1.",
+        "## Size",
+        tables[0],
+        "## Size with unequal unit variances",
+        "The units' error standard deviations run from 0.5 to 2. The paper has no such design.",
+        tables[1],
+        "## Size of conditional tests",
+        tables[2],
+        "## Power at d = 0.25",
+        tables[3],
+    )
+
+
+if __name__ == "__main__":
+    main(write)
