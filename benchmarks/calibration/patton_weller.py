@@ -75,7 +75,7 @@ def write(runner: Runner) -> None:
         "## Patton and Weller's Table 1",
         f"The published variant of the `iid` variance, with {_STARTS} starts. The paper's figure, from 1,000 "
         "replications, follows the slash. "
-        "At T = 50 our rates lie above the paper's, as the printed variance divides by P and not P - 1.",
+        "At T = 50 our rates lie above the paper's, in part as the printed variance divides by P, not P - 1.",
         _table_one(runner),
         "## The defaults",
         "Mixed noise, for 2 groups, 5 groups and their Bonferroni combination over 2 to 5. The default "
