@@ -70,6 +70,14 @@ class Attempt:
             return failures.MEMORY_LIMIT
         return failures.TIME_LIMIT if time.monotonic() > self._deadline and not self.superseded else None
 
+    def log_outcome(self, outcome: Success | JobError, *, stored: bool) -> None:
+        if not stored:
+            self.log.info("outcome dropped: the job has ended or has a newer attempt")
+        elif isinstance(outcome, Success):
+            self.log.info("job succeeded")
+        else:
+            self.log.warning("job failed: %s", outcome.code)
+
     def _analyse(self, table: Table, stopping: Callable[[], bool]) -> Success:
         def report(fraction: float) -> None:
             if self.superseded or stopping():

@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import dataclass
+from typing import Any
 
 from worker.connection import Connection, milliseconds
 from worker.records import Claim, JobError
@@ -22,10 +23,7 @@ class Leases:
     settings: WorkerSettings
 
     def claim(self) -> Claim | None:
-        reply = self.connection.call(
-            "claim", lease=secrets.token_hex(8), lease_time=milliseconds(self.settings.lease_seconds)
-        )
-        return Claim.model_validate_json(reply) if reply else None
+        return _claimed(self.connection.call("advance", terms=self._terms())[1])
 
     def renew(self, claim: Claim, progress: float) -> bool:
         lease_time = milliseconds(self.settings.lease_seconds)
@@ -36,12 +34,28 @@ class Leases:
         )
 
     def finish(self, claim: Claim, outcome: Success | JobError) -> bool:
-        held = {"id": claim.id, "lease": claim.lease}
-        if isinstance(outcome, JobError):
-            return bool(self.connection.call("finish", error=outcome.model_dump_json(), **held))
-        # As text, so that Lua passes on every digit.
-        p_value = None if outcome.headline_p_value is None else str(outcome.headline_p_value)
-        return bool(self.connection.call("finish", outcome.result, p_value=p_value, **held))
+        return bool(self._advance(claim, outcome, None)[0])
+
+    def finish_and_claim(self, claim: Claim, outcome: Success | JobError) -> tuple[bool, Claim | None]:
+        stored, following = self._advance(claim, outcome, self._terms())
+        return bool(stored), _claimed(following)
 
     def hand_back(self, claim: Claim) -> None:
         self.connection.call("hand_back", id=claim.id, lease=claim.lease)
+
+    def _terms(self) -> dict[str, object]:
+        return {"lease": secrets.token_hex(8), "lease_time": milliseconds(self.settings.lease_seconds)}
+
+    def _advance(self, claim: Claim, outcome: Success | JobError, terms: dict[str, object] | None) -> Any:
+        fields, result = {"id": claim.id, "lease": claim.lease}, b""
+        if isinstance(outcome, JobError):
+            fields["error"] = outcome.model_dump_json()
+        else:
+            result = outcome.result
+            if outcome.headline_p_value is not None:
+                fields["p_value"] = str(outcome.headline_p_value)  # as text, so that Lua keeps every digit
+        return self.connection.call("advance", result, outcome=fields, terms=terms)
+
+
+def _claimed(reply: bytes | None) -> Claim | None:
+    return Claim.model_validate_json(reply) if reply else None

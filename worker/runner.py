@@ -51,38 +51,35 @@ class Runner:
     def run_waiting_jobs(self) -> None:
         """Run jobs until none waits. If Redis goes away, the sweep sends a new message on its return."""
         with suppress(RedisError):
-            claim = self._claim()
+            claim = None if self._stopping() else self._leases.claim()
             self._broker.wake_a_worker()
             while claim:
-                self._run(claim)
-                claim = self._claim()
+                claim = self._run(claim)
 
     def leave(self) -> None:
         with suppress(RedisError):
             presence.withdraw(self._connection)
 
-    def _claim(self) -> Claim | None:
-        return None if self._stopping() else self._leases.claim()
-
-    def _run(self, claim: Claim) -> None:
+    def _run(self, claim: Claim) -> Claim | None:
+        """Returns the claim to the next job."""
         attempt = self._attempt = Attempt(claim, self._settings, self._process)
         attempt.log.info("job started")
         try:
             outcome = attempt.compute(self._load_table, self._stopping)
-            self._persist(lambda: self._finish(attempt, outcome))
+            stored, following = self._persist(lambda: self._advance(claim, outcome))
         except StoppedError:
             attempt.log.info("job stopped")
             self._leases.hand_back(claim)
+            return None if self._stopping() else self._leases.claim()
         finally:
             self._attempt = None
+        attempt.log_outcome(outcome, stored=stored)
+        return following
 
-    def _finish(self, attempt: Attempt, outcome: Success | JobError) -> None:
-        if not self._leases.finish(attempt.claim, outcome):
-            attempt.log.info("outcome dropped: the job has ended or has a newer attempt")
-        elif isinstance(outcome, Success):
-            attempt.log.info("job succeeded")
-        else:
-            attempt.log.warning("job failed: %s", outcome.code)
+    def _advance(self, claim: Claim, outcome: Success | JobError) -> tuple[bool, Claim | None]:
+        if self._stopping():
+            return self._leases.finish(claim, outcome), None
+        return self._leases.finish_and_claim(claim, outcome)
 
     def _load_table(self, dataset_id: str) -> Table:
         return self._persist(lambda: self._tables.load(dataset_id))
@@ -112,7 +109,7 @@ class Runner:
         if attempt is None or (error := attempt.breach()) is None:
             return
         with suppress(RedisError):
-            self._finish(attempt, error)
+            attempt.log_outcome(error, stored=self._leases.finish(attempt.claim, error))
             attempt.superseded = True
         if error is failures.MEMORY_LIMIT:
             # Nothing else stops the growth at once. Celery starts a new process.

@@ -39,9 +39,9 @@ local function load_owned(kind, id)
 end
 
 -- The job, if the caller's attempt is still the current one.
-local function load_leased()
-  local job = load('job', args.id)
-  if job and job.status == 'running' and job.lease == args.lease then return job end
+local function load_leased(claim)
+  local job = load('job', claim.id)
+  if job and job.status == 'running' and job.lease == claim.lease then return job end
 end
 
 local function encode(record)
