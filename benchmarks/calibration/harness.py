@@ -44,8 +44,8 @@ class Runner:
         else:
             with ProcessPoolExecutor(self.processes) as pool:
                 rows = list(pool.map(one, range(self.replications), chunksize=10))
-        print(cell, flush=True)
         frame = pd.DataFrame(rows)
+        print(cell, flush=True)
         return {str(name): frame[name].to_numpy(dtype=np.float64) for name in frame}
 
     def publish(self, name: str, title: str, *blocks: str) -> None:

@@ -22,6 +22,7 @@ HYPOTHESES = [
     {"kind": "zero", "name": "H3", "terms": ["x1"]},
 ]
 TRUE_NULLS = {(1, "H1"), (1, "H2"), (2, "H2")}
+STRESSES = "independent", "unequal unit variances", "variance depends on x", "common factors"
 STARTS = 10
 
 
@@ -55,11 +56,15 @@ def spatial_root() -> Floats:
     return np.linalg.cholesky(linalg.block_diag(*blocks))
 
 
+def request(case: int, generator: np.random.Generator) -> dict[str, object]:
+    analysis = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y", "x": ["x1", "x2"]}
+    analysis |= {"groups": 2, "intercept": False, "effects": "none" if case == 1 else "unit"}
+    return analysis | {"starts": STARTS, "seed": int(generator.integers(2**31))}
+
+
 def replicate(design: Design, generator: np.random.Generator) -> dict[str, float]:
     table, figures = design.draw(generator), {}
-    analysis = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y", "x": ["x1", "x2"]}
-    analysis |= {"groups": 2, "intercept": False, "effects": "none" if design.case == 1 else "unit"}
-    analysis |= {"hypotheses": HYPOTHESES, "starts": STARTS, "seed": int(generator.integers(2**31))}
+    analysis = request(design.case, generator) | {"hypotheses": HYPOTHESES}
     for estimator, variant in itertools.product(ESTIMATORS, ("default", "published")):
         result = inference.run(
             table, analysis | {"estimator": estimator, "variant": variant, "intervals": False}
@@ -72,9 +77,7 @@ def replicate(design: Design, generator: np.random.Generator) -> dict[str, float
 
 def replicate_intervals(design: Design, estimator: str, generator: np.random.Generator) -> dict[str, float]:
     """Whether the intervals cover, for the coefficients that are the same in every unit, however grouped."""
-    analysis = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y", "x": ["x1", "x2"]}
-    analysis |= {"groups": 2, "intercept": False, "effects": "none" if design.case == 1 else "unit"}
-    analysis |= {"hypotheses": HYPOTHESES[:2], "starts": STARTS, "seed": int(generator.integers(2**31))}
+    analysis = request(design.case, generator) | {"hypotheses": HYPOTHESES[:2]}
     result = inference.run(design.draw(generator), analysis | {"estimator": estimator})
     targets = {"large": result.groups[0].estimates["x2"], "small": result.groups[1].estimates["x2"]}
     figures = {name: covers(estimate.interval, 1) for name, estimate in targets.items()}
@@ -87,6 +90,38 @@ def covers(interval: inference.Interval, truth: float) -> bool:
     return (interval.low is None or interval.low <= truth) and (
         interval.high is None or truth <= interval.high
     )
+
+
+def replicate_stress(
+    errors: str, n_periods: int, variance: str, generator: np.random.Generator
+) -> dict[str, float]:
+    """A true null of homogeneity, with errors that the paper does not study."""
+    x1, x2, noise = generator.normal(size=(3, 74, n_periods))
+    if errors == "unequal unit variances":
+        noise *= np.geomspace(0.4, 2.5, len(noise))[:, None]
+    elif errors == "variance depends on x":
+        noise *= np.abs(x1 + x2)
+    elif errors == "common factors":
+        x1, x2 = (x + generator.normal(size=n_periods) for x in (x1, x2))
+        noise += generator.normal(size=(len(noise), 1)) * generator.normal(size=n_periods)
+    table = long_table(y=2 * x1 + x2 + noise, x1=x1, x2=x2)
+    analysis = request(2, generator) | {"hypotheses": HYPOTHESES[:1], "intervals": False}
+    analysis["variance"] = {"estimator": variance}
+    return {
+        name: inference.run(table, analysis | {"estimator": name}).tests[0].p_value for name in ESTIMATORS
+    }
+
+
+def stress_table(runner: Runner) -> str:
+    rows = []
+    for (n_periods, variance), errors in itertools.product(
+        [(7, "independent"), (7, "cosine"), (30, "cosine")], STRESSES
+    ):
+        p_values = runner.simulate(
+            f"{errors} {n_periods} {variance}", partial(replicate_stress, errors, n_periods, variance)
+        )
+        rows.append([n_periods, variance, errors, *(rejections(p_values[name]) for name in ESTIMATORS)])
+    return markdown_table(["T", "Variance", "Errors", "TSK", "PCR", "GFE"], rows)
 
 
 def case_tables(runner: Runner, case: int) -> list[str]:
@@ -155,6 +190,10 @@ def write(runner: Runner) -> None:
         "## Coverage of the default 95% intervals",
         "TSK and PCR are run without effects, and GFE with grouped fixed effects.",
         coverage_table(runner),
+        "## Size under other errors",
+        "H1 with N = 74 and unit effects. The default variance is `independent` at T = 7, and `cosine` at "
+        "T = 30.",
+        stress_table(runner),
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import signal
 
 import inference
 from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections
@@ -25,13 +26,14 @@ PAPER_POWER = {(3, 50): (54, 51), (3, 100): (87, 83), (5, 50): (80, 72), (5, 100
 
 @dataclass(frozen=True)
 class Design:
-    """DGP 1, 3 and 5 have a common factor, 4 and 5 MA(1) errors. Only in DGP 3 do the groups' means cancel."""
+    """DGP 1, 3 and 5 have a common factor, 4 and 5 MA(1) errors. In DGP 3 the groups' means cancel."""
 
     dgp: int
     n_periods: int
     distance: float = 0.0
     unequal: bool = False
     conditional: bool = False
+    persistence: float = 0.0
 
     def draw(self, generator: np.random.Generator) -> inference.Table:
         loadings = np.random.default_rng(0).normal(size=(N_UNITS, 1))  # drawn once, as in the paper
@@ -40,7 +42,10 @@ class Design:
         errors = shocks[:, 1:] + 0.5 * (self.dgp >= 4) * shocks[:, :-1]
         if self.unequal:
             errors *= np.geomspace(0.5, 2, N_UNITS)[:, None]
-        instrument, factor = generator.normal(size=(2, self.n_periods))
+        instrument = generator.normal(size=self.n_periods)
+        shocks = np.sqrt(1 - self.persistence**2) * generator.normal(size=self.n_periods + 50)
+        factor = signal.lfilter([1], [1, -self.persistence], shocks)[50:]
+        loadings += 0.3 * (self.persistence > 0)
         signs = np.where(np.arange(N_UNITS) < N_UNITS // 2, -1, 1)[:, None]
         means = self.distance * (signs + (self.dgp != 3))
         return long_table(d=means + (self.dgp % 2) * loadings * factor + errors, instrument=instrument)
@@ -50,9 +55,11 @@ def replicate(design: Design, groups: object, generator: np.random.Generator) ->
     table = design.draw(generator)
     analysis = {"type": "epa_unknown_clusters", "unit": "unit", "time": "time", "differential": "d"}
     analysis |= {"groups": groups, "instruments": ["instrument"] * design.conditional}
-    analysis["seed"] = int(generator.integers(2**31))
+    analysis |= {"seed": int(generator.integers(2**31)), "starts": 10 if design.conditional else 100}
+    widest = {"variance": {"estimator": "cosine", "terms": design.n_periods - 1}}
     tests = {test.name: test for test in inference.run(table, analysis).tests}
-    return {
+    extra = {"B = T - 1": inference.run(table, analysis | widest).tests[0].p_value} if design.distance else {}
+    return extra | {
         "default": tests["clustered"].p_value,
         "homogeneity": tests["homogeneity"].p_value,
         "joint": tests["joint"].p_value,
@@ -75,32 +82,25 @@ def table_of(
     for design, (index, (choice, groups)) in itertools.product(designs, enumerate(CHOICES.items())):
         p_values = runner.simulate(f"{design} {choice}", partial(replicate, design, groups))
         kept.setdefault(design, p_values)
-        printed = "" if design.unequal else paper[design.dgp, design.n_periods][index]
+        printed = paper[design.dgp, design.n_periods][index] if paper else ""
         rates = [rejections(p_values[column]) for column in columns]
-        rows.append([design.dgp, design.n_periods, choice, rates[0], printed, *rates[1:]])
+        name = f"{design.dgp}, AR {design.persistence}" if design.persistence else design.dgp
+        rows.append([name, design.n_periods, choice, rates[0], printed, *rates[1:]])
     return markdown_table(["DGP", "T", "Groups", columns[0], "paper", *columns[1:]], rows)
 
 
 def write(runner: Runner) -> None:
     kept: dict[Design, dict[str, Floats]] = {}
     size = ["default", "published", "split", "naive", "homogeneity", "joint", "group_1"]
+    persistent = [Design(1, 50, persistence=persistence) for persistence in (0.3, 0.7)]
+    conditional = [Design(*cell, conditional=True) for cell in PAPER_CONDITIONAL_SIZE]
+    power = ["default", "B = T - 1", "published", "split", "homogeneity", "joint"]
     tables = [
+        table_of(runner, [Design(*cell, 0.25) for cell in PAPER_POWER], PAPER_POWER, power, kept),
         table_of(runner, [Design(*cell) for cell in PAPER_SIZE], PAPER_SIZE, size, kept),
-        table_of(runner, [Design(*cell, unequal=True) for cell in PAPER_SIZE], PAPER_SIZE, size, kept),
-        table_of(
-            runner,
-            [Design(*cell, conditional=True) for cell in PAPER_CONDITIONAL_SIZE],
-            PAPER_CONDITIONAL_SIZE,
-            size,
-            kept,
-        ),
-        table_of(
-            runner,
-            [Design(*cell, 0.25) for cell in PAPER_POWER],
-            PAPER_POWER,
-            [*size[:3], "homogeneity", "joint"],
-            kept,
-        ),
+        table_of(runner, [Design(*cell, unequal=True) for cell in PAPER_SIZE], {}, size, kept),
+        table_of(runner, conditional, PAPER_CONDITIONAL_SIZE, size, kept),
+        table_of(runner, persistent, {}, size, kept),
     ]
     panels = {
         "Common factor (DGP 1)": kept[Design(1, 50)],
@@ -123,14 +123,20 @@ def write(runner: Runner) -> None:
         "`naive` is the F test that ignores the search; the last columns are other default tests. Under "
         "the null, DGP 3 is DGP 1.",
         "## Size",
-        tables[0],
+        tables[1],
         "## Size with unequal unit variances",
         "The units' error standard deviations run from 0.5 to 2. The paper has no such design.",
-        tables[1],
-        "## Size of conditional tests",
         tables[2],
-        "## Power at d = 0.25",
+        "## Size of conditional tests",
+        "These use 10 starts.",
         tables[3],
+        "## Size with a persistent factor",
+        "The factor is an AR(1), and its loadings average 0.3. The paper has no such design.",
+        tables[4],
+        "## Power at d = 0.25",
+        "`B = T - 1` is the default variant with all cosines, which is nearest to the paper's setting for "
+        "DGP 3. In DGP 5 it ignores the autocorrelation, and so is not a valid test.",
+        tables[0],
     )
 
 

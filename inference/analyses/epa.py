@@ -52,11 +52,13 @@ class Epa(ForecastSpec):
         clustered = None
         if self.clusters is not None:
             clustered = GroupedValues(data.values, panel.clusters(self.clusters), panel.complete)
+            _require_observations(data, clustered)
         n_means = (clustered or overall).grouping.n_groups * len(data.terms)
-        variance = settle(self.variance, overall, n_means, self.horizon)
+        variance = settle(
+            self.variance, overall, n_means, self.horizon, contrasts=clustered.series if clustered else None
+        )
         require_testable(variance, overall)
         if clustered is not None:
-            _require_observations(data, clustered)
             require_testable(variance, clustered, "clusters")
         distances = read_distances(variance, panel) if isinstance(variance, Spatial) else None
 

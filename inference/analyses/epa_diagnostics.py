@@ -80,7 +80,7 @@ class EpaDiagnosticsResult(PanelResult):
     settings: EpaDiagnostics
     """The request with every default filled in. Submitting it again gives the same numbers."""
     dependence_found: bool
-    """Whether `cd_bias_adjusted_lm` or `cd_pesaran` rejects."""
+    """Whether `cd_bias_adjusted_lm` or `cd_pesaran` rejects at half of `alpha`."""
     autocorrelation_found: bool | None
     """Whether `autocorrelation` rejects; `null` if the panel does not allow that test."""
     mean_correlation: float
@@ -96,7 +96,8 @@ def _compute(
     centred = overall.centred()[:, 0]
     centred[~data.varies] = 0
     tests, mean_correlation = dependence_tests(centred[data.varies], spec.alpha)
-    dependent = any(test.reject for test in tests if test.name in ("cd_bias_adjusted_lm", "cd_pesaran"))
+    deciding = [test.p_value for test in tests if test.name in ("cd_bias_adjusted_lm", "cd_pesaran")]
+    dependent = min(deciding) <= spec.alpha / len(deciding)
     progress(1 / 3)
     factors = _factors(centred, spec, data)
     progress(2 / 3)
@@ -156,11 +157,12 @@ def _dependence_sentence(
 ) -> str:
     p_values = {test.name: p_text(test.p_value) for test in tests}
     evidence = f"bias-adjusted LM {p_values['cd_bias_adjusted_lm']}, CD {p_values['cd_pesaran']}"
-    claim = f"{level_text(alpha)} that the units' loss differentials are correlated ({evidence})"
+    claim = f"{level_text(alpha)} that the units' loss differentials are correlated"
+    claim += f" ({evidence}; each is tested at half that level)"
     if not dependent:
         return f"There is not enough evidence {claim}."
     factors = counted(n_factors, "common factor") if n_factors else "no common factor"
-    extent = f"the mean correlation is {correlation:.2f}, and the criterion picks {factors}"
+    extent = f"the mean correlation is {correlation:z.2f}, and the criterion picks {factors}"
     return f"There is evidence {claim}; {extent}."
 
 

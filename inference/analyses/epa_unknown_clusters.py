@@ -16,7 +16,7 @@ from inference.progress import Progress
 from inference.results import PanelResult
 from inference.selective.cosine_terms import with_selective_terms
 from inference.tables import Table
-from inference.variance.cautions import overlap_warnings
+from inference.variance.cautions import overlap_warnings, persistence_warnings
 from inference.variance.cosine import require_periods
 from inference.variance.group_means import require_testable, settle
 from inference.variance.grouped_values import GroupedValues
@@ -62,7 +62,7 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
             require_periods(data.panel.n_periods, 1)
             if isinstance(variance, Cosine):
                 variance = with_selective_terms(variance, data.values, n_means)
-        settled = settle(variance, tested, n_means, self.horizon)
+        settled = settle(variance, tested, n_means, self.horizon, contrasts=tested.values if split else None)
         require_testable(settled, tested)
         settings = self.model_copy(
             update={"variance": settled, "loss": self._loss_used, **(split.settings if split else {})}
@@ -97,6 +97,7 @@ def _compute(
             data, spec, search, spec.variance, split, progress, bonferroni=spec.group_choice == "bonferroni"
         )
     grouping = findings.grouping
+    series = grouping.means(data.values)
     return EpaUnknownClustersResult(
         summary=findings.summary,
         tests=findings.tests,
@@ -107,8 +108,9 @@ def _compute(
             *small_group_notices(grouping, data.panel.units),
             *findings.warnings,
             *overlap_warnings(spec.variance, spec.horizon),
+            *persistence_warnings(spec.variance, series[:, :, split.late if split else slice(None)]),
         ],
         panel=data.panel.facts,
         provenance=data.panel.provenance(),
-        series=data.series(grouping, grouping.means(data.values)),
+        series=data.series(grouping, series),
     )

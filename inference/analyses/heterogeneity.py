@@ -18,7 +18,7 @@ from inference.multiplicity import bonferroni_test
 from inference.progress import Progress, part_of
 from inference.results import Output, PanelResult, Series
 from inference.tables import Table
-from inference.variance.cosine import pooled_autocorrelation, with_terms
+from inference.variance.cosine import contrast_autocorrelation, with_terms
 from inference.variance.specs import Cosine
 
 _LEAST_FOR_COSINE = 20
@@ -72,8 +72,9 @@ def _settle(variance: SplitVariance | None, features: Features, n_restrictions: 
         enough = late.shape[2] >= max(_LEAST_FOR_COSINE, n_restrictions + _SPARE_PERIODS)
         variance = Cosine() if enough else ByUnit()
     if isinstance(variance, Cosine):
-        shared = late.mean(axis=0)  # cancels in the contrasts, so the rest has a say too
-        return with_terms(variance, shared, n_restrictions, persistence=pooled_autocorrelation(late - shared))
+        return with_terms(
+            variance, late.mean(axis=0), n_restrictions, persistence=contrast_autocorrelation(late)
+        )
     if isinstance(variance, Iid) and late.shape[2] == 1:
         message = "The iid variance needs two periods to test on, and the split leaves one. Use by_unit."
         raise InputError("split_too_short", message, "variance")

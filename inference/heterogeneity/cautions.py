@@ -6,7 +6,7 @@ from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import HeterogeneitySpec
 from inference.heterogeneity.trials import Trial
 from inference.results import Notice
-from inference.variance.cosine import pooled_autocorrelation
+from inference.variance.cosine import contrast_autocorrelation
 from inference.wording import listed
 
 _TOLERATED_DRIFT = 0.3  # in standard errors; it raises a 5% test's level to 6%
@@ -19,7 +19,7 @@ def assumption_warnings(spec: HeterogeneitySpec, features: Features) -> list[Not
             "The published iid and by_unit statistics reject too often when groups are small or periods few. "
             "Use them only to replicate published results."
         )
-    correlation = pooled_autocorrelation(features.late - features.late.mean(axis=0))
+    correlation = contrast_autocorrelation(features.late)
     if _drift(correlation, features, spec.gap or 0) > _TOLERATED_DRIFT:
         messages["parts_correlated"] = (
             f"The noise is autocorrelated (about {correlation:.2f}), so chance differences in the early "

@@ -102,5 +102,5 @@ def _examples(
         cell += 1 + int(np.argmax(flat[cell + 1 :]))
         unit, period = divmod(cell, len(span))
         column, lag = next((column, lag) for column, lag, grid in grids if np.isnan(grid[unit, period]))
-        examples.append(f"'{column}' for unit '{units[unit]}' in {periods[span[period] - lag]}")
+        examples.append(f"'{column}' for unit '{units[unit]}' in period {periods[span[period] - lag]}")
     return listed(list(dict.fromkeys(examples)))

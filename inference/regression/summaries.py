@@ -50,5 +50,5 @@ def regression_summary(
                 if rejected
                 else "no term shows a significant difference"
             )
-        sentences.append(f"Tested one at a time, {verdict}.")
+        sentences.append(f"Tested one at a time, with no adjustment for their number, {verdict}.")
     return " ".join(sentences)

@@ -61,7 +61,8 @@ def variance_notices(variance: RegressionVariance) -> list[Notice]:
     if not isinstance(variance, IndependentErrors):
         return []
     message = (
-        "This variance takes the errors to be independent across units and over time. With common shocks or "
-        "autocorrelation the p-values are too small."
+        "This variance takes the errors to be independent across units and over time, with a variance that "
+        "does not depend on the regressors. Otherwise the p-values are too small; the cosine variance needs "
+        "none of this, but has less power in short panels."
     )
     return [Notice(code="independent_errors", message=message)]

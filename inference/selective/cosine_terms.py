@@ -3,7 +3,14 @@
 import math
 
 from inference.arrays import Floats
-from inference.variance.cosine import pooled_autocorrelation, with_terms
+from inference.variance.cosine import (
+    bias_factor,
+    bounded_terms,
+    contrast_autocorrelation,
+    pooled_autocorrelation,
+    require_periods,
+    with_terms,
+)
 from inference.variance.specs import Cosine
 
 _BIAS_TIMES_PERIODS = 2.5
@@ -13,16 +20,16 @@ def with_selective_terms(spec: Cosine, scores: Floats, n_restrictions: int) -> C
     """Fill in the number of terms B for scores of shape (N, K, T), or check the given one.
 
     Here the B draws estimate a direction for every unit besides the variance, and noise in those directions
-    shortens the truncation set and costs power. So B is as large as the bias allows. Under an AR(1), the
-    variance is too small by the share b (B/T)^2 with b = pi^2 rho / (3 (1 - rho)^2). B sets that to 2.5/T.
-    rho is the larger of the autocorrelations within units and of their average. B is at most T/2, but at
-    least `n_restrictions` + 4 where T allows.
+    shortens the truncation set and costs power. So B is as large as the bias allows: it sets the share
+    b (B/T)^2, by which the variance falls short under an AR(1), to 2.5/T. The autocorrelation behind b is
+    the larger of that of the units' average and that of their differences.
     """
     n_periods = scores.shape[2]
-    if spec.terms is None:
-        correlation = max(pooled_autocorrelation(scores), pooled_autocorrelation(scores.mean(axis=0)[None]))
-        correlation = min(max(correlation, 1e-9), 0.97)
-        bias = math.pi**2 * correlation / (3 * (1 - correlation) ** 2)
-        terms = math.floor(min(n_periods / 2, math.sqrt(_BIAS_TIMES_PERIODS * n_periods / bias)))
-        spec = Cosine(terms=max(1, min(max(terms, n_restrictions + 4), n_periods - 1)))
-    return with_terms(spec, scores[0], n_restrictions)
+    if spec.terms is not None:
+        return with_terms(spec, scores[0], n_restrictions)
+    require_periods(n_periods, n_restrictions)
+    bias = bias_factor(
+        max(pooled_autocorrelation(scores.mean(axis=0)[None]), contrast_autocorrelation(scores))
+    )
+    terms = math.floor(math.sqrt(_BIAS_TIMES_PERIODS * n_periods / max(bias, 1 / n_periods)))
+    return bounded_terms(terms, bias, n_periods, n_restrictions)

@@ -6,7 +6,7 @@ import numpy as np
 
 from inference.arrays import Floats
 from inference.results import Notice
-from inference.variance.cosine import bias_factor, pooled_autocorrelation
+from inference.variance.cosine import bias_factor, contrast_autocorrelation, pooled_autocorrelation
 from inference.variance.kernels import kernel_weights
 from inference.variance.specs import (
     Cosine,
@@ -68,8 +68,8 @@ def overlap_warnings(spec: MeanVariance, horizon: int) -> list[Notice]:
 def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
     """Warn if the series under test, of shape (G, K, T), are too autocorrelated for the estimator."""
     n_periods, correlation = series.shape[2], pooled_autocorrelation(series)
-    if len(series) > 1:  # a large common shock can hide persistent differences between the groups
-        correlation = max(correlation, pooled_autocorrelation(series - series.mean(axis=0)))
+    if len(series) > 1:
+        correlation = max(correlation, contrast_autocorrelation(series))
     if correlation <= 2 / math.sqrt(n_periods):
         return []
     if isinstance(spec, Cosine):

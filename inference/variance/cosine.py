@@ -7,14 +7,17 @@ from scipy import fft
 
 from inference.arrays import Floats
 from inference.errors import InputError
+from inference.variance.blocks import unit_blocks
 from inference.variance.specs import Cosine
+
+_MOST_BIAS = 0.25
 
 
 def with_terms(spec: Cosine, series: Floats, n_restrictions: int, *, persistence: float = 0.0) -> Cosine:
     """Fill in the default number of terms B, or check the given one.
 
     The default is ceil(c T^(2/3)), where c falls from 1 as the lag-1 autocorrelation rises (Sun 2013).
-    It is kept at least `n_restrictions` + 4 where T allows, and below T: the T-th cosine is zero.
+    `bounded_terms` keeps it large enough for the restrictions.
 
     Args:
         series: Cross-sectional means, shape (K, T). The most persistent one decides.
@@ -25,8 +28,9 @@ def with_terms(spec: Cosine, series: Floats, n_restrictions: int, *, persistence
     if spec.terms is None:
         bias = bias_factor(max(pooled_autocorrelation(series[None]), persistence))
         shrinkage = min(1.0, 0.42293 * bias ** (-1 / 3)) if bias > 0 else 1.0
-        terms = max(math.ceil(shrinkage * n_periods ** (2 / 3) - 1e-9), n_restrictions + 4)
-        return Cosine(terms=min(terms, n_periods - 1))
+        return bounded_terms(
+            math.ceil(shrinkage * n_periods ** (2 / 3) - 1e-9), bias, n_periods, n_restrictions
+        )
     if not n_restrictions <= spec.terms < n_periods:
         raise InputError(
             "cosine_terms",
@@ -36,6 +40,16 @@ def with_terms(spec: Cosine, series: Floats, n_restrictions: int, *, persistence
             "variance.terms",
         )
     return spec
+
+
+def bounded_terms(terms: int, bias: float, n_periods: int, n_restrictions: int) -> Cosine:
+    """Raise B to q + 4, for power, but only to q + 1 if more would hide a quarter of the variance.
+
+    B stays below T, since the T-th cosine is zero. `bias` is the `bias_factor`.
+    """
+    tolerable = math.floor(n_periods * math.sqrt(_MOST_BIAS / max(bias, _MOST_BIAS)))
+    least = max(n_restrictions + 1, min(n_restrictions + 4, tolerable))
+    return Cosine(terms=min(max(terms, least), n_periods - 1))
 
 
 def bias_factor(correlation: float) -> float:
@@ -68,9 +82,20 @@ def cosine_series(draws: Floats, n_periods: int) -> Floats:
     return np.asarray(fft.idct(np.concatenate([[0.0], draws]), n=n_periods, norm="ortho"))
 
 
-def pooled_autocorrelation(values: Floats) -> float:
-    """The lag-1 autocorrelation within units, pooled over them. Of K terms in (N, K, T), the largest."""
-    centred = values - values.mean(axis=2, keepdims=True)
-    squares = np.einsum("ikt,ikt->k", centred, centred)
-    products = np.einsum("ikt,ikt->k", centred[..., 1:], centred[..., :-1])
+def pooled_autocorrelation(values: Floats, shared: Floats | float = 0.0) -> float:
+    """The lag-1 autocorrelation within units of `values` less `shared`, pooled over the units.
+
+    Of the K terms in values of shape (N, K, T), the largest counts; it is at least 0.
+    """
+    squares, products = np.zeros((2, values.shape[1]))
+    for units in unit_blocks(len(values), values[0].size):
+        centred = values[units] - shared
+        centred -= centred.mean(axis=2, keepdims=True)
+        squares += np.einsum("ikt,ikt->k", centred, centred)
+        products += np.einsum("ikt,ikt->k", centred[..., 1:], centred[..., :-1])
     return float(np.max(products[squares > 0] / squares[squares > 0], initial=0.0))
+
+
+def contrast_autocorrelation(values: Floats) -> float:
+    """That of the differences between units or groups, which a large common shock would otherwise hide."""
+    return pooled_autocorrelation(values, values.mean(axis=0))

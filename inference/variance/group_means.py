@@ -8,7 +8,7 @@ from inference.arrays import Booleans, Floats
 from inference.errors import InputError
 from inference.grouping import Grouping
 from inference.progress import Progress, ignore_progress
-from inference.variance.cosine import cosine_draws, require_periods, with_terms
+from inference.variance.cosine import contrast_autocorrelation, cosine_draws, require_periods, with_terms
 from inference.variance.distances import Distances
 from inference.variance.factor import factor_covariance, with_factor_limit, with_factors
 from inference.variance.grouped_values import GroupedValues
@@ -37,10 +37,18 @@ from inference.wald import SingularVarianceError, Wald
 MOST_MEANS = 2_000  # their covariance is a dense square matrix
 
 
-def settle(spec: MeanVariance, overall: GroupedValues, n_restrictions: int, horizon: int) -> MeanVariance:
+def settle(
+    spec: MeanVariance,
+    overall: GroupedValues,
+    n_restrictions: int,
+    horizon: int,
+    *,
+    contrasts: Floats | None = None,
+) -> MeanVariance:
     """Fill in an estimator's defaults, and check that the panel supports this many restrictions.
 
-    The defaults that take real computing are left to `tune`.
+    The defaults that take real computing are left to `tune`. `contrasts` holds series of shape (G, K, T)
+    whose differences are tested too.
     """
     n_units, _, n_periods = overall.values.shape
     if n_restrictions > MOST_MEANS:
@@ -54,7 +62,8 @@ def settle(spec: MeanVariance, overall: GroupedValues, n_restrictions: int, hori
         require_periods(n_periods, n_restrictions)
     match spec:
         case Cosine():
-            return with_terms(spec, overall.series[0], n_restrictions)
+            persistence = 0.0 if contrasts is None else contrast_autocorrelation(contrasts)
+            return with_terms(spec, overall.series[0], n_restrictions, persistence=persistence)
         case FixedT():
             return spec
         case PartialSample():

@@ -8,6 +8,7 @@ _MINUS = "\u2212"
 _DISTRIBUTIONS = {
     "chi_square": "χ²",
     "truncated_chi": "truncated χ",
+    "truncated_chi_mixture": "truncated χ mixture",
     "merged": "merged p-values",
     "bonferroni": "smallest p-value",
 }

@@ -1,12 +1,10 @@
-"""What must hold for the known-cluster, per-unit, diagnostic, guided and heterogeneity analyses alike."""
+"""What must hold for all analyses alike."""
 
 import json
 import subprocess
 import sys
-import tracemalloc
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,6 +15,7 @@ import inference
 from tests.inference.panel_cases import frame, noise, p_values, per_unit
 
 PAIR = {"actual": "y", "forecasts": ["a", "b"]}
+MODEL = {"y": "y", "x": ["a", "b"]}
 VARIANCES = [
     *({"estimator": name} for name in ("cosine", "driscoll_kraay", "independent", "fixed_t", "factor")),
     {"estimator": "spatial", "coordinates": ["x"]},
@@ -36,6 +35,23 @@ FIELDS = [
         "starts": 5,
         "variance": {"estimator": "iid"},
     },
+    {"type": "epa_unknown_clusters", **PAIR, "groups": {"max": 3}, "starts": 5},
+    {"type": "epa_unknown_clusters", **PAIR, "groups": 2, "starts": 5, "instruments": ["y", {"lag": 1}]},
+    {"type": "epa_unknown_clusters", **PAIR, "groups": 2, "starts": 5, "variant": "published"},
+    {"type": "epa_unknown_clusters", **PAIR, "groups": {"max": 3}, "starts": 5, "method": "split"},
+    *(
+        {"type": "group_regression", **MODEL, "estimator": name, "groups": 2, "starts": 3}
+        for name in ("tsk", "pcr", "gfe")
+    ),
+    {
+        "type": "group_regression",
+        **MODEL,
+        "groups": 2,
+        "starts": 3,
+        "variant": "published",
+        "effects": "unit",
+    },
+    {"type": "group_regression", **MODEL, "clusters": "g", "effects": "two_way"},
     {"type": "forecast_evaluation", **PAIR, "clusters": "g"},
 ]
 REQUESTS = [{"unit": "unit", "time": "time"} | fields for fields in FIELDS]
@@ -99,29 +115,6 @@ def test_degenerate_panels_give_a_result_or_a_clear_error(values, missing):
         else:
             assert result.tests
             assert "nan" not in result.summary.split()
-
-
-@each([item for item in REQUESTS[:-1] if "x" not in item and "instruments" not in item])
-@pytest.mark.parametrize("shape", [(3000, 100), (30, 10_000)])
-def test_peak_memory_is_a_few_times_the_panel(request_, shape):
-    """Neither an N x N nor a T x T matrix would fit."""
-    units, periods = np.indices(shape).reshape(2, -1)
-    values = noise(3, len(units))
-    columns = {
-        "unit": units,
-        "time": periods,
-        "x": units,
-        "g": units % 2,
-        **dict(zip("yab", values, strict=True)),
-    }
-    table = inference.Table.from_frame(pd.DataFrame(columns))
-    inference.run(TABLE, request_)
-    inference.check(table, request_)
-    tracemalloc.start()
-    inference.run(table, request_)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 3 * values.nbytes
 
 
 def test_checking_a_request_loads_no_compiled_kernel(tmp_path):

@@ -41,7 +41,7 @@ def test_missing_cells_are_counted_and_shown():
     error = refusal(HOLED)
     assert error.field == "missing"
     assert "2 of the 84" in error.message
-    assert "'d' for unit 'u1' in 3 and 'd' for unit 'u4' in 8" in error.message
+    assert "'d' for unit 'u1' in period 3 and 'd' for unit 'u4' in period 8" in error.message
 
 
 def test_drop_units():

@@ -9,13 +9,12 @@ from scipy import linalg, stats
 import inference
 from inference.clustering import sweep
 from inference.wald import equality_rows
+from tests.inference.panel_cases import frame, named
 from tests.inference.selective.twin import (
     Procedure,
     assert_set_is_right,
     cosine_covariance,
     labels_of,
-    long_frame,
-    named,
     same_partition,
 )
 
@@ -42,7 +41,7 @@ class Case:
         self.counts = [groups] if isinstance(groups, int) else range(2, groups["max"] + 1)
         grams = np.broadcast_to(np.eye(n_terms), (n_units, n_terms, n_terms))
         self.procedure = Procedure(grams, self.values.mean(axis=2), None, starts, seed)
-        self.run = lambda: inference.run(long_frame(d=differential, **instruments), analysis | options)
+        self.run = lambda: inference.run(frame(d=differential, **instruments), analysis | options)
 
     def partition(self, change=0.0):
         procedure = self.procedure.moved(change)

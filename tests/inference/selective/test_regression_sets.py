@@ -8,13 +8,12 @@ import pytest
 from scipy import integrate, linalg, special, stats
 
 import inference
+from tests.inference.panel_cases import frame, named
 from tests.inference.selective.twin import (
     Procedure,
     assert_set_is_right,
     cosine_covariance,
     labels_of,
-    long_frame,
-    named,
     same_partition,
 )
 
@@ -52,7 +51,7 @@ class Case:
         analysis = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y", "x": list(columns)}
         analysis |= {"estimator": estimator, "groups": n_groups, "starts": starts, "seed": seed}
         analysis |= {"intercept": False, "hypotheses": hypotheses}
-        self.result = inference.run(long_frame(y=self.y, **columns), analysis | options)
+        self.result = inference.run(frame(y=self.y, **columns), analysis | options)
         self.labels = labels_of(self.result)
         if estimator == "gfe":
             self.x = np.concatenate([self.x, np.tile(np.eye(n_periods), (n_units, 1, 1))], axis=2)
@@ -241,7 +240,7 @@ def test_an_interval_inverts_the_truncated_law_and_covers_the_ordinary_one(seed,
 
         def log_mass(ends, scale):
             logs = np.sort(special.log_ndtr(side * scale * (mean - ends[ends[:, 0] < ends[:, 1]])), axis=1)
-            return special.logsumexp(logs[:, 1] + np.log(-np.expm1(logs[:, 0] - logs[:, 1])))
+            return special.logsumexp(logs[:, 1], b=-np.expm1(logs[:, 0] - logs[:, 1]))
 
         def weighted_share(scale):
             share = np.exp(log_mass(np.maximum(pieces, 0), scale) - log_mass(pieces, scale))

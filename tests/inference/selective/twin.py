@@ -3,33 +3,20 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy import linalg
 
 from inference.clustering.starts import draw_starts
 
 
-def long_frame(**columns):
-    """A table with `unit` and `time`, from arrays that broadcast to (N, T)."""
-    arrays = np.broadcast_arrays(*columns.values())
-    units, periods = np.indices(arrays[0].shape)
-    flat = {name: array.ravel() for name, array in zip(columns, arrays, strict=True)}
-    return pd.DataFrame({"unit": units.ravel(), "time": periods.ravel(), **flat})
-
-
 def labels_of(result):
     labels = np.empty(result.panel.n_units, dtype=int)
     for index, group in enumerate(result.groups):
-        labels[[int(unit) for unit in group.units]] = index
+        labels[[int(unit[1:]) for unit in group.units]] = index
     return labels
 
 
 def same_partition(first, second):
     return first is not None and np.array_equal(first[:, None] == first, second[:, None] == second)
-
-
-def named(result, name):
-    return next(test for test in result.tests if test.name == name)
 
 
 @dataclass(frozen=True)

@@ -183,7 +183,8 @@ class TestDefaults:
 
     def test_cosine_terms_stay_above_the_restrictions_and_below_the_periods(self):
         walk = noise(6, 40).cumsum(axis=1)
-        assert run(frame(d=walk, g=per_unit(range(6))), clusters="g").settings.variance.terms == 10
+        assert run(frame(d=np.diff(noise(6, 25)), g=per_unit(range(6))), clusters="g").settings.variance.terms == 10
+        assert run(frame(d=walk, g=per_unit(range(6))), clusters="g").settings.variance.terms == 7
         assert run(frame(d=walk[:, :3])).settings.variance.terms == 2
 
 
@@ -392,7 +393,10 @@ def test_autocorrelation_beyond_what_a_variance_allows_gives_a_warning(kind, n_p
     assert ("strong_autocorrelation" in codes(run(table, kind, variance=variance, **clusters))) == warned
 
 
-def test_persistent_differences_between_clusters_give_a_warning_despite_a_large_common_shock():
+def test_persistent_differences_between_clusters_are_seen_despite_a_large_common_shock():
     values = signal.lfilter([1], [1, -0.9], noise(3, 200)) + 20 * noise(200, seed=1)
     table = frame(d=values, g=per_unit(range(3)))
-    assert (codes(run(table)), codes(run(table, clusters="g"))) == (set(), {"strong_autocorrelation"})
+    overall, clustered = run(table), run(table, clusters="g")
+    assert clustered.settings.variance.terms < overall.settings.variance.terms / 3
+    assert codes(overall) == set()
+    assert codes(run(table, clusters="g", variance=overall.settings.variance)) == {"strong_autocorrelation"}
