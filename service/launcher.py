@@ -19,7 +19,6 @@ from service.supervision import Part
 from worker.connection import Connection
 
 _TICK_SECONDS = 0.05
-_STOP_SECONDS = 15
 _DEATHS_THAT_END_A_START = 3
 # -P keeps the working directory, which may hold a user's own `worker` or `service`, off the path.
 _PANELINFER = (sys.executable, "-P", "-m", "service")
@@ -43,7 +42,7 @@ class Stack:
     def await_start(self, started: Callable[[], bool], log_hint: str = "the log above") -> None:
         def started_or_hopeless() -> bool:
             for part in self.parts:
-                if part.early_deaths >= _DEATHS_THAT_END_A_START:
+                if part.deaths >= _DEATHS_THAT_END_A_START:
                     raise StartError(f"The {part.name} does not start. See {log_hint}.")
             return started()
 
@@ -55,7 +54,9 @@ class Stack:
 
 
 @contextmanager
-def launch(settings: Settings, listener: socket.socket, *, data_dir: Path, workers: int) -> Iterator[Stack]:
+def launch(
+    settings: Settings, listener: socket.socket, *, data_dir: Path, workers: int, stop_seconds: float
+) -> Iterator[Stack]:
     """The parts read their settings from the environment. They run while the caller supervises the stack."""
     stack, environment = Stack(url_of(listener), []), dict(os.environ)
     with ExitStack() as cleanup:
@@ -63,13 +64,13 @@ def launch(settings: Settings, listener: socket.socket, *, data_dir: Path, worke
             server = cleanup.enter_context(embedded_server(data_dir, settings.max_store_bytes))
             environment["PANELINFER_REDIS_URL"] = server.url
             stack.parts.append(Part("embedded server", server.command, environment, [server.lock]))
-            cleanup.callback(_stop, stack.parts[:])
+            cleanup.callback(_stop, stack.parts[:], stop_seconds)
             redis = Connection(server.url).redis
             stack.await_start(lambda: _succeeds(redis.ping), str(data_dir / "redis.log"))
             redis.close()
         roles = _roles(listener, workers, environment)
         stack.parts.extend(roles)
-        cleanup.callback(_stop, roles)
+        cleanup.callback(_stop, roles, stop_seconds)
         stack.keep_alive()
         yield stack
 
@@ -83,11 +84,11 @@ def _roles(listener: socket.socket, workers: int, environment: Mapping[str, str]
     ]
 
 
-def _stop(parts: list[Part]) -> None:
+def _stop(parts: list[Part], seconds: float) -> None:
     for part in parts:
         part.ask_to_stop()
     for part in parts:
-        part.await_stop(_STOP_SECONDS)
+        part.await_stop(seconds)
 
 
 def _succeeds(probe: Callable[[], object]) -> bool:

@@ -26,7 +26,7 @@ def serve(host: str, port: int, data_dir: Path, workers: int) -> None:
     listener = listen(host, port, has_keys=bool(settings.api_keys))
     _interrupt_once_on(signal.SIGINT, signal.SIGTERM)
     try:
-        with launch(settings, listener, data_dir=data_dir, workers=workers) as stack:
+        with launch(settings, listener, data_dir=data_dir, workers=workers, stop_seconds=15) as stack:
             log.info("starting; the first start compiles the kernels", extra={"url": stack.url})
             stack.await_ready()
             print(f"panelinfer is ready at {stack.url} (interactive docs: {stack.url}/docs)", flush=True)
@@ -63,16 +63,17 @@ def check_worker() -> None:
 
 
 @contextmanager
-def temporary_stack() -> Iterator[Stack]:
+def temporary_stack(api_key: str) -> Iterator[Stack]:
     """A private stack with one worker, of which nothing is left afterwards."""
-    for setting in ("redis_url", "api_keys"):
-        os.environ.pop(variable(setting), None)
+    os.environ.pop(variable("redis_url"), None)
+    os.environ[variable("api_keys")] = api_key
     os.environ.setdefault(variable("log_level"), "ERROR")
     settings = _start()
+    listener = listen("127.0.0.1", 0, has_keys=True)
     _interrupt_once_on(signal.SIGINT, signal.SIGTERM)
     with (
         tempfile.TemporaryDirectory(prefix="panelinfer-") as data_dir,
-        launch(settings, listen("127.0.0.1", 0, has_keys=False), data_dir=Path(data_dir), workers=1) as stack,
+        launch(settings, listener, data_dir=Path(data_dir), workers=1, stop_seconds=0) as stack,
     ):
         stack.await_ready()
         yield stack

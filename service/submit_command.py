@@ -1,6 +1,7 @@
 """`panelinfer submit`: upload, submit, show the progress and print the result."""
 
 import json
+import secrets
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -32,14 +33,15 @@ def submit(order: Order) -> None:
         raise ClientError(f"There is no directory {order.report.parent} for the report.")
     messages = Console(stderr=True)
     with ExitStack() as cleanup:
-        url, keep_alive = order.url, None
+        url, api_key, keep_alive = order.url, order.api_key, None
         if url is None:
             from service.roles import temporary_stack
 
             messages.print("Starting a temporary service. The first start compiles the kernels.", style="dim")
-            stack = cleanup.enter_context(temporary_stack())
+            api_key = secrets.token_hex(24)  # keeps the machine's other users out
+            stack = cleanup.enter_context(temporary_stack(api_key))
             url, keep_alive = stack.url, stack.keep_alive
-        client = Client(url, order.api_key)
+        client = Client(url, api_key)
         dataset = client.upload(order.file, order.reading_options)
         messages.print(
             plain(" ".join([f"{order.file.name}: {dataset['rows']:,} rows.", *dataset["notes"]]), "dim")

@@ -30,8 +30,7 @@ class Part:
         descriptors: Sequence[int] = (),
     ) -> None:
         self.name = name
-        self.early_deaths = 0
-        """How often in a row it has died soon after starting."""
+        self.deaths = 0
         self._spawn = partial(
             subprocess.Popen,
             command,
@@ -44,6 +43,7 @@ class Part:
         )
         self._process: subprocess.Popen[Any] | None = None
         self._start_at = 0.0
+        self._delay = 0.0
 
     def keep_alive(self) -> None:
         now = time.monotonic()
@@ -52,8 +52,10 @@ class Part:
         elif self._process and self._process.poll() is not None:
             log.warning("%s died and will be restarted", self.name, extra={"exit": self._process.returncode})
             self._kill_group()
-            self.early_deaths = self.early_deaths + 1 if now - self._start_at < _STEADY_SECONDS else 0
-            self._start_at = now + min(0.25 * self.early_deaths, _LONGEST_DELAY_SECONDS)
+            self.deaths += 1
+            was_steady = now - self._start_at > _STEADY_SECONDS
+            self._delay = 0 if was_steady else min(self._delay + 0.25, _LONGEST_DELAY_SECONDS)
+            self._start_at = now + self._delay
 
     def ask_to_stop(self) -> None:
         if self._process:

@@ -9,7 +9,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_UNITS_SHOWN = 8
+_UNITS_SHOWN = 6
+_UNIT_TESTS_SHOWN = 20
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -18,13 +19,37 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def print_result(console: Console, result: Any) -> None:
+    alpha = result["settings"]["alpha"]
     console.print(plain(result["summary"], "bold"))
-    if result["tests"]:
-        console.print(_tests(result["tests"], result["settings"]["alpha"]))
+    if "comparisons" in result:
+        _print_comparisons(console, result["comparisons"], alpha)
+    elif result["tests"]:
+        console.print(_tests(result["tests"], alpha))
     if result.get("groups"):
         console.print(_groups(result["groups"]))
+    if "units" in result:
+        _print_units(console, result["units"], alpha)
     for warning in result["warnings"]:
         console.print(plain(f"Warning: {warning['message']}", "yellow"))
+
+
+def _print_comparisons(console: Console, comparisons: Any, alpha: float) -> None:
+    rows = [
+        {**test, "name": f"{item['rival']}: {test['name']}"} for item in comparisons for test in item["tests"]
+    ]
+    console.print(_tests(rows, alpha))
+    for item in comparisons:
+        found = item["discovered_clusters"]
+        if found and any(test["name"] == "discovered_clusters" and test["reject"] for test in item["tests"]):
+            console.print(plain(f"Groups found for {item['rival']}. A positive differential favours it."))
+            console.print(_groups(found["groups"]))
+
+
+def _print_units(console: Console, units: Any, alpha: float) -> None:
+    tested = sorted((unit for unit in units if unit["p_value"] is not None), key=lambda unit: unit["p_value"])
+    console.print(_tests([{**unit, "name": unit["unit"]} for unit in tested[:_UNIT_TESTS_SHOWN]], alpha))
+    if len(tested) > _UNIT_TESTS_SHOWN:
+        console.print(f"These are the smallest of {len(tested):,} p-values; --json and --report have all.")
 
 
 def _tests(tests: Any, alpha: float) -> Table:

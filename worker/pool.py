@@ -4,10 +4,14 @@ import ctypes
 import gc
 import logging
 import signal
+import warnings
 from functools import cache
 from multiprocessing.sharedctypes import RawValue
+from typing import Any
 
 from celery import Celery, signals
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
 
 from inference import warm_up
 from worker.broker import TASK, create_celery
@@ -15,6 +19,14 @@ from worker.runner import Runner
 from worker.settings import WorkerSettings
 
 log = logging.getLogger(__name__)
+
+
+class _PromptConsumer(Consumer):
+    def ensure_connected(self, conn: Any) -> Any:
+        """Celery would back off to 30 seconds, and leave jobs waiting that long after an outage."""
+        return conn.ensure_connection(
+            interval_start=0.25, interval_step=0.25, interval_max=1, callback=maybe_shutdown
+        )
 
 
 def run_worker(settings: WorkerSettings, *, concurrency: int) -> int:
@@ -53,8 +65,10 @@ def run_pool(celery: Celery, *, concurrency: int) -> int:
     """Consume the app's tasks in `concurrency` forked processes."""
     # With a receiver here, Celery leaves the logging as it is.
     signals.setup_logging.connect(lambda **_: None, weak=False)
+    warnings.filterwarnings("ignore", r"\s*In Celery 5.1 we introduced an optional breaking change")
     worker = celery.Worker(
         concurrency=concurrency,
+        consumer_cls=_PromptConsumer,
         pool_cls="prefork",
         quiet=True,
         redirect_stdouts=False,

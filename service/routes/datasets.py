@@ -23,8 +23,7 @@ _UPLOAD = {
         "multipart/form-data": {
             "schema": {"type": "object", "properties": {"file": _FILE}, "required": ["file"]}
         },
-        "application/octet-stream": {"schema": _FILE},
-        "text/csv": {"schema": {"type": "string"}, "example": request_examples.CSV},
+        "application/octet-stream": {"schema": _FILE, "example": request_examples.CSV},
     },
 }
 

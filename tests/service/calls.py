@@ -1,14 +1,11 @@
 """Requests that the service's tests share."""
 
-import json
-
 import numpy as np
 import pandas as pd
 
 from benchmarks.deployment import ROOT, eventually
 
 DEMAND = ROOT / "examples" / "demand.csv"
-DEMAND_EPA = json.loads((ROOT / "examples" / "epa.json").read_text())
 WAIT = {"Prefer": "wait=100"}
 
 QUICK = {"type": "epa", "unit": "unit", "time": "time", "differential": "gap"}

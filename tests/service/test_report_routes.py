@@ -1,6 +1,6 @@
+import csv
 import io
 
-import pandas as pd
 import pytest
 
 from tests.service.calls import ENDLESS, QUICK, inline, large_panel, panel, problem_of, run, submit
@@ -24,8 +24,8 @@ def test_the_report_shows_the_job_and_can_run_no_script(http, job):
 def test_the_tables_hold_the_numbers_of_the_result(http, job):
     tests, groups = (http.get(f"/v1/jobs/{job['id']}/{name}.csv") for name in ("tests", "groups"))
     assert tests.headers["content-type"] == groups.headers["content-type"] == "text/csv; charset=utf-8"
-    table = pd.read_csv(io.BytesIO(tests.content), float_precision="round_trip")
-    assert list(table.p_value) == [test["p_value"] for test in job["result"]["tests"]]
+    rows = csv.DictReader(io.StringIO(tests.text))
+    assert [float(row["p_value"]) for row in rows] == [test["p_value"] for test in job["result"]["tests"]]
     assert "Türkiye" in groups.text
 
 
