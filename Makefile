@@ -1,21 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALLED := .venv/.installed
+# Python compiles what is imported, once, which is much quicker than pip compiling everything.
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo serve test lint format openapi
 
-install: $(INSTALLED)
+install: .venv/.everything
 
-$(INSTALLED): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,benchmarks]'
-	touch $@
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
-demo: install
+.venv/.service: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP_INSTALL) .
+	@touch $@
+
+.venv/.everything: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP_INSTALL) '.[dev,benchmarks]'
+	@touch $@ .venv/.service
+
+demo: .venv/.service
 	$(BIN)/panelinfer submit examples/demand.csv --analysis examples/forecast_evaluation.json
 
-serve: install
+serve: .venv/.service
 	$(BIN)/panelinfer serve
 
 test: install

@@ -4,7 +4,6 @@ import logging
 import os
 import signal
 import subprocess
-import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -37,7 +36,7 @@ class Part:
             env=environment,
             pass_fds=descriptors,
             stdin=subprocess.DEVNULL,
-            stdout=sys.stderr,
+            stdout=subprocess.DEVNULL,  # logs go to standard error
             start_new_session=True,  # Ctrl-C reaches the launcher alone, which stops the parts in order
             preexec_fn=partial(set_pdeathsig, "SIGKILL"),
         )

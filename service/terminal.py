@@ -35,12 +35,14 @@ def print_result(console: Console, result: Any) -> None:
 
 def _print_comparisons(console: Console, comparisons: Any, alpha: float) -> None:
     rows = [
-        {**test, "name": f"{item['rival']}: {test['name']}"} for item in comparisons for test in item["tests"]
+        {**test, "name": f"{item['rival']}: {test['name']}", "statistic": None}
+        for item in comparisons
+        for test in item["tests"]
     ]
     console.print(_tests(rows, alpha))
     for item in comparisons:
         found = item["discovered_clusters"]
-        if found and any(test["name"] == "discovered_clusters" and test["reject"] for test in item["tests"]):
+        if found and any(test["name"] == "homogeneity" and test["reject"] for test in found["tests"]):
             console.print(plain(f"Groups found for {item['rival']}. A positive differential favours it."))
             console.print(_groups(found["groups"]))
 
