@@ -134,7 +134,7 @@ def _clusters_summary(data: Differentials, test: HypothesisTest, groups: list[Gr
         for estimate in [group.estimates["differential"]]
     ]
     where = f"the {counted(len(groups), 'cluster')}"
-    return f"{clustered_sentence(data, test, alpha, where)} {groups_sentence(data, verdicts, alpha)}"
+    return f"{clustered_sentence(data, test, alpha, where)} {groups_sentence(data, verdicts, test, alpha)}"
 
 
 def _null(data: Differentials, side: Side, place: str) -> str:

@@ -16,7 +16,6 @@ from inference.regression.hypotheses import Coefficients, named_hypotheses, rest
 from inference.regression.problem import Answer, Problem
 from inference.regression.specs import MOST_COEFFICIENTS, Effects, Estimator, Hypothesis, RegressionVariance
 from inference.regression.summaries import regression_summary
-from inference.regression.unit_fits import fit_units
 from inference.regression.variance_choice import choose_variance, variance_notices
 from inference.results import Group, PanelResult, Series
 from inference.specs import Column, PanelSpec
@@ -176,7 +175,7 @@ def _series(data: RegressionData) -> Series | None:
     """The units' own coefficients, where they exist and compare with the groups'."""
     if data.estimator == "gfe" or data.time_effects or data.first_dependent_within_units():
         return None
-    coefficients = fit_units(data.regressors, data.outcomes).coefficients
+    coefficients = data.unit_fits.coefficients
     return Series(
         units=list(data.panel.units), unit_values=dict(zip(data.terms, coefficients.T.tolist(), strict=True))
     )

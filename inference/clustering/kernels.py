@@ -11,7 +11,9 @@ share their work, and a path is redone only from the step that changed. Partitio
 All kernels stay in this one file: numba's disk cache does not notice a change in another file's functions.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numba import njit
@@ -30,8 +32,13 @@ DISCARDED = -1
 _SINGULAR = 1e-11  # the share of a regressor that the others must leave unexplained within a group
 _BLOCK = 128  # units screened at once; the room shrinks from block to block, and with it the doubts
 
-# The kernels allocate nothing. Without `_nrt=False`, counting references to their arrays doubles the time.
-_kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _kernel(function: _Function, *, counted: bool = False) -> _Function:
+    """The kernels allocate nothing, so they need not count references to the many arrays that they pass."""
+    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": counted}
+    return cast("_Function", njit(**options)(function))
 
 
 class Units(NamedTuple):
@@ -502,7 +509,7 @@ def partition_key(group_keys: Keys) -> np.uint64:
     return total | np.uint64(1)
 
 
-@njit(cache=True, nogil=True, _nrt=True)
+@partial(_kernel, counted=True)  # as np.dot requires
 def _multiply(left: Floats, right: Floats, product: Floats) -> None:
     np.dot(left, right, product)
 

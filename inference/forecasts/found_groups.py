@@ -125,7 +125,7 @@ def found_summary(
         )
     ]
     verdict = clustered_sentence(data, clustered, alpha, f"the {grouping.n_groups} groups {where}")
-    return f"{verdict} {groups_sentence(data, verdicts, alpha)}"
+    return f"{verdict} {groups_sentence(data, verdicts, clustered, alpha)}"
 
 
 def _within_covariance(values: Floats, means: Floats) -> Floats:

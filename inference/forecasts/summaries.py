@@ -56,7 +56,9 @@ def clustered_sentence(data: Differentials, test: HypothesisTest, alpha: float, 
     )
 
 
-def groups_sentence(data: Differentials, groups: Sequence[GroupVerdict], alpha: float) -> str:
+def groups_sentence(
+    data: Differentials, groups: Sequence[GroupVerdict], clustered: HypothesisTest, alpha: float
+) -> str:
     """Say which forecast had the lower loss in which groups, and which groups stand out on their own."""
     clauses: list[str] = []
     for name, sign in ((data.first, -1), (data.second, 1)):
@@ -72,5 +74,7 @@ def groups_sentence(data: Differentials, groups: Sequence[GroupVerdict], alpha: 
         if sure
         else "adjusted for the number of groups, no single group shows a significant difference"
     )
+    if sure and not clustered.reject:
+        verdict += ", though the test of all groups together does not confirm it"
     sentence = "; ".join([", and ".join(clauses), verdict] if clauses else [verdict])
     return f"{sentence[0].upper()}{sentence[1:]}."

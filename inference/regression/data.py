@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from inference.errors import InputError
 from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Panel, Variable
 from inference.regression.specs import Effects, Estimator
-from inference.regression.unit_fits import require_unit_rank
+from inference.regression.unit_fits import UnitFits, fit_units, require_unit_rank
 from inference.results import Notice
 
 INTERCEPT = "intercept"
@@ -42,6 +43,11 @@ class RegressionData:
     def spare_periods(self) -> int:
         """The degrees of freedom that a unit's own regression would leave."""
         return self.panel.n_periods - self.unit_effects - len(self.terms)
+
+    @cached_property
+    def unit_fits(self) -> UnitFits:
+        """Each unit's own regression, which must exist."""
+        return fit_units(self.regressors, self.outcomes)
 
     def unit_rank_notices(self) -> list[Notice]:
         """Pooling copes with a regressor that is constant within a unit, but the reader should know."""

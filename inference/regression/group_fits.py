@@ -10,7 +10,7 @@ from inference.collinearity import first_dependent
 from inference.errors import InputError
 from inference.grouping import Grouping
 from inference.regression.data import RegressionData
-from inference.regression.unit_fits import fit_units, inverse_grams
+from inference.regression.unit_fits import inverse_grams
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def fit_groups(data: RegressionData, grouping: Grouping) -> GroupFit:
 
 
 def _mean_of_units(data: RegressionData, grouping: Grouping) -> GroupFit:
-    units = fit_units(data.regressors, data.outcomes)
+    units = data.unit_fits
     bread = np.diag(np.repeat(1 / grouping.sizes, len(data.terms)))
     residuals = units.residuals * np.sqrt(data.panel.n_periods / data.spare_periods)
     return GroupFit(grouping, grouping.means(units.coefficients), units.influence, bread, residuals)

@@ -10,7 +10,7 @@ from inference.regression.data import INTERCEPT, RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.shrunk_direction import ShrunkDirection
 from inference.regression.specs import RegressionVariance
-from inference.regression.unit_fits import fit_units, inverse_grams
+from inference.regression.unit_fits import inverse_grams
 from inference.selective.noise import Noise
 from inference.variance.specs import Cosine
 from inference.wald import Wald
@@ -26,12 +26,13 @@ class Reduction:
         self._data = data
         self._published = published
         self._weights = data.regressors
+        self._scales = np.ones(len(data.terms))
         if data.estimator == "tsk":
-            self._weights = fit_units(data.regressors, data.outcomes).influence
+            self._weights = data.unit_fits.influence
             if data.terms[0] == INTERCEPT and not published:
                 # With the intercept on the slopes' scale, rescaling all the data leaves the groups alone.
                 spreads = np.sqrt(data.sizes[:, 1:].mean(axis=0) / data.panel.n_periods)
-                self._weights[:, 0] /= np.exp(np.log(spreads).mean())
+                self._scales[0] = np.exp(np.log(spreads).mean())
 
     def model(self) -> Model:
         """What the clustering works on."""
@@ -69,7 +70,7 @@ class Reduction:
         )
 
     def _totals(self, outcomes: Floats) -> Floats:
-        totals = np.einsum("ikt,it->ik", self._weights, outcomes)
+        totals = np.einsum("ikt,it->ik", self._weights, outcomes) / self._scales
         return np.hstack([totals, outcomes]) if self._data.estimator == "gfe" else np.asarray(totals)
 
 

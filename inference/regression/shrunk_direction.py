@@ -15,6 +15,7 @@ import numpy as np
 
 from inference.arrays import Floats
 from inference.regression.group_fits import GroupFit
+from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws, cosine_series
 from inference.variance.specs import Cosine
 
@@ -30,7 +31,12 @@ class ShrunkDirection:
 
     def __init__(self, fit: GroupFit) -> None:
         grouping, n_periods = fit.grouping, fit.residuals.shape[1]
-        draws = cosine_draws(fit.design * fit.residuals[:, None], Cosine(terms=n_periods - 1))
+        draws = np.empty((*fit.design.shape[:2], n_periods - 1))
+        blocks = list(unit_blocks(len(draws), fit.design[0].size))
+        for units in blocks:
+            draws[units] = cosine_draws(
+                fit.design[units] * fit.residuals[units, None], Cosine(terms=n_periods - 1)
+            )
         self._fit = fit
         self._draws = fit.bread @ grouping.sums(draws).reshape(len(fit.bread), -1)
         self.response = self._draws @ self._draws.T
@@ -38,7 +44,9 @@ class ShrunkDirection:
         own = self._variances[:, None, None] * (fit.design @ fit.design.transpose(0, 2, 1))
         # Each group's scores are whitened, so that no term's unit of measurement matters.
         self._whiten = np.linalg.inv(np.linalg.cholesky(grouping.means(own)))[grouping.labels]
-        self._unit_draws = self._whiten @ draws
+        for units in blocks:
+            draws[units] = self._whiten[units] @ draws[units]
+        self._unit_draws = draws
         self._own = self._whiten @ own @ self._whiten.transpose(0, 2, 1)
 
     def __call__(self, weights: Floats) -> Floats:
@@ -51,7 +59,10 @@ class ShrunkDirection:
         share = _signal_share((departures**2).sum(axis=1), noise)
         slopes = self._variances[:, None] * np.einsum("ilk,il->ik", self._whiten, matched)
         target = np.einsum("ikt,ik->it", fit.design, slopes)
-        return np.asarray(target + share * (fit.residuals * cosine_series(draws, target.shape[1]) - target))
+        if share > 0:
+            target *= 1 - share
+            target += fit.residuals * (share * cosine_series(draws, target.shape[1]))
+        return np.asarray(target)
 
 
 def _shrunk_variances(fit: GroupFit) -> Floats:

@@ -53,7 +53,7 @@ class TruncatedLaw:
 
         def bound(side: int) -> float:
             def excess(mean: float) -> float:
-                beyond = weights @ special.expit(-side * _log_odds(above, below, -mean, 0, scales))
+                beyond = float(weights @ special.expit(-side * _log_odds(above, below, -mean, 0, scales)))
                 return side * math.log(alpha / 2 / max(beyond, 1e-300))
 
             near, far = 0.0, -math.copysign(4, excess(0.0))
