@@ -71,12 +71,11 @@ def temporary_stack(api_key: str) -> Iterator[Stack]:
     settings = _start()
     listener = listen("127.0.0.1", 0, has_keys=True)
     _interrupt_once_on(signal.SIGINT, signal.SIGTERM)
-    with (
-        tempfile.TemporaryDirectory(prefix="panelinfer-") as data_dir,
-        launch(settings, listener, data_dir=Path(data_dir), workers=1, stop_seconds=0) as stack,
-    ):
-        stack.await_ready()
-        yield stack
+    with tempfile.TemporaryDirectory(prefix="panelinfer-") as scratch:
+        os.environ["TMPDIR"] = scratch  # the parts are killed, and cannot tidy up for themselves
+        with launch(settings, listener, data_dir=Path(scratch), workers=1, stop_seconds=0) as stack:
+            stack.await_ready()
+            yield stack
 
 
 def _start(*, needs_redis: bool = False) -> Settings:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.service.calls import body_of, ended, submit
+from tests.service.calls import body_of, ended, quick_job, run, submit
 from tests.service.conftest import KEYS
 
 STORED = json.loads(Path(__file__).with_name("format_1.json").read_text())
@@ -43,10 +43,9 @@ def test_old_records_are_served_as_they_were(http, path):
 
 
 def test_an_old_result_still_has_a_report(http):
-    assert (
-        body_of(http.get(f"/v1/jobs/{STORED['succeeded']}"), 200)["id"]
-        in http.get(f"/v1/jobs/{STORED['succeeded']}/report").text
-    )
+    reply = http.get(f"/v1/jobs/{STORED['succeeded']}/report")
+    assert reply.status_code == 200
+    assert STORED["succeeded"] in reply.text
 
 
 def test_an_old_idempotency_key_still_finds_its_job(http):
@@ -56,6 +55,4 @@ def test_an_old_idempotency_key_still_finds_its_job(http):
 @pytest.mark.parametrize(("state", "attempts"), [("queued", 1), ("running", 2)])
 def test_an_old_unfinished_job_runs_to_its_end(http, state, attempts):
     job = ended(http, {"id": STORED[state]})
-    wanted = STORED["replies"][f"/v1/jobs/{STORED['succeeded']}"]["result"]["tests"][0]["p_value"]
-    assert job["attempts"] == attempts
-    assert job["result"]["tests"][0]["p_value"] == pytest.approx(wanted, rel=1e-12)
+    assert (job["attempts"], job["result"]) == (attempts, run(http, quick_job())["result"])
