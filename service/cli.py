@@ -136,6 +136,8 @@ def submit(
 def main() -> None:
     # Before NumPy loads. The parallelism is across jobs, and thread pools do not survive a fork.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    # Arrow's own allocator keeps what it frees, where NumPy cannot use it again.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
         app(prog_name="panelinfer")
     except (ClientError, StartError, OSError) as error:

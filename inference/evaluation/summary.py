@@ -4,7 +4,7 @@ from inference.evaluation.comparisons import Comparison, Part
 from inference.evaluation.ranking import Rank
 from inference.forecasts.losses import loss_text
 from inference.forecasts.specs import Loss
-from inference.wording import level_text, listed, number_text, p_text, quoted
+from inference.wording import counted, level_text, listed, number_text, p_text, quoted
 
 
 def evaluation_summary(
@@ -16,7 +16,7 @@ def evaluation_summary(
     tested = [comparison for comparison in comparisons if comparison.overall]
     adjusted = f", adjusted for {len(tested)} comparisons" if len(tested) > 1 else ""
     level = level_text(alpha).capitalize()
-    clauses = [_overall_findings(tested), *_cluster_findings(comparisons)]
+    clauses = [_overall_findings(tested), *_reversals(tested, alpha), *_cluster_findings(comparisons)]
     if untested := [comparison.rival for comparison in comparisons if not comparison.overall]:
         clauses.append(f"{quoted(untested)} could not be tested")
     verdicts = f"{level}{adjusted}, {'; '.join(clauses)}."
@@ -64,8 +64,32 @@ def _overall_findings(tested: list[Comparison]) -> str:
     )
 
 
+def _reversals(tested: list[Comparison], alpha: float) -> list[str]:
+    """Clusters that go against a rival's overall verdict, with Bonferroni's adjustment for the rivals."""
+    findings = []
+    for comparison in tested:
+        test = comparison.test_of("overall")
+        if not (test and test.reject and test.estimate):
+            continue
+        for part, kind in ((comparison.known_clusters, "given"), (comparison.discovered_clusters, "found")):
+            n_units = sum(
+                group.size
+                for group in (part and part.groups) or []
+                if (own := group.estimates["differential"]).value * test.estimate.value < 0
+                and own.adjusted_p_value is not None
+                and own.adjusted_p_value * len(tested) <= alpha
+            )
+            if n_units:
+                verdict = "worse" if test.estimate.value > 0 else "better"
+                findings.append(
+                    f"'{comparison.rival}' did significantly {verdict} in {kind} clusters with "
+                    f"{counted(n_units, 'unit')}"
+                )
+    return [f"but {listed(findings)}"] if findings else []
+
+
 def _cluster_findings(comparisons: list[Comparison]) -> list[str]:
-    """A difference overall is one in some cluster too, so only the other rivals are news."""
+    """A difference overall is one in some cluster too, so here only the other rivals are news."""
     undecided = [item for item in comparisons if not _rejects(item, "overall")]
     places: dict[Part, str] = {
         "known_clusters": "the given clusters",

@@ -65,6 +65,20 @@ def test_differences_that_cancel_are_found_in_clusters():
     assert "for 'mixed' there is a difference in at least one of the given clusters" in summary
 
 
+def test_a_cluster_that_goes_against_the_overall_verdict_is_named():
+    errors = per_unit([0.1] * 9 + [3] * 3) * noise(*SHAPE, seed=9)
+    table = TABLE.assign(
+        steady=TABLE.y + 2 * noise(*SHAPE, seed=8).ravel(),
+        uneven=TABLE.y + errors.ravel(),
+        g=TABLE.unit.isin(["u9", "u10", "u11"]),
+    )
+    summary = evaluate(table, ["steady", "uneven"], clusters="g", loss="absolute").summary
+    assert (
+        "better than the benchmark overall; but 'uneven' did significantly worse in given clusters with 3 "
+        "units" in summary
+    )
+
+
 def test_a_rival_that_copies_the_benchmark_is_skipped_and_the_rest_runs():
     result = evaluate(TABLE.assign(twin=TABLE.base), ["base", "twin", "good"])
     twin, good = result.comparisons

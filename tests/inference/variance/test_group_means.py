@@ -183,7 +183,10 @@ class TestDefaults:
 
     def test_cosine_terms_stay_above_the_restrictions_and_below_the_periods(self):
         walk = noise(6, 40).cumsum(axis=1)
-        assert run(frame(d=np.diff(noise(6, 25)), g=per_unit(range(6))), clusters="g").settings.variance.terms == 10
+        assert (
+            run(frame(d=np.diff(noise(6, 25)), g=per_unit(range(6))), clusters="g").settings.variance.terms
+            == 10
+        )
         assert run(frame(d=walk, g=per_unit(range(6))), clusters="g").settings.variance.terms == 7
         assert run(frame(d=walk[:, :3])).settings.variance.terms == 2
 
