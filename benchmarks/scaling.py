@@ -78,7 +78,7 @@ def resident_bytes(process: Path, field: str) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--units", type=int, default=100)
+    parser.add_argument("--units", type=int, default=200)
     parser.add_argument("--periods", type=int, default=200)
     options = parser.parse_args()
     shapes = [

@@ -1,5 +1,6 @@
 """Tables in Redis, and a cache of the ones in recent use."""
 
+import io
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -93,7 +94,9 @@ class Tables:
 
     def _fetch(self, dataset_id: str) -> bytes:
         redis, key = self._connection.redis, _key(dataset_id)
-        pieces = [redis.lindex(key, position) for position in range(redis.llen(key))]
-        if not pieces or None in pieces:
-            raise TableGoneError(dataset_id)
-        return b"".join(cast("list[bytes]", pieces))
+        joined = io.BytesIO()  # holds the table once, where a list of the pieces and their join hold it twice
+        for position in range(max(1, redis.llen(key))):
+            if (piece := redis.lindex(key, position)) is None:
+                raise TableGoneError(dataset_id)
+            joined.write(cast("bytes", piece))
+        return joined.getvalue()
