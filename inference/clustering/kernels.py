@@ -266,12 +266,22 @@ def assign(units: Units, centres: Floats, scratch: Scratch, at: float, room: flo
     """Put each unit in its cheapest group, and return how far x can go on, at most `room`, before one moves.
 
     Fills the scratch's `labels`, the groups' `keys`, and `costs`: by group, power of (x - at) and unit.
-    Costs are relative to the first group's. The loops over units have no branches, so they vectorise.
+    The loops over units have no branches, so they vectorise.
     """
     n_groups, costs, own, labels = centres.shape[1], scratch.costs, scratch.own, scratch.labels
     _cost_weights(units, centres, scratch, at)
-    _multiply(scratch.weights[3:], units.features, costs[3:])
-    own[:], labels[:] = 0, 0
+    if n_groups == 2:  # Only the difference matters. Among more groups, a far one would blur the others'.
+        for power in range(3):
+            first, second = scratch.weights[power], scratch.weights[3 + power]
+            for feature in range(len(first)):
+                second[feature] -= first[feature]
+        _multiply(scratch.weights[3:], units.features, costs[3:])
+    else:
+        _multiply(scratch.weights, units.features, costs)
+    labels[:] = 0
+    for power in range(3):
+        for unit in range(len(labels)):
+            own[power, unit] = costs[power, unit]
     for group in range(1, n_groups):
         for unit in range(len(labels)):
             cheaper = costs[3 * group, unit] < own[0, unit] - TIE * (1 + abs(own[0, unit]))
@@ -310,7 +320,7 @@ def _first_move(costs: Floats, own: Floats, doubtful: Booleans, room: float) -> 
 
 @_kernel
 def _cost_weights(units: Units, centres: Floats, scratch: Scratch, at: float) -> None:
-    """Weights on the features that give each group's cost, less the first's, as a quadratic in (x - at)."""
+    """Weights on the features that give each group's cost as a quadratic in (x - at)."""
     _, n_groups, width = centres.shape
     weights, centre = scratch.weights, scratch.centre
     totals = weights.shape[1] - 2 * width
@@ -328,10 +338,6 @@ def _cost_weights(units: Units, centres: Floats, scratch: Scratch, at: float) ->
         _product_weights(units, centre, centre, 1.0, level)
         _product_weights(units, centre, drift, 2.0, slope)
         _product_weights(units, drift, drift, 1.0, bend)
-    for row in range(3, len(weights)):
-        mine, first = weights[row], weights[row % 3]
-        for feature in range(len(mine)):
-            mine[feature] -= first[feature]
 
 
 @_kernel

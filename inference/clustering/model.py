@@ -136,8 +136,9 @@ class Iteration:
 
 @dataclass(frozen=True)
 class Assignment:
-    """The outcome of one step. `costs`, of shape (3, G, N), holds the coefficients on 1, x and x^2,
-    relative to the first group.
+    """The outcome of one step. `costs`, of shape (3, G, N), holds the coefficients on 1, x and x^2.
+
+    Only their differences between groups have a meaning.
     """
 
     centres: Floats

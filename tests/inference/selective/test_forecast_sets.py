@@ -8,6 +8,7 @@ from scipy import linalg, stats
 
 import inference
 from inference.clustering import sweep
+from inference.clustering.model import Iteration, Model
 from inference.wald import equality_rows
 from tests.inference.panel_cases import frame, named
 from tests.inference.selective.twin import (
@@ -161,3 +162,14 @@ def test_small_chunks_and_a_full_cache_change_nothing(n_terms, monkeypatch):
     monkeypatch.setattr(sweep, "_NODE_BYTES", 1)
     for test, wanted in zip(case.run().tests[3:], expected.tests[3:], strict=True):
         assert np.allclose(test.truncation_set, wanted.truncation_set, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("n_terms", [1, 2])
+def test_a_far_outlier_does_not_blur_the_choice_among_the_other_groups(n_terms):
+    points = np.random.default_rng(0).normal(size=(40, n_terms))
+    points[0] = 1e8
+    centres = points[:3]
+    model = Model.of_points(points)
+    lines = np.stack([model.totals[:3], np.zeros_like(centres)])
+    nearest = np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1)
+    assert np.array_equal(Iteration(model.along(), 3).assign(lines).labels, nearest)
