@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from inference.forecasts.differentials import Differentials
-from inference.forecasts.known_groups import equal_accuracy_null
+from inference.forecasts.known_groups import overall_test
 from inference.forecasts.specs import ForecastSpec
 from inference.grouping import Grouping
 from inference.results import HypothesisTest, Output
@@ -43,8 +43,7 @@ def follow_guideline(
     def overall(chosen: MeanVariance) -> HypothesisTest:
         means = group_means(settle(chosen, sample, len(data.terms), spec.horizon), sample)
         require_variation(means, sample.grouping)
-        null = equal_accuracy_null(data, "on average over all units")
-        return means.test("overall", null, spec.alpha, signed=not isinstance(chosen, Cosine))
+        return overall_test(data, means, chosen, spec.alpha)
 
     return Guideline(
         variance=variance,

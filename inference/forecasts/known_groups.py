@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from inference.forecasts.differentials import Differentials
 from inference.grouping import Grouping
 from inference.multiplicity import adjust_p_values
-from inference.results import Estimate
+from inference.results import Estimate, HypothesisTest
+from inference.variance.specs import Cosine, MeanVariance
 from inference.wald import Side, Wald
 
 
@@ -13,6 +14,12 @@ def equal_accuracy_null(data: Differentials, place: str) -> str:
     """State the null for a `place` such as 'in every cluster'."""
     given = ", whatever the instruments" if data.conditional else ""
     return f"{data.first} and {data.second} have the same expected loss {place}{given}"
+
+
+def overall_test(data: Differentials, mean: Wald, variance: MeanVariance, alpha: float) -> HypothesisTest:
+    """The two-sided test of the mean over all units. The cosine variance reports F even for one term."""
+    null = equal_accuracy_null(data, "on average over all units")
+    return mean.test("overall", null, alpha, signed=not isinstance(variance, Cosine))
 
 
 def group_estimates(

@@ -15,7 +15,7 @@ from inference.forecasts.found_groups import (
     mean_noise,
     same_differential_null,
 )
-from inference.forecasts.known_groups import equal_accuracy_null
+from inference.forecasts.known_groups import equal_accuracy_null, overall_test
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import overall_sentence
 from inference.grouping import Grouping
@@ -41,8 +41,7 @@ def selective_findings(
 ) -> Findings:
     """Run every named test. `clustered` merges the pairs and `overall`; `homogeneity` merges the pairs."""
     mean = group_means(variance, GroupedValues(data.values, Grouping.single(data.panel.n_units)))
-    null = equal_accuracy_null(data, "on average over all units")
-    overall = mean.test("overall", null, spec.alpha, signed=not isinstance(variance, Cosine))
+    overall = overall_test(data, mean, variance, spec.alpha)
     found = find_groups(data.values, search, part_of(progress, 0, 1, _CLUSTERING_SHARE))
     grouping = found.selection.grouping
     noise = mean_noise(

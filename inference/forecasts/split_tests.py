@@ -6,7 +6,7 @@ from inference.clustering.selection import search_notices
 from inference.findings import Findings
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.found_groups import Search, find_groups, found_summary, same_differential_null
-from inference.forecasts.known_groups import equal_accuracy_null, group_estimates
+from inference.forecasts.known_groups import equal_accuracy_null, group_estimates, overall_test
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import overall_sentence
 from inference.grouping import Grouping
@@ -63,8 +63,7 @@ def split_findings(
     mean = group_means(
         variance, GroupedValues(data.values[:, :, split.late], Grouping.single(data.panel.n_units))
     )
-    null = equal_accuracy_null(data, "on average over all units")
-    overall = mean.test("overall", null, spec.alpha, signed=not isinstance(variance, Cosine))
+    overall = overall_test(data, mean, variance, spec.alpha)
     estimates = group_estimates(shown.means, shown.grouping, data.terms, spec.alpha)
     estimates = [{term: _one_of(item, len(outcomes)) for term, item in terms.items()} for terms in estimates]
     adjusted = [terms["differential"].adjusted_p_value for terms in estimates]

@@ -45,6 +45,11 @@ class RegressionData:
         return self.panel.n_periods - self.unit_effects - len(self.terms)
 
     @cached_property
+    def grams(self) -> Floats:
+        """Each unit's X'X, shape (N, K, K)."""
+        return self.regressors @ self.regressors.transpose(0, 2, 1)
+
+    @cached_property
     def unit_fits(self) -> UnitFits:
         """Each unit's own regression, which must exist."""
         return fit_units(self.regressors, self.outcomes)
@@ -61,7 +66,7 @@ class RegressionData:
         return [Notice(code="collinear_within_unit", message=message)]
 
     def first_dependent_within_units(self) -> tuple[int, int] | None:
-        return first_dependent(self.regressors @ self.regressors.transpose(0, 2, 1), self.sizes)
+        return first_dependent(self.grams, self.sizes)
 
 
 def regression_data(
@@ -102,8 +107,7 @@ def regression_data(
             raise InputError(
                 "too_few_periods",
                 f"`tsk` fits each unit on its own, which needs more than {len(terms) + unit_effects} "
-                "periods, and "
-                f'there are {panel.n_periods}. Use `estimator: "pcr"`, or fewer regressors.',
+                f'periods, and there are {panel.n_periods}. Use `estimator: "pcr"`, or fewer regressors.',
                 "estimator",
             )
         require_unit_rank(
@@ -115,7 +119,7 @@ def regression_data(
 def _require_pooled_rank(data: RegressionData, outcome: str, outcome_size: float) -> None:
     n_units, n_terms, _ = data.regressors.shape
     gram = np.empty((n_terms + 1, n_terms + 1))
-    gram[:-1, :-1] = (data.regressors @ data.regressors.transpose(0, 2, 1)).sum(axis=0)
+    gram[:-1, :-1] = data.grams.sum(axis=0)
     gram[-1, :-1] = gram[:-1, -1] = np.einsum("ikt,it->k", data.regressors, data.outcomes)
     gram[-1, -1] = np.vdot(data.outcomes, data.outcomes)
     if data.time_effects or data.estimator == "gfe":

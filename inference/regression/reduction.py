@@ -60,8 +60,7 @@ class Reduction:
     def _projection(self, fit: GroupFit, estimates: Wald) -> Noise:
         if self._data.estimator != "tsk":
             return Noise(estimates, lambda weights: self._totals(fit.influence(weights)), fit.bread)
-        regressors, grouping = self._data.regressors, fit.grouping
-        mean_gram = (regressors @ regressors.transpose(0, 2, 1)).mean(axis=0)
+        grouping, mean_gram = fit.grouping, self._data.grams.mean(axis=0)
         response = linalg.block_diag(*(inverse_grams(mean_gram) / grouping.sizes[:, None, None]))
         return Noise(
             estimates,

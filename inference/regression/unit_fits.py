@@ -24,13 +24,6 @@ class UnitFits:
     coefficients: Floats
     residuals: Floats
 
-    def scores(self) -> Floats:
-        """(X_i'X_i)^-1 x_it u_it sqrt(T / (T - K)), whose sum over t mimics the coefficients' noise."""
-        _, n_terms, n_periods = self.influence.shape
-        return np.asarray(
-            self.influence * self.residuals[:, None] * np.sqrt(n_periods / (n_periods - n_terms))
-        )
-
 
 def fit_units(regressors: Floats, outcomes: Floats) -> UnitFits:
     """Regress outcomes of shape (N, T) on regressors of shape (N, K, T) that `require_unit_rank` passed."""

@@ -42,9 +42,8 @@ class SelectiveTester:
         self, name: str, null: str, rows: Floats, target: Floats | float, progress: Progress
     ) -> HypothesisTest:
         """Test `rows` a = `target`. A single restriction also gets its confidence interval."""
-        key = (
-            np.column_stack([rows, np.broadcast_to(target, len(rows))]) + 0.0
-        ).tobytes()  # + 0.0 turns -0.0 to 0.0
+        equations = np.column_stack([rows, np.broadcast_to(target, len(rows))])
+        key = (equations + 0.0).tobytes()  # adding zero turns -0.0 to 0.0
         if key not in self._done:
             self._done[key] = self._test(name, rows, target, progress)
         progress(1.0)
