@@ -15,6 +15,7 @@ from inference.limits import DEFAULT_LIMITS, Limits
 from inference.multiplicity import adjust_p_values
 from inference.registry import Analysis, Result, check, run, warm_up
 from inference.results import Estimate, Group, HypothesisTest, Interval, Notice, PanelResult, Series
+from inference.suggestions import Suggestion, suggest_analysis
 from inference.tables import ReadOptions, Table, read_table
 
 __all__ = [
@@ -46,10 +47,12 @@ __all__ = [
     "ReadOptions",
     "Result",
     "Series",
+    "Suggestion",
     "Table",
     "adjust_p_values",
     "check",
     "read_table",
     "run",
+    "suggest_analysis",
     "warm_up",
 ]

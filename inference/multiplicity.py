@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from inference.results import Distribution, HypothesisTest
 
 _MERGING_ORDER = 20
+_SMALLEST_P = 1e-300  # stands in for a p-value that underflowed
 
 
 def adjust_p_values(p_values: Sequence[float], method: Literal["holm", "benjamini_hochberg"]) -> list[float]:
@@ -51,6 +53,16 @@ def merged_test(name: str, null: str, p_values: Sequence[float], alpha: float) -
 def bonferroni_test(name: str, null: str, p_values: Sequence[float], alpha: float) -> HypothesisTest:
     """Test a null that each of the p-values tests on its own."""
     return _combined(name, null, min(p_values), "bonferroni", len(p_values) * min(p_values), alpha)
+
+
+def independent_test(
+    name: str, null: str, p_values: Sequence[float], n_terms: int, alpha: float
+) -> HypothesisTest:
+    """Add up independent tests of `n_terms` means, each moved to the chi-square scale by its p-value."""
+    statistic = float(special.chdtri(n_terms, np.maximum(p_values, _SMALLEST_P)).sum())
+    df = n_terms * len(p_values)
+    test = _combined(name, null, statistic, "chi_square", float(special.chdtrc(df, statistic)), alpha)
+    return test.model_copy(update={"df": [df], "note": "Takes the units to be independent."})
 
 
 def _combined(

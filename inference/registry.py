@@ -14,6 +14,7 @@ from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnkno
 from inference.analyses.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.analyses.group_regression import GroupRegression, GroupRegressionResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
+from inference.inputs import Inputs
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.progress import Progress, ignore_progress
 from inference.tables import Table
@@ -46,27 +47,33 @@ def run(
     table: Table | pd.DataFrame,
     analysis: Analysis | Mapping[str, Any],
     *,
+    actuals: Table | pd.DataFrame | None = None,
     progress: Progress | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Result:
-    """Run an analysis on a long table, with one row for each unit and period.
+    """Run an analysis on a table.
 
     Args:
         analysis: A spec, or the `analysis` object of an HTTP request.
+        actuals: A second table with the outcomes, to be joined to the forecasts.
         progress: Called now and then with the share that is done. Raise from it to cancel.
 
     Raises:
         pydantic.ValidationError: The analysis is malformed.
         InputError: The data do not allow it.
     """
-    return _prepare(table, analysis, limits)(progress or ignore_progress)
+    return _prepare(table, actuals, analysis, limits)(progress or ignore_progress)
 
 
 def check(
-    table: Table | pd.DataFrame, analysis: Analysis | Mapping[str, Any], *, limits: Limits = DEFAULT_LIMITS
+    table: Table | pd.DataFrame,
+    analysis: Analysis | Mapping[str, Any],
+    *,
+    actuals: Table | pd.DataFrame | None = None,
+    limits: Limits = DEFAULT_LIMITS,
 ) -> None:
     """Raise what `run` would, as far as that can be seen without heavy computing or compiled kernels."""
-    _prepare(table, analysis, limits)
+    _prepare(table, actuals, analysis, limits)
 
 
 def warm_up() -> None:
@@ -80,9 +87,10 @@ def warm_up() -> None:
 
 
 def _prepare(
-    table: Table | pd.DataFrame, analysis: Analysis | Mapping[str, Any], limits: Limits
+    table: Table | pd.DataFrame,
+    actuals: Table | pd.DataFrame | None,
+    analysis: Analysis | Mapping[str, Any],
+    limits: Limits,
 ) -> Callable[[Progress], Result]:
     spec = _ANALYSIS.validate_python(analysis)
-    return spec._prepare(
-        table if isinstance(table, Table) else Table.from_frame(table, limits=limits), limits
-    )
+    return spec._prepare(Inputs.of(table, actuals, limits))

@@ -100,6 +100,12 @@ class PanelFacts(Output):
     dropped_units: list[str]
     dropped_periods: list[str]
     """Dropped for missing values, or used only to form lags."""
+    n_steps: int | None = None
+    """With `origin`: the steps that a cell's loss is averaged over. The periods are then the origins."""
+    rows_used: int | None = None
+    """Rows of the table, in long form if it was wide, that the numbers rest on."""
+    rows_left_out: dict[str, int] = {}
+    """By reason: where, other_models, other_quantiles, no_value, no_actual, periods or missing."""
 
 
 class Provenance(Output):
@@ -134,3 +140,32 @@ class PanelResult(Output):
     panel: PanelFacts
     provenance: Provenance
     series: Series | None = None
+
+
+class Coverage(Output):
+    """How often one of a forecast's central intervals held the outcome."""
+
+    forecast: str
+    level: float
+    """The share that it should hold: 0.8 for the quantiles 0.1 and 0.9."""
+    covered: float
+
+
+class StepTest(Output):
+    """The overall test at one step from the origin."""
+
+    step: float
+    rival: str | None
+    """The second forecast."""
+    mean_losses: list[float] | None
+    """Of the first forecast and the second; `null` if only their differential was given."""
+    n_cells: int
+    test: HypothesisTest | None
+    """Holm-adjusted across all these tests; `null` where it is undefined."""
+
+
+class ForecastResult(PanelResult):
+    """The fields that all results on forecasts share."""
+
+    coverage: list[Coverage] | None = None
+    """With the `wis` loss."""

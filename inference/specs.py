@@ -2,16 +2,18 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from inference.limits import Limits
+from inference.inputs import Inputs
 from inference.progress import Progress
-from inference.tables import Table
 
 Column = Annotated[str, Field(min_length=1, max_length=500)]
+Key = Column | Annotated[list[Column], Field(min_length=1, max_length=10)]
 Period = Annotated[str, Field(max_length=100)] | int | float
+Value = Annotated[str, Field(max_length=500)] | bool | int | float | None
+Values = Annotated[list[Value], Field(min_length=1, max_length=100_000, fail_fast=True)]
 
 
 class Spec(BaseModel):
@@ -26,6 +28,10 @@ class Spec(BaseModel):
         use_attribute_docstrings=True,
     )
 
+    def _fill(self, **values: object) -> None:
+        """For validators: set fields whose value depends on others, without counting them as given."""
+        self.__dict__.update(values)
+
 
 class PeriodRange(Spec):
     """The periods to use, both ends included."""
@@ -36,13 +42,41 @@ class PeriodRange(Spec):
     """The last period; by default the latest."""
 
 
+class Rule(Spec):
+    """The numbers or periods within bounds, both included, or all values but some."""
+
+    start: Period | None = Field(default=None, alias="from")
+    end: Period | None = Field(default=None, alias="to")
+    excluded: Values | str | bool | int | float | None = Field(default=None, alias="not")
+    """A `null` in the list stands for a blank cell."""
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.start is None and self.end is None and self.excluded is None:
+            raise ValueError("give `from`, `to` or `not`")
+        return self
+
+
+Condition = Value | Values | Rule
+Conditions = Annotated[dict[Column, Condition], Field(max_length=50)]
+
+
+class Wide(Spec):
+    """A table with a column for each period, or for each series."""
+
+    columns: Literal["time", "unit"]
+    """What the headers are. They become the column that this field of the analysis names."""
+    values: Column
+    """The name by which the analysis calls the cells below those headers."""
+
+
 class PanelSpec(Spec):
     """The fields that all analyses share."""
 
-    unit: Column
-    """The column that names the unit."""
-    time: Column
-    """The column that names the period."""
+    unit: Key | None = None
+    """The column that names the unit, or several that do so together. Without it there is one series."""
+    time: Key | None = None
+    """The column that names the period, or several such as year and quarter. Without it there is one."""
     alpha: float = Field(default=0.05, gt=0, lt=1)
     """The level of the tests. Intervals cover 1 - alpha."""
     seed: int = Field(default=0, ge=0, le=2**53)
@@ -50,8 +84,44 @@ class PanelSpec(Spec):
     periods: PeriodRange | None = None
     """Restricts the analysis to a range of periods."""
     missing: Literal["error", "drop_units", "drop_periods", "available"] = "error"
-    """What to do about missing cells. `available` averages the units observed in each period (`epa` only)."""
+    """What to do about missing cells. `available` uses those that are there (forecast analyses only)."""
+    where: Conditions | None = None
+    """Keeps the rows that meet each column's condition: a value, a list, `not`, or `from` and `to`."""
+    missing_codes: Annotated[list[float], Field(max_length=100)] | None = None
+    """Numbers that stand for a missing value, such as -999."""
+    repeats: Literal["error", "mean"] = "error"
+    """What to do about several rows for one cell. `mean` averages each column over them."""
+    wide: Wide | None = None
+
+    @model_validator(mode="after")
+    def _headers_have_a_name(self) -> Self:
+        if self.wide and not getattr(self, self.wide.columns):
+            raise ValueError(f"`wide` needs `{self.wide.columns}`, a name for the column of its headers")
+        return self
 
     @abstractmethod
-    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], Any]:
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], Any]:
         """Make every check that needs no heavy computing, and return the computation."""
+
+    @abstractmethod
+    def _value_columns(self) -> list[str]:
+        """The columns that the analysis names, other than those of the fields above."""
+
+    def _named_columns(self) -> list[str]:
+        return [*columns_of(self.unit), *columns_of(self.time), *self._value_columns()]
+
+
+def columns_of(key: str | list[str] | None) -> list[str]:
+    """The columns of a field that takes none, one or several."""
+    return [key] if isinstance(key, str) else list(key or [])
+
+
+def _spelled_out(variance: object) -> object:
+    return {"estimator": variance} if isinstance(variance, str) else variance
+
+
+def by_name_too(choices: Any) -> Any:
+    """Annotates a union of variance estimators, so that "cosine" stands for {"estimator": "cosine"}."""
+    members = get_args(get_args(choices)[0])
+    names = tuple(member.model_fields["estimator"].default for member in members)
+    return BeforeValidator(_spelled_out, json_schema_input_type=choices | Literal[names])

@@ -35,3 +35,12 @@ def level_text(alpha: float) -> str:
 def number_text(value: float) -> str:
     """Round to three significant digits, without an exponent for everyday sizes."""
     return f"{float(f'{value:.3g}'):,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def sizes_text(sizes: Sequence[int]) -> str:
+    """Return '5 units each', '9, 4 and 2 units' or, for many groups, '2 to 9 units'."""
+    if len(sizes) > 1 and min(sizes) == max(sizes):
+        return f"{counted(sizes[0], 'unit')} each"
+    if len(sizes) > 6:
+        return f"{min(sizes):,} to {max(sizes):,} units"
+    return f"{listed([f'{size:,}' for size in sizes], 6)} units"

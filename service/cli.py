@@ -90,11 +90,22 @@ def worker(
 @app.command()
 def submit(
     file: Annotated[
-        Path, typer.Argument(exists=True, dir_okay=False, help="CSV, TSV, xlsx, Parquet or Stata.")
+        Path,
+        typer.Argument(
+            exists=True, help="CSV, TSV, a spreadsheet, Parquet or Stata; or a zip or folder of them."
+        ),
     ],
     analysis: Annotated[
-        Path, typer.Option(exists=True, dir_okay=False, help="A JSON file with the analysis.")
-    ],
+        Path | None,
+        typer.Option(
+            exists=True,
+            dir_okay=False,
+            help="A JSON file with the analysis. By default, one that suits the layout.",
+        ),
+    ] = None,
+    actuals: Annotated[
+        Path | None, typer.Option(exists=True, help="A second table with the outcomes.")
+    ] = None,
     url: Annotated[str | None, typer.Option(help="A running service. By default, a temporary one.")] = None,
     api_key: Annotated[
         str | None, typer.Option(envvar="PANELINFER_API_KEY", help="The service's key.")
@@ -123,6 +134,7 @@ def submit(
     submit_order(
         Order(
             file=file,
+            actuals=actuals,
             analysis=analysis,
             reading_options=options,
             url=url,

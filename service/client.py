@@ -1,11 +1,13 @@
 """The HTTP client behind `panelinfer submit`."""
 
+import tempfile
 import time
 import uuid
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from urllib.parse import urlsplit
 
 import httpx
@@ -32,18 +34,21 @@ class Client:
             ) from None
 
     def upload(self, path: Path, options: Mapping[str, str]) -> Any:
-        with path.open("rb") as file:
+        """Store a file, or a folder as a zip of its files."""
+        with _zipped(path) if path.is_dir() else path.open("rb") as file:
             return self._once("POST", "/v1/datasets", content=file, params=options).json()
 
-    def run(self, dataset_id: str, analysis: object, on_progress: Callable[[Any], None]) -> Any:
-        """The job once it has ended. The dataset is deleted, and an interrupted job is cancelled."""
-        body = {"data": {"dataset": dataset_id}, "analysis": analysis}
-        try:
-            job = self._patiently(
-                "POST", "/v1/jobs", json=body, headers={"Idempotency-Key": uuid.uuid4().hex}
-            )
-        finally:
-            self._try("DELETE", f"/v1/datasets/{dataset_id}")
+    def delete(self, dataset_id: str) -> None:
+        self._try("DELETE", f"/v1/datasets/{dataset_id}")
+
+    def submit(self, dataset_ids: Mapping[str, str], analysis: object) -> Any:
+        """The job as accepted. `dataset_ids` has `data`, and perhaps `actuals`."""
+        body = {name: {"dataset": dataset_id} for name, dataset_id in dataset_ids.items()}
+        headers = {"Idempotency-Key": uuid.uuid4().hex}
+        return self._patiently("POST", "/v1/jobs", json=body | {"analysis": analysis}, headers=headers)
+
+    def wait(self, job: Any, on_progress: Callable[[Any], None]) -> Any:
+        """The job once it has ended. An interrupt cancels it."""
         try:
             while job["finished_at"] is None:
                 on_progress(job)
@@ -76,6 +81,24 @@ class Client:
             return _checked(self._http.request(method, path, **request))
         except httpx.TransportError as error:
             raise ClientError(f"No answer from {self._http.base_url} ({error}). Check --url.") from None
+
+
+@contextmanager
+def _zipped(folder: Path) -> Iterator[IO[bytes]]:
+    """Hidden files and folders, such as .git, stay out."""
+    root = folder.resolve()
+    paths = [path for path in sorted(root.rglob("*")) if path.is_file()]
+    shown = [path for path in paths if not any(part.startswith(".") for part in path.relative_to(root).parts)]
+    if not shown:
+        raise ClientError(f"The folder {folder} has no files.")
+    with tempfile.TemporaryFile() as file:
+        with zipfile.ZipFile(
+            file, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
+        ) as archive:
+            for path in shown:
+                archive.write(path, path.relative_to(root.parent))
+        file.seek(0)
+        yield file
 
 
 def _checked(reply: httpx.Response) -> httpx.Response:

@@ -9,13 +9,14 @@ import pickle
 import subprocess
 import sys
 from dataclasses import dataclass
+from functools import cache
 from itertools import count
 
 from pydantic import ValidationError
 
 from inference import Analysis, InputError, Limits
 from service.problems import ProblemError, input_problem, limit_problem, validation_problem
-from service.requests import BatchRequest, Data, JobRequest
+from service.requests import BatchEntry, BatchRequest, Data, JobRequest
 from service.settings import Settings
 from worker.records import new_id
 from worker.tables import PackedTable
@@ -31,6 +32,7 @@ class Entry:
 
     path: str
     dataset: str
+    actuals: str | None
     analysis: Analysis
     labels: dict[str, str]
 
@@ -84,24 +86,24 @@ def _parse(model: RequestModel, body: bytes, limits: Limits, most_jobs: tuple[in
         try:
             inline[dataset] = PackedTable.of(data.inline_table(limits))
         except InputError as error:
-            raise input_problem(error, within=f"{path}data") from None
+            raise input_problem(error, within=path) from None
         return dataset
 
+    @cache
+    def shared(name: str) -> str:
+        return dataset_of(getattr(request, name), name)
+
+    def entry(job: JobRequest | BatchEntry, path: str) -> Entry:
+        dataset = dataset_of(job.data, f"{path}data") if job.data else shared("data")
+        actuals = dataset_of(job.actuals, f"{path}actuals") if job.actuals else None
+        if actuals is None and request.actuals and getattr(job.analysis, "actual", None):
+            actuals = shared("actuals")
+        return Entry(path, dataset, actuals, job.analysis, request.labels | job.labels)
+
     if isinstance(request, JobRequest):
-        entries = [Entry("", dataset_of(request.data, ""), request.analysis, request.labels)]
+        entries = [entry(request, "")]
     else:
-        is_shared = any(job.data is None for job in request.jobs)
-        shared = dataset_of(request.data, "") if request.data and is_shared else ""
-        entries = [
-            Entry(
-                path,
-                dataset_of(job.data, path) if job.data else shared,
-                job.analysis,
-                request.labels | job.labels,
-            )
-            for position, job in enumerate(request.jobs)
-            for path in [f"jobs[{position}]."]
-        ]
+        entries = [entry(job, f"jobs[{position}].") for position, job in enumerate(request.jobs)]
     canonical = request.model_dump_json(by_alias=True, exclude_unset=True)
     return Submission(
         is_batch=model is BatchRequest,

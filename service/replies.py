@@ -29,6 +29,10 @@ class Dataset(Reply):
     columns: list[str]
     notes: list[str]
     """How the file was read."""
+    suggested_analysis: dict[str, Any] | None = None
+    """An `analysis` that suits the table, if it has the layout of a well-known forecasting tool."""
+    suggestion_notes: list[str] = []
+    """What the suggestion chose, and what it left for other runs."""
     created_at: datetime
     expires_at: datetime
 

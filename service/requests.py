@@ -37,7 +37,7 @@ class Body(BaseModel):
 
 
 class Data(Body):
-    """A long table, with one row for each unit and period. Give one of `dataset`, `columns` and `rows`."""
+    """A table. Give one of `dataset`, `columns` and `rows`."""
 
     dataset: str | None = Field(default=None, max_length=100)
     """The id of an uploaded dataset."""
@@ -69,6 +69,8 @@ class JobRequest(Body):
     """One analysis of one table."""
 
     data: Data
+    actuals: Data | None = None
+    """A second table with the outcomes, to be joined to the forecasts in `data`."""
     analysis: Analysis
     labels: Labels = Field(default_factory=dict)
     callback_url: CallbackUrl = None
@@ -80,6 +82,8 @@ class BatchEntry(Body):
     analysis: Analysis
     data: Data | None = None
     """By default, the batch's."""
+    actuals: Data | None = None
+    """By default the batch's, if the analysis has an `actual`."""
     labels: Labels = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -95,6 +99,8 @@ class BatchRequest(Body):
 
     data: Data | None = None
     """For the jobs that have none of their own."""
+    actuals: Data | None = None
+    """Likewise."""
     jobs: list[BatchEntry] = Field(min_length=1, fail_fast=True)
     labels: Labels = Field(default_factory=dict)
     callback_url: CallbackUrl = None

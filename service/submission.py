@@ -63,11 +63,12 @@ def _accept(
         detail = (
             f"There is no dataset {error.args[-1]!r}. It may have expired or been deleted; upload it again."
         )
-        raise ProblemError(422, "unknown_dataset", detail, field="data.dataset") from None
+        table = "actuals" if any(entry.actuals == error.args[-1] for entry in submission.entries) else "data"
+        raise ProblemError(422, "unknown_dataset", detail, field=f"{table}.dataset") from None
 
 
 def _checked_jobs(submission: Submission, store: Store, backend: Backend) -> list[NewJob]:
-    @lru_cache(maxsize=1)
+    @lru_cache(maxsize=2)
     def table(dataset: str) -> Table:
         if packed := submission.inline.get(dataset):
             return Table.from_bytes(packed.data)
@@ -78,15 +79,17 @@ def _checked_jobs(submission: Submission, store: Store, backend: Backend) -> lis
         job = NewJob(
             id=job_id,
             dataset=entry.dataset,
+            actuals=entry.actuals,
             analysis=entry.analysis.model_dump_json(by_alias=True),
             labels=json.dumps(entry.labels),
             callback_url=None if submission.is_batch else submission.callback_url,
         )
-        if (job.dataset, job.analysis) not in checked:
+        if (job.dataset, job.actuals, job.analysis) not in checked:
+            actuals = None if job.actuals is None else table(job.actuals)
             try:
-                check(table(job.dataset), entry.analysis, limits=backend.settings.limits)
+                check(table(job.dataset), entry.analysis, actuals=actuals, limits=backend.settings.limits)
             except InputError as error:
                 raise input_problem(error, within=f"{entry.path}analysis") from None
-            checked.add((job.dataset, job.analysis))
+            checked.add((job.dataset, job.actuals, job.analysis))
         jobs.append(job)
     return jobs

@@ -18,7 +18,8 @@ from service.terminal import plain, print_result
 @dataclass(frozen=True, kw_only=True)
 class Order:
     file: Path
-    analysis: Path
+    actuals: Path | None
+    analysis: Path | None
     reading_options: dict[str, str]
     url: str | None
     api_key: str | None
@@ -28,7 +29,7 @@ class Order:
 
 def submit(order: Order) -> None:
     """Raises ClientError unless the job succeeds."""
-    analysis = _read_analysis(order.analysis)
+    analysis = _read_analysis(order.analysis) if order.analysis else None
     if order.report and not order.report.parent.is_dir():
         raise ClientError(f"There is no directory {order.report.parent} for the report.")
     messages = Console(stderr=True)
@@ -42,11 +43,18 @@ def submit(order: Order) -> None:
             stack = cleanup.enter_context(temporary_stack(api_key))
             url, keep_alive = stack.url, stack.keep_alive
         client = Client(url, api_key)
-        dataset = client.upload(order.file, order.reading_options)
-        messages.print(
-            plain(" ".join([f"{order.file.name}: {dataset['rows']:,} rows.", *dataset["notes"]]), "dim")
-        )
-        job = _run(client, dataset["id"], analysis, messages, keep_alive)
+        with ExitStack() as uploads:  # an accepted job keeps its tables
+            datasets = {}
+            for name, path in (("data", order.file), ("actuals", order.actuals)):
+                if path:
+                    datasets[name] = dataset = client.upload(path, order.reading_options)
+                    uploads.callback(client.delete, dataset["id"])
+                    read = " ".join([f"{path.name or path}: {dataset['rows']:,} rows.", *dataset["notes"]])
+                    messages.print(plain(read, "dim"))
+            if order.analysis is None:
+                analysis = _suggestion(datasets, messages if order.as_json else Console())
+            job = client.submit({name: dataset["id"] for name, dataset in datasets.items()}, analysis)
+        job = _wait(client, job, messages, keep_alive)
         _show(job, as_json=order.as_json)
         if order.report:
             order.report.write_bytes(client.report(job["id"]))
@@ -65,13 +73,30 @@ def _read_analysis(path: Path) -> object:
         ) from None
 
 
-def _run(
-    client: Client,
-    dataset_id: str,
-    analysis: object,
-    messages: Console,
-    keep_alive: Callable[[], None] | None,
-) -> Any:
+def _suggestion(datasets: dict[str, Any], console: Console) -> object:
+    """Print the analysis that the service suggests, in a form that can be saved and changed."""
+    dataset = datasets["data"]
+    if not (analysis := dataset.get("suggested_analysis")):
+        columns = ", ".join(map(repr, dataset["columns"][:20]))
+        raise ClientError(
+            f"The layout of the table is not one that is recognised; its columns are {columns}. Give "
+            "--analysis "
+            'a JSON file such as {"type": "forecast_evaluation", "unit": COLUMN, "time": COLUMN, '
+            '"actual": COLUMN, "forecasts": "all"}.'
+        )
+    if "actuals" in datasets:
+        from inference.suggestions import fitted_to_actuals
+
+        analysis = fitted_to_actuals(analysis, datasets["actuals"]["columns"])
+    elif "join" in analysis:
+        raise ClientError("This layout keeps the outcomes in a second table. Give that file with --actuals.")
+    console.print(plain(" ".join(dataset["suggestion_notes"])))
+    console.print("To change the analysis, save this in a file for --analysis:")
+    console.print(plain(json.dumps(analysis, ensure_ascii=False), "cyan"), end="\n\n", soft_wrap=True)
+    return analysis
+
+
+def _wait(client: Client, job: Any, messages: Console, keep_alive: Callable[[], None] | None) -> Any:
     with Progress(console=messages, transient=True, disable=not messages.is_terminal) as bar:
         task = bar.add_task("checking", total=1)
 
@@ -80,7 +105,7 @@ def _run(
             if keep_alive:
                 keep_alive()
 
-        return client.run(dataset_id, analysis, on_progress)
+        return client.wait(job, on_progress)
 
 
 def _show(job: Any, *, as_json: bool) -> None:

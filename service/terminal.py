@@ -22,6 +22,7 @@ def print_result(console: Console, result: Any) -> None:
     alpha = result["settings"]["alpha"]
     console.print(plain(result["summary"], "bold"))
     if "comparisons" in result:
+        console.print(_ranking(result))
         _print_comparisons(console, result["comparisons"], alpha)
     elif result["tests"]:
         console.print(_tests(result["tests"], alpha))
@@ -29,8 +30,48 @@ def print_result(console: Console, result: Any) -> None:
         console.print(_groups(result["groups"]))
     if "units" in result:
         _print_units(console, result["units"], alpha)
+    if result.get("by_step"):
+        _print_steps(console, result["by_step"])
     for warning in result["warnings"]:
         console.print(plain(f"Warning: {warning['message']}", "yellow"))
+
+
+def _ranking(result: Any) -> Table:
+    """With the coverage of the narrowest and the widest of the usual intervals, for quantile forecasts."""
+    covered = {(row["forecast"], row["level"]): row["covered"] for row in result.get("coverage") or []}
+    levels = sorted({level for _, level in covered})
+    levels = [level for level in levels if level in (0.5, 0.9)] or levels[-1:]
+    names = ["average loss", "ratio", *(f"in {level:.0%} interval" for level in levels)]
+    table = Table(
+        Column("forecast", overflow="fold"),
+        *(Column(name, justify="right") for name in names),
+        box=box.SIMPLE_HEAD,
+    )
+    for rank in result["ranking"]:
+        ratio = "" if rank["relative_loss"] is None else f"{rank['relative_loss']:.3g}"
+        shares = (f"{covered[rank['forecast'], level]:.0%}" for level in levels)
+        table.add_row(plain(rank["forecast"]), f"{rank['mean_loss']:.4g}", ratio, *shares)
+    return table
+
+
+def _print_steps(console: Console, rows: Any) -> None:
+    by_rival: dict[str, list[Any]] = {}
+    for row in rows:
+        by_rival.setdefault(row["rival"] or "second forecast", []).append(row)
+    table = Table(
+        Column("by step", overflow="fold"), "significantly better at", "worse at", box=box.SIMPLE_HEAD
+    )
+    for rival, own in by_rival.items():
+        gains = {
+            f"{row['step']:g}": row["test"]["estimate"]["value"]
+            for row in own
+            if (row["test"] or {}).get("reject")
+        }
+        steps = (
+            ", ".join(step for step, gain in gains.items() if sign * gain > 0) or "none" for sign in (1, -1)
+        )
+        table.add_row(plain(rival), *steps)
+    console.print(table)
 
 
 def _print_comparisons(console: Console, comparisons: Any, alpha: float) -> None:

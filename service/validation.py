@@ -91,7 +91,15 @@ def _locate(fault: _Fault, root: _Schema) -> _Finding:
         member is not None and member[0] == path and fault["type"].endswith(("_type", "literal_error"))
     )
     wrong_tag = member is not None and any("const" in schema for schema in here)
+    if fault["type"] == "union_tag_not_found":
+        return _Finding(path, _missing_tag(fault, here), member)
     return _Finding(path, _message(fault, known_fields), member, wrong_shape or wrong_tag)
+
+
+def _missing_tag(fault: _Fault, members: Sequence[_Schema]) -> str:
+    name = fault["ctx"]["discriminator"].strip("'")
+    tags = [tag for schema in members if (tag := schema.get("properties", {}).get(name, {}).get("const"))]
+    return f"Give `{name}`, which is one of: {', '.join(tags)}"
 
 
 def _alternatives(schema: _Schema, root: _Schema) -> list[_Schema]:

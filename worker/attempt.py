@@ -48,7 +48,8 @@ class Attempt:
         # Unhandled, the alarm ends the process, even inside compiled code that reports no progress.
         signal.setitimer(signal.ITIMER_REAL, self._settings.max_job_seconds + _SECONDS_TO_STOP)
         try:
-            return self._analyse(load_table(self.claim.dataset), stopping)
+            actuals = None if self.claim.actuals is None else load_table(self.claim.actuals)
+            return self._analyse(load_table(self.claim.dataset), actuals, stopping)
         except InputError as error:
             return JobError(code=error.code, message=error.message, field=error.field)
         except MemoryError:
@@ -78,13 +79,13 @@ class Attempt:
         else:
             self.log.warning("job failed: %s", outcome.code)
 
-    def _analyse(self, table: Table, stopping: Callable[[], bool]) -> Success:
+    def _analyse(self, table: Table, actuals: Table | None, stopping: Callable[[], bool]) -> Success:
         def report(fraction: float) -> None:
             if self.superseded or stopping():
                 raise StoppedError
             self.progress = min(1.0, max(self.progress, fraction))
 
         analysis = _ANALYSIS.validate_json(self.claim.analysis)
-        result = run(table, analysis, progress=report, limits=self._settings.limits)
+        result = run(table, analysis, actuals=actuals, progress=report, limits=self._settings.limits)
         p_value = result.tests[0].p_value if result.tests else None
         return Success(result.model_dump_json(by_alias=True).encode(), p_value)

@@ -4,7 +4,7 @@ import secrets
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, Field, Json
 
@@ -12,7 +12,7 @@ Kind = Literal["job", "batch", "dataset"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 CallbackStatus = Literal["pending", "delivered", "abandoned"]
 
-FORMAT = 1
+FORMAT = 2
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _Moment = Annotated[datetime, BeforeValidator(lambda stored: _EPOCH + timedelta(milliseconds=int(stored)))]
@@ -50,6 +50,8 @@ class Shape(BaseModel):
     rows: int
     columns: list[str]
     notes: list[str]
+    suggested_analysis: dict[str, Any] | None = None
+    suggestion_notes: list[str] = []
 
 
 class DatasetRecord(Record):
@@ -109,6 +111,7 @@ class Claim(BaseModel):
     lease: str
     attempts: int
     dataset: str
+    actuals: str | None = None
     analysis: str
     request_id: str | None = None
 

@@ -36,6 +36,7 @@ class NewJob:
     analysis: str
     labels: str
     callback_url: str | None
+    actuals: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,12 +86,13 @@ class Store:
         max_waiting_jobs: int,
     ) -> JobRecord | BatchRecord:
         """Store the jobs, their inline tables and the idempotency key in one atomic step."""
+        used = {dataset for job in jobs for dataset in (job.dataset, job.actuals) if dataset is not None}
         outcome, *detail = self._call(
             "submit",
             jobs=[_fields(job) for job in jobs],
             batch=batch and _fields(batch),
             inline=[asdict(table) for table in inline],
-            uploaded=list({job.dataset for job in jobs} - {table.id for table in inline}),
+            uploaded=list(used - {table.id for table in inline}),
             idempotency=idempotency and asdict(idempotency),
             max_waiting_jobs=max_waiting_jobs,
             retention=milliseconds(self.retention_seconds),

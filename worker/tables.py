@@ -10,7 +10,7 @@ from typing import Self, cast
 from cachetools import TTLCache
 from redis import RedisError
 
-from inference import Table
+from inference import Suggestion, Table
 from worker.connection import PREFIX, Connection
 from worker.records import Shape
 
@@ -32,8 +32,10 @@ class PackedTable:
     shape: str
 
     @classmethod
-    def of(cls, table: Table) -> Self:
+    def of(cls, table: Table, suggestion: Suggestion | None = None) -> Self:
         shape = Shape(rows=table.n_rows, columns=table.columns, notes=table.notes)
+        if suggestion:
+            shape.suggested_analysis, shape.suggestion_notes = suggestion.analysis, suggestion.notes
         return cls(table.to_bytes(), shape.model_dump_json())
 
 

@@ -1,28 +1,36 @@
 """Is one forecast better than another, overall and in known clusters?"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from inference.errors import InputError
+from inference.forecasts.by_step import step_tests
 from inference.forecasts.cluster_t import cluster_t
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.known_groups import equal_accuracy_null, group_estimates
 from inference.forecasts.specs import ForecastSpec
-from inference.forecasts.summaries import GroupVerdict, clustered_sentence, groups_sentence, overall_sentence
-from inference.grouping import Grouping
-from inference.limits import Limits
+from inference.forecasts.summaries import (
+    GroupVerdict,
+    clustered_sentence,
+    groups_sentence,
+    overall_sentence,
+    reported,
+    steps_sentence,
+)
+from inference.forecasts.variance_choice import default_variance, origin_notices, within_overlap
+from inference.inputs import Inputs
 from inference.progress import Progress, part_of
-from inference.results import Group, HypothesisTest, Notice, PanelResult
+from inference.results import ForecastResult, Group, HypothesisTest, Notice, StepTest
 from inference.specs import Column
-from inference.tables import Table
 from inference.variance.cautions import persistence_warnings, variance_warnings
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.specs import Cosine, MeanVariance, OverTime, Spatial
+from inference.variance.specs import AcrossUnits, Cosine, MeanVariance, NamedMeanVariance, Spatial
 from inference.wald import Side, Wald
 from inference.wording import counted
 
@@ -35,7 +43,8 @@ class Epa(ForecastSpec):
     type: Literal["epa"] = "epa"
     clusters: Column | None = None
     """The column with each unit's cluster, which must not have been chosen by looking at the losses."""
-    variance: MeanVariance = Cosine()
+    variance: NamedMeanVariance | None = None
+    """By default `cosine`; with few origins or without `time`, `across_units`."""
     alternative: Literal["two_sided", "first_better", "second_better"] = "two_sided"
     """Applies to `overall`, `cluster_t` and each cluster's own p-value. `clustered` is always two-sided."""
 
@@ -43,66 +52,69 @@ class Epa(ForecastSpec):
     def _one_sided_is_unconditional(self) -> Self:
         if self.instruments and self.alternative != "two_sided":
             raise ValueError("a conditional test has no direction; remove `instruments` or `alternative`")
+        if self.variance is None and self._has_target_periods:
+            self._fill(variance=Cosine())
         return self
 
-    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "EpaResult"]:
-        data = build_differentials(table, self, limits, gaps_allowed=isinstance(self.variance, OverTime))
-        panel = data.panel
-        overall = GroupedValues(data.values, Grouping.single(panel.n_units), panel.complete)
-        clustered = None
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaResult"]:
+        data = build_differentials(inputs, self)
+        panel, overall, clustered = data.panel, data.overall, None
+        asked, spec = self.variance or default_variance(data), self.model_copy(update=data.scored.settings)
+        over_time = not isinstance(asked, AcrossUnits)
         if self.clusters is not None:
             clustered = GroupedValues(data.values, panel.clusters(self.clusters), panel.complete)
-            _require_observations(data, clustered)
+            if over_time:
+                _require_observations(data, clustered)
         n_means = (clustered or overall).grouping.n_groups * len(data.terms)
-        variance = settle(
-            self.variance, overall, n_means, self.horizon, contrasts=clustered.series if clustered else None
-        )
+        contrasts = clustered.series if clustered else None
+        variance = settle(asked, overall, n_means, spec._horizon_used, contrasts=contrasts)
+        variance = within_overlap(variance, asked, panel.n_periods, data.overlap, n_means)
         require_testable(variance, overall)
         if clustered is not None:
             require_testable(variance, clustered, "clusters")
         distances = read_distances(variance, panel) if isinstance(variance, Spatial) else None
 
         def compute(progress: Progress) -> EpaResult:
-            tuned = tune(variance, overall, distances, part_of(progress, 0, 3))
-            settings = self.model_copy(update={"variance": tuned, "loss": self._loss_used})
-            return _compute(settings, data, overall, clustered, distances, progress)
+            tuned = tune(variance, overall, distances, part_of(progress, 0, 4))
+            return _compute(spec, tuned, data, clustered, distances, progress)
 
         return compute
 
 
-class EpaResult(PanelResult):
+class EpaResult(ForecastResult):
     """Tests: `overall`. With clusters, `clustered` comes first and, if unconditional, `cluster_t` last."""
 
     type: Literal["epa"] = "epa"
     settings: Epa
     """The request with every default filled in. Submitting it again gives the same numbers."""
+    by_step: list[StepTest] | None = None
+    """With `origin` and several steps: the unconditional `overall` test at each."""
 
 
 def _compute(
     spec: Epa,
+    variance: MeanVariance,
     data: Differentials,
-    overall: GroupedValues,
     clustered: GroupedValues | None,
     distances: Distances | None,
     progress: Progress,
 ) -> EpaResult:
     def estimate(sample: GroupedValues, step: int, field: str | None) -> Wald:
-        part = part_of(progress, step, 3)
-        means = group_means(spec.variance, sample, distances=distances, seed=spec.seed, progress=part)
+        part = part_of(progress, step, 4)
+        means = group_means(variance, sample, distances=distances, seed=spec.seed, progress=part)
         require_variation(means, sample.grouping, field)
         return means
 
-    side, signed = _SIDES[spec.alternative], not isinstance(spec.variance, Cosine)
-    mean = estimate(overall, 1, None)
-    tests = [
-        mean.test(
-            "overall", _null(data, side, "on average over all units"), spec.alpha, side=side, signed=signed
-        )
-    ]
+    side, signed = _SIDES[spec.alternative], not isinstance(variance, Cosine)
+    mean, null = estimate(data.overall, 1, None), _null(data, side, "on average over all units")
+    tests = [mean.test("overall", null, spec.alpha, side=side, signed=signed)]
     summary = overall_sentence(data, spec, tests[0], float(mean.value[0]), side)
+    unconditional = replace(data, values=data.values[:, :1], terms=data.terms[:1])
+    null = _null(unconditional, side, "on average over all units")
+    by_step = step_tests(data, variance, distances, side, null, part_of(progress, 2, 4))
     groups = None
     if clustered is not None:
-        grouping, means = clustered.grouping, estimate(clustered, 2, "clusters")
+        grouping, means = clustered.grouping, estimate(clustered, 3, "clusters")
         null = equal_accuracy_null(data, "in every cluster")
         tests.insert(0, means.test("clustered", null, spec.alpha, signed=signed))
         if not data.conditional and (
@@ -114,14 +126,15 @@ def _compute(
         )
         if len(groups) > 1:
             summary = f"{_clusters_summary(data, tests[0], groups, spec.alpha)} {summary}"
-    shown = clustered or overall
+    elif by_step:
+        summary = f"{summary} {steps_sentence(data, by_step)}"
+    shown = clustered or data.overall
     return EpaResult(
-        summary=summary,
+        **reported(data, summary, _warnings(spec, variance, data, shown)),
         tests=tests,
         groups=groups,
-        settings=spec,
-        warnings=_warnings(spec, data, shown),
-        panel=data.panel.facts,
+        by_step=by_step,
+        settings=spec.model_copy(update={"variance": variance}),
         provenance=data.panel.provenance(clustered.grouping if clustered else None),
         series=data.series(shown.grouping, shown.series),
     )
@@ -150,17 +163,18 @@ def _require_observations(data: Differentials, clustered: GroupedValues) -> None
         raise InputError(
             "empty_cluster_period",
             f"No unit of cluster '{clustered.grouping.names[group]}' is observed in period "
-            f"{data.panel.periods[period]}. Narrow `periods`, or join the cluster to another.",
+            f"{data.panel.periods[period]}, and the test needs each cluster's mean in each period. Narrow "
+            "`periods`, or join the cluster to another.",
             "missing",
         )
 
 
-def _warnings(spec: Epa, data: Differentials, sample: GroupedValues) -> list[Notice]:
+def _warnings(spec: Epa, variance: MeanVariance, data: Differentials, sample: GroupedValues) -> list[Notice]:
     n_means = sample.grouping.n_groups * len(data.terms)
     notices = [
-        *data.panel.warnings,
-        *variance_warnings(spec.variance, data.panel.n_periods, n_means, spec.horizon),
-        *persistence_warnings(spec.variance, sample.series),
+        *origin_notices(data, variance),
+        *variance_warnings(variance, data.panel.n_periods, n_means, max(spec._horizon_used, data.overlap)),
+        *persistence_warnings(variance, sample.series),
     ]
     if spec.clusters is not None and spec.alternative != "two_sided":
         message = "`clustered` is two-sided. The alternative applies to the other tests and to each cluster."

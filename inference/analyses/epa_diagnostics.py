@@ -6,23 +6,22 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from inference.arrays import Floats
+from inference.arrays import Floats, mean_observed
 from inference.diagnostics.autocorrelation import Autoregression, autocorrelation_test, lag_limit
-from inference.diagnostics.dependence import LEAST_PERIODS, dependence_tests
+from inference.diagnostics.dependence import LEAST_PERIODS, dependence_tests, require_common_periods
 from inference.diagnostics.guideline import Guideline, follow_guideline
 from inference.errors import InputError
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.specs import ForecastSpec
-from inference.grouping import Grouping
-from inference.limits import Limits
+from inference.forecasts.summaries import reported
+from inference.forecasts.variance_choice import origin_notices
+from inference.inputs import Inputs
 from inference.progress import Progress, part_of
-from inference.results import HypothesisTest, Notice, Output, PanelResult
-from inference.tables import Table
+from inference.results import ForecastResult, HypothesisTest, Notice, Output
 from inference.variance.cosine import require_periods
 from inference.variance.group_means import require_testable
-from inference.variance.grouped_values import GroupedValues
 from inference.variance.principal_components import factor_limit, principal_components
-from inference.variance.specs import MOST_FACTORS, Cosine
+from inference.variance.specs import MOST_FACTORS, Cosine, DriscollKraay
 from inference.wald import SingularVarianceError
 from inference.wording import counted, level_text, p_text, quoted
 
@@ -36,9 +35,9 @@ class EpaDiagnostics(ForecastSpec):
     max_lags: int | None = Field(default=None, ge=1, le=50)
     """The longest lag of the autoregression; by default a kernel variance's lags, and at most 12."""
 
-    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "EpaDiagnosticsResult"]:
-        data = build_differentials(table, self, limits)
-        panel = data.panel
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaDiagnosticsResult"]:
+        data = build_differentials(inputs, self)
+        panel, spec = data.panel, self.model_copy(update=data.scored.settings)
         n_varying = int(np.count_nonzero(data.varies))
         if n_varying < 2 or panel.n_periods < LEAST_PERIODS:
             raise InputError(
@@ -47,14 +46,14 @@ class EpaDiagnostics(ForecastSpec):
                 f"time; there are {panel.n_periods} and {n_varying}. Send a larger panel, or use `epa`.",
             )
         require_periods(panel.n_periods, len(data.terms))
-        overall = GroupedValues(data.values, Grouping.single(panel.n_units))
-        require_testable(Cosine(), overall)
+        require_testable(Cosine(), data.overall)
+        if not panel.complete:
+            require_common_periods(data.values[data.varies, 0])
         defaults = {
-            "loss": self._loss_used,
             "max_factors": factor_limit(self.max_factors, panel.n_units, panel.n_periods, "max_factors"),
-            "max_lags": lag_limit(self.max_lags, panel.n_periods, self.horizon) or None,
+            "max_lags": lag_limit(self.max_lags, panel.n_periods, spec._horizon_used) or None,
         }
-        return lambda progress: _compute(self.model_copy(update=defaults), data, overall, progress)
+        return lambda progress: _compute(spec.model_copy(update=defaults), data, progress)
 
 
 class Factors(Output):
@@ -73,7 +72,7 @@ class Factors(Output):
     """By factor, its value in each of `periods`, with mean zero and variance one."""
 
 
-class EpaDiagnosticsResult(PanelResult):
+class EpaDiagnosticsResult(ForecastResult):
     """Tests: `cd_scaled_lm`, `cd_lm`, `cd_bias_adjusted_lm`, `cd_pesaran` and `autocorrelation`."""
 
     type: Literal["epa_diagnostics"] = "epa_diagnostics"
@@ -90,16 +89,14 @@ class EpaDiagnosticsResult(PanelResult):
     guideline: Guideline
 
 
-def _compute(
-    spec: EpaDiagnostics, data: Differentials, overall: GroupedValues, progress: Progress
-) -> EpaDiagnosticsResult:
-    centred = overall.centred()[:, 0]
+def _compute(spec: EpaDiagnostics, data: Differentials, progress: Progress) -> EpaDiagnosticsResult:
+    centred = data.values[:, 0] - mean_observed(data.values[:, 0], axis=1)[:, None]
     centred[~data.varies] = 0
     tests, mean_correlation = dependence_tests(centred[data.varies], spec.alpha)
     deciding = [test.p_value for test in tests if test.name in ("cd_bias_adjusted_lm", "cd_pesaran")]
     dependent = min(deciding) <= spec.alpha / len(deciding)
     progress(1 / 3)
-    factors = _factors(centred, spec, data)
+    factors = _factors(np.nan_to_num(centred), spec, data)
     progress(2 / 3)
     serial, autoregression = _autocorrelation(centred[data.varies], spec, dependent, part_of(progress, 2, 3))
     autocorrelated = serial.reject if serial else None
@@ -110,7 +107,7 @@ def _compute(
         _guideline_sentence(guideline, data),
     )
     return EpaDiagnosticsResult(
-        summary=" ".join(sentences),
+        **reported(data, " ".join(sentences), _warnings(spec, data, factors, serial)),
         tests=[*tests, serial] if serial else tests,
         dependence_found=dependent,
         autocorrelation_found=autocorrelated,
@@ -119,10 +116,8 @@ def _compute(
         autoregression=autoregression,
         guideline=guideline,
         settings=spec,
-        warnings=[*data.panel.warnings, *_warnings(spec, data, factors, serial)],
-        panel=data.panel.facts,
         provenance=data.panel.provenance(),
-        series=data.series(overall.grouping, overall.series),
+        series=data.series(data.overall.grouping, data.overall.series),
     )
 
 
@@ -199,7 +194,13 @@ def _warnings(
         )
     if serial is None:
         messages["autocorrelation_untested"] = (
-            "Testing for autocorrelation needs at least 5 periods, and a differential that its own lags "
-            "do not determine exactly."
+            "Testing for autocorrelation needs at least 5 periods in a row, and a differential that its own "
+            "lags do not determine exactly."
         )
-    return [Notice(code=code, message=message) for code, message in messages.items()]
+    if factors.count and not data.panel.complete:
+        messages["factors_with_gaps"] = (
+            "The factors take each missing cell to be its unit's mean. Units that come and go together can "
+            "then look like a factor of their own."
+        )
+    notices = [Notice(code=code, message=message) for code, message in messages.items()]
+    return [*origin_notices(data, DriscollKraay()), *notices]

@@ -2,34 +2,31 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from inference.errors import InputError
-from inference.forecasts.diebold_mariano import (
-    UnitVariance,
-    independent_joint_test,
-    joint_means,
-    settle_for_units,
-    unit_means,
-)
+from inference.forecasts.diebold_mariano import UnitVariance, joint_means, settle_for_units, unit_means
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.known_groups import equal_accuracy_null
 from inference.forecasts.losses import loss_text
 from inference.forecasts.specs import ForecastSpec
-from inference.grouping import Grouping
-from inference.limits import Limits
-from inference.multiplicity import adjust_p_values, bonferroni_test
+from inference.forecasts.summaries import reported
+from inference.forecasts.variance_choice import origin_notices, within_overlap
+from inference.inputs import Inputs
+from inference.multiplicity import adjust_p_values, bonferroni_test, independent_test
 from inference.progress import Progress, part_of
-from inference.results import Distribution, HypothesisTest, Interval, Notice, Output, PanelResult
-from inference.tables import Table
+from inference.results import Distribution, ForecastResult, HypothesisTest, Interval, Notice, Output
+from inference.specs import by_name_too
 from inference.variance.blocks import unit_blocks
 from inference.variance.cautions import overlap_warnings, persistence_warnings
-from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, DriscollKraay, Independent
+from inference.variance.unbalanced import filled_by_unit
 from inference.wald import SingularVarianceError, Wald
 from inference.wording import counted, level_text, p_text, quoted
+
+_Variance = Annotated[UnitVariance, Field(discriminator="estimator")]
 
 _CELLS_PER_TEST = 100  # about what one unit's test costs, for spacing the progress reports
 
@@ -38,21 +35,32 @@ class EpaUnits(ForecastSpec):
     """A Diebold-Mariano test for each unit, adjusted for their number, and a joint test."""
 
     type: Literal["epa_units"] = "epa_units"
-    variance: Annotated[UnitVariance, Field(discriminator="estimator")] = DriscollKraay()
-    """Here `lags` is horizon - 1 by default, with the Harvey-Leybourne-Newbold correction and t(T - 1).
+    variance: Annotated[_Variance, by_name_too(_Variance)] | None = None
+    """By default `driscoll_kraay`, or `cosine` if origins overlap.
 
+    Here `lags` is horizon - 1 by default, with the Harvey-Leybourne-Newbold correction and t(T - 1).
     `driscoll_kraay` and `independent` differ only in the joint test.
     """
 
-    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "EpaUnitsResult"]:
-        data = build_differentials(table, self, limits)
+    @model_validator(mode="after")
+    def _with_variance(self) -> Self:
+        if self.variance is None and self._has_target_periods:
+            self._fill(variance=DriscollKraay())
+        return self
+
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaUnitsResult"]:
+        data = build_differentials(inputs, self)
         if data.panel.n_periods == 1:
-            message = "A test for each unit needs more than one period. Use `epa` for a single cross-section."
+            what = "origin" if self.origin else "period"
+            message = (
+                f"A test for each unit needs more than one {what}. Use `epa` for a single cross-section."
+            )
             raise InputError("panel_too_small", message)
-        sample = GroupedValues(data.values, Grouping.single(data.panel.n_units))
-        variance = settle_for_units(self.variance, sample, self.horizon)
-        settings = self.model_copy(update={"variance": variance, "loss": self._loss_used})
-        return lambda progress: _compute(settings, data, sample, progress)
+        spec = self.model_copy(update=data.scored.settings)
+        asked = self.variance or (Cosine() if data.overlap > 1 else DriscollKraay())
+        variance = settle_for_units(asked, data.overall, spec._horizon_used)
+        variance = within_overlap(variance, asked, data.panel.n_periods, data.overlap, len(data.terms))
+        return lambda progress: _compute(spec, variance, data, progress)
 
 
 class UnitTest(Output):
@@ -77,7 +85,7 @@ class UnitTest(Output):
     """Whether `adjusted_p_value` is at most `alpha`."""
 
 
-class EpaUnitsResult(PanelResult):
+class EpaUnitsResult(ForecastResult):
     """Tests: `joint` where the periods allow it, and `joint_bonferroni`, which has the same null."""
 
     type: Literal["epa_units"] = "epa_units"
@@ -87,27 +95,26 @@ class EpaUnitsResult(PanelResult):
 
 
 def _compute(
-    spec: EpaUnits, data: Differentials, sample: GroupedValues, progress: Progress
+    spec: EpaUnits, variance: UnitVariance, data: Differentials, progress: Progress
 ) -> EpaUnitsResult:
-    means = unit_means(spec.variance, sample, part_of(progress, 0, 3))
+    means = unit_means(variance, data.overall, part_of(progress, 0, 3))
     p_values = _p_values(means, data, part_of(progress, 1, 3))
     rows = _rows(data, means, p_values, spec.alpha, part_of(progress, 2, 3))
     null = equal_accuracy_null(data, "in every unit")
-    joint = _joint_test(spec, data, p_values, null)
+    joint = _joint_test(variance, data, p_values, null, spec.alpha)
     fallback = bonferroni_test("joint_bonferroni", null, list(p_values.values()), spec.alpha)
+    warnings = [
+        *origin_notices(data, variance),
+        *_warnings(variance, max(spec._horizon_used, data.overlap), rows, joint),
+        *persistence_warnings(variance, data.values if data.panel.complete else filled_by_unit(data.values)),
+    ]
     return EpaUnitsResult(
-        summary=_summary(spec, data, rows, joint),
+        **reported(data, _summary(spec, data, rows, joint), warnings),
         tests=[joint, fallback] if joint else [fallback],
         units=rows,
-        settings=spec,
-        warnings=[
-            *data.panel.warnings,
-            *_warnings(spec, rows, joint),
-            *persistence_warnings(spec.variance, data.values),
-        ],
-        panel=data.panel.facts,
+        settings=spec.model_copy(update={"variance": variance}),
         provenance=data.panel.provenance(),
-        series=data.series(sample.grouping, sample.series),
+        series=data.series(data.overall.grouping, data.overall.series),
     )
 
 
@@ -126,7 +133,8 @@ def _p_values(means: list[Wald], data: Differentials, progress: Progress) -> dic
     if not p_values:
         raise SingularVarianceError(
             "singular_variance",
-            "No unit's test is defined: the variance is singular in each. Use fewer instruments.",
+            "No unit's test is defined: the variance is singular in each. "
+            "Use fewer instruments or lags, or send more periods for each unit.",
         )
     return p_values
 
@@ -163,13 +171,13 @@ def _rows(
 
 
 def _joint_test(
-    spec: EpaUnits, data: Differentials, p_values: dict[int, float], null: str
+    variance: UnitVariance, data: Differentials, p_values: dict[int, float], null: str, alpha: float
 ) -> HypothesisTest | None:
-    if isinstance(spec.variance, Independent):
-        return independent_joint_test(list(p_values.values()), len(data.terms), null, spec.alpha)
-    means = joint_means(spec.variance, data.values[list(p_values)])
+    if isinstance(variance, Independent):
+        return independent_test("joint", null, list(p_values.values()), len(data.terms), alpha)
+    means = joint_means(variance, data.values[list(p_values)])
     with suppress(SingularVarianceError):
-        return means.test("joint", null, spec.alpha, signed=False) if means else None
+        return means.test("joint", null, alpha, signed=False) if means else None
     return None
 
 
@@ -205,22 +213,24 @@ def _findings(data: Differentials, rows: list[UnitTest]) -> str:
     )
 
 
-def _warnings(spec: EpaUnits, rows: list[UnitTest], joint: HypothesisTest | None) -> list[Notice]:
+def _warnings(
+    variance: UnitVariance, horizon: int, rows: list[UnitTest], joint: HypothesisTest | None
+) -> list[Notice]:
     messages = {}
     if undefined := [row.unit for row in rows if row.p_value is None]:
         messages["constant_units"] = (
-            f"The test is undefined for {quoted(undefined)}, where the differential has no variance. "
-            f"The adjustments and the joint tests leave out {counted(len(undefined), 'unit')}."
+            f"The test is undefined for {quoted(undefined)}, where the differential has no variance or too "
+            f"few periods. The adjustments and the joint tests leave out {counted(len(undefined), 'unit')}."
         )
     if joint is None:
         messages["joint_unavailable"] = (
-            "`joint` needs more periods than units, the more so with autocorrelation, and no unit may follow "
-            "exactly from the others. `joint_bonferroni` tests the same null."
+            "`joint` needs more periods than units, the more so with autocorrelation, and no gaps; and no "
+            "unit may follow exactly from the others. `joint_bonferroni` tests the same null."
         )
-    if not isinstance(spec.variance, Cosine) and spec.horizon > 1:
+    if not isinstance(variance, Cosine) and horizon > 1:
         messages["overlap_understated"] = (
             "The kernel weights leave out part of the variance of overlapping forecasts, so the p-values "
             "tend to be too small. The cosine variance is safer at this horizon."
         )
     notices = [Notice(code=code, message=message) for code, message in messages.items()]
-    return [*notices, *overlap_warnings(spec.variance, spec.horizon)]
+    return [*notices, *overlap_warnings(variance, horizon)]

@@ -1,26 +1,32 @@
 """Is one forecast better than another in clusters that are found from the data?"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from inference.clustering.notices import small_group_notices
 from inference.clustering.specs import DEFAULT_STARTS, GroupCount, GroupRange, StartCount, group_counts
+from inference.errors import InputError
 from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.origins import origins_text
 from inference.forecasts.specs import ForecastSpec
-from inference.grouping import Grouping
-from inference.limits import Limits
+from inference.forecasts.spells import filled, with_long_enough_spells
+from inference.forecasts.summaries import reported
+from inference.forecasts.variance_choice import origin_notices, within_overlap
+from inference.inputs import Inputs
 from inference.panels.split import Split, SplitSpec, split_periods
 from inference.progress import Progress
-from inference.results import PanelResult
+from inference.results import ForecastResult
 from inference.selective.cosine_terms import with_selective_terms
-from inference.tables import Table
+from inference.specs import by_name_too
 from inference.variance.cautions import overlap_warnings, persistence_warnings
 from inference.variance.cosine import require_periods
 from inference.variance.group_means import require_testable, settle
-from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, Independent
+
+_Variance = Annotated[Cosine | Independent, Field(discriminator="estimator")]
 
 
 class EpaUnknownClusters(SplitSpec, ForecastSpec):
@@ -37,7 +43,8 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
     """Random starts of k-means."""
     variant: Literal["default", "published"] = "default"
     """`published` follows the paper's selective test, for replication only."""
-    variance: Annotated[Cosine | Independent, Field(discriminator="estimator")] = Cosine()
+    variance: Annotated[_Variance, by_name_too(_Variance)] | None = None
+    """By default `cosine`. With few origins there is no default."""
 
     @model_validator(mode="after")
     def _fields_suit_method(self) -> Self:
@@ -48,29 +55,25 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
                 raise ValueError('`group_choice: "bonferroni"` needs `method: "split"`')
         elif self.variant == "published":
             raise ValueError("`variant` applies to the selective method only; leave it out")
+        if self.variance is None and self._has_target_periods:
+            self._fill(variance=Cosine())
         return self
 
-    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "EpaUnknownClustersResult"]:
-        data = build_differentials(table, self, limits)
-        counts = group_counts(self.groups, self.starts, data.panel.n_units, limits)
-        split = split_periods(data.panel, self, default_gap=self.horizon) if self.method == "split" else None
-        tested = GroupedValues(
-            data.values[:, :, split.late if split else slice(None)], Grouping.single(data.panel.n_units)
-        )
-        variance, n_means = self.variance, counts[-1] * len(data.terms)
-        if split is None:
-            require_periods(data.panel.n_periods, 1)
-            if isinstance(variance, Cosine):
-                variance = with_selective_terms(variance, data.values, n_means)
-        settled = settle(variance, tested, n_means, self.horizon, contrasts=tested.values if split else None)
-        require_testable(settled, tested)
-        settings = self.model_copy(
-            update={"variance": settled, "loss": self._loss_used, **(split.settings if split else {})}
-        )
-        return lambda progress: _compute(settings, data, counts, split, progress)
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaUnknownClustersResult"]:
+        data = build_differentials(inputs, self)
+        if self.variance is None and data.few_origins:
+            raise _few_origins_error(data)
+        spec = self.model_copy(update=data.scored.settings)
+        gap = max(spec._horizon_used, data.overlap)
+        split = split_periods(data.panel, self, default_gap=gap) if self.method == "split" else None
+        data = with_long_enough_spells(data, split)
+        counts = group_counts(self.groups, self.starts, data.panel.n_units, inputs.limits)
+        variance = _settle(spec, data, split, counts[-1] * len(data.terms))
+        settings = spec.model_copy(update={"variance": variance, **(split.settings if split else {})})
+        return lambda progress: _compute(settings, variance, data, counts, split, progress)
 
 
-class EpaUnknownClustersResult(PanelResult):
+class EpaUnknownClustersResult(ForecastResult):
     """Tests: `clustered`, `overall` and `homogeneity`.
 
     The selective method adds `joint`, `joint_homogeneity`, `pair_1_2`, ... and `group_1`, ...
@@ -81,36 +84,69 @@ class EpaUnknownClustersResult(PanelResult):
     """The request with every default filled in. Submitting it again gives the same numbers."""
 
 
+def _few_origins_error(data: Differentials) -> InputError:
+    extent = origins_text(data.panel.n_periods, data.overlap) if data.scored.has_steps else "one period"
+    message = (
+        f"With {extent}, a unit's luck cannot be told from its skill, so no groups are sought. "
+        "Send forecasts from more origins. Naming a `variance` runs the search all the same."
+    )
+    return InputError("few_origins", message, "origin")
+
+
+def _settle(
+    spec: EpaUnknownClusters, data: Differentials, split: Split | None, n_means: int
+) -> Cosine | Independent:
+    asked = variance = spec.variance or Cosine()
+    whole = filled(data, split).overall
+    tested = replace(whole, values=whole.values[:, :, split.late]) if split else whole
+    if split is None:
+        require_periods(data.panel.n_periods, 1)
+        if isinstance(variance, Cosine):
+            variance = with_selective_terms(variance, tested.values, n_means)
+    settled = settle(
+        variance, tested, n_means, spec._horizon_used, contrasts=tested.values if split else None
+    )
+    assert isinstance(settled, Cosine | Independent)
+    require_testable(settled, tested)
+    return within_overlap(settled, asked, tested.values.shape[2], data.overlap, n_means)
+
+
 def _compute(
-    spec: EpaUnknownClusters, data: Differentials, counts: range, split: Split | None, progress: Progress
+    spec: EpaUnknownClusters,
+    variance: Cosine | Independent,
+    observed: Differentials,
+    counts: range,
+    split: Split | None,
+    progress: Progress,
 ) -> EpaUnknownClustersResult:
     # These load the compiled kernels, which a process that only checks requests can do without.
     from inference.forecasts.found_groups import Search
     from inference.forecasts.selective_tests import selective_findings
     from inference.forecasts.split_tests import split_findings
 
+    data = filled(observed, split, variance)
     search = Search(counts, spec.starts, spec.seed, published=spec.variant == "published")
     if split is None:
-        findings = selective_findings(data, spec, search, spec.variance, progress)
+        findings = selective_findings(data, spec, search, variance, progress)
     else:
         findings = split_findings(
-            data, spec, search, spec.variance, split, progress, bonferroni=spec.group_choice == "bonferroni"
+            data, spec, search, variance, split, progress, bonferroni=spec.group_choice == "bonferroni"
         )
     grouping = findings.grouping
     series = grouping.means(data.values)
+    tested = series[:, :, split.late if split else slice(None)]
+    warnings = [
+        *origin_notices(data, variance, tested.shape[2]),
+        *small_group_notices(grouping, data.panel.units),
+        *findings.warnings,
+        *overlap_warnings(variance, max(spec._horizon_used, data.overlap)),
+        *persistence_warnings(variance, tested),
+    ]
     return EpaUnknownClustersResult(
-        summary=findings.summary,
+        **reported(observed, findings.summary, warnings),
         tests=findings.tests,
         groups=grouping.describe(data.panel.units, findings.estimates),
         settings=spec,
-        warnings=[
-            *data.panel.warnings,
-            *small_group_notices(grouping, data.panel.units),
-            *findings.warnings,
-            *overlap_warnings(spec.variance, spec.horizon),
-            *persistence_warnings(spec.variance, series[:, :, split.late if split else slice(None)]),
-        ],
-        panel=data.panel.facts,
         provenance=data.panel.provenance(),
-        series=data.series(grouping, series),
+        series=observed.series(grouping, replace(observed.overall, grouping=grouping).series),
     )

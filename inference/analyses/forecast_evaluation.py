@@ -2,72 +2,69 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Literal, Self
-
-from pydantic import Field, model_validator
+from typing import Literal
 
 from inference.errors import InputError
 from inference.evaluation.comparisons import Comparison, Part, plan_comparison, prepare_comparisons
 from inference.evaluation.ranking import Losses, Rank
-from inference.evaluation.summary import evaluation_summary
-from inference.forecasts.specs import Lag, Loss, require_known_lags
-from inference.limits import Limits
-from inference.panels.panel import Panel, Variable, build_panel
+from inference.evaluation.summary import evaluation_summary, summary_without_verdict
+from inference.forecasts.by_step import adjusted_steps
+from inference.forecasts.naming import named_forecasts
+from inference.forecasts.scored import score
+from inference.forecasts.specs import ManyForecastsSpec
+from inference.forecasts.summaries import shares_origins
+from inference.inputs import Inputs
+from inference.panels.panel import Panel
 from inference.progress import Progress
-from inference.results import Notice, PanelFacts, PanelResult
-from inference.specs import Column, PanelSpec
-from inference.tables import Table
+from inference.results import ForecastResult, Notice, PanelFacts, PanelResult, StepTest
+from inference.specs import Column
 from inference.wording import quoted
 
+_SHARED_WARNINGS = ("few_origins", "overlap_understated")
 
-class ForecastEvaluation(PanelSpec):
+
+class ForecastEvaluation(ManyForecastsSpec):
     """Ranks forecasts, and compares each with a benchmark: overall, in known clusters and in found ones."""
 
     type: Literal["forecast_evaluation"] = "forecast_evaluation"
-    actual: Column
-    """The outcome."""
-    forecasts: list[Column] = Field(min_length=2, max_length=100)
-    """The benchmark, then its rivals."""
-    loss: Loss = "squared"
-    horizon: int = Field(default=1, ge=1, le=1_000_000)
-    """How many periods ahead the forecasts look."""
-    instruments: list[Column | Lag] = Field(default=[], max_length=20)
-    """Makes the tests conditional. A column must hold what was known when the forecasts were made."""
     clusters: Column | None = None
     """The column with each unit's cluster, which must not have been chosen by looking at the losses."""
 
-    @model_validator(mode="after")
-    def _lags_are_known(self) -> Self:
-        require_known_lags(self.instruments, self.horizon)
-        return self
-
-    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "ForecastEvaluationResult"]:
-        _require_distinct(self.forecasts, table)
-        actual = Variable(self.actual, "actual")
-        forecasts = [Variable(name, "forecasts") for name in self.forecasts]
-        panel = build_panel(table, self, [actual, *forecasts], limits, gaps_allowed=True)
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ForecastEvaluationResult"]:
+        names, notices = named_forecasts(inputs, self)
+        benchmark, *rivals = names
+        spec = self.model_copy(update={self._form: names, "benchmark": benchmark})
+        scored = score(inputs, spec, with_instruments=False)
+        panel, spec = scored.panel, spec.model_copy(update=scored.settings)
         clusters = None if self.clusters is None else panel.clusters(self.clusters)
-        losses = Losses(panel, self.loss, actual, forecasts)
-        benchmark, *rivals = self.forecasts
-        shared = self.model_dump(exclude={"type", "clusters"})
+        losses = Losses(scored)
+        shared = spec.model_dump(exclude={"type", "clusters", "benchmark"})
         plans = {
-            rival: plan_comparison(shared | {"forecasts": [benchmark, rival]}, self.clusters)
+            rival: plan_comparison(shared | {self._form: [benchmark, rival]}, self.clusters)
             for rival in rivals
         }
-        compare = prepare_comparisons(plans, table, limits, self.alpha)
+        compare = prepare_comparisons(plans, inputs, self.alpha)
 
         def compute(progress: Progress) -> ForecastEvaluationResult:
             comparisons, ranking = compare(progress), losses.ranking()
             tests = [test for comparison in comparisons if (test := comparison.test_of("overall"))]
             if not tests:
                 raise InputError(comparisons[0].skipped[0].code, comparisons[0].skipped[0].reason)
+            warnings = [*losses.warnings(), *notices, *_warnings(panel, comparisons)]
+            if shares_origins(warnings):
+                summary = summary_without_verdict(benchmark, spec.loss, ranking)
+            else:
+                summary = evaluation_summary(benchmark, spec.loss, ranking, comparisons, self.alpha)
+            steps = [row for item in comparisons for row in (item.overall and item.overall.by_step) or []]
             return ForecastEvaluationResult(
-                summary=evaluation_summary(benchmark, self.loss, ranking, comparisons, self.alpha),
+                summary=panel.with_losses_noted(summary),
                 tests=tests,
                 ranking=ranking,
                 comparisons=comparisons,
-                settings=self,
-                warnings=[*panel.warnings, *losses.warnings(), *_warnings(panel, comparisons)],
+                by_step=adjusted_steps(steps, self.alpha) or None,
+                coverage=scored.coverage(),
+                settings=spec,
+                warnings=warnings,
                 panel=panel.facts,
                 provenance=panel.provenance(clusters),
                 series=losses.series(),
@@ -76,7 +73,7 @@ class ForecastEvaluation(PanelSpec):
         return compute
 
 
-class ForecastEvaluationResult(PanelResult):
+class ForecastEvaluationResult(ForecastResult):
     """Tests: one `overall` for each rival that could be tested, in the order given, Holm-adjusted.
 
     `series.unit_values` holds each unit's mean loss by forecast.
@@ -89,12 +86,8 @@ class ForecastEvaluationResult(PanelResult):
     """Best first."""
     comparisons: list[Comparison]
     """One for each rival, in the order given."""
-
-
-def _require_distinct(forecasts: list[str], table: Table) -> None:
-    columns = [table.resolve(name, field="forecasts") for name in forecasts]
-    if repeated := [name for index, name in enumerate(columns) if name in columns[:index]]:
-        raise InputError("same_column", f"`forecasts` names '{repeated[0]}' twice. Remove one.", "forecasts")
+    by_step: list[StepTest] | None = None
+    """With `origin` and several steps: each rival's `overall` test at each, adjusted for all of them."""
 
 
 def _warnings(panel: Panel, comparisons: list[Comparison]) -> list[Notice]:
@@ -106,6 +99,8 @@ def _warnings(panel: Panel, comparisons: list[Comparison]) -> list[Notice]:
         Notice(code="part_skipped", message=f"`{part}` was skipped for {quoted(rivals)}. {reason}")
         for (part, reason), rivals in skipped.items()
     ]
+    own = (notice for item in comparisons if item.overall for notice in item.overall.warnings)
+    notices[:0] = {notice.code: notice for notice in own if notice.code in _SHARED_WARNINGS}.values()
     if persistent := [item.rival for item in comparisons if item.overall and _is_persistent(item.overall)]:
         message = (
             f"For {quoted(persistent)} the differential is strongly autocorrelated for so short a panel, "
@@ -126,6 +121,6 @@ def _is_persistent(result: PanelResult) -> bool:
 
 
 def _differs(used: PanelFacts, panel: Panel) -> bool:
-    if (used.n_units, used.n_periods) != (panel.n_units, panel.n_periods):
+    if (used.n_units, used.n_periods, used.n_steps) != (panel.n_units, panel.n_periods, panel.facts.n_steps):
         return True
-    return not panel.complete and used.missing_cells != panel.facts.missing_cells
+    return not panel.complete and used.missing_cells != panel.missing_cells

@@ -7,19 +7,26 @@ from pydantic import Field, model_validator
 
 from inference.clustering.specs import DEFAULT_STARTS, GroupCount, StartCount, group_counts
 from inference.errors import InputError, LimitError
+from inference.inputs import Inputs
 from inference.limits import Limits
-from inference.panels.panel import Panel, Variable, build_panel
+from inference.panels.building import build_panel
+from inference.panels.panel import Panel, Variable
 from inference.progress import Progress
 from inference.regression.data import INTERCEPT, RegressionData, regression_data
 from inference.regression.group_fits import GroupFit, fit_groups
 from inference.regression.hypotheses import Coefficients, named_hypotheses, restriction_of
 from inference.regression.problem import Answer, Problem
-from inference.regression.specs import MOST_COEFFICIENTS, Effects, Estimator, Hypothesis, RegressionVariance
+from inference.regression.specs import (
+    MOST_COEFFICIENTS,
+    Effects,
+    Estimator,
+    Hypothesis,
+    NamedRegressionVariance,
+)
 from inference.regression.summaries import regression_summary
 from inference.regression.variance_choice import choose_variance, variance_notices
 from inference.results import Group, PanelResult, Series
 from inference.specs import Column, PanelSpec
-from inference.tables import Table
 
 
 class GroupRegression(PanelSpec):
@@ -43,7 +50,7 @@ class GroupRegression(PanelSpec):
     """Random starts of the search for groups."""
     variant: Literal["default", "published"] = "default"
     """`published` follows the paper's selective test, for replication only."""
-    variance: RegressionVariance | None = None
+    variance: NamedRegressionVariance | None = None
     """By default `cosine`, or `independent` below 20 periods. The published variant uses the paper's."""
     intervals: bool = True
     """Whether found groups get selective intervals. Each coefficient's takes as long as a test."""
@@ -66,9 +73,12 @@ class GroupRegression(PanelSpec):
     def _intercept_is_free(self) -> bool:
         return self.effects == "none" and self.estimator != "gfe"
 
-    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "GroupRegressionResult"]:
+    def _value_columns(self) -> list[str]:
+        return [self.y, *self.x, *filter(None, [self.clusters])]
+
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "GroupRegressionResult"]:
         outcome, columns = Variable(self.y, "y"), [Variable(name, "x") for name in self.x]
-        panel = build_panel(table, self, [outcome, *columns], limits)
+        panel, limits = build_panel(inputs, self, [outcome, *columns]), inputs.limits
         intercept = self._intercept_is_free if self.intercept is None else self.intercept
         known = panel.clusters(self.clusters) if self.clusters else None
         if self.groups:
@@ -140,10 +150,11 @@ def _compute(
         )
     data, grouping = problem.data, answer.fit.grouping
     by_default = spec.hypotheses == named_hypotheses(None, data.terms)
+    summary = regression_summary(
+        answer.tests, grouping, spec.alpha, found=known is None, terms=data.terms if by_default else None
+    )
     return GroupRegressionResult(
-        summary=regression_summary(
-            answer.tests, grouping, spec.alpha, found=known is None, terms=data.terms if by_default else None
-        ),
+        summary=data.panel.with_losses_noted(summary),
         tests=answer.tests,
         groups=_groups(data, answer),
         settings=spec.model_copy(update={"variance": answer.variance}),

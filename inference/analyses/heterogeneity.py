@@ -13,11 +13,10 @@ from inference.heterogeneity.features import Features, build_features, require_v
 from inference.heterogeneity.specs import ByUnit, HeterogeneitySpec, Iid, SplitVariance
 from inference.heterogeneity.summary import heterogeneity_summary
 from inference.heterogeneity.trials import run_trial, untestable_error
-from inference.limits import Limits
+from inference.inputs import Inputs
 from inference.multiplicity import bonferroni_test
 from inference.progress import Progress, part_of
 from inference.results import Output, PanelResult, Series
-from inference.tables import Table
 from inference.variance.cosine import contrast_autocorrelation, with_terms
 from inference.variance.specs import Cosine
 
@@ -30,9 +29,9 @@ class Heterogeneity(HeterogeneitySpec):
 
     type: Literal["heterogeneity"] = "heterogeneity"
 
-    def _prepare(self, table: Table, limits: Limits) -> Callable[[Progress], "HeterogeneityResult"]:
-        features = build_features(table, self, limits)
-        counts = group_counts(self.groups, self.starts, features.panel.n_units, limits)
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "HeterogeneityResult"]:
+        features = build_features(inputs, self)
+        counts = group_counts(self.groups, self.starts, features.panel.n_units, inputs.limits)
         variance = _settle(self.variance, features, len(features.terms) * (counts[-1] - 1))
         require_variation(features, over_time=not isinstance(variance, ByUnit))
         counts = _within_distinct_units(counts, features)
@@ -113,7 +112,7 @@ def _compute(
         return dict(zip(features.terms, values.T.tolist(), strict=True))
 
     return HeterogeneityResult(
-        summary=heterogeneity_summary(spec, features, tests[0], counts, groups),
+        summary=panel.with_losses_noted(heterogeneity_summary(spec, features, tests[0], counts, groups)),
         tests=tests,
         groups=groups,
         early=_span(panel.periods[features.split.early]),

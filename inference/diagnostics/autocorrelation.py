@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
-from inference.arrays import Floats
+from inference.arrays import Booleans, Floats
 from inference.collinearity import first_dependent
 from inference.errors import InputError
 from inference.progress import Progress
@@ -55,11 +56,20 @@ def autocorrelation_test(
     Testing only the chosen lags would reject too often, as they were chosen for being significant.
     Errors are clustered by time if the units are `dependent` or too few to serve as clusters.
     """
+    used = _usable_periods(centred, max_lags)
+    enough = np.count_nonzero(used, axis=1) > 1
+    if not enough.all():
+        centred, used = centred[enough], used[enough]
     by_time = dependent or len(centred) <= 2 * max_lags
-    regression = _Regression(centred, max_lags, by_time)
+    if np.count_nonzero(used.any(axis=0 if by_time else 1)) <= max_lags:
+        raise SingularVarianceError("singular_variance", "Too few periods have all their lags.")
+    n_cells = np.count_nonzero(~np.isnan(centred))
+    regression = _Regression(
+        centred if n_cells == centred.size else np.nan_to_num(centred), used, max_lags, by_time
+    )
     full = regression.fit(max_lags)
     test = regression.null_means().test("autocorrelation", _NULL, alpha, signed=False)
-    level = math.exp(math.log(0.25) * math.sqrt(centred.size) / 10)
+    level = math.exp(math.log(0.25) * math.sqrt(n_cells) / 10)
     order = max_lags
     while order and regression.fit(order).element(order - 1).p_value() > level:
         order -= 1
@@ -73,16 +83,23 @@ def autocorrelation_test(
     )
 
 
+def _usable_periods(centred: Floats, max_lags: int) -> Booleans:
+    """From period `max_lags` on, where a unit has a value and all its lags."""
+    return np.asarray(sliding_window_view(~np.isnan(centred), max_lags + 1, axis=1).all(axis=2))
+
+
 @dataclass(frozen=True)
 class _Regression:
-    """Autoregressions of any order on the same n periods: those that follow the first `max_lags`.
+    """Autoregressions of any order on the same n periods of each unit: those that have `max_lags` lags.
 
-    Removing unit means makes the expected product of y and its lag j equal to -(n - j) / (n (n - 1)) times
-    that of y with itself, even without autocorrelation (Nickell 1981). Uncorrected, the t statistic would
-    drift as sqrt(N / T). Each moment condition has that term added back.
+    Removing unit means makes the expected product of y and its lag j equal to -m / (n (n - 1)) times that of
+    y with itself, even without autocorrelation (Nickell 1981). Here m of those periods are also the lag of
+    one, which is n - j without gaps. Uncorrected, the t statistic would drift as sqrt(N / T). Each moment
+    condition has that term added back.
     """
 
     centred: Floats
+    used: Booleans
     max_lags: int
     by_time: bool
 
@@ -103,41 +120,59 @@ class _Regression:
                 "singular_variance", "The differential follows exactly from its lags."
             )
         inverse = np.linalg.inv(products[1:, 1:])
-        coefficients = inverse @ (products[1:, 0] + self._shifts[:order] * products[0, 0])
+        squares = np.einsum("it,it->i", self._outcomes, self._outcomes)
+        coefficients = inverse @ (products[1:, 0] + self._shifts[:order] @ squares)
         scores = inverse @ self._moments(coefficients)
         n_clusters = scores.shape[1]
         return Wald(coefficients, scores @ scores.T * n_clusters / (n_clusters - 1), n_clusters - 1)
 
     def _moments(self, coefficients: Floats) -> Floats:
         """By lag and cluster, the corrected sum of the lag times the residual."""
-        residuals = self._lagged(0) - self._means[0][:, None]
-        corrections = np.outer(self._shifts[: len(coefficients)], self._cluster_sums(0, residuals))
+        residuals = self._outcomes.copy()
         lags = range(1, len(coefficients) + 1)
         for lag, coefficient in zip(lags, coefficients, strict=True):
-            residuals -= coefficient * (self._lagged(lag) - self._means[lag][:, None])
-        return np.array([self._cluster_sums(lag, residuals) for lag in lags]) + corrections
+            residuals -= coefficient * self._demeaned(lag)
+        corrections = self._cluster_sums(self._outcomes**2, self._shifts[: len(lags)])
+        ones = np.ones((1, len(residuals)))
+        return (
+            np.vstack([self._cluster_sums(self._demeaned(lag) * residuals, ones) for lag in lags])
+            + corrections
+        )
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return np.asarray(self.used.sum(axis=1), dtype=np.float64)
 
     @cached_property
     def _shifts(self) -> Floats:
-        n_used = self.centred.shape[1] - self.max_lags
-        return np.array([(n_used - lag) / (n_used * (n_used - 1)) for lag in range(1, self.max_lags + 1)])
+        """By lag and unit."""
+        shared = [
+            (self.used[:, lag:] & self.used[:, :-lag]).sum(axis=1) for lag in range(1, self.max_lags + 1)
+        ]
+        return np.asarray(np.array(shared) / (self._counts * (self._counts - 1)))
+
+    @cached_property
+    def _outcomes(self) -> Floats:
+        return self._demeaned(0)
 
     def _lagged(self, lag: int) -> Floats:
         return self.centred[:, self.max_lags - lag : self.centred.shape[1] - lag]
 
-    @cached_property
-    def _means(self) -> Floats:
-        return np.array([self._lagged(lag).mean(axis=1) for lag in range(self.max_lags + 1)])
+    def _demeaned(self, lag: int) -> Floats:
+        """Zero in the periods that are not used."""
+        values = self._lagged(lag) - (self._lagged(lag).sum(axis=1, where=self.used) / self._counts)[:, None]
+        values *= self.used
+        return np.asarray(values)
 
     @cached_property
     def _products(self) -> Floats:
         """The cross-products of y and its lags, net of unit means."""
-        series = [self._lagged(lag) for lag in range(self.max_lags + 1)]
-        raw = np.array([[np.einsum("it,it->", one, other) for other in series] for one in series])
-        return np.asarray(raw - series[0].shape[1] * self._means @ self._means.T)
+        lags = range(self.max_lags + 1)
+        rows = (self._demeaned(lag) for lag in lags)
+        return np.array([[np.einsum("it,it->", one, self._lagged(lag)) for lag in lags] for one in rows])
 
-    def _cluster_sums(self, lag: int, weights: Floats) -> Floats:
-        """Each cluster's sum of the demeaned lag times `weights`, which sum to zero within each unit."""
+    def _cluster_sums(self, values: Floats, unit_weights: Floats) -> Floats:
+        """For each row of weights on the units, each cluster's weighted sum."""
         if self.by_time:
-            return np.asarray(np.einsum("it,it->t", self._lagged(lag), weights) - self._means[lag] @ weights)
-        return np.asarray(np.einsum("it,it->i", self._lagged(lag), weights))
+            return np.asarray((unit_weights @ values)[:, self.used.any(axis=0)])
+        return np.asarray(unit_weights * values.sum(axis=1))

@@ -6,34 +6,41 @@ import numpy as np
 from scipy import special
 
 from inference.arrays import Floats
+from inference.errors import InputError
 from inference.results import Distribution, HypothesisTest
+from inference.variance.blocks import unit_blocks
 from inference.variance.principal_components import smaller_gram
 
 LEAST_PERIODS = 3  # with two, every correlation is 1 or -1
 
 _NULL = "the loss differentials of different units are uncorrelated"
 _SHIFT_NOTED = 0.25  # of a standard normal statistic under the null
+_MOST_WITH_GAPS = 2_000  # units
+_ROUNDING = 1e-10
 
 
 def dependence_tests(centred: Floats, alpha: float) -> tuple[list[HypothesisTest], float]:
     """The four tests and the mean correlation, from an (N, T) panel whose units are centred and all vary.
 
-    Breusch and Pagan's LM is T times the sum of r_ij^2 over the P pairs, and the scaled one is
-    (LM - P) / sqrt(2P). Pesaran, Ullah and Yamagata standardise by the exact moments of r_ij^2, which is
-    Beta(1/2, (T - 2)/2) under normality. These three reject for large values. Pesaran's CD, sqrt(T / P) times
-    the sum of r_ij, is two-sided.
+    With T_ij the periods that two units share, Breusch and Pagan's LM is the sum of T_ij r_ij^2 over the P
+    pairs, and the scaled one is (LM - P) / sqrt(2P). Pesaran, Ullah and Yamagata standardise by the exact
+    moments of r_ij^2, which is Beta(1/2, (T_ij - 2)/2) under normality. These three reject for large values.
+    Pesaran's CD, the sum of sqrt(T_ij / P) r_ij, is two-sided.
     """
-    n_units, n_periods = centred.shape
-    n_pairs = n_units * (n_units - 1) // 2
-    total, squares = _correlation_sums(centred)
-    lm = n_periods * squares
+    has_gaps = np.isnan(centred).any()
+    lengths, counts, totals, squares = _sums_with_gaps(centred) if has_gaps else _sums(centred)
+    n_pairs = int(counts.sum())
+    lm = float(lengths @ squares)
     scaled = (lm - n_pairs) / math.sqrt(2 * n_pairs)
-    adjusted = ((n_periods - 1) * squares - n_pairs) / math.sqrt(
-        2 * n_pairs * (n_periods - 2) / (n_periods + 1)
+    adjusted = float((lengths - 1) @ squares - n_pairs) / math.sqrt(
+        2 * counts @ ((lengths - 2) / (lengths + 1))
     )
-    pesaran = total * math.sqrt(n_periods / n_pairs)
+    pesaran = float(np.sqrt(lengths / n_pairs) @ totals)
+    sampled = None
+    if has_gaps and len(centred) > _MOST_WITH_GAPS:
+        sampled = f"On {_MOST_WITH_GAPS:,} evenly spaced units, as a panel with gaps is tested pair by pair."
     note = None
-    if math.sqrt(n_pairs / 2) / (n_periods - 1) > _SHIFT_NOTED:
+    if counts @ (1 / (lengths - 1)) / math.sqrt(2 * n_pairs) > _SHIFT_NOTED:
         note = "Rejects too often with so many units for so few periods. Rely on cd_bias_adjusted_lm."
 
     def test(name: str, statistic: float, p_value: float, note: str | None = None) -> HypothesisTest:
@@ -46,7 +53,7 @@ def dependence_tests(centred: Floats, alpha: float) -> tuple[list[HypothesisTest
             df=[n_pairs] if name == "cd_lm" else [],
             p_value=p_value,
             reject=p_value <= alpha,
-            note=note,
+            note=" ".join(filter(None, (note, sampled))) or None,
         )
 
     tests = [
@@ -55,11 +62,57 @@ def dependence_tests(centred: Floats, alpha: float) -> tuple[list[HypothesisTest
         test("cd_bias_adjusted_lm", adjusted, float(special.ndtr(-adjusted))),
         test("cd_pesaran", pesaran, float(2 * special.ndtr(-abs(pesaran)))),
     ]
-    return tests, total / n_pairs
+    return tests, float(totals.sum()) / n_pairs
 
 
-def _correlation_sums(centred: Floats) -> tuple[float, float]:
-    """The sums of r_ij and of r_ij^2 over i < j, without the correlation matrix unless it is small."""
+def require_common_periods(values: Floats) -> None:
+    """Refuse an (N, T) panel with gaps in which no two units can be correlated."""
+    observed = (~np.isnan(_sampled(values))).astype(np.float32)
+    if np.triu(observed @ observed.T, 1).max() < LEAST_PERIODS:
+        raise _no_pairs()
+
+
+def _no_pairs() -> InputError:
+    message = (
+        f"The diagnostics need two units that share {LEAST_PERIODS} periods in which both vary, and there "
+        "are none. Send a panel with more overlap, or use `epa`."
+    )
+    return InputError("panel_too_small", message)
+
+
+def _sampled(values: Floats) -> Floats:
+    return values[np.linspace(0, len(values) - 1, min(len(values), _MOST_WITH_GAPS)).round().astype(np.int64)]
+
+
+def _sums_with_gaps(centred: Floats) -> Floats:
+    """As `_sums`, with a column for each T_ij. Each pair is centred on the periods that it shares."""
+    centred = _sampled(centred)
+    observed, values = (~np.isnan(centred)).astype(np.float64), np.nan_to_num(centred)
+    values /= np.abs(values).max(axis=1, keepdims=True)
+    sums = np.zeros((3, centred.shape[1] + 1))
+    for rows in unit_blocks(len(values), len(values)):
+        lengths = observed[rows] @ observed.T
+        firsts, seconds = values[rows] @ observed.T, observed[rows] @ values.T
+        raw = np.stack([values[rows] ** 2 @ observed.T, observed[rows] @ (values**2).T])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            spreads = raw - np.stack([firsts, seconds]) ** 2 / lengths
+            correlations = (values[rows] @ values.T - firsts * seconds / lengths) / np.sqrt(
+                spreads.prod(axis=0)
+            )
+        valid = np.triu((lengths >= LEAST_PERIODS) & (spreads > _ROUNDING * raw).all(axis=0), rows.start + 1)
+        for power in range(3):
+            sums[power] += np.bincount(
+                lengths[valid].astype(np.int64), correlations[valid] ** power, sums.shape[1]
+            )
+    if not len(used := np.flatnonzero(sums[0])):
+        raise _no_pairs()
+    return np.vstack([used, sums[:, used]])
+
+
+def _sums(centred: Floats) -> Floats:
+    """A column of T, the number of pairs, and their sums of r_ij and r_ij^2, without the N x N matrix."""
+    n_units, n_periods = centred.shape
     directions = centred / np.sqrt(np.einsum("it,it->i", centred, centred))[:, None]
     total, gram = directions.sum(axis=0), smaller_gram(directions)
-    return float(total @ total - len(centred)) / 2, max(float(np.vdot(gram, gram) - len(centred)) / 2, 0)
+    squares = max(float(np.vdot(gram, gram) - n_units) / 2, 0)
+    return np.array([[n_periods], [n_units * (n_units - 1) // 2], [(total @ total - n_units) / 2], [squares]])

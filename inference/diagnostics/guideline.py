@@ -7,10 +7,9 @@ from pydantic import Field
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.known_groups import overall_test
 from inference.forecasts.specs import ForecastSpec
-from inference.grouping import Grouping
+from inference.forecasts.variance_choice import within_overlap
 from inference.results import HypothesisTest, Output
 from inference.variance.group_means import group_means, require_variation, settle
-from inference.variance.grouped_values import GroupedValues
 from inference.variance.kernels import default_lags
 from inference.variance.specs import Cosine, DriscollKraay, Independent, MeanVariance
 
@@ -31,17 +30,20 @@ def follow_guideline(
     data: Differentials, spec: ForecastSpec, *, dependent: bool, autocorrelated: bool | None
 ) -> Guideline:
     """Pick a variance and test with it. `autocorrelated` is `None` if that could not be tested."""
-    lags, over_time = _lags(data.panel.n_periods, spec.horizon, autocorrelated)
+    lags, over_time = _lags(data.panel.n_periods, spec._horizon_used, autocorrelated)
     variance = DriscollKraay(lags=lags) if dependent else Independent(lags=lags)
     across = (
         "Dependence across units was found, and the Driscoll-Kraay variance allows for any kind."
         if dependent
         else "No dependence across units was found, so they are taken to be independent."
     )
-    sample = GroupedValues(data.values, Grouping.single(data.panel.n_units))
+    sample, n_terms = data.overall, len(data.terms)
 
     def overall(chosen: MeanVariance) -> HypothesisTest:
-        means = group_means(settle(chosen, sample, len(data.terms), spec.horizon), sample)
+        settled = settle(chosen, sample, n_terms, spec._horizon_used)
+        means = group_means(
+            within_overlap(settled, chosen, data.panel.n_periods, data.overlap, n_terms), sample
+        )
         require_variation(means, sample.grouping)
         return overall_test(data, means, chosen, spec.alpha)
 
@@ -60,7 +62,7 @@ def _lags(n_periods: int, horizon: int, autocorrelated: bool | None) -> tuple[in
         return default_lags(n_periods, horizon), "Autocorrelation was found, so lags allow for it."
     if horizon > 1:
         return (
-            horizon - 1,
+            min(horizon, n_periods) - 1,
             "No autocorrelation was found, so lags allow only for the overlap of the forecasts.",
         )
     return 0, "No autocorrelation was found, so no lags are used."

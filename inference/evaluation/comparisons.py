@@ -8,16 +8,19 @@ from inference.analyses.epa import Epa, EpaResult
 from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
 from inference.errors import InputError
-from inference.limits import Limits
+from inference.evaluation.remedies import without_foreign_remedies
+from inference.forecasts.specs import ManyForecastsSpec
+from inference.inputs import Inputs
 from inference.multiplicity import holm_family
 from inference.progress import Progress, part_of
-from inference.results import HypothesisTest, Output, PanelResult
+from inference.results import HypothesisTest, Notice, Output, PanelResult
 from inference.specs import PanelSpec
-from inference.tables import Table
 
 Part = Literal["overall", "diagnostics", "known_clusters", "discovered_clusters"]
 
 _TESTED_PARTS: tuple[Part, ...] = ("overall", "known_clusters", "discovered_clusters")
+_FOREIGN_FIELDS = {*Epa.model_fields, *EpaDiagnostics.model_fields, *EpaUnknownClusters.model_fields, "terms"}
+_FOREIGN_FIELDS -= {*ManyForecastsSpec.model_fields, "clusters"}
 
 
 class Skipped(Output):
@@ -68,26 +71,24 @@ def plan_comparison(pair: Mapping[str, Any], clusters: str | None) -> Plan:
 
 
 def prepare_comparisons(
-    plans: Mapping[str, Plan], table: Table, limits: Limits, alpha: float
+    plans: Mapping[str, Plan], inputs: Inputs, alpha: float
 ) -> Callable[[Progress], list[Comparison]]:
     """Check that some rival can be compared at all, and return the computation. `plans` is by rival."""
     errors: list[InputError] = []
     for plan in plans.values():
         try:
-            plan["overall"]._prepare(table, limits)
+            plan["overall"]._prepare(inputs)
         except InputError as error:
             errors.append(error)
         else:
-            return lambda progress: _compare(plans, table, limits, alpha, progress)
-    raise errors[0]
+            return lambda progress: _compare(plans, inputs, alpha, progress)
+    message = without_foreign_remedies(errors[0].message, _FOREIGN_FIELDS)
+    raise type(errors[0])(errors[0].code, message, errors[0].field)
 
 
-def _compare(
-    plans: Mapping[str, Plan], table: Table, limits: Limits, alpha: float, progress: Progress
-) -> list[Comparison]:
+def _compare(plans: Mapping[str, Plan], inputs: Inputs, alpha: float, progress: Progress) -> list[Comparison]:
     outcomes = [
-        _run(plan, table, limits, part_of(progress, index, len(plans)))
-        for index, plan in enumerate(plans.values())
+        _run(plan, inputs, part_of(progress, index, len(plans))) for index, plan in enumerate(plans.values())
     ]
     for part in _TESTED_PARTS:
         ran = [outcome for outcome in outcomes if part in outcome.results]
@@ -102,12 +103,19 @@ def _compare(
     ]
 
 
-def _run(plan: Plan, table: Table, limits: Limits, progress: Progress) -> _Outcome:
+def _run(plan: Plan, inputs: Inputs, progress: Progress) -> _Outcome:
     outcome = _Outcome()
     for index, (part, spec) in enumerate(plan.items()):
         progress(index / len(plan))
         try:
-            outcome.results[part] = spec._prepare(table, limits)(part_of(progress, index, len(plan)))
+            result = spec._prepare(inputs)(part_of(progress, index, len(plan)))
         except InputError as error:
-            outcome.skipped.append(Skipped(part=part, code=error.code, reason=error.message))
+            reason = without_foreign_remedies(error.message, _FOREIGN_FIELDS)
+            outcome.skipped.append(Skipped(part=part, code=error.code, reason=reason))
+        else:
+            warnings = [
+                Notice(code=notice.code, message=without_foreign_remedies(notice.message, _FOREIGN_FIELDS))
+                for notice in result.warnings
+            ]
+            outcome.results[part] = result.model_copy(update={"warnings": warnings})
     return outcome

@@ -4,11 +4,13 @@ from inference.evaluation.comparisons import Comparison, Part
 from inference.evaluation.ranking import Rank
 from inference.forecasts.losses import loss_text
 from inference.forecasts.specs import Loss
+from inference.forecasts.summaries import NO_VERDICT
+from inference.variance.specs import AcrossUnits
 from inference.wording import counted, level_text, listed, number_text, p_text, quoted
 
 
 def evaluation_summary(
-    benchmark: str, loss: Loss, ranking: list[Rank], comparisons: list[Comparison], alpha: float
+    benchmark: str, loss: Loss | None, ranking: list[Rank], comparisons: list[Comparison], alpha: float
 ) -> str:
     """Say what was found, which test it relies on and why. Rivals are named best first."""
     order = [rank.forecast for rank in ranking]
@@ -23,7 +25,12 @@ def evaluation_summary(
     return " ".join([_ranking_sentence(benchmark, loss, ranking), verdicts, _basis_sentence(comparisons)])
 
 
-def _ranking_sentence(benchmark: str, loss: Loss, ranking: list[Rank]) -> str:
+def summary_without_verdict(benchmark: str, loss: Loss | None, ranking: list[Rank]) -> str:
+    """For a table whose periods share origins that the request does not name."""
+    return f"{_ranking_sentence(benchmark, loss, ranking)} {NO_VERDICT}"
+
+
+def _ranking_sentence(benchmark: str, loss: Loss | None, ranking: list[Rank]) -> str:
     own = next(rank for rank in ranking if rank.forecast == benchmark)
     best = own if own.rank == 1 else ranking[0]
     shared = "joint " if ranking[1].rank == 1 else ""
@@ -112,6 +119,11 @@ def _rejects(comparison: Comparison, part: Part) -> bool:
 
 
 def _basis_sentence(comparisons: list[Comparison]) -> str:
+    if any(item.overall and isinstance(item.overall.settings.variance, AcrossUnits) for item in comparisons):
+        return (
+            "With so few origins, this relies on a t test across the units, which takes them to be "
+            "independent."
+        )
     checked = [comparison.diagnostics for comparison in comparisons if comparison.diagnostics]
     across = _how_often([result.dependence_found for result in checked])
     over_time = _how_often([result.autocorrelation_found for result in checked])

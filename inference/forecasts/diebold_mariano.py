@@ -3,13 +3,11 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from inference.arrays import Floats
 from inference.errors import InputError
 from inference.grouping import Grouping
-from inference.progress import Progress
-from inference.results import HypothesisTest
+from inference.progress import Progress, ignore_progress
 from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws, pooled_autocorrelation, require_periods, with_terms
 from inference.variance.group_means import MOST_MEANS, group_means
@@ -17,11 +15,10 @@ from inference.variance.grouped_values import GroupedValues
 from inference.variance.independent import own_covariances
 from inference.variance.kernels import equivalent_draws
 from inference.variance.specs import Cosine, DriscollKraay, Independent
+from inference.variance.unbalanced import filled_by_unit
 from inference.wald import Wald
 
 UnitVariance = Cosine | DriscollKraay | Independent
-
-_SMALLEST_P = 1e-300  # stands in for a p-value that underflowed
 
 
 def settle_for_units(spec: UnitVariance, sample: GroupedValues, horizon: int) -> UnitVariance:
@@ -29,7 +26,8 @@ def settle_for_units(spec: UnitVariance, sample: GroupedValues, horizon: int) ->
     _, n_terms, n_periods = sample.values.shape
     require_periods(n_periods, n_terms)
     if isinstance(spec, Cosine):
-        return with_terms(spec, sample.series[0], n_terms, persistence=pooled_autocorrelation(sample.values))
+        values = sample.values if sample.complete else filled_by_unit(sample.values)
+        return with_terms(spec, sample.series[0], n_terms, persistence=pooled_autocorrelation(values))
     lags = horizon - 1 if spec.lags is None else spec.lags
     if lags > n_periods - 2:
         raise InputError(
@@ -43,6 +41,8 @@ def settle_for_units(spec: UnitVariance, sample: GroupedValues, horizon: int) ->
 
 def unit_means(spec: UnitVariance, sample: GroupedValues, progress: Progress) -> list[Wald]:
     """Each unit's K means with their covariance. `spec` must be settled."""
+    if not sample.complete:
+        return _means_of_spells(spec, sample.values, progress)
     n_units, n_terms, n_periods = sample.values.shape
     if isinstance(spec, Cosine):
         blocks = unit_blocks(n_units, n_terms * n_periods, progress)
@@ -55,8 +55,34 @@ def unit_means(spec: UnitVariance, sample: GroupedValues, progress: Progress) ->
     return [Wald(mean, own / n_periods, dof) for mean, own in zip(means, long_run, strict=True)]
 
 
+def _means_of_spells(spec: UnitVariance, values: Floats, progress: Progress) -> list[Wald]:
+    """Each unit on its own periods, with the gaps closed. One that has too few gets no variance."""
+    observed, (_, n_terms, n_periods) = ~np.isnan(values[:, 0]), values.shape
+    counts = observed.sum(axis=1)
+    means: dict[int, Wald] = {}
+    for count in np.unique(counts).tolist():
+        progress(len(means) / len(values))
+        units = np.flatnonzero(counts == count)
+        spells = (
+            values[units]
+            .transpose(0, 2, 1)[observed[units]]
+            .reshape(len(units), count, -1)
+            .transpose(0, 2, 1)
+        )
+        own = spec
+        if isinstance(spec, Cosine):  # the same band of frequencies
+            own = Cosine(terms=max(n_terms, (spec.terms or 0) * count // n_periods))
+        needed = own.terms if isinstance(own, Cosine) else max((own.lags or 0) + 1, n_terms)
+        if count > (needed or 0):
+            found = unit_means(own, GroupedValues(spells, Grouping.single(len(units))), ignore_progress)
+        else:
+            found = [Wald(mean, np.zeros((n_terms, n_terms))) for mean in spells.mean(axis=2)]
+        means |= dict(zip(units.tolist(), found, strict=True))
+    return [means[unit] for unit in range(len(values))]
+
+
 def joint_means(spec: Cosine | DriscollKraay, values: Floats) -> Wald | None:
-    """The means of all units with their full covariance, or `None` if the periods are too few for it.
+    """The means of all units with their full covariance, or `None` if the periods do not allow it.
 
     A kernel variance is treated as an average of as many squares as would make it equally noisy. Without
     lags that is Hotelling's exact test. Chi-square critical values would need T far above N.
@@ -64,29 +90,12 @@ def joint_means(spec: Cosine | DriscollKraay, values: Floats) -> Wald | None:
     n_units, n_terms, n_periods = values.shape
     dof = spec.terms if isinstance(spec, Cosine) else equivalent_draws(spec, n_periods)
     assert dof is not None
-    if n_units * n_terms > min(dof, MOST_MEANS):
+    if n_units * n_terms > min(dof, MOST_MEANS) or np.isnan(values).any():
         return None
     means = group_means(spec, GroupedValues(values, Grouping(np.arange(n_units), [""] * n_units)))
     if isinstance(spec, Cosine):
         return means
     return Wald(means.value, means.covariance / _correction(spec, n_periods), dof)
-
-
-def independent_joint_test(p_values: list[float], n_terms: int, null: str, alpha: float) -> HypothesisTest:
-    """Add up the independent units' statistics, each first moved to the chi-square scale by its p-value."""
-    statistic = float(special.chdtri(n_terms, np.maximum(p_values, _SMALLEST_P)).sum())
-    df = n_terms * len(p_values)
-    p_value = float(special.chdtrc(df, statistic))
-    return HypothesisTest(
-        name="joint",
-        null=null,
-        statistic=statistic,
-        distribution="chi_square",
-        df=[df],
-        p_value=p_value,
-        reject=p_value <= alpha,
-        note="Takes the units to be independent.",
-    )
 
 
 def _correction(spec: DriscollKraay | Independent, n_periods: int) -> float:

@@ -1,22 +1,24 @@
 """The panel of loss differentials that every forecast test works on."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats
+from inference.arrays import Booleans, Floats, mean_observed
 from inference.collinearity import first_dependent
 from inference.errors import InputError
-from inference.forecasts.losses import error_loss, forecast_loss
-from inference.forecasts.specs import ForecastSpec, Lag
+from inference.forecasts.cautions import Concentration, forecast_notices
+from inference.forecasts.scored import Scored, over_steps, score
+from inference.forecasts.specs import ForecastSpec, Lag, ScoredSpec
 from inference.grouping import Grouping
-from inference.limits import Limits
+from inference.inputs import Inputs
 from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
-from inference.panels.panel import Panel, Variable, build_panel
-from inference.results import Series
-from inference.tables import Table
+from inference.panels.panel import Panel, Variable
+from inference.results import Notice, Series
 from inference.variance.blocks import unit_blocks
+from inference.variance.grouped_values import GroupedValues
 
 _ROUNDING = 1e-10  # a differential that varies by less than this share of the losses is constant
 _PLOTTED_PERIODS = 200
@@ -32,11 +34,45 @@ class Differentials:
         first, second: The two forecasts as a sentence names them.
     """
 
-    panel: Panel
+    scored: Scored
     values: Floats
     terms: list[str]
     first: str
     second: str
+
+    @property
+    def panel(self) -> Panel:
+        return self.scored.panel
+
+    @property
+    def few_origins(self) -> bool:
+        return self.scored.few_origins
+
+    @property
+    def overlap(self) -> int:
+        """How many successive origins share a target, or more if `horizon` says so; 1 without origins."""
+        scored = self.scored
+        return max(scored.overlap, scored.spec._horizon_used) if scored.has_steps else 1
+
+    @cached_property
+    def overall(self) -> GroupedValues:
+        """All units as one group."""
+        return GroupedValues(
+            self.values, Grouping.single(self.panel.n_units), not np.isnan(self.values).any()
+        )
+
+    @cached_property
+    def warnings(self) -> list[Notice]:
+        """What to know whichever test is used."""
+        scored = self.scored
+        return forecast_notices(
+            scored, {name: Concentration.of(scored.losses(name)) for name in scored.names}
+        )
+
+    def keeping_units(self, keep: Booleans, reason: Notice) -> "Differentials":
+        """The differentials without some of the units."""
+        scored = replace(self.scored, panel=self.panel.keeping_units(keep, reason))
+        return replace(self, scored=scored, values=self.values[keep])
 
     @property
     def conditional(self) -> bool:
@@ -54,11 +90,11 @@ class Differentials:
     def series(self, grouping: Grouping, group_series: Floats) -> Series:
         """The numbers for plots, from the groups' per-period means of shape (G, K, T)."""
         panel = self.panel
-        means = self.values.mean(axis=2) if panel.complete else np.nanmean(self.values, axis=2)
+        means = mean_observed(self.values, axis=2)
         shown = (
             np.linspace(0, panel.n_periods - 1, min(panel.n_periods, _PLOTTED_PERIODS)).round().astype(int)
         )
-        paths = np.cumsum(group_series[:, 0], axis=1)[:, shown]
+        paths = np.nancumsum(group_series[:, 0], axis=1)[:, shown]
         return Series(
             units=list(panel.units),
             unit_values=dict(zip(self.terms, means.T.tolist(), strict=True)),
@@ -67,24 +103,21 @@ class Differentials:
         )
 
 
-def build_differentials(
-    table: Table, spec: ForecastSpec, limits: Limits, *, gaps_allowed: bool = False
-) -> Differentials:
+def build_differentials(inputs: Inputs, spec: ForecastSpec) -> Differentials:
     """Form the differentials, refusing those on which no test is defined."""
-    lags = [instrument.lag for instrument in spec.instruments if isinstance(instrument, Lag)]
-    variables = [source for lag in (0, *lags) for source in _sources(spec, lag)]
-    variables += [Variable(name, "instruments") for name in spec.instruments if isinstance(name, str)]
-    panel = build_panel(table, spec, variables, limits, gaps_allowed=gaps_allowed)
-    if 1 < panel.n_periods <= spec.horizon:
+    scored = score(inputs, spec)
+    panel = scored.panel
+    if not scored.has_steps and 1 < panel.n_periods <= spec._horizon_used:
         raise InputError(
             "horizon_too_long",
-            f"The horizon, {spec.horizon}, is not below the number of periods, {panel.n_periods}. "
-            "Send a longer panel, or correct `horizon`.",
+            f"The horizon, {spec.horizon}, is not below the number of periods, {panel.n_periods}. If these "
+            "are the steps of forecasts made at one time, name the column that says when in `origin`. "
+            "Otherwise send a longer panel, or correct `horizon`.",
             "horizon",
         )
-    pair = spec.forecasts or spec.errors or spec.losses
-    first, second = [f"'{name}'" for name in pair] if pair else ["the first forecast", "the second forecast"]
-    differential = _differential(panel, spec, 0)
+    names = ["the first forecast", "the second forecast"]
+    first, second = names if spec.differential else [f"'{name}'" for name in scored.names]
+    differential = _differential(scored, 0)
     _require_variation(differential, f"{first} and {second}")
     terms = ["differential"]
     values = differential[:, None, :]
@@ -92,43 +125,25 @@ def build_differentials(
         names = [f"lag_{item.lag}" if isinstance(item, Lag) else item for item in spec.instruments]
         _require_distinct(names)
         terms += [f"differential_x_{name}" for name in names]
-        values = _instruments(panel, spec, names, differential)
+        values = _instruments(scored, names, differential)
         values *= differential[:, None, :]
         for index, term in enumerate(terms):
             require_safe_magnitude(panel, values[:, index], f"The term '{term}'")
-    return Differentials(panel, values, terms, first, second)
+    return Differentials(scored, values, terms, first, second)
 
 
-def _sources(spec: ForecastSpec, lag: int) -> list[Variable]:
-    if spec.actual and spec.forecasts:
-        return [
-            Variable(spec.actual, "actual", lag),
-            *[Variable(name, "forecasts", lag) for name in spec.forecasts],
-        ]
-    if spec.differential:
-        return [Variable(spec.differential, "differential", lag)]
-    return [
-        Variable(name, "errors" if spec.errors else "losses", lag)
-        for name in spec.errors or spec.losses or []
-    ]
-
-
-def _differential(panel: Panel, spec: ForecastSpec, lag: int) -> Floats:
-    sources, loss = _sources(spec, lag), spec._loss_used
-    if spec.differential:
-        first = panel.values[sources[0]].copy()
-        second = np.broadcast_to(0.0, first.shape)
-    elif loss is None:
-        first, second = panel.values[sources[0]].copy(), panel.values[sources[1]]
-    elif spec.errors:
-        first, second = (error_loss(panel, loss, source) for source in sources)
-    else:
-        first, second = (forecast_loss(panel, loss, sources[0], source) for source in sources[1:])
+def differential_of(panel: Panel, losses: Sequence[Floats], spec: ScoredSpec) -> Floats:
+    """The first (N, T) array less the second, if there is one. The first is overwritten."""
+    first, second = (*losses, np.broadcast_to(0.0, losses[0].shape))[:2]
     with np.errstate(over="ignore"):
         first -= second
     require_safe_magnitude(panel, first, "The loss differential")
     _remove_rounding(_in_rows(first), _in_rows(second))
     return first
+
+
+def _differential(scored: Scored, lag: int) -> Floats:
+    return differential_of(scored.panel, [scored.losses(name, lag) for name in scored.names], scored.spec)
 
 
 def _in_rows(values: Floats) -> Floats:
@@ -176,13 +191,14 @@ def _require_distinct(names: list[str]) -> None:
         raise InputError("collinear_instrument", message, "instruments")
 
 
-def _instruments(panel: Panel, spec: ForecastSpec, names: list[str], differential: Floats) -> Floats:
+def _instruments(scored: Scored, names: list[str], differential: Floats) -> Floats:
     """(1, instruments) with shape (N, K, T). A cell that lacks anything is NaN in all K."""
+    panel = scored.panel
     columns = [
-        _differential(panel, spec, item.lag)
+        _differential(scored, item.lag)
         if isinstance(item, Lag)
-        else panel.values[Variable(item, "instruments")]
-        for item in spec.instruments
+        else over_steps(panel.values[Variable(item, "instruments")])
+        for item in scored.spec.instruments
     ]
     for name, column in zip(names, columns, strict=True):
         require_safe_magnitude(panel, column, f"The instrument '{name}'")

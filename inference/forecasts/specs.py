@@ -1,12 +1,24 @@
-"""How a request describes two forecasts."""
+"""How a request describes forecasts."""
 
+from abc import abstractmethod
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from inference.specs import Column, PanelSpec, Spec
+from inference.shaping.specs import ForecastLayout
+from inference.specs import Column, Spec
 
-Pair = Annotated[list[Column], Field(min_length=2, max_length=2)]
+MOST_FORECASTS = 100
+
+
+def _two_at_most(names: object) -> object:
+    if names == "all" or (isinstance(names, list) and len(names) > 2):
+        raise ValueError('this analysis compares two forecasts; for more, use the type "forecast_evaluation"')
+    return names
+
+
+Pair = Annotated[list[Column], Field(min_length=2, max_length=2), BeforeValidator(_two_at_most)]
+Many = Annotated[list[Column], Field(min_length=2, max_length=MOST_FORECASTS)] | Literal["all"]
 
 
 class PinballLoss(Spec):
@@ -31,7 +43,7 @@ class LinexLoss(Spec):
         return a
 
 
-NamedLoss = Literal["squared", "absolute", "absolute_percentage", "absolute_scaled", "qlike"]
+NamedLoss = Literal["squared", "absolute", "absolute_percentage", "absolute_scaled", "qlike", "wis"]
 Loss = NamedLoss | PinballLoss | LinexLoss
 
 
@@ -42,51 +54,136 @@ class Lag(Spec):
     """At least the horizon."""
 
 
-def require_known_lags(instruments: list[str | Lag], horizon: int) -> None:
-    """Refuse a lagged differential that was still unknown when the forecast was made."""
+def unknown_lag_text(instruments: list[str | Lag], horizon: int) -> str | None:
+    """Say which lagged differential was still unknown when the forecast was made, if one was."""
     for instrument in instruments:
         if isinstance(instrument, Lag) and instrument.lag < horizon:
-            raise ValueError(
+            return (
                 f"the differential at lag {instrument.lag} is not yet known at horizon {horizon}; "
                 f"use a lag of at least {horizon}"
             )
+    return None
 
 
-class ForecastSpec(PanelSpec):
+class ScoredSpec(ForecastLayout):
+    """Forecasts in one of several forms, and how they are scored."""
+
+    benchmark: Column | None = None
+    """The forecast that goes first. By default the first of a list; of "all", one named like a baseline."""
+    loss: Loss | None = None
+    """With `forecasts` or `errors`. By default `squared`, or `wis` for quantile forecasts."""
+    scale: Column | None = None
+    """For `absolute_scaled`: the column with each unit's scale, such as one from the training sample."""
+    horizon: int | None = Field(default=None, ge=0, le=1_000_000)
+    """How many periods ahead the forecasts look. By default 1, or as many origins as share a target."""
+    instruments: list[Column | Lag] = Field(default=[], max_length=20)
+    """Makes the tests conditional. A column must hold what was known when the forecast was made."""
+
+    @abstractmethod
+    def _forms(self) -> dict[str, list[str] | str | None]:
+        """By field, what each of the forms names."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        forms = self._forms()
+        given = [name for name, names in forms.items() if names]
+        if len(given) != 1 or (self.actual is None) == (given == ["forecasts"]):
+            others = "; ".join(f"`{name}`" for name in list(forms)[1:])
+            raise ValueError(f"give exactly one of: `actual` with `forecasts`; {others}")
+        self._check_loss(given[0])
+        if self.benchmark and forms[given[0]] != "all" and self.benchmark not in self._names:
+            raise ValueError(f"`benchmark` must be one of the `{given[0]}`")
+        if self.horizon is None and self.origin is None:
+            self._fill(horizon=1)
+        if fault := unknown_lag_text(self.instruments, self.horizon or 1):
+            raise ValueError(fault)
+        return self
+
+    def _check_loss(self, form: str) -> None:
+        quantiles = self.models is not None and self.models.quantiles is not None
+        if self.loss is not None and form in ("losses", "differential"):
+            raise ValueError(f"`loss` does not apply to `{form}`; leave it out")
+        if self.models and form == "differential":
+            raise ValueError("`models` does not apply to `differential`; name two models in `losses`")
+        if quantiles and form != "forecasts":
+            raise ValueError("`models.quantiles` needs `actual` with `forecasts`")
+        if self.loss == "wis" and not quantiles:
+            raise ValueError("the wis loss scores quantiles; give `models` with `quantiles`")
+        if self.scale and self.loss != "absolute_scaled":
+            raise ValueError('`scale` goes with `loss: "absolute_scaled"`')
+        if (
+            form == "errors"
+            and self.loss in ("absolute_percentage", "absolute_scaled", "qlike")
+            and not self.scale
+        ):
+            raise ValueError(f"the {self.loss} loss needs the outcomes; give `actual` with `forecasts`")
+
+    @property
+    def _form(self) -> str:
+        return next(name for name, names in self._forms().items() if names)
+
+    @property
+    def _names(self) -> list[str]:
+        """The forecasts that are listed, with the benchmark first. Empty for "all"."""
+        names = self._forms()[self._form]
+        if isinstance(names, list):
+            return sorted(names, key=lambda name: name != self.benchmark)
+        return [names] if names and self._form == "differential" else []
+
+    @property
+    def _loss_used(self) -> Loss | None:
+        if self._form in ("losses", "differential"):
+            return None
+        return self.loss or ("wis" if self.models and self.models.quantiles else "squared")
+
+    @property
+    def _horizon_used(self) -> int:
+        """A nowcast overlaps with no other, as a forecast one period ahead does."""
+        return self.horizon or 1
+
+    @property
+    def _has_target_periods(self) -> bool:
+        """Whether the panel's periods are those of `time`, so that no default waits for the data."""
+        return bool(self.time) and self.origin is None
+
+    def _value_columns(self) -> list[str]:
+        others = [self.scale, getattr(self, "clusters", None), *self.instruments]
+        others += getattr(getattr(self, "variance", None), "coordinates", None) or []
+        own = [] if self.models else self._names
+        return [*super()._value_columns(), *own, *(name for name in others if isinstance(name, str))]
+
+
+class ForecastSpec(ScoredSpec):
     """Two forecasts, given in exactly one of four forms.
 
     The differential is the first one's loss minus the second's, so a positive mean favours the second.
     """
 
-    actual: Column | None = None
-    """The outcome; goes with `forecasts`."""
     forecasts: Pair | None = None
     errors: Pair | None = None
     """Two columns of actual minus forecast."""
     losses: Pair | None = None
     differential: Column | None = None
     """The first forecast's loss minus the second's."""
-    loss: Loss | None = None
-    """With `forecasts` or `errors`; `squared` by default."""
-    horizon: int = Field(default=1, ge=1, le=1_000_000)
-    """How many periods ahead the forecasts look."""
-    instruments: list[Column | Lag] = Field(default=[], max_length=20)
-    """Makes the test conditional. A column must hold what was known when the forecast was made."""
+
+    def _forms(self) -> dict[str, list[str] | str | None]:
+        return {name: getattr(self, name) for name in ("forecasts", "errors", "losses", "differential")}
+
+
+class ManyForecastsSpec(ScoredSpec):
+    """Any number of forecasts, given in exactly one of three forms, as a list or as "all"."""
+
+    forecasts: Many | None = None
+    """The benchmark, then its rivals."""
+    errors: Many | None = None
+    """Actual minus forecast."""
+    losses: Many | None = None
+    """Ready-made scores, of which lower is better."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        forms = [name for name in ("forecasts", "errors", "losses", "differential") if getattr(self, name)]
-        if len(forms) != 1 or (self.actual is None) == (forms == ["forecasts"]):
-            raise ValueError(
-                "give exactly one of: `actual` with `forecasts`; `errors`; `losses`; `differential`"
-            )
-        if self.loss is not None and forms[0] in ("losses", "differential"):
-            raise ValueError(f"`loss` does not apply to `{forms[0]}`; leave it out")
-        if self.errors and self.loss in ("absolute_percentage", "absolute_scaled", "qlike"):
-            raise ValueError(f"the {self.loss} loss needs the outcomes; give `actual` with `forecasts`")
-        require_known_lags(self.instruments, self.horizon)
+    def _with_loss(self) -> Self:
+        self._fill(loss=self._loss_used)
         return self
 
-    @property
-    def _loss_used(self) -> Loss | None:
-        return (self.loss or "squared") if self.forecasts or self.errors else None
+    def _forms(self) -> dict[str, list[str] | str | None]:
+        return {name: getattr(self, name) for name in ("forecasts", "errors", "losses")}

@@ -1,14 +1,21 @@
 """Plain sentences on which forecast did better. Not rejecting is never worded as equality."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.losses import loss_text
 from inference.forecasts.specs import ForecastSpec
-from inference.results import HypothesisTest
+from inference.results import HypothesisTest, Notice, StepTest
 from inference.wald import Side
 from inference.wording import counted, level_text, listed, number_text, p_text
+
+NO_VERDICT = (
+    "No verdict is given, because several periods seem to have been forecast at once, and so share their "
+    "error. Set `origin` to test the difference."
+)
 
 
 class GroupVerdict(NamedTuple):
@@ -20,15 +27,36 @@ class GroupVerdict(NamedTuple):
     detail: str = ""
 
 
+def reported(data: Differentials, summary: str, warnings: Sequence[Notice]) -> dict[str, Any]:
+    """The fields that every result on two forecasts fills in the same way."""
+    if shares_origins(data.warnings):
+        mean = float(np.nanmean(data.overall.series[0, 0]))
+        summary = f"Over {counted(data.panel.n_units, 'unit')}, {_lead(data, mean)}. {NO_VERDICT}"
+    return {
+        "summary": data.panel.with_losses_noted(summary),
+        "warnings": [*data.warnings, *warnings],
+        "panel": data.panel.facts,
+        "coverage": data.scored.coverage(),
+    }
+
+
+def shares_origins(warnings: Sequence[Notice]) -> bool:
+    return any(notice.code == "shared_origins" for notice in warnings)
+
+
+def _lead(data: Differentials, mean: float) -> str:
+    if mean == 0:
+        return f"{data.first} and {data.second} happened to have the same average loss"
+    loss = loss_text(data.scored.spec._loss_used)
+    return f"{data.favoured(mean)} had the lower average {loss}, by {number_text(abs(mean))}"
+
+
 def overall_sentence(
     data: Differentials, spec: ForecastSpec, test: HypothesisTest, mean: float, side: Side = "both"
 ) -> str:
     """Say which forecast did better on average over all units."""
-    leader, trailer = data.favoured(mean), data.favoured(-mean or 1)
-    scope = f"Over {counted(data.panel.n_units, 'unit')}"
-    lead = f"{leader} had the lower average {loss_text(spec._loss_used)}, by {number_text(abs(mean))}"
-    if mean == 0:
-        lead = f"{data.first} and {data.second} happened to have the same average loss"
+    trailer, scope = data.favoured(-mean or 1), f"Over {counted(data.panel.n_units, 'unit')}"
+    lead = _lead(data, mean)
     sureness = f"{level_text(spec.alpha)} ({p_text(test.p_value)})"
     if data.conditional:
         finding = "is evidence" if test.reject else "is not enough evidence"
@@ -78,3 +106,17 @@ def groups_sentence(
         verdict += ", though the test of all groups together does not confirm it"
     sentence = "; ".join([", and ".join(clauses), verdict] if clauses else [verdict])
     return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def steps_sentence(data: Differentials, rows: Sequence[StepTest]) -> str:
+    """Say at which steps from the origin the difference is significant."""
+    leaders: dict[str, list[str]] = {}
+    for row in rows:
+        if row.test and row.test.reject and row.test.estimate:
+            leaders.setdefault(data.favoured(row.test.estimate.value), []).append(f"{row.step:g}")
+    if not leaders:
+        return f"Adjusted for their number, none of the {len(rows):,} steps shows a difference on its own."
+    clauses = [
+        f"{name} is better at step{'s' * (len(at) > 1)} {listed(at, 8)}" for name, at in leaders.items()
+    ]
+    return f"Adjusted for the number of steps, {', and '.join(clauses)}."

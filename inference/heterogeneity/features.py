@@ -8,12 +8,12 @@ from inference.arrays import Floats
 from inference.collinearity import first_dependent
 from inference.errors import InputError
 from inference.heterogeneity.specs import HeterogeneitySpec
-from inference.limits import Limits
+from inference.inputs import Inputs
+from inference.panels.building import build_panel
 from inference.panels.magnitude import require_safe_magnitude
-from inference.panels.panel import Panel, Variable, build_panel
+from inference.panels.panel import Panel, Variable
 from inference.panels.split import Split, split_periods
 from inference.regression.unit_fits import fit_units, require_unit_rank
-from inference.tables import Table
 from inference.wording import quoted
 
 _ROUNDING = 1e-12
@@ -50,10 +50,10 @@ class Features:
         return np.asarray((self.early - self.early.mean(axis=0)) / self.early.std(axis=0))
 
 
-def build_features(table: Table, spec: HeterogeneitySpec, limits: Limits) -> Features:
+def build_features(inputs: Inputs, spec: HeterogeneitySpec) -> Features:
     """Split the panel and estimate each unit's values in both parts."""
     variables = _variables(spec)
-    panel = build_panel(table, spec, variables, limits)
+    panel = build_panel(inputs, spec, variables)
     columns = [panel.values[variable] for variable in variables]
     for variable, column in zip(variables, columns, strict=True):
         require_safe_magnitude(panel, column, f"Column '{variable.column}'")

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from inference.clustering.specs import DEFAULT_STARTS, GroupCount, GroupRange, StartCount
 from inference.panels.split import SplitSpec
-from inference.specs import Column, PanelSpec, Spec
+from inference.specs import Column, PanelSpec, Spec, by_name_too
 from inference.variance.specs import Cosine
 
 INTERCEPT = "intercept"
@@ -51,7 +51,7 @@ class HeterogeneitySpec(SplitSpec, PanelSpec):
     """Random starts of k-means."""
     min_share: float = Field(default=0, ge=0, le=0.5)
     """Groups with a smaller share of the units are left out of the test."""
-    variance: SplitVariance | None = None
+    variance: Annotated[SplitVariance, by_name_too(SplitVariance)] | None = None
     """By default `cosine`, which allows common shocks, or `by_unit` if too few periods are left for it."""
     variant: Literal["default", "published"] = "default"
     """`published` takes the small-sample corrections out of `iid` and `by_unit`, for replication."""
@@ -68,6 +68,9 @@ class HeterogeneitySpec(SplitSpec, PanelSpec):
         if unknown := [term for term in self.terms or [] if term not in self._regressors]:
             raise ValueError(f"`terms` names '{unknown[0]}', which is not one of {self._regressors}")
         return self
+
+    def _value_columns(self) -> list[str]:
+        return [name for name in (self.y, *(self.variables or self.x or [])) if isinstance(name, str)]
 
     @property
     def _slopes(self) -> list[str]:

@@ -6,7 +6,7 @@ from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import HeterogeneitySpec
 from inference.results import Group, HypothesisTest
 from inference.variance.specs import Cosine
-from inference.wording import counted, level_text, listed, number_text, p_text
+from inference.wording import counted, level_text, listed, number_text, p_text, sizes_text
 
 
 def heterogeneity_summary(
@@ -27,12 +27,12 @@ def heterogeneity_summary(
 
 def _groups_sentence(features: Features, groups: list[Group]) -> str:
     periods, split = features.panel.periods, features.split
-    sizes = listed([f"{group.size:,}" for group in groups])
+    sizes = sizes_text([group.size for group in groups])
     found, late = (
-        f"Groups of {sizes} units were found in {_span(periods[split.early])}",
+        f"Groups of {sizes} were found in {_span(periods[split.early])}",
         _span(periods[split.late]),
     )
-    if len(features.terms) > 1:
+    if len(features.terms) > 1 or len(groups) > 5:
         return f"{found} and compared in {late}."
     values = [number_text(group.estimates[features.terms[0]].value) for group in groups]
     return f"{found}; in {late} they averaged {listed(values)}."

@@ -1,13 +1,14 @@
 """The policies for missing cells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats, Integers
+from inference.arrays import Booleans, Integers
 from inference.errors import InputError
 from inference.results import Notice
+from inference.shaping.hints import near_duplicates
 from inference.wording import counted, listed, quoted
 
 _EXAMPLES = 3
@@ -15,92 +16,75 @@ _EXAMPLES = 3
 
 @dataclass(frozen=True)
 class Kept:
-    """The positions of the units and periods that stay, and what happened to the others."""
+    """The positions of the units and periods that stay."""
 
     units: Integers
     periods: Integers
     missing_cells: int
-    dropped_units: list[str]
-    dropped_periods: list[str]
     warnings: list[Notice]
-
-    def select(self, grid: Floats, span: range) -> Floats:
-        """Cut a grid whose columns are the periods in `span` down to what stays."""
-        if self.dropped_units or self.dropped_periods:
-            return grid[np.ix_(self.units, self.periods - span.start)]
-        return grid
 
 
 def apply_policy(
     policy: str,
-    grids: Sequence[tuple[str, int, Floats]],
+    holes: Booleans,
     units: Sequence[str],
     periods: Sequence[str],
-    span: range,
+    lack: Callable[[int, int], str],
+    *,
+    gaps_allowed: bool,
 ) -> Kept:
-    """Decide what stays. `grids` holds (column, lag, values) for the periods in `span`."""
-    holes = np.isnan(grids[0][2])
-    for _, _, grid in grids[1:]:
-        holes |= np.isnan(grid)
+    """Decide what stays, given the (N, T) cells that lack a value. `lack` says what one of them lacks."""
     n_holes = int(np.count_nonzero(holes))
-    unit_positions, period_positions = np.arange(len(units)), np.arange(span.start, span.stop)
+    unit_positions, period_positions = np.arange(len(units)), np.arange(len(periods))
     if n_holes == 0:
-        return Kept(unit_positions, period_positions, 0, [], [], [])
+        return Kept(unit_positions, period_positions, 0, [])
     problem = f"{n_holes:,} of the {holes.size:,} unit-period cells lack a value"
+    twins = _near_duplicates(holes, units)
     if policy == "error":
-        examples = _examples(holes, grids, units, periods, span)
-        raise InputError(
-            "missing_values",
-            f'{problem}, such as {examples}. Fill them in, or set `missing` to "drop_units", '
-            '"drop_periods" or, for `epa`, "available".',
-            "missing",
+        policies = '"available", ' * gaps_allowed + '"drop_units" or "drop_periods"'
+        message = (
+            f"{problem}: {_examples(holes, lack)}.{twins} Complete the table, or set `missing` to {policies}."
         )
+        raise InputError("missing_values", message, "missing")
     lost_units = holes.any(axis=1) if policy == "drop_units" else holes.all(axis=1) & (policy == "available")
     lost_periods = (
         holes.any(axis=0) if policy == "drop_periods" else holes.all(axis=0) & (policy == "available")
     )
     if lost_units.all() or lost_periods.all():
-        examples = _examples(holes, grids, units, periods, span)
+        other = '"available"' if gaps_allowed and policy != "available" else "another policy"
         raise InputError(
             "nothing_left",
-            f'{problem}, such as {examples}, and `missing: "{policy}"` leaves nothing. '
-            "Try another policy, or narrow `periods`.",
+            f'{problem}, and `missing: "{policy}"` leaves nothing: {_examples(holes, lack)}.{twins} '
+            f"Try {other}, or narrow `periods` or `where`.",
             "missing",
         )
-    dropped_units = [units[position] for position in unit_positions[lost_units]]
-    dropped_periods = [periods[position] for position in period_positions[lost_periods]]
-    sentences = [f"{problem}."]
-    if dropped_units:
-        sentences.append(f"Dropped {counted(len(dropped_units), 'unit')}: {quoted(dropped_units)}.")
-    if dropped_periods:
+    sentences = [f"{problem}.{twins}"]
+    if dropped := [units[position] for position in unit_positions[lost_units]]:
+        sentences.append(f"Dropped {counted(len(dropped), 'unit')}: {quoted(dropped)}.")
+    if dropped := [periods[position] for position in period_positions[lost_periods]]:
         sentences.append(
-            f"Dropped {counted(len(dropped_periods), 'period')}: {listed(dropped_periods)}. "
+            f"Dropped {counted(len(dropped), 'period')}: {listed(dropped)}. "
             "The periods on either side are treated as neighbours."
         )
     if policy == "available":
-        sentences.append("Each period averages the units observed in it.")
-    return Kept(
-        units=unit_positions[~lost_units],
-        periods=period_positions[~lost_periods],
-        missing_cells=n_holes,
-        dropped_units=dropped_units,
-        dropped_periods=dropped_periods,
-        warnings=[Notice(code="missing_values", message=" ".join(sentences))],
-    )
+        sentences.append("The analysis uses the cells that are there.")
+    notice = Notice(code="missing_values", message=" ".join(sentences))
+    return Kept(unit_positions[~lost_units], period_positions[~lost_periods], n_holes, [notice])
 
 
-def _examples(
-    holes: Booleans,
-    grids: Sequence[tuple[str, int, Floats]],
-    units: Sequence[str],
-    periods: Sequence[str],
-    span: range,
-) -> str:
+def _examples(holes: Booleans, lack: Callable[[int, int], str]) -> str:
     examples: list[str] = []
     flat, cell = holes.reshape(-1), -1
     while len(examples) < _EXAMPLES and flat[cell + 1 :].any():
         cell += 1 + int(np.argmax(flat[cell + 1 :]))
-        unit, period = divmod(cell, len(span))
-        column, lag = next((column, lag) for column, lag, grid in grids if np.isnan(grid[unit, period]))
-        examples.append(f"'{column}' for unit '{units[unit]}' in period {periods[span[period] - lag]}")
-    return listed(list(dict.fromkeys(examples)))
+        examples.append(lack(*divmod(cell, holes.shape[1])))
+    return "; ".join(dict.fromkeys(examples))
+
+
+def _near_duplicates(holes: Booleans, units: Sequence[str]) -> str:
+    """Two spellings of one name split its rows between two units, which both then have holes."""
+    twins = near_duplicates(units[unit] for unit in np.flatnonzero(holes.any(axis=1)).tolist())
+    if not twins:
+        return ""
+    more = f", as may {len(twins) - 1:,} more such names" if len(twins) > 1 else ""
+    return f" {quoted(twins[0])} may be one unit spelt in several ways{more}."

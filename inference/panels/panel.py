@@ -1,9 +1,10 @@
-"""The arrays that an analysis works on, after the period range, lags and missing-data policy."""
+"""The arrays that an analysis works on."""
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,22 +12,23 @@ import numpy as np
 from inference.arrays import Booleans, Floats, Integers
 from inference.errors import InputError
 from inference.grouping import Grouping
-from inference.limits import Limits
-from inference.panels.layout import Layout, layout_of
-from inference.panels.missing import Kept, apply_policy
 from inference.results import Notice, PanelFacts, Provenance
-from inference.specs import PanelSpec
+from inference.shaping.layout import Layout
+from inference.shaping.shaped import Shaped
 from inference.tables import Table
 from inference.version import VERSION
-from inference.wording import listed, quoted
+from inference.wording import quoted
+
+_NOTABLE_LOSS = 0.1  # of the rows
 
 
 class Variable(NamedTuple):
-    """A column as the spec names it, the spec's field that does so, and how many periods it is lagged."""
+    """A column or model as the spec names it, the spec's field that does so, its lag and its quantile."""
 
     column: str
     field: str
     lag: int = 0
+    level: float | None = None
 
 
 @dataclass(frozen=True)
@@ -34,35 +36,67 @@ class Panel:
     """Units in sorted order by periods in time order.
 
     Attributes:
-        values: Read-only (N, T) arrays. NaN is left only under `missing: "available"`.
-        complete: Whether there is no NaN.
+        values: Read-only (N, T) arrays, or (N, T, S) if the periods are origins with S steps each. NaN is
+            left only in some of a cell's steps, or under `missing: "available"`.
+        complete: Whether every cell has a value.
+        window: The periods of `layout` that the spec asks for, with those that only serve as lags.
         unit_positions, period_positions: Where the kept units and periods stand in `layout`.
     """
 
-    units: Sequence[str]
-    periods: Sequence[str]
+    shaped: Shaped
     values: Mapping[Variable, Floats]
     complete: bool
-    facts: PanelFacts
+    missing_cells: int
     warnings: Sequence[Notice]
-    table: Table
-    layout: Layout
+    window: range
     unit_positions: Integers
     period_positions: Integers
 
     @property
+    def table(self) -> Table:
+        return self.shaped.table
+
+    @property
+    def layout(self) -> Layout:
+        return self.shaped.layout
+
+    @cached_property
+    def units(self) -> Sequence[str]:
+        return _pick(self.layout.units.names, self.unit_positions)
+
+    @cached_property
+    def periods(self) -> Sequence[str]:
+        return _pick(self.layout.periods.names, self.period_positions)
+
+    @property
     def n_units(self) -> int:
-        return len(self.units)
+        return len(self.unit_positions)
 
     @property
     def n_periods(self) -> int:
-        return len(self.periods)
+        return len(self.period_positions)
+
+    def observed(self, lag: int = 0) -> Booleans:
+        """Where every variable with this lag has a value, in the shape of `values`."""
+        return ~missing_in([values for variable, values in self.values.items() if variable.lag == lag])
+
+    def arranged(self, rows: Floats) -> Floats:
+        """A value for each row of `table`, in the shape of `values`."""
+        return self.layout.spread(rows)[np.ix_(self.unit_positions, self.period_positions)]
+
+    def keeping_units(self, keep: Booleans, reason: Notice) -> "Panel":
+        """The panel without some of its units."""
+        values = {variable: grid[keep] for variable, grid in self.values.items()}
+        return replace(
+            self, values=values, unit_positions=self.unit_positions[keep], warnings=[*self.warnings, reason]
+        )
 
     def first_cell(self, where: Booleans, lag: int = 0) -> str:
-        """Name the first cell at which an (N, T) mask holds."""
-        unit, period = divmod(int(np.argmax(where)), self.n_periods)
-        source = self.layout.periods.names[self.period_positions[period] - lag]
-        return f"unit '{self.units[unit]}', period {source}"
+        """Name the first cell at which a mask of shape (N, T), or that of `values`, holds."""
+        unit, period, *step = map(int, np.unravel_index(np.argmax(where), where.shape))
+        source, steps = self.layout.periods.names[self.period_positions[period] - lag], self.layout.steps
+        place = f"unit '{self.units[unit]}', {'origin' if steps else 'period'} {source}"
+        return f"{place}, step {steps.values[step[0]]:g}" if steps and step else place
 
     def clusters(self, column: str, *, field: str = "clusters") -> Grouping:
         """Read each unit's known cluster from a column."""
@@ -73,9 +107,15 @@ class Panel:
 
     def per_unit(self, rows: Floats, column: str, field: str, names: Sequence[str] = ()) -> Floats:
         """The one value that a column takes for each unit. Blanks are filled from the unit's other rows."""
-        grid = self.layout.spread(rows)[np.ix_(self.unit_positions, self.period_positions)]
-        low, high = np.fmin.reduce(grid, axis=1), np.fmax.reduce(grid, axis=1)
-        if (blank := np.isnan(low)).any():
+        in_use = np.zeros(len(self.layout.periods.names), dtype=np.bool_)
+        in_use[self.period_positions] = True
+        counts = in_use[self.layout.periods.codes] & ~np.isnan(rows)
+        owners, rows = self.layout.units.codes[counts], rows[counts]
+        ends = np.full((2, len(self.layout.units.names)), [[np.inf], [-np.inf]])
+        np.minimum.at(ends[0], owners, rows)
+        np.maximum.at(ends[1], owners, rows)
+        low, high = ends[:, self.unit_positions]
+        if (blank := low > high).any():
             units = quoted([self.units[unit] for unit in np.flatnonzero(blank).tolist()])
             raise InputError(
                 "blank_for_unit", f"Column '{column}' is blank for {units}. Give every unit a value.", field
@@ -91,6 +131,41 @@ class Panel:
             )
         return np.asarray(low)
 
+    @cached_property
+    def facts(self) -> PanelFacts:
+        """What was analysed, and what became of the other rows."""
+        layout, n_rows = self.layout, self.table.n_rows
+        used = np.zeros(layout.shape, dtype=np.bool_)
+        for lag in {variable.lag for variable in self.values}:
+            used[np.ix_(self.unit_positions, self.period_positions - lag)] |= self.observed(lag)
+        n_used = int(np.count_nonzero(used if layout.cells is None else used.reshape(-1)[layout.cells]))
+        n_within = n_rows
+        if len(self.window) < len(layout.periods.names):
+            n_within = int(np.bincount(layout.periods.codes)[self.window.start : self.window.stop].sum())
+        left_out = self.shaped.left_out | {"periods": n_rows - n_within, "missing": n_within - n_used}
+        every_unit = np.arange(len(layout.units.names))
+        return PanelFacts(
+            n_units=self.n_units,
+            n_periods=self.n_periods,
+            first_period=self.periods[0],
+            last_period=self.periods[-1],
+            missing_cells=self.missing_cells,
+            dropped_units=_pick(layout.units.names, np.setdiff1d(every_unit, self.unit_positions)),
+            dropped_periods=_pick(layout.periods.names, np.setdiff1d(self.window, self.period_positions)),
+            n_steps=int(np.count_nonzero(used.any(axis=(0, 1)))) if layout.steps else None,
+            rows_used=n_used,
+            rows_left_out={reason: count for reason, count in left_out.items() if count},
+        )
+
+    def with_losses_noted(self, summary: str) -> str:
+        """Add to a summary that much of the data was dropped, if it was."""
+        left_out = self.facts.rows_left_out
+        lost = left_out.get("missing", 0) + left_out.get("no_actual", 0)
+        share = lost / (lost + (self.facts.rows_used or 0))
+        if share <= _NOTABLE_LOSS:
+            return summary
+        return f"{summary} This leaves out {share:.0%} of the rows, for missing values."
+
     def provenance(self, clusters: Grouping | None = None) -> Provenance:
         """Identify the data that a result rests on."""
         digest = hashlib.sha256(json.dumps([self.units, self.periods]).encode())
@@ -101,100 +176,13 @@ class Panel:
         return Provenance(version=VERSION, data_hash=digest.hexdigest())
 
 
-def build_panel(
-    table: Table,
-    spec: PanelSpec,
-    variables: Iterable[Variable],
-    limits: Limits,
-    *,
-    gaps_allowed: bool = False,
-) -> Panel:
-    """Arrange the variables by unit and period.
-
-    Lags are formed before anything is dropped, so a lag always is the period that it says.
-    `gaps_allowed` tells whether the analysis can work with `missing: "available"`.
-    """
-    if spec.missing == "available" and not gaps_allowed:
-        raise InputError(
-            "missing_policy",
-            '`missing: "available"` works only for `epa` with the cosine, driscoll_kraay or fixed_t '
-            'variance. Use "drop_units" or "drop_periods".',
-            "missing",
-        )
-    wanted = list(dict.fromkeys(variables))
-    layout = layout_of(table, spec.unit, spec.time, n_values=len(wanted), limits=limits)
-    window = _window(layout, spec)
-    usable = _after_lags(window, max(wanted, key=lambda variable: variable.lag))
-    grids = {
-        (column, field): layout.spread(table.numbers(column, field=field))
-        for column, field in dict.fromkeys(variable[:2] for variable in wanted)
-    }
-    values = {
-        variable: grids[variable[:2]][:, usable.start - variable.lag : usable.stop - variable.lag]
-        for variable in wanted
-    }
-    units, periods = layout.units.names, layout.periods.names
-    kept = apply_policy(
-        spec.missing,
-        [(variable.column, variable.lag, grid) for variable, grid in values.items()],
-        units,
-        periods,
-        usable,
-    )
-    return Panel(
-        units=(kept_units := _pick(units, kept.units)),
-        periods=(kept_periods := _pick(periods, kept.periods)),
-        values={variable: kept.select(grid, usable) for variable, grid in values.items()},
-        complete=kept.missing_cells == 0 or spec.missing != "available",
-        facts=PanelFacts(
-            n_units=len(kept_units),
-            n_periods=len(kept_periods),
-            first_period=kept_periods[0],
-            last_period=kept_periods[-1],
-            missing_cells=kept.missing_cells,
-            dropped_units=kept.dropped_units,
-            dropped_periods=[*periods[window.start : usable.start], *kept.dropped_periods],
-        ),
-        warnings=_warnings(layout, kept),
-        table=table,
-        layout=layout,
-        unit_positions=kept.units,
-        period_positions=kept.periods,
-    )
+def missing_in(grids: Sequence[Floats]) -> Booleans:
+    """Where any of the arrays is NaN."""
+    holes = np.isnan(grids[0])
+    for grid in grids[1:]:
+        holes |= np.isnan(grid)
+    return holes
 
 
-def _pick(names: Sequence[str], positions: Integers) -> Sequence[str]:
+def _pick(names: list[str], positions: Integers) -> list[str]:
     return names if len(positions) == len(names) else [names[position] for position in positions.tolist()]
-
-
-def _window(layout: Layout, spec: PanelSpec) -> range:
-    names = layout.periods.names
-    if spec.periods is None:
-        return range(len(names))
-    window = layout.periods.between(spec.periods.start, spec.periods.end, field="periods")
-    if not window:
-        raise InputError(
-            "empty_period_range",
-            f"No period lies within `periods`. The data run from {names[0]} to {names[-1]}.",
-            "periods",
-        )
-    return window
-
-
-def _after_lags(window: range, longest: Variable) -> range:
-    if longest.lag >= len(window):
-        raise InputError(
-            "lag_too_long",
-            f"A lag of {longest.lag} leaves nothing of the {len(window)} period(s). Use a shorter lag.",
-        )
-    return window[longest.lag :]
-
-
-def _warnings(layout: Layout, kept: Kept) -> list[Notice]:
-    if not layout.periods.gaps:
-        return kept.warnings
-    message = (
-        f"Some periods seem to be missing for every unit: {listed(layout.periods.gaps)}. "
-        "The periods on either side are treated as neighbours."
-    )
-    return [Notice(code="period_gaps", message=message), *kept.warnings]

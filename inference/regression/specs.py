@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from inference.specs import Column, Spec
+from inference.specs import Column, Spec, by_name_too
 from inference.variance.specs import Cosine, DriscollKraay
 
 Estimator = Literal["pcr", "tsk", "gfe"]
@@ -75,3 +75,4 @@ class MeanGroup(Spec):
 RegressionVariance = Annotated[
     Cosine | IndependentErrors | DriscollKraay | MeanGroup, Field(discriminator="estimator")
 ]
+NamedRegressionVariance = Annotated[RegressionVariance, by_name_too(RegressionVariance)]

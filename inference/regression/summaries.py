@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from inference.grouping import Grouping
 from inference.results import HypothesisTest
-from inference.wording import counted, level_text, listed, p_text
+from inference.wording import counted, level_text, listed, p_text, sizes_text
 
 
 def regression_summary(
@@ -16,12 +16,12 @@ def regression_summary(
     terms: Sequence[str] | None,
 ) -> str:
     """`terms` is given when the tests are the default ones: homogeneity of all terms, then of each."""
-    sizes = listed([f"{size:,}" for size in grouping.sizes.tolist()], 8)
+    sizes = sizes_text(grouping.sizes.tolist())
     noun = counted(grouping.n_groups, "group" if found else "known cluster")
     opening = (
-        f"The search found {noun} of {sizes} units, and the tests allow for that search."
+        f"The search found {noun} of {sizes}, and the tests allow for that search."
         if found
-        else f"The regression was fitted in {noun} of {sizes} units."
+        else f"The regression was fitted in {noun} of {sizes}."
     )
     headline, others = tests[0], tests[1:]
     finding = "is evidence" if headline.reject else "is not enough evidence"

@@ -27,6 +27,23 @@ class Labels:
     codes: NDArray[np.intp]
     names: list[str]
 
+    def take(self, rows: NDArray[np.int64]) -> "Labels":
+        """These rows, with only the names that they have."""
+        codes, used = renumbered(self.codes.take(rows), len(self.names))
+        return Labels(codes, [self.names[code] for code in used.tolist()])
+
+
+def renumbered(codes: NDArray[np.intp], count: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Codes counted among those that occur, and which of the `count` those are. -1 stays -1."""
+    occurs = np.zeros(count + 1, dtype=np.bool_)
+    occurs[codes] = True
+    used = np.flatnonzero(occurs[:-1])
+    if len(used) < count:
+        places = np.full(count + 1, -1, dtype=np.intp)
+        places[used] = np.arange(len(used))
+        codes = places[codes]
+    return read_only(codes), used
+
 
 def parse_labels(cells: Cells) -> Labels:
     codes, values = factorize(cells)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from inference.errors import InputError
 from inference.tables.cells import CellError, Cells, cell_text, factorize, quote, read_only, texts_of
+from inference.tables.labels import renumbered
 from inference.tables.options import DateOrder
 from inference.tables.period_text import Convention, read_counts, read_periods
 from inference.tables.timeline import Timeline, timeline_of_instants
@@ -31,6 +32,26 @@ class Periods:
     _timeline: Timeline
     _convention: Convention
 
+    @property
+    def is_named(self) -> bool:
+        """Whether the periods are more than plain numbers: on the calendar, or counted under a label."""
+        return self._timeline.frequency != "count" or self._timeline.template != "{0}"
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether they are counted under a label, as "wave 2" is."""
+        return self._timeline.template not in ("{0}", "{0}/{1}")
+
+    def take(self, rows: NDArray[np.int64]) -> "Periods":
+        """These rows, with only the periods that they have."""
+        codes, used = renumbered(self.codes.take(rows), len(self.names))
+        return _periods(codes, replace(self._timeline, starts=self._timeline.starts[used]), self._convention)
+
+    def subdivided(self, codes: NDArray[np.intp], parents: NDArray[np.intp], names: list[str]) -> "Periods":
+        """Finer periods, each within the one of these that `parents` gives."""
+        timeline = replace(self._timeline, starts=self._timeline.starts[parents])
+        return Periods(codes, names, self.gaps, timeline, self._convention)
+
     def between(self, start: str | float | None, end: str | float | None, *, field: str) -> range:
         """The positions of the periods that begin within inclusive bounds; None leaves a side open.
 
@@ -49,6 +70,8 @@ class Periods:
     def _span(self, bound: str | float, field: str) -> range:
         """The periods that begin within one bound."""
         text = cell_text(bound).strip()
+        if " / " in text and text in self.names:
+            return range(self.names.index(text), self.names.index(text) + 1)
         try:
             span = self._counted_span(text) or self._calendar_span(text)
         except CellError:
@@ -98,13 +121,17 @@ def parse_periods(cells: Cells, date_order: DateOrder | None) -> Periods:
         timeline, convention = _read_distinct(values, Convention(date_order))
     except CellError as error:
         raise CellError(error.code, error.problem, int(np.argmax(codes == error.row))) from None
+    starts, ranks = np.unique(timeline.starts, return_inverse=True)
+    return _periods(read_only(ranks.take(codes)), replace(timeline, starts=starts), convention)
+
+
+def _periods(codes: NDArray[np.intp], timeline: Timeline, convention: Convention) -> Periods:
+    """From distinct periods in order."""
     if timeline.frequency == "day":
         timeline = timeline_of_instants(timeline.starts)
-    starts, ranks = np.unique(timeline.starts, return_inverse=True)
-    timeline = replace(timeline, starts=starts)
     names = timeline.names()
     gaps = [f"between {names[i]} and {names[i + 1]}" for i in timeline.gap_positions()]
-    return Periods(read_only(ranks.take(codes)), names, gaps, timeline, convention)
+    return Periods(codes, names, gaps, timeline, convention)
 
 
 def _read_distinct(values: pa.Array, convention: Convention) -> tuple[Timeline, Convention]:

@@ -102,7 +102,7 @@ class Table:
 
     def resolve(self, name: str, *, field: str) -> str:
         """The header that is `name`, or else differs from it only in case, spaces and underscores."""
-        return self._source.names[find_column(self._source.names, name, field)]
+        return self._source.names[self._position(name, field)]
 
     def numbers(self, name: str, *, field: str) -> NDArray[np.float64]:
         """A read-only array of the column's values, with NaN where one is missing."""
@@ -121,10 +121,13 @@ class Table:
         """Where a reader finds the row at this position: "line 12" of a text file, or "row 3"."""
         return self._source.origin.describe_row(row)
 
+    def _position(self, name: str, field: str) -> int:
+        return find_column(self._source.names, name, field)
+
     def _parsed(
         self, cache: dict[int, _Parsed], name: str, field: str, parse: Callable[[Cells], _Parsed]
     ) -> _Parsed:
-        position = find_column(self._source.names, name, field)
+        position = self._position(name, field)
         if position not in cache:
             try:
                 cache.setdefault(position, parse(self._source.load(position)))

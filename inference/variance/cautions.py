@@ -9,6 +9,7 @@ from inference.results import Notice
 from inference.variance.cosine import bias_factor, contrast_autocorrelation, pooled_autocorrelation
 from inference.variance.kernels import kernel_weights
 from inference.variance.specs import (
+    AcrossUnits,
     Cosine,
     DriscollKraay,
     Factor,
@@ -26,6 +27,8 @@ _TOLERATED_BIAS = 0.3  # a share of the variance; it about doubles the level of 
 
 def variance_warnings(spec: MeanVariance, n_periods: int, n_means: int, horizon: int) -> list[Notice]:
     """What to know about a settled estimator that is used for this many means."""
+    if isinstance(spec, AcrossUnits):
+        return []
     messages = {}
     if n_periods == 1:
         messages["single_period"] = (
@@ -56,7 +59,7 @@ def variance_warnings(spec: MeanVariance, n_periods: int, n_means: int, horizon:
 
 def overlap_warnings(spec: MeanVariance, horizon: int) -> list[Notice]:
     """Warn if the estimator ignores autocorrelation that forecasts this far ahead must have."""
-    if isinstance(spec, Cosine) or (lags := _lags(spec)) >= horizon - 1:
+    if isinstance(spec, Cosine | AcrossUnits) or (lags := _lags(spec)) >= horizon - 1:
         return []
     message = (
         f"Forecasts {horizon} periods ahead overlap, but this variance allows for only "
@@ -67,6 +70,8 @@ def overlap_warnings(spec: MeanVariance, horizon: int) -> list[Notice]:
 
 def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
     """Warn if the series under test, of shape (G, K, T), are too autocorrelated for the estimator."""
+    if isinstance(spec, AcrossUnits):
+        return []
     n_periods, correlation = series.shape[2], pooled_autocorrelation(series)
     if len(series) > 1:
         correlation = max(correlation, contrast_autocorrelation(series))
@@ -74,7 +79,7 @@ def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
         return []
     if isinstance(spec, Cosine):
         bias = bias_factor(correlation) * ((spec.terms or 0) / n_periods) ** 2
-        remedy = "Lower `terms`, or send a longer panel."
+        remedy = "A longer panel would help. So may lower `terms`."
     else:
         distances = np.arange(1, n_periods)
         weights = (

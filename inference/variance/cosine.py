@@ -65,7 +65,7 @@ def require_periods(n_periods: int, n_restrictions: int) -> None:
             "too_many_restrictions",
             f"Testing {n_restrictions} restriction(s) with this variance needs at least {n_restrictions + 1} "
             f"periods, and there are {n_periods}. Lower the number of groups, clusters or instruments, "
-            "send a longer panel, or choose a variance for independent units.",
+            "send a longer panel, or choose a variance for independent units, such as across_units.",
             "variance",
         )
 

@@ -8,6 +8,7 @@ from inference.arrays import Booleans, Floats
 from inference.errors import InputError
 from inference.grouping import Grouping
 from inference.progress import Progress, ignore_progress
+from inference.variance.across_units import means_across_units, require_units
 from inference.variance.cosine import contrast_autocorrelation, cosine_draws, require_periods, with_terms
 from inference.variance.distances import Distances
 from inference.variance.factor import factor_covariance, with_factor_limit, with_factors
@@ -22,6 +23,7 @@ from inference.variance.partial_sample import (
 )
 from inference.variance.spatial import spatial_covariance, with_bandwidth
 from inference.variance.specs import (
+    AcrossUnits,
     Cosine,
     DriscollKraay,
     Factor,
@@ -32,6 +34,7 @@ from inference.variance.specs import (
     PartialSample,
     Spatial,
 )
+from inference.variance.unbalanced import filled_by_period
 from inference.wald import SingularVarianceError, Wald
 
 MOST_MEANS = 2_000  # their covariance is a dense square matrix
@@ -64,7 +67,7 @@ def settle(
         case Cosine():
             persistence = 0.0 if contrasts is None else contrast_autocorrelation(contrasts)
             return with_terms(spec, overall.series[0], n_restrictions, persistence=persistence)
-        case FixedT():
+        case FixedT() | AcrossUnits():
             return spec
         case PartialSample():
             spec = with_size(spec, n_units)
@@ -81,7 +84,7 @@ def tune(
     if isinstance(spec, Spatial):
         assert distances is not None
         return with_bandwidth(spec, distances, len(sample.values), progress)
-    return with_factors(spec, sample) if isinstance(spec, Factor) else spec
+    return with_factors(spec, filled_by_period(sample)) if isinstance(spec, Factor) else spec
 
 
 def group_means(
@@ -96,6 +99,10 @@ def group_means(
 
     `spec` must have its defaults filled in. Only `spatial` needs `distances`, and `partial_sample` `seed`.
     """
+    if isinstance(spec, AcrossUnits):
+        return means_across_units(sample)
+    if not isinstance(spec, OverTime):
+        sample = filled_by_period(sample)
     n_periods = sample.values.shape[2]
     series = sample.series.reshape(-1, n_periods)
     means = series.mean(axis=1)
@@ -128,7 +135,9 @@ def group_means(
 
 def require_testable(spec: MeanVariance, sample: GroupedValues, field: str | None = None) -> None:
     """Refuse the groups on which a settled estimator must fail, as far as that is cheap to see."""
-    if sample.values.shape[2] > 1:
+    if isinstance(spec, AcrossUnits):
+        require_units(sample, field)
+    elif sample.values.shape[2] > 1:
         if isinstance(spec, OverTime):
             _refuse_flat(np.ptp(sample.series, axis=2).reshape(-1) <= sample.rounding, sample.grouping, field)
     elif isinstance(spec, PartialSample):

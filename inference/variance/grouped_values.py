@@ -33,7 +33,7 @@ class GroupedValues:
     @cached_property
     def rounding(self) -> Floats:
         """The variation that rounding alone may give each of the G K series."""
-        return _ROUNDING * self.grouping.means(largest_magnitude(self.values)).reshape(-1)
+        return _ROUNDING * self.grouping.means(np.nan_to_num(largest_magnitude(self.values))).reshape(-1)
 
     def centred(self, units: slice | Integers = slice(None)) -> Floats:
         """Deviations from each unit's mean or, in a single cross-section, from its group's mean."""

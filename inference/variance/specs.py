@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from inference.specs import Column, Spec
+from inference.specs import Column, Spec, by_name_too
 
 Kernel = Literal["bartlett", "parzen", "quadratic_spectral"]
 
@@ -46,6 +46,12 @@ class FixedT(Spec):
     """For few periods without autocorrelation. Robust to dependence across units."""
 
     estimator: Literal["fixed_t"] = "fixed_t"
+
+
+class AcrossUnits(Spec):
+    """The t test of the units' own means, for few origins. It takes the units to be independent."""
+
+    estimator: Literal["across_units"] = "across_units"
 
 
 class DistanceMatrix(Spec):
@@ -114,6 +120,7 @@ OverTime = Cosine | DriscollKraay | FixedT
 """The estimators that see only each group's mean in each period."""
 
 MeanVariance = Annotated[
-    Cosine | DriscollKraay | Independent | FixedT | Spatial | PartialSample | Factor,
+    Cosine | DriscollKraay | Independent | FixedT | Spatial | PartialSample | Factor | AcrossUnits,
     Field(discriminator="estimator"),
 ]
+NamedMeanVariance = Annotated[MeanVariance, by_name_too(MeanVariance)]

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from inference import (
     EpaUnitsResult,
@@ -26,7 +27,7 @@ _ESTIMATE = (
 )
 _TEST_COLUMNS = (
     *("name", "rival", "unit", "null", "statistic", "distribution", "df1", "df2"),
-    *("p_value", "adjusted_p_value", "naive_p_value", "reject", *_ESTIMATE),
+    *("p_value", "adjusted_p_value", "naive_p_value", "reject", *_ESTIMATE, "step"),
 )
 _GROUP_COLUMNS = (
     *("unit", "group", "size", "term", "unit_value"),
@@ -39,8 +40,8 @@ _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(?:\.[0-9]+)?")
 
 
 def tests_csv(result: PanelResult) -> str:
-    """A row for each of `tests`, then for each unit's test or each rival's tests in clusters."""
-    return _write(_TEST_COLUMNS, _test_rows(result))
+    """A row for each of `tests`, then for each unit's test or each rival's in clusters, then each step's."""
+    return _write(_TEST_COLUMNS, chain(_test_rows(result), _step_rows(result)))
 
 
 def groups_csv(result: PanelResult) -> str:
@@ -59,6 +60,12 @@ def _test_rows(result: PanelResult) -> Iterator[_Row]:
             estimate = Estimate(value=unit.mean, std_error=unit.std_error, interval=unit.interval)
             shared = unit.model_dump(include=set(_TEST_COLUMNS))
             yield {"name": "unit"} | shared | _degrees(unit.df or []) | _estimate(estimate)
+
+
+def _step_rows(result: PanelResult) -> Iterator[_Row]:
+    for row in getattr(result, "by_step", None) or []:
+        if row.test:
+            yield _test(row.test) | {"name": "step", "rival": row.rival, "step": row.step}
 
 
 def _test(test: HypothesisTest) -> _Row:

@@ -12,9 +12,18 @@ from inference import Result
 from service.reports import tables
 from service.reports.blocks import Terms
 from service.reports.sections import sections_of
-from service.reports.wording import counted, forecast_names, listed, p_value, percent
+from service.reports.wording import counted, forecast_names, listed, p_value, percent, withholds_verdict
 
 _MOST_DROPPED = 100
+_REASONS = {
+    "where": "by the filter",
+    "other_models": "of other models",
+    "other_quantiles": "of other quantiles",
+    "no_value": "without a forecast",
+    "no_actual": "without an actual",
+    "periods": "of other periods",
+    "missing": "for missing values",
+}
 _TITLES = {
     "epa": "Forecast comparison",
     "epa_unknown_clusters": "Forecast comparison in groups found from the data",
@@ -31,14 +40,17 @@ def render_report(
 ) -> str:
     """The page for a result. Threads may call this at the same time."""
     panel, headline = result.panel, result.tests[0]
-    has_headline = result.type not in ("forecast_evaluation", "epa_diagnostics")
+    has_headline = result.type not in ("forecast_evaluation", "epa_diagnostics") and not withholds_verdict(
+        result
+    )
     shown_p = p_value(headline.p_value if headline.adjusted_p_value is None else headline.adjusted_p_value)
     return _template().render(
         title=_TITLES.get(result.type, result.type),
         subject=_subject(result),
         extent=(
-            f"{counted(panel.n_units, 'unit')} · {counted(panel.n_periods, 'period')}, "
-            f"{panel.first_period} to {panel.last_period}"
+            f"{counted(panel.n_units, 'unit')} · "
+            f"{counted(panel.n_periods, 'origin' if panel.n_steps else 'period')}, {panel.first_period} to "
+            f"{panel.last_period}" + (f" · {counted(panel.n_steps, 'step')}" if panel.n_steps else "")
         ),
         labels=labels,
         result=result,
@@ -67,7 +79,7 @@ def _template() -> jinja2.Template:
 def _subject(result: Result) -> str:
     settings = result.settings.model_dump()
     if result.type == "forecast_evaluation":
-        benchmark, *rivals = settings["forecasts"]
+        benchmark, *rivals = settings["forecasts"] or settings["errors"] or settings["losses"]
         return f"{listed(rivals, 5)} against {benchmark}{_loss(settings)}"
     if settings.get("y"):
         return f"{settings['y']} on {listed(settings['x'] or ['its own past'], 6)}"
@@ -80,12 +92,17 @@ def _subject(result: Result) -> str:
 def _loss(settings: dict[str, Any]) -> str:
     loss = settings["loss"]
     name = loss["kind"] if isinstance(loss, dict) else loss
+    if name == "wis":
+        return ", by weighted interval score"
     return f", by {name.replace('_', ' ')} loss" if name else ""
 
 
 def _record(result: Result, job_id: str, finished_at: datetime | None) -> Terms:
     panel = result.panel
+    left_out = [f"{count:,} {_REASONS.get(reason, reason)}" for reason, count in panel.rows_left_out.items()]
     pairs = {
+        "Rows used": "" if panel.rows_used is None else f"{panel.rows_used:,}",
+        "Rows left out": "; ".join(left_out),
         "Missing cells": f"{panel.missing_cells:,}",
         "Units dropped": listed(panel.dropped_units, _MOST_DROPPED),
         "Periods dropped": listed(panel.dropped_periods, _MOST_DROPPED),

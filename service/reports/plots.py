@@ -15,7 +15,15 @@ from inference import (
 from service.reports import charts
 from service.reports.blocks import Plot
 from service.reports.canvas import COLOURS, FAINT, MUTED, colour, drawn, label
-from service.reports.wording import forecast_names, group_name, number, part_shown, percent, sentences
+from service.reports.wording import (
+    benchmark_of,
+    forecast_names,
+    group_name,
+    number,
+    part_shown,
+    percent,
+    sentences,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -258,12 +266,12 @@ def factor_criterion(result: EpaDiagnosticsResult) -> Plot | None:
 def _contenders(result: ForecastEvaluationResult) -> tuple[set[str], str]:
     """A forecast with many times the benchmark's loss would squeeze the rest into a corner of the plot."""
     names = [rank.forecast for rank in result.ranking if (rank.relative_loss or 0) <= _MOST_RELATIVE_LOSS]
-    shown = {*names[:_MOST_ROWS], result.settings.forecasts[0]}
+    shown = {*names[:_MOST_ROWS], benchmark_of(result)}
     return shown, part_shown(len(shown), len(result.ranking), "forecasts, without the worst")
 
 
 def ranking(result: ForecastEvaluationResult) -> Plot:
-    (names, note), benchmark = _contenders(result), result.settings.forecasts[0]
+    (names, note), benchmark = _contenders(result), benchmark_of(result)
     ranks = [rank for rank in result.ranking if rank.forecast in names]
 
     def draw(panels: Sequence["Axes"]) -> None:
@@ -289,7 +297,7 @@ def rivals(result: ForecastEvaluationResult) -> Plot | None:
     def draw(panels: Sequence["Axes"]) -> None:
         colours = [COLOURS[1] if reject else MUTED for _, _, reject in shown]
         charts.intervals(panels[0], [(rival, estimate) for rival, estimate, _ in shown], colours)
-        panels[0].set_xlabel(_direction(result.settings.forecasts[0], "the rival"))
+        panels[0].set_xlabel(_direction(benchmark_of(result), "the rival"))
 
     caption = sentences(
         f"The benchmark's loss less each rival's, with a {percent(1 - result.settings.alpha)} interval. "

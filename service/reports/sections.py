@@ -10,9 +10,9 @@ from inference import (
     HypothesisTest,
     Result,
 )
-from service.reports import plots, tables
+from service.reports import horizons, plots, tables
 from service.reports.blocks import Block, Caution, Section
-from service.reports.wording import part_shown
+from service.reports.wording import benchmark_of, part_shown
 
 _MOST_RIVALS = 10
 _MOST_RIVALS_PLOTTED = 3
@@ -34,7 +34,7 @@ def sections_of(result: Result) -> list[Section]:
             sections = [Section("Units", units), _tests(result)]
         case _:
             members = Section("Members of the groups", [tables.members(result)])
-            sections = [_estimates(result), _tests(result), members]
+            sections = [_estimates(result), _tests(result), *horizons.sections(result), members]
     return [section for section in sections if any(section.blocks)]
 
 
@@ -89,14 +89,17 @@ def _evaluation(result: ForecastEvaluationResult) -> Iterator[Section]:
     )
     note = part_shown(_MOST_RIVALS, len(comparisons), "rivals in detail", "The CSV exports have all.")
     yield Section("Ranking", [tables.ranking(result), plots.ranking(result), plots.rivals(result), note])
+    yield from horizons.sections(result)
+    said = {notice.code for notice in result.warnings}
     for position, item in enumerate(comparisons[:_MOST_RIVALS]):
         blocks: list[Block | None] = [tables.tests(item.tests, result.settings.alpha) if item.tests else None]
         blocks += [Caution(f"`{skipped.part}` was skipped. {skipped.reason}") for skipped in item.skipped]
         parts = filter(None, (item.overall, item.known_clusters, item.discovered_clusters))
-        blocks += dict.fromkeys(Caution(notice.message) for part in parts for notice in part.warnings)
+        notices = (notice for part in parts for notice in part.warnings if notice.code not in said)
+        blocks += dict.fromkeys(Caution(notice.message) for notice in notices)
         if position < _MOST_RIVALS_PLOTTED:
             blocks += _where_and_when(item.known_clusters or item.overall, item.discovered_clusters)
-        yield Section(f"{item.rival} against {result.settings.forecasts[0]}", blocks)
+        yield Section(f"{item.rival} against {benchmark_of(result)}", blocks)
 
 
 def _only_in_clusters(tests: list[HypothesisTest]) -> bool:

@@ -12,6 +12,7 @@ from inference import (
 )
 from service.reports.blocks import Cell, Columns, Grid, Terms, grid_of
 from service.reports.wording import (
+    benchmark_of,
     counted,
     distribution,
     forecast_names,
@@ -195,7 +196,7 @@ def autoregression(result: EpaDiagnosticsResult) -> Grid | None:
 
 def ranking(result: ForecastEvaluationResult) -> Grid:
     """The forecasts in order, each with its adjusted tests against the benchmark."""
-    ranks, benchmark = result.ranking, result.settings.forecasts[0]
+    ranks, benchmark = result.ranking, benchmark_of(result)
     by_rival = {item.rival: {test.name: test for test in item.tests} for item in result.comparisons}
 
     def adjusted(part: str) -> list[Cell]:

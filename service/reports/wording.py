@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from inference import HypothesisTest, Interval, Result
+from inference import ForecastEvaluationResult, HypothesisTest, Interval, Result
 
 _MINUS = "\u2212"
 _DISTRIBUTIONS = {
@@ -69,10 +69,19 @@ def sentences(*parts: str) -> str:
 
 
 def forecast_names(result: Result) -> tuple[str, str]:
-    """The two forecasts of a comparison."""
+    """The two forecasts of a comparison, or the first two of many."""
     pairs = (getattr(result.settings, form, None) for form in ("forecasts", "errors", "losses"))
     pair = next((pair for pair in pairs if pair), None)
     return (pair[0], pair[1]) if pair else ("the first forecast", "the second forecast")
+
+
+def benchmark_of(result: ForecastEvaluationResult) -> str:
+    return forecast_names(result)[0]
+
+
+def withholds_verdict(result: Result) -> bool:
+    """Whether the tests rest on periods that are not separate evidence."""
+    return any(notice.code == "shared_origins" for notice in result.warnings)
 
 
 def group_name(result: Result, label: str) -> str:

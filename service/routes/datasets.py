@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
-from inference import ReadOptions, read_table
+from inference import ReadOptions, read_table, suggest_analysis
 from service import request_examples
 from service.bodies import ByteLimit, multipart_body, raw_body
 from service.problems import documented, validation_problem
@@ -36,7 +36,7 @@ async def upload_dataset(
     store: OwnStore,
     backend: BackendDep,
 ) -> Dataset:
-    """Store a CSV, TSV, xlsx, Parquet or Stata file, gzipped or not, for any number of jobs.
+    """Store a CSV, TSV, spreadsheet, Parquet or Stata file, or a zip of them, for any number of jobs.
 
     The format is recognised from the bytes. Read `notes` in the reply to see how it was understood.
     """
@@ -49,8 +49,10 @@ async def upload_dataset(
         options = _with_form_fields(options, body.form_fields)
 
         def read_and_store() -> DatasetRecord:
-            table = PackedTable.of(read_table(body.read(), options, limits=limits))
-            with backend.tables.staging({new_id("dataset"): table}) as (staged,):
+            table = read_table(body.read(), options, limits=limits)
+            packed = PackedTable.of(table, suggest_analysis(table))
+            del table
+            with backend.tables.staging({new_id("dataset"): packed}) as (staged,):
                 return store.add_dataset(staged)
 
         record = await backend.compute(read_and_store, is_large=body.is_large)

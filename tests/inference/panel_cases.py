@@ -71,6 +71,11 @@ def codes(result):
     return {notice.code for notice in result.warnings}
 
 
+def warning(result, code):
+    (message,) = [notice.message for notice in result.warnings if notice.code == code]
+    return message
+
+
 def kernel(name, x):
     """As Andrews (1991) defines them."""
     x = abs(x)

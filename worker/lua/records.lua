@@ -2,7 +2,7 @@
 -- ARGV[1] is a JSON object of arguments. Times are milliseconds on the server's clock, so the
 -- clocks of the API and worker machines need not agree.
 
-local FORMAT = 1
+local FORMAT = 2
 local args = cjson.decode(ARGV[1])
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -150,8 +150,10 @@ local function end_job(job, status, fields)
   fields.finished_at = now
   set_status(job, status, fields)
   count('ended:' .. status)
-  redis.call('HINCRBY', key('dataset', job.dataset), 'users', -1)
-  drop_dataset_if_unused(job.dataset)
+  for _, id in ipairs({ job.dataset, job.actuals }) do
+    redis.call('HINCRBY', key('dataset', id), 'users', -1)
+    drop_dataset_if_unused(id)
+  end
   announce_end(job)
   if job.batch_id then end_batch_if_done(job.batch_id) else start_expiry('job', job) end
 end

@@ -41,7 +41,7 @@ for position, job in ipairs(args.jobs) do
   if args.batch then job.batch_id, job.position = head.id, position - 1 end
   save('job', job.id, job)
   for _, index in ipairs(indexes_of(job)) do redis.call('ZADD', index, 0, job.id) end
-  redis.call('HINCRBY', key('dataset', job.dataset), 'users', 1)
+  for _, id in ipairs({ job.dataset, job.actuals }) do redis.call('HINCRBY', key('dataset', id), 'users', 1) end
   enqueue(job.id, turn + 2 * (position - 1))
 end
 count('accepted', #args.jobs)

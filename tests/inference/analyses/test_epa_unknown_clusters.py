@@ -7,7 +7,18 @@ from pytest import approx
 from statsmodels.stats.multitest import multipletests
 
 import inference
-from tests.inference.panel_cases import IMF, codes, frame, named, noise, per_unit, real_frame, refusal, run
+from tests.inference.panel_cases import (
+    IMF,
+    codes,
+    frame,
+    named,
+    noise,
+    per_unit,
+    real_frame,
+    refusal,
+    run,
+    warning,
+)
 
 KIND = "epa_unknown_clusters"
 LEVELS = per_unit([-1.0] * 12 + [1.5] * 8 + [4.0] * 4)
@@ -89,7 +100,7 @@ def test_persistence_lowers_the_number_of_cosines_even_behind_a_common_shock():
 class TestAwkwardPanels:
     def test_an_outlier_group_gives_a_warning_that_names_the_unit(self):
         result = run(frame(d=noise(30, 40) + per_unit([0] * 29 + [1e7])), KIND, groups=2)
-        assert "group 2 has 1 unit ('u29')" in result.warnings[0].message
+        assert "group 2 has 1 unit ('u29')" in warning(result, "outlier_groups")
 
     def test_duplicate_units_stay_together_and_are_no_breakpoints(self):
         values = noise(12, 40)

@@ -41,7 +41,8 @@ def test_missing_cells_are_counted_and_shown():
     error = refusal(HOLED)
     assert error.field == "missing"
     assert "2 of the 84" in error.message
-    assert "'d' for unit 'u1' in period 3 and 'd' for unit 'u4' in period 8" in error.message
+    assert "'d' for unit 'u1' in period 3 is blank, in row 17" in error.message
+    assert "there is no row for unit 'u4' in period 8" in error.message
 
 
 def test_drop_units():
@@ -90,7 +91,8 @@ def test_available_refuses_a_cluster_that_is_absent_in_a_period():
 
 
 @pytest.mark.parametrize(
-    ("kind", "fields"), [("epa", {"variance": {"estimator": "independent"}}), ("epa_units", {})]
+    ("kind", "fields"),
+    [("heterogeneity", {"variables": ["d"]}), ("group_regression", {"y": "d", "x": ["time"], "groups": 2})],
 )
 def test_available_is_refused_where_it_is_not_defined(kind, fields):
     assert refusal(HOLED, kind, missing="available", **fields).code == "missing_policy"

@@ -1,0 +1,80 @@
+"""The overall test at each step from the origin."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from inference.arrays import Floats, mean_observed
+from inference.errors import InputError
+from inference.forecasts.differentials import Differentials, differential_of
+from inference.grouping import Grouping
+from inference.multiplicity import holm_family
+from inference.progress import Progress
+from inference.results import HypothesisTest, StepTest
+from inference.variance.distances import Distances
+from inference.variance.group_means import group_means, require_testable, settle
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
+from inference.wald import Side
+
+
+def step_tests(
+    data: Differentials,
+    variance: MeanVariance,
+    distances: Distances | None,
+    side: Side,
+    null: str,
+    progress: Progress,
+) -> list[StepTest] | None:
+    """Unconditional tests with the settled variance of the overall one; `None` without several steps."""
+    scored, steps, spec = data.scored, data.panel.layout.steps, data.scored.spec
+    if steps is None or data.panel.facts.n_steps == 1:
+        return None
+    losses = [scored.step_losses(name) for name in scored.names]
+
+    def test(differential: Floats, step: float) -> HypothesisTest | None:
+        values = differential[:, None, ~np.isnan(differential).all(axis=0)]
+        sample = GroupedValues(values, Grouping.single(len(values)), not np.isnan(values).any())
+        with suppress(InputError):
+            own = settle(_for_fewer_periods(variance, values.shape[2] / differential.shape[1]), sample, 1, 1)
+            require_testable(own, sample)
+            mean = group_means(own, sample, distances=distances, seed=spec.seed)
+            signed = not isinstance(own, Cosine)
+            return mean.test("overall", f"{null} at step {step:g}", spec.alpha, side=side, signed=signed)
+        return None
+
+    rows = []
+    for position, step in enumerate(steps.values.tolist()):
+        progress(position / len(steps.values))
+        own = [values[:, :, position] for values in losses]
+        if n_cells := int(np.count_nonzero(~np.isnan(own[0]))):
+            means = [average(values, isinstance(variance, AcrossUnits)) for values in own]
+            rows.append(
+                StepTest(
+                    step=step,
+                    rival=scored.names[1] if len(own) == 2 else None,
+                    mean_losses=means if len(own) == 2 else None,
+                    n_cells=n_cells,
+                    test=test(differential_of(data.panel, [own[0].copy(), *own[1:]], spec), step),
+                )
+            )
+    return adjusted_steps(rows, spec.alpha)
+
+
+def adjusted_steps(rows: Sequence[StepTest], alpha: float) -> list[StepTest]:
+    """Adjust the tests for their number."""
+    family = iter(holm_family([row.test for row in rows if row.test], alpha))
+    return [row.model_copy(update={"test": next(family)}) if row.test else row for row in rows]
+
+
+def average(losses: Floats, by_unit: bool) -> float:
+    """The mean of an (N, T) array with gaps, in which the periods weigh the same, or else the units do."""
+    return float(mean_observed(mean_observed(losses, axis=int(by_unit)), axis=None))
+
+
+def _for_fewer_periods(variance: MeanVariance, share: float) -> MeanVariance:
+    """A step that only some origins have keeps the same band of frequencies."""
+    if isinstance(variance, Cosine):
+        return Cosine(terms=max(1, int((variance.terms or 0) * share)))
+    return variance

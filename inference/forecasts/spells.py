@@ -1,0 +1,50 @@
+"""Units with gaps, made ready for the search for groups. Each weighs the same, however long its spell."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from inference.errors import InputError
+from inference.forecasts.differentials import Differentials
+from inference.panels.split import Split
+from inference.results import Notice
+from inference.variance.specs import Cosine, Independent
+from inference.variance.unbalanced import filled_by_unit
+from inference.wording import counted, quoted
+
+_LEAST_TESTED = 5  # periods, without which a unit's own noise is unknown
+
+
+def with_long_enough_spells(data: Differentials, split: Split | None) -> Differentials:
+    """Leave out the units that have too few periods to be placed in a group and tested there."""
+    if data.panel.complete:
+        return data
+    observed = ~np.isnan(data.values[:, 0])
+    tested = observed[:, split.late] if split else observed
+    least = max(2, min(_LEAST_TESTED, tested.shape[1] // 2))
+    keep = (tested.sum(axis=1) >= least) & (observed[:, split.early].any(axis=1) if split else True)
+    if keep.all():
+        return data
+    need = f"a period before the split and {least} after it" if split else f"{least} periods"
+    if not keep.any():
+        message = (
+            f"Finding groups needs units with {need}, and there are none. Use `epa`, or send longer series."
+        )
+        raise InputError("too_few_units", message, "missing")
+    short = [data.panel.units[unit] for unit in np.flatnonzero(~keep).tolist()]
+    message = f"Left out {counted(len(short), 'unit')} without {need}: {quoted(short)}."
+    return data.keeping_units(keep, Notice(code="short_units", message=message))
+
+
+def filled(
+    data: Differentials, split: Split | None, variance: Cosine | Independent | None = None
+) -> Differentials:
+    """Complete differentials with the same unit means. The two parts of a split share nothing."""
+    if data.panel.complete:
+        return data
+    if split is None:
+        return replace(data, values=filled_by_unit(data.values, variance))
+    values = np.zeros_like(data.values)
+    values[:, :, split.early] = filled_by_unit(data.values[:, :, split.early])
+    values[:, :, split.late] = filled_by_unit(data.values[:, :, split.late], variance)
+    return replace(data, values=values)

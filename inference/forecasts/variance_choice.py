@@ -1,0 +1,61 @@
+"""The default variance of a forecast test, which depends on how many origins there are."""
+
+from typing import TypeVar
+
+from inference.forecasts.differentials import Differentials
+from inference.forecasts.origins import origins_text
+from inference.results import Notice
+from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
+
+_Variance = TypeVar("_Variance", bound=MeanVariance)
+
+_COSINES_PER_SPAN = (
+    0.75  # for each run of origins that share a target; more would hide a fifth of the variance
+)
+
+
+def default_variance(data: Differentials) -> AcrossUnits | Cosine:
+    """A single series has only its few origins to go on."""
+    panel = data.panel
+    return AcrossUnits() if data.few_origins and (panel.n_units > 1 or panel.n_periods == 1) else Cosine()
+
+
+def within_overlap(
+    settled: _Variance, asked: MeanVariance, n_periods: int, overlap: int, n_means: int
+) -> _Variance:
+    """Lower a default number of cosines to those that overlapping origins leave nearly unbiased.
+
+    The overlap is known, while the autocorrelation that it causes is hard to see in a few origins.
+    """
+    if overlap == 1 or not isinstance(settled, Cosine) or asked != Cosine():
+        return settled
+    assert settled.terms is not None
+    most = max(int(_COSINES_PER_SPAN * n_periods / overlap), n_means + (n_means > 1))
+    return settled.model_copy(update={"terms": min(settled.terms, most)})
+
+
+def origin_notices(data: Differentials, variance: MeanVariance, n_periods: int | None = None) -> list[Notice]:
+    """What few or overlapping origins mean for a settled variance that is used on `n_periods` of them."""
+    n_periods = n_periods or data.panel.n_periods
+    few = (
+        f"With {origins_text(data.panel.n_periods, data.overlap)}"
+        if data.scored.has_steps
+        else "With one period"
+    )
+    if isinstance(variance, AcrossUnits):
+        message = (
+            f"{few + ', the' if data.few_origins else 'The'} test compares the units' average losses. It "
+            "takes the units to be independent, so a shock that hit them all counts as a real difference."
+        )
+        return [Notice(code="few_origins" if data.few_origins else "units_independent", message=message)]
+    if data.few_origins and data.scored.has_steps:
+        message = f"{few}, a variance over time is unreliable. Forecasts from more origins would settle it."
+        return [Notice(code="few_origins", message=message)]
+    if isinstance(variance, Cosine) and (variance.terms or 0) * data.overlap > n_periods:
+        message = (
+            f"Up to {data.overlap:,} successive origins share a target, which is more than {variance.terms} "
+            f"cosines on {n_periods:,} origins allow for, so the p-values may be too small. "
+            "Keep fewer steps with `where`."
+        )
+        return [Notice(code="overlap_understated", message=message)]
+    return []

@@ -1,0 +1,144 @@
+"""From the shaped table to a panel: the period range, lags and the missing-data policy."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import numpy as np
+
+from inference.arrays import Booleans, Floats
+from inference.errors import InputError
+from inference.inputs import Inputs
+from inference.panels.missing import apply_policy
+from inference.panels.panel import Panel, Variable, missing_in
+from inference.results import Notice
+from inference.shaping.layout import Layout
+from inference.shaping.shaped import Compared, Shaped, shape
+from inference.shaping.values import suspect_code_notices
+from inference.specs import PanelSpec
+from inference.wording import listed
+
+
+def build_panel(
+    inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable], compared: Compared | None = None
+) -> Panel:
+    """Arrange the variables by unit and period.
+
+    Lags are formed before anything is dropped, so a lag always is the period that it says. A forecast
+    analysis says which forecasts it `compared`; one with quantiles becomes a variable for each level.
+    """
+    if spec.missing == "available" and compared is None:
+        raise InputError(
+            "missing_policy",
+            '`missing: "available"` works only in the forecast analyses, as this one needs every unit in '
+            'every period. Use "drop_units" or "drop_periods".',
+            "missing",
+        )
+    wanted = list(dict.fromkeys(variables))
+    own_field = compared and compared.field
+    columns = dict.fromkeys(variable[:2] for variable in wanted if variable.field != own_field)
+    shaped = shape(inputs, spec, list(columns), compared)
+    if shaped.levels:
+        wanted = [
+            variable._replace(level=level)
+            for variable in wanted
+            for level in (shaped.levels if variable.field == own_field else [None])
+        ]
+    layout = shaped.layout
+    window = _window(layout, spec)
+    usable = _after_lags(window, max(variable.lag for variable in wanted))
+    values = {
+        variable: shaped.grid(variable.column, variable.field, variable.level)[
+            :, usable.start - variable.lag : usable.stop - variable.lag
+        ]
+        for variable in wanted
+    }
+    holes = _holes(values)
+    kept = apply_policy(
+        spec.missing,
+        holes,
+        layout.units.names,
+        layout.periods.names[usable.start : usable.stop],
+        partial(_lack, shaped, values, usable.start),
+        gaps_allowed=compared is not None,
+    )
+    if (len(kept.units), len(kept.periods)) != holes.shape:
+        chosen = np.ix_(kept.units, kept.periods)
+        values, holes = {variable: grid[chosen] for variable, grid in values.items()}, holes[chosen]
+    current = [(variable.column, grid) for variable, grid in values.items() if variable.lag == 0]
+    return Panel(
+        shaped=shaped,
+        values=values,
+        complete=not holes.any(),
+        missing_cells=kept.missing_cells,
+        warnings=[
+            *_level_notices(spec.alpha),
+            *suspect_code_notices(current),
+            *shaped.warnings,
+            *_gap_notices(layout),
+            *kept.warnings,
+        ],
+        window=window,
+        unit_positions=kept.units,
+        period_positions=kept.periods + usable.start,
+    )
+
+
+def _holes(values: Mapping[Variable, Floats]) -> Booleans:
+    """The cells that lack a value. With steps, one at which nothing is missing is enough, for each lag."""
+    by_lag = [
+        missing_in([grid for variable, grid in values.items() if variable.lag == lag])
+        for lag in {variable.lag for variable in values}
+    ]
+    return np.asarray(np.any([holes.all(axis=2) if holes.ndim == 3 else holes for holes in by_lag], axis=0))
+
+
+def _lack(shaped: Shaped, values: Mapping[Variable, Floats], first: int, unit: int, period: int) -> str:
+    """Say what a cell lacks: a row, or a value in its row."""
+    layout = shaped.layout
+    absent = [variable for variable, grid in values.items() if np.isnan(grid[unit, period]).all()]
+    variable = min(absent or values, key=lambda variable: not shaped.is_model(variable.field))
+    position = first + period - variable.lag
+    place = f"for unit '{layout.units.names[unit]}' {'at origin' if layout.steps else 'in period'} "
+    place += layout.periods.names[position]
+    rows = np.flatnonzero((layout.units.codes == unit) & (layout.periods.codes == position))
+    if not absent:
+        return f"the forecasts share no step {place}"
+    if not len(rows):
+        return f"there is no row{' with an actual' * bool(shaped.left_out.get('no_actual'))} {place}"
+    if shaped.is_model(variable.field):
+        what = "value" if variable.level is None else f"quantile {variable.level:g}"
+        return f"model '{variable.column}' has no {what} {place}"
+    return f"'{variable.column}' {place} is blank, in {shaped.table.describe_row(int(rows[0]))}"
+
+
+def _window(layout: Layout, spec: PanelSpec) -> range:
+    if spec.periods is None:
+        return range(len(layout.periods.names))
+    if not spec.time and not layout.steps:
+        raise InputError("no_periods", "`periods` needs `time`, the column of periods.", "periods")
+    return layout.periods.between(spec.periods.start, spec.periods.end, field="periods")
+
+
+def _after_lags(window: range, longest: int) -> range:
+    if longest >= len(window):
+        raise InputError(
+            "lag_too_long",
+            f"A lag of {longest} leaves nothing of the {len(window)} period(s). Use a shorter lag.",
+        )
+    return window[longest:]
+
+
+def _gap_notices(layout: Layout) -> list[Notice]:
+    message = (
+        f"Some {'origins' if layout.steps else 'periods'} seem to be missing for every unit: "
+        f"{listed(layout.periods.gaps)}. The periods on either side are treated as neighbours."
+    )
+    return [Notice(code="period_gaps", message=message)] if layout.periods.gaps else []
+
+
+def _level_notices(alpha: float) -> list[Notice]:
+    message = (
+        f"`alpha` is the chance of a false finding, so at {alpha:g} most differences pass for real. "
+        f"For {100 * alpha:g}% confidence, {1 - alpha:.3g} is probably meant."
+    )
+    return [Notice(code="high_alpha", message=message)] if alpha > 0.5 else []

@@ -1,0 +1,174 @@
+"""Where each row of a long table belongs in the grid of units by periods, and by steps if it has origins."""
+
+import math
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+
+from inference.arrays import Floats, Integers
+from inference.errors import InputError, LimitError
+from inference.limits import Limits
+from inference.shaping.keys import combinations, periods_of, units_of
+from inference.shaping.specs import ForecastLayout
+from inference.specs import PanelSpec, columns_of
+from inference.tables import Labels, Periods, Table
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The horizons of the forecasts made at each origin.
+
+    Attributes:
+        codes: Each row's position in `values`, which rise.
+        targets: The periods that the rows forecast, if the table names them.
+    """
+
+    codes: Integers
+    values: Floats
+    targets: Periods | None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The grid that a table spans.
+
+    Attributes:
+        periods: The origins, if there are `steps`.
+        cells: Each row's position in the flattened grid; `None` if the rows fill it in order.
+        n_filled: How many cells have a row.
+    """
+
+    units: Labels
+    periods: Periods
+    steps: Steps | None
+    cells: Integers | None
+    n_filled: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return _shape(self.units, self.periods, self.steps)
+
+    @property
+    def shares_cells(self) -> bool:
+        return self.n_filled < len(self.units.codes)
+
+    def positions(self) -> Integers:
+        """Each row's position in the flattened grid."""
+        return np.arange(self.n_filled) if self.cells is None else self.cells
+
+    def spread(self, column: Floats) -> Floats:
+        """Arrange a column on the grid, with NaN where it has no value. Of several, one is taken."""
+        if self.cells is None:
+            return column.reshape(self.shape)
+        grid = np.full(self.shape, np.nan)
+        if self.shares_cells and (blank := np.isnan(column)).any():
+            grid.reshape(-1)[self.cells[~blank]] = column[~blank]
+        else:
+            grid.reshape(-1)[self.cells] = column
+        return grid
+
+    def describe(self, row: int, spec: PanelSpec) -> list[str]:
+        """What places a row, such as ["unit 'a'", "period 3"]."""
+        period = self.periods.names[self.periods.codes[row]]
+        places = [f"unit '{self.units.names[self.units.codes[row]]}'"] if spec.unit else []
+        if self.steps is None:
+            return [*places, f"period {period}"] if spec.time else places
+        places.append(f"origin {period}")
+        if self.steps.targets and not getattr(spec, "step", None):
+            return [*places, f"period {self.steps.targets.names[self.steps.targets.codes[row]]}"]
+        return [*places, f"step {self.steps.values[self.steps.codes[row]]:g}"]
+
+
+# The jobs of a batch share a table, and so its layout.
+_layouts: WeakKeyDictionary[Table, tuple[object, Layout]] = WeakKeyDictionary()
+
+
+def layout_of(table: Table, spec: PanelSpec, *, n_values: int, limits: Limits) -> Layout:
+    """Lay out a table, refusing a grid that would pass the limit with `n_values` values in each cell."""
+    origin, step = (spec.origin, spec.step) if isinstance(spec, ForecastLayout) else (None, None)
+    key = spec.unit, spec.time, origin, step
+    known = _layouts.get(table)
+    if known and known[0] == key:
+        _require_room(known[1].shape, n_values, limits)
+        return known[1]
+    _require_distinct(table, {"unit": spec.unit, "time": spec.time, "origin": origin, "step": step})
+    units, periods, steps = (
+        units_of(table, columns_of(spec.unit)),
+        periods_of(table, columns_of(spec.time)),
+        None,
+    )
+    if origin:
+        targets, periods = periods if spec.time else None, table.periods(origin, field="origin")
+        steps = _given_steps(table, step, targets) if step else _counted_steps(periods, targets)
+    shape = _shape(units, periods, steps)
+    _require_room(shape, n_values, limits)
+    cells = units.codes.astype(np.int64)
+    for codes, size in zip([periods.codes, *([steps.codes] if steps else [])], shape[1:], strict=True):
+        cells *= size
+        cells += codes
+    if len(cells) == math.prod(shape) and np.all(cells[1:] > cells[:-1]):
+        layout = Layout(units, periods, steps, None, len(cells))
+    else:
+        layout = Layout(units, periods, steps, cells, count_distinct(cells, math.prod(shape)))
+    _layouts[table] = key, layout
+    return layout
+
+
+def count_distinct(cells: Integers, size: int) -> int:
+    """How many of `size` places the rows fill."""
+    filled = np.zeros(size, dtype=np.bool_)
+    filled[cells] = True
+    return int(np.count_nonzero(filled))
+
+
+def _require_room(shape: tuple[int, ...], n_values: int, limits: Limits) -> None:
+    """Refuse a grid before it is built."""
+    if (n_cells := math.prod(shape) * n_values) > limits.max_cells:
+        axes = ("units", "periods") if len(shape) == 2 else ("units", "origins", "steps")
+        extent = " by ".join(f"{size:,} {axis}" for size, axis in zip(shape, axes, strict=True))
+        raise LimitError(
+            "too_many_cells",
+            f"{extent}, with {n_values:,} value(s) each, span {n_cells:,} cells, and the limit (max_cells) "
+            f"is {limits.max_cells:,}. Check that `unit` and `time` name the right columns, or keep fewer "
+            "rows with `where`.",
+            "max_cells",
+        )
+
+
+def _shape(units: Labels, periods: Periods, steps: Steps | None) -> tuple[int, ...]:
+    return len(units.names), len(periods.names), *([len(steps.values)] if steps else [])
+
+
+def _require_distinct(table: Table, keys: dict[str, str | list[str] | None]) -> None:
+    fields: dict[str, str] = {}
+    for field, key in keys.items():
+        for name in columns_of(key):
+            header = table.resolve(name, field=field)
+            if (earlier := fields.get(header)) is not None:
+                who = f"`{field}` twice names" if earlier == field else f"`{earlier}` and `{field}` both name"
+                raise InputError("same_column", f"{who} '{header}'. Give two columns.", field)
+            fields[header] = field
+
+
+def _given_steps(table: Table, column: str, targets: Periods | None) -> Steps:
+    numbers = table.numbers(column, field="step")
+    if (blank := np.isnan(numbers)).any():
+        message = (
+            f"Column '{column}' is blank in {table.describe_row(int(np.argmax(blank)))}. "
+            "Give the step, or leave the row out with `where`."
+        )
+        raise InputError("blank_step", message, "step")
+    codes, values = pd.factorize(numbers + 0.0, sort=True)
+    return Steps(codes, values, targets)
+
+
+def _counted_steps(origins: Periods, targets: Periods | None) -> Steps:
+    """Each origin's targets, counted from 1."""
+    if targets is None:
+        return Steps(np.zeros(len(origins.codes), dtype=np.int64), np.ones(1), None)
+    pairs, rows = combinations([(origins.codes, len(origins.names)), (targets.codes, len(targets.names))])
+    owners = origins.codes[rows]
+    ranks = np.arange(len(rows)) - np.searchsorted(owners, owners)
+    return Steps(ranks[pairs], np.arange(1.0, ranks.max() + 2), targets)

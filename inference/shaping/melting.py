@@ -1,0 +1,118 @@
+"""A wide table as a long one."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from inference.errors import InputError
+from inference.limits import Limits
+from inference.tables import Table
+from inference.tables.cells import CellError, Cells, is_number, join_cells, quote
+from inference.tables.periods import parse_periods
+from inference.tables.source import check_shape
+
+_SERIES_CODE = re.compile(r"\s*\[[^\]]*\]$")  # as in the World Bank's "2019 [YR2019]"
+
+
+def melted(table: Table, kind: str, key: str, values: str, kept: Sequence[str], limits: Limits) -> Table:
+    """Stack the columns of periods, or of series, under the name `values`, with their headers in `key`.
+
+    Args:
+        kind: `time` or `unit`, which is also the field that names `key`.
+        kept: Columns that stay as they are, if the table has them.
+    """
+    for name, field in ((key, kind), (values, "wide.values")):
+        if name in table.columns or key == values:
+            message = (
+                f"`wide` would make a column '{name}', but that name is taken. Give `{field}` a new one."
+            )
+            raise InputError("same_column", message, field)
+    named = {find_header(table, name) for name in kept}
+    free = [position for position, header in enumerate(table.columns) if header not in named]
+    stacked = period_columns(table, free) if kind == "time" else free
+    if not stacked:
+        what = "a period, such as 2019, 2019Q4 or d_1" if kind == "time" else "left to be a series"
+        message = f"`wide` finds no column to stack: no header is {what}. Check `wide.columns`, or remove it."
+        raise InputError("nothing_to_melt", message, "wide")
+    check_shape(table.n_rows * len(stacked), 1, limits)
+    headers = [table.columns[position] for position in stacked]
+    texts = [_SERIES_CODE.sub("", header) for header in headers] if kind == "time" else headers
+    return _Melted(table, stacked, texts, key, values)
+
+
+def find_header(table: Table, name: str) -> str | None:
+    """The header that answers to a name, if exactly one does."""
+    with suppress(InputError):
+        return table.resolve(name, field="")
+    return None
+
+
+def period_columns(table: Table, positions: Sequence[int]) -> list[int]:
+    """Those of the columns whose headers are periods.
+
+    Headers are judged with the others of the same pattern. Counts under a label, such as d_1, are periods
+    only if they are the most numerous, so that `iso2` and `iso3` beside the years are left alone.
+    """
+    patterns: defaultdict[str, dict[int, str]] = defaultdict(dict)
+    columns = table.columns
+    for position in positions:
+        text = _SERIES_CODE.sub("", columns[position])
+        if re.search(r"\d", text):
+            patterns[re.sub(r"\d+", "0", re.sub(r"[^\W\d_]{3,}(?=\W*\d{2})", "a", text))][position] = text
+    kinds = [(group, kind) for group in patterns.values() if (kind := _kind_of(list(group.values())))]
+    if not kinds:
+        return []
+    largest, kind = max(kinds, key=lambda pair: (len(pair[0]), pair[1] == "plain"))
+    if kind == "labelled":
+        label = re.sub(r"\d+", "", next(iter(largest.values())))
+        alike = [p for group, _ in kinds for p, text in group.items() if re.sub(r"\d+", "", text) == label]
+        return sorted(alike) if len(alike) > 1 else []
+    return sorted(position for group, kind in kinds if kind == "plain" for position in group)
+
+
+def _kind_of(texts: list[str]) -> str | None:
+    try:
+        periods = parse_periods(pa.chunked_array([pa.array(texts)]), None)
+    except CellError as error:
+        return "plain" if error.code == "ambiguous_date" else None  # reading the column will say why
+    return "labelled" if periods.is_labelled else "plain"
+
+
+class _Melted(Table):
+    """The rows of the first stacked column, then those of the second, and so on."""
+
+    def __init__(self, wide: Table, stacked: list[int], texts: list[str], key: str, values: str) -> None:
+        source, n_rows = wide._source, wide.n_rows
+        others = sorted(set(range(len(source.names))) - set(stacked))
+
+        def load(position: int) -> Cells:
+            if position < len(others):
+                cells = source.load(others[position])
+                return pa.chunked_array(cells.chunks * len(stacked), cells.type)
+            if position == len(others):
+                codes = np.repeat(np.arange(len(stacked), dtype=np.int32), n_rows)
+                return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, pa.array(texts))])
+            return _end_to_end([source.load(column) for column in stacked])
+
+        names = [*(source.names[position] for position in others), key, values]
+        super().__init__(replace(source, names=names, load=load, n_rows=n_rows * len(stacked)), wide._options)
+        self._wide, self._stacked, self._style = wide, stacked, wide._style
+
+    def describe_row(self, row: int) -> str:
+        column, line = divmod(row, self._wide.n_rows)
+        return f"{self._wide.describe_row(line)} under {quote(self._wide.columns[self._stacked[column]])}"
+
+
+def _end_to_end(columns: list[Cells]) -> Cells:
+    plain = [
+        cells.cast(cells.type.value_type) if pa.types.is_dictionary(cells.type) else cells
+        for cells in columns
+    ]
+    return join_cells(
+        [cells.cast(pa.float64(), safe=False) if is_number(cells.type) else cells for cells in plain]
+    )

@@ -1,0 +1,65 @@
+"""How a request says where a table keeps its forecasts."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from inference.specs import Column, Conditions, PanelSpec, Spec
+
+
+class Models(Spec):
+    """A table with a row for each model, and perhaps for each quantile level."""
+
+    names: Column
+    """The column that names the model."""
+    values: Column
+    """The column with its forecast, error or loss."""
+    quantiles: Column | None = None
+    """The column with the quantile's level, between 0 and 1."""
+
+
+class Join(Spec):
+    """How the rows of the actuals' table are matched to the forecasts."""
+
+    on: Annotated[dict[Column, Column], Field(min_length=1, max_length=20)] | None = None
+    """Each column of the forecasts with its match among the actuals. By default `unit` and `time`."""
+    where: Conditions | None = None
+    """Keeps rows of the actuals' table, which the analysis's own `where` does not touch."""
+    vintage: Column | None = None
+    """The column that says when each actual was published."""
+    release: Literal["latest"] | Annotated[int, Field(ge=1, le=1_000_000)] = "latest"
+    """Which vintage to use: 1 is the first that has the period."""
+
+    @model_validator(mode="after")
+    def _release_has_vintages(self) -> Self:
+        if self.release != "latest" and self.vintage is None:
+            raise ValueError("`release` needs `vintage`, the column that says when each actual was published")
+        return self
+
+
+class ForecastLayout(PanelSpec):
+    """The fields that shape a table of forecasts."""
+
+    actual: Column | None = None
+    """The outcome; goes with `forecasts`. If a table of `actuals` is given, a column of that."""
+    models: Models | None = None
+    """With it, `forecasts`, `errors` and `losses` name models, not columns."""
+    origin: Column | None = None
+    """The column that says when a forecast was made. The origins are then the panel's periods."""
+    step: Column | None = None
+    """With `origin`: the column with each forecast's horizon. By default an origin's targets count from 1."""
+    join: Join | None = None
+
+    @model_validator(mode="after")
+    def _step_has_origin(self) -> Self:
+        if self.step and not self.origin:
+            raise ValueError(
+                "`step` needs `origin`, the column that says when a forecast was made; "
+                "without one, pick a single step with `where`"
+            )
+        return self
+
+    def _value_columns(self) -> list[str]:
+        models = self.models.model_dump().values() if self.models else ()
+        matched = self.join.on or () if self.join else ()
+        return [name for name in (self.actual, self.origin, self.step, *models, *matched) if name]

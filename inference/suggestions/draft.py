@@ -1,0 +1,101 @@
+"""A suggested analysis as it takes shape, with a note on each choice made for the owner."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from inference.forecasts.naming import benchmark_first
+from inference.forecasts.specs import MOST_FORECASTS
+from inference.shaping.filters import filtered
+from inference.shaping.hints import loose
+from inference.shaping.keys import combinations
+from inference.shaping.melting import find_header
+from inference.shaping.subsets import keep_rows
+from inference.specs import Condition, Rule
+from inference.tables import Table
+from inference.wording import quoted
+
+_FIELD = "analysis"
+_LEAST_COVERAGE = 0.5  # of the forecasts that the fullest model has
+_TOTALS = ("total", "all", "national", "world", "aggregate")
+
+
+class Draft:
+    """`table` holds the rows that the choices so far leave."""
+
+    def __init__(self, table: Table, layout: str) -> None:
+        self.table = table
+        self.fields: dict[str, Any] = {"type": "forecast_evaluation"}
+        self.where: dict[str, Any] = {}
+        self.notes = [f"The table has the layout of {layout}."]
+
+    def column(self, *names: str) -> str | None:
+        """The first of these that the table has."""
+        return next(filter(None, (find_header(self.table, name) for name in names)), None)
+
+    def values(self, column: str) -> list[str]:
+        return self.table.labels(column, field=_FIELD).names
+
+    def set(self, **fields: Any) -> None:
+        self.fields |= {name: value for name, value in fields.items() if value is not None}
+
+    def keep_filled(self, column: str) -> None:
+        """Set aside the rows without a forecast, as the analysis will."""
+        self.table = keep_rows(self.table, ~np.isnan(self.table.numbers(column, field=_FIELD)))
+
+    def pick(
+        self, column: str | None, merit: Callable[[str, Table], Any] | None = None, why: str = ""
+    ) -> None:
+        """Keep one value of a column that has several: by default the one with the most rows."""
+        if column is None or len(names := self.values(column)) < 2:
+            return
+        codes = self.table.labels(column, field=_FIELD).codes
+        counts = np.bincount(codes + 1)[1:]
+        merits: list[Any] = counts.tolist()
+        if merit:
+            merits = [merit(name, keep_rows(self.table, codes == code)) for code, name in enumerate(names)]
+        chosen = names[merits.index(max(merits))]
+        others = quoted([name for name in names if name != chosen], 12)
+        self._narrow(column, chosen)
+        self.notes.append(
+            f"Of the values of '{column}', this takes '{chosen}'{why}. Change `where` for {others}."
+        )
+
+    def leave_out_total(self, column: str) -> None:
+        """A total would count each unit twice. Among numbered states, 'US' is theirs."""
+        names = self.values(column)
+        totals = [name for name in names if loose(name) in _TOTALS]
+        if "US" in names and all(name.isdigit() for name in names if name != "US"):
+            totals.append("US")
+        if totals and len(names) - len(totals) > 1:
+            self._narrow(column, Rule.model_validate({"not": totals}))
+            self.notes.append(
+                f"It leaves out {quoted(totals)}, which looks like the total of the other units."
+            )
+
+    def compare_models(self, form: str, column: str, keys: Sequence[str]) -> None:
+        """The ranking needs cells that all models share, so models that have few are left out."""
+        parts = [self.table.labels(name, field=_FIELD) for name in (column, *keys)]
+        _, rows = combinations([(part.codes + 1, len(part.names) + 1) for part in parts])
+        names = parts[0].names
+        counts = np.bincount(parts[0].codes[rows] + 1)[1:]
+        fullest = np.argsort(-counts, kind="stable")[:MOST_FORECASTS].tolist()
+        full = [names[code] for code in fullest if counts[code] >= _LEAST_COVERAGE * counts.max()]
+        kept = benchmark_first(full if len(full) > 1 else [names[code] for code in fullest[:2]])
+        if sparse := [name for name in names if name not in kept]:
+            self.notes.append(f"It leaves out {quoted(sparse, 12)}, which made the fewest forecasts.")
+        self.compare(form, kept)
+
+    def compare(self, form: str, names: list[str]) -> None:
+        self.set(**{form: names})
+        self.notes.append(f"The benchmark is '{names[0]}', by its name alone. `benchmark` sets another.")
+
+    def analysis(self) -> dict[str, Any]:
+        return self.fields | ({"where": self.where} if self.where else {}) | {"missing": "available"}
+
+    def _narrow(self, column: str, condition: Condition) -> None:
+        self.where[column] = (
+            condition.model_dump(exclude_none=True) if isinstance(condition, Rule) else condition
+        )
+        self.table = filtered(self.table, {column: condition})

@@ -1,0 +1,218 @@
+"""The layouts that are recognised: Nixtla's, scoringutils', the hubverse's and the Bank of England's."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inference.errors import InputError
+from inference.forecasts.naming import benchmark_first, forecast_columns
+from inference.forecasts.specs import MOST_FORECASTS
+from inference.shaping.keys import combinations
+from inference.specs import columns_of
+from inference.suggestions.draft import Draft
+from inference.tables import Table
+from inference.wording import quoted
+
+_TARGET_DATES = (
+    "target_end_date",
+    "target_date",
+    "date",
+    "target_time",
+    "time",
+    "period",
+    "week",
+    "year",
+    "t",
+)
+_ORIGINS = ("reference_date", "forecast_date", "origin_date", "origin", "cutoff")
+_PLACES = ("location", "region", "country", "location_name", "site", "series", "unit")
+_TARGETS = ("target", "target_type", "target_variable", "variable", "scale", "age_group", "scenario_id")
+_OPTIONAL_KEYS = (*_TARGETS, "frequency")  # matched only if the actuals have them
+_HUB_ACTUALS = ("observation", "oracle_value")
+_OUTPUT_TYPES = ("mean", "median", "quantile")  # the last is preferred
+_SCORES = ("wis", "interval_score", "crps", "ae_median", "ae_point", "se_point")
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """An analysis that suits a table.
+
+    Attributes:
+        analysis: The `analysis` object of a request.
+        notes: Sentences on what was chosen, and what was left for other runs.
+    """
+
+    analysis: dict[str, Any]
+    notes: list[str]
+
+
+def suggest_analysis(
+    table: Table | pd.DataFrame, *, actuals: Table | pd.DataFrame | None = None
+) -> Suggestion | None:
+    """An analysis for a table whose layout is recognised, or else `None`. It never pools two targets."""
+    table = table if isinstance(table, Table) else Table.from_frame(table)
+    for layout in (_nixtla, _hub, _scores, _scoringutils, _bank_of_england):
+        with suppress(InputError):
+            if (draft := layout(table)) and len(draft.fields.get("forecasts") or draft.fields["losses"]) > 1:
+                analysis = draft.analysis()
+                if actuals is not None:
+                    analysis = fitted_to_actuals(analysis, [str(name) for name in actuals.columns])
+                return Suggestion(analysis, draft.notes)
+    return None
+
+
+def fitted_to_actuals(analysis: Mapping[str, Any], columns: Sequence[str]) -> dict[str, Any]:
+    """A suggestion, which is made from the forecasts alone, with its join fitted to the actuals' columns."""
+    if "join" not in analysis:
+        return dict(analysis)
+    join, actual = dict(analysis["join"]), analysis["actual"]
+    on = {
+        ours: theirs
+        for ours, theirs in join.pop("on").items()
+        if theirs in columns or ours not in _OPTIONAL_KEYS
+    }
+    if actual in _HUB_ACTUALS:
+        actual = next((name for name in (*_HUB_ACTUALS, "value") if name in columns), actual)
+        if "date" in columns and analysis["time"] not in columns:
+            on[analysis["time"]] = "date"
+        on |= {
+            name: name for name in ("output_type", "horizon") if name in columns and actual == "oracle_value"
+        }
+        join |= {"vintage": "as_of"} if "as_of" in columns else {}
+    elif join.get("vintage") not in columns:
+        join = {}
+    return {**analysis, "actual": actual, "join": {"on": on, **join}}
+
+
+def _begin(table: Table, layout: str, *required: str) -> Draft | None:
+    draft = Draft(table, layout)
+    return draft if all(map(draft.column, required)) else None
+
+
+def _nixtla(table: Table) -> Draft | None:
+    if not (draft := _begin(table, "Nixtla's cross-validation", "unique_id", "ds", "y")):
+        return None
+    keys = {"unit": "unique_id", "time": "ds", "origin": "cutoff", "actual": "y"}
+    draft.set(**{field: draft.column(name) for field, name in keys.items()})
+    names, _ = forecast_columns(table, list(keys.values()))
+    if not 2 <= len(names) <= MOST_FORECASTS:
+        return None
+    draft.compare("forecasts", benchmark_first(names))
+    return draft
+
+
+def _hub(table: Table) -> Draft | None:
+    draft = _begin(table, "a hubverse forecast hub", "output_type", "output_type_id", "value")
+    if not draft or not (model := draft.column("model_id", "model", "folder")):
+        return None
+    kinds = "output_type"
+    usable = [name for name in _OUTPUT_TYPES if name in draft.values(kinds)]
+    if not usable:
+        return None
+    draft.pick(kinds, lambda name, _: name == usable[-1])
+    quantiles = draft.column("output_type_id") if usable[-1] == "quantile" else None
+    if not _rows_of_models(draft, "forecasts", model, "value", quantiles):
+        return None
+    draft.set(loss={"quantile": "wis", "median": "absolute", "mean": "squared"}[usable[-1]])
+    keys = [
+        *columns_of(draft.fields.get("unit")),
+        draft.fields["time"],
+        *filter(None, map(draft.column, _TARGETS[:4])),
+    ]
+    draft.set(actual=_HUB_ACTUALS[0], join={"on": {name: name for name in keys}})
+    draft.notes.append("The outcomes are in a second table, the hub's target data: send it as the actuals.")
+    return draft
+
+
+def _scores(table: Table) -> Draft | None:
+    draft = Draft(table, "a hub's scores")
+    model, score = draft.column("model_id", "model"), draft.column(*_SCORES)
+    return draft if model and score and _rows_of_models(draft, "losses", model, score) else None
+
+
+def _scoringutils(table: Table) -> Draft | None:
+    draft = _begin(table, "scoringutils", "observed", "predicted", "model")
+    if not draft or draft.column("sample_id", "predicted_label"):
+        return None
+    quantiles = draft.column("quantile_level")
+    draft.set(actual=draft.column("observed"), loss="wis" if quantiles else None)
+    return draft if _rows_of_models(draft, "forecasts", "model", "predicted", quantiles) else None
+
+
+def _rows_of_models(draft: Draft, form: str, model: str, values: str, quantiles: str | None = None) -> bool:
+    """Fill in what the layouts with a row for each model share. False if the periods have no known name."""
+    draft.keep_filled(values)
+    for name in _TARGETS:
+        draft.pick(draft.column(name))
+    time, origin, step = draft.column(*_TARGET_DATES), draft.column(*_ORIGINS), draft.column("horizon")
+    if time is None:
+        return False
+    if origin is None:
+        draft.pick(
+            step, lambda name, _: name == draft.values(step or "")[0], ", as no column gives the origins"
+        )
+    place = draft.column(*_PLACES)
+    if place:
+        draft.leave_out_total(place)
+    step = step if origin else None
+    keys = [name for name in (place, time, origin, step) if name]
+    ours = [*keys, model, values, *filter(None, [quantiles, draft.fields.get("actual")])]
+    extra = _further_keys(draft, [model, *keys, *filter(None, [quantiles])], ours)
+    units = [*filter(None, [place]), *extra]
+    models = {"names": draft.column(model), "values": draft.column(values), "quantiles": quantiles}
+    draft.set(unit=units[0] if len(units) == 1 else units or None, time=time, origin=origin, step=step)
+    draft.set(models={name: column for name, column in models.items() if column})
+    draft.compare_models(form, model, [*keys, *extra])
+    return True
+
+
+def _further_keys(draft: Draft, keys: list[str], taken: list[str]) -> list[str]:
+    """Columns of unknown names that tell rows apart. The first names the units if none does yet."""
+    found: list[str] = []
+
+    def n_distinct(names: list[str]) -> int:
+        parts = [draft.table.labels(name, field="analysis") for name in names]
+        return len(combinations([(part.codes + 1, len(part.names) + 1) for part in parts])[1])
+
+    for name in draft.table.columns:
+        known = n_distinct([*keys, *found])
+        if known == draft.table.n_rows:
+            break
+        if name in taken or 2 * len(draft.values(name)) > draft.table.n_rows:
+            continue
+        if n_distinct([*keys, *found, name]) > known:
+            if found or draft.column(*_PLACES):
+                draft.pick(name)
+            else:
+                found.append(name)
+                draft.notes.append(f"It takes {quoted([name])} to name the units.")
+    return found
+
+
+def _bank_of_england(table: Table) -> Draft | None:
+    columns = ("date", "vintage_date", "variable", "source", "forecast_horizon", "value")
+    if not (draft := _begin(table, "the Bank of England's forecast evaluation", *columns)):
+        return None
+
+    def like_a_rate(_: str, rows: Table) -> float:
+        return -float(np.median(np.abs(rows.numbers("value", field="analysis"))))
+
+    draft.keep_filled("value")
+    for name in ("frequency", "metric"):
+        draft.pick(draft.column(name))
+    draft.pick(
+        draft.column("variable"),
+        like_a_rate,
+        ", the most like a rate, since levels change their base between vintages",
+    )
+    draft.set(unit="variable", time="date", origin="vintage_date", step="forecast_horizon", actual="value")
+    draft.set(models={"names": "source", "values": "value"})
+    draft.compare_models("forecasts", "source", ["date", "vintage_date"])
+    keys = ["variable", "date", *filter(None, [draft.column("frequency")])]
+    draft.set(join={"on": {name: name for name in keys}, "vintage": "vintage_date", "release": "latest"})
+    draft.notes.append("The outcomes are in a second table, the outturns: send it as the actuals.")
+    return draft
