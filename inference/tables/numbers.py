@@ -24,6 +24,8 @@ from inference.tables.options import DecimalMark
 
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", ".", "..", "...", "--"])
 _TRUTH = pa.array(["false", "true"])
+_ANSWERS = pa.array(["false", "true", "no", "yes"])
+_AFFIRMATIVE = pa.array(["true", "yes"])
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 
 
@@ -69,8 +71,9 @@ def parse_numbers(cells: Cells, style: NumberStyle) -> NDArray[np.float64]:
     """The column's values, with NaN where one is missing."""
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
-    if _is_truth(unmixed(cells)):
-        numbers = pc.index_in(_tidy(unmixed(cells)), _TRUTH).cast(pa.float64())
+    if _is_dummy(cells):
+        words = _tidy(unmixed(cells))
+        numbers = pc.if_else(words.is_valid(), pc.is_in(words, _AFFIRMATIVE), None).cast(pa.float64())
     elif cells.type == MIXED:
         typed = pc.struct_field(cells, "number")
         numbers = pc.coalesce(typed, _from_text(_written_cells(cells), style))
@@ -100,10 +103,15 @@ def decimal_marks_shown(columns: Iterable[Cells]) -> set[DecimalMark]:
     return marks
 
 
-def _is_truth(cells: Cells) -> bool:
-    """Whether the column is a dummy variable written as TRUE and FALSE."""
-    parts = (pc.is_in(_tidy(part).drop_null(), _TRUTH) for part in (cells.slice(0, 20), cells))
-    return is_text(cells.type) and all(pc.all(part, min_count=0).as_py() for part in parts)
+def _is_dummy(cells: Cells) -> bool:
+    """Whether the column is written as TRUE and FALSE, or yes and no.
+
+    Stata's labels yes and no stand for values of their own, often 1 and 2, which are kept.
+    """
+    has_values = cells.type == MIXED and pc.any(pc.is_finite(pc.struct_field(cells, "number"))).as_py()
+    words, text = _TRUTH if has_values else _ANSWERS, unmixed(cells)
+    parts = (pc.is_in(_tidy(part).drop_null(), words) for part in (text.slice(0, 20), text))
+    return is_text(text.type) and all(pc.all(part, min_count=0).as_py() for part in parts)
 
 
 def _written_cells(cells: Cells) -> Cells:

@@ -263,3 +263,8 @@ def test_stata_value_labels_name_units_and_leave_numbers_alone():
     np.testing.assert_array_equal(table.numbers("member", field="x"), [0, 1, np.nan])
     merged = read_table(saved(frame.to_stata, value_labels={"twice": {1: "same", 2: "same"}}))
     assert merged.labels("twice", field="unit").names == ["1", "2"]
+
+
+def test_stata_labels_yes_and_no_keep_their_own_values():
+    data = saved(pd.DataFrame({"x": [1, 2]}).to_stata, value_labels={"x": {1: "yes", 2: "no"}})
+    assert read_table(data).numbers("x", field="x").tolist() == [1, 2]

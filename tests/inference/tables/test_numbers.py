@@ -142,3 +142,14 @@ def test_any_cells_give_finite_numbers_or_an_error_naming_a_row(cells):
     else:
         assert len(values) == len(cells)
         assert not np.isinf(values).any()
+
+
+def test_yes_and_no_are_one_and_zero():
+    np.testing.assert_array_equal(numbers(["yes", "No", " YES ", "NA", None, "no"]), [1, 0, 1, nan, nan, 0])
+    np.testing.assert_array_equal(numbers(["yes", nan, False]), [1, nan, 0])
+
+
+@pytest.mark.parametrize("other", ["maybe", "2", 2.5])
+def test_yes_among_other_values_is_an_error(other):
+    with pytest.raises(InputError, match="row 1: 'yes' is not a number"):
+        numbers(["yes", "no"] * 20 + [other])
