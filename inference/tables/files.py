@@ -11,6 +11,7 @@ from inference.errors import InputError
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.tables import stata
 from inference.tables.delimited import read_delimited
+from inference.tables.eurostat import with_dimensions, with_notes_on_marks
 from inference.tables.options import ReadOptions
 from inference.tables.parquet import read_parquet
 from inference.tables.source import Source, check_bytes
@@ -46,6 +47,10 @@ def read_table(data: bytes, options: ReadOptions | None = None, *, limits: Limit
 
 
 def _read(data: bytes, options: ReadOptions, limits: Limits) -> Source:
+    return with_notes_on_marks(with_dimensions(_read_format(data, options, limits)))
+
+
+def _read_format(data: bytes, options: ReadOptions, limits: Limits) -> Source:
     if data.startswith(b"PK\x03\x04"):
         with _blaming_the_file("an xlsx workbook"):
             return read_workbook(data, options, limits)

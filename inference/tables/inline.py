@@ -9,6 +9,7 @@ import pandas as pd
 from inference.errors import InputError
 from inference.limits import Limits
 from inference.tables.cells import Cells, cell_text, cells_from_pandas, cells_from_values, quote
+from inference.tables.eurostat import with_notes_on_marks
 from inference.tables.source import Origin, Source, check_shape, source_of
 
 
@@ -43,7 +44,8 @@ def columns_source(columns: Mapping[str, Any], limits: Limits) -> Source:
         )
         raise InputError("unequal_columns", message)
     check_shape(max(lengths.values(), default=0), len(columns), limits)
-    return source_of(_headers(list(columns)), [_cells(values) for values in columns.values()], Origin())
+    cells = [_cells(values) for values in columns.values()]
+    return with_notes_on_marks(source_of(_headers(list(columns)), cells, Origin()))
 
 
 def _cells(values: Any) -> Cells:
@@ -56,7 +58,7 @@ def rows_source(rows: Sequence[Mapping[str, Any]], limits: Limits) -> Source:
     names = list(dict.fromkeys(name for row in rows for name in row))
     check_shape(len(rows), len(names), limits)
     columns = [cells_from_values([row.get(name) for row in rows]) for name in names]
-    return source_of(_headers(names), columns, Origin())
+    return with_notes_on_marks(source_of(_headers(names), columns, Origin()))
 
 
 def _headers(names: Sequence[object]) -> list[str]:

@@ -20,6 +20,7 @@ from inference.tables.cells import (
     read_only,
     unmixed,
 )
+from inference.tables.flags import without_marks
 from inference.tables.options import DecimalMark
 
 _MISSING = pa.array(["", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", ".", "..", "...", "--"])
@@ -76,7 +77,7 @@ def parse_numbers(cells: Cells, style: NumberStyle) -> NDArray[np.float64]:
         numbers = pc.if_else(words.is_valid(), pc.is_in(words, _AFFIRMATIVE), None).cast(pa.float64())
     elif cells.type == MIXED:
         typed = pc.struct_field(cells, "number")
-        numbers = pc.coalesce(typed, _from_text(_written_cells(cells), style))
+        numbers = pc.coalesce(typed, _from_text(written_cells(cells), style))
     elif is_text(cells.type):
         numbers = _from_text(cells, style)
     elif is_number(cells.type) or cells.type == pa.bool_():
@@ -96,7 +97,7 @@ def decimal_marks_shown(columns: Iterable[Cells]) -> set[DecimalMark]:
     marks: set[DecimalMark] = set()
     for cells in columns:
         if cells.type == MIXED or is_text(cells.type):
-            text = _tidy(_written_cells(cells))
+            text = _tidy(written_cells(cells))
             fitting = [mark for mark in _GRAMMARS if _first_misfit(text, mark) is None]
             if len(fitting) == 1 and not pc.all(pc.match_substring_regex(text, _PERIOD_LIKE)).as_py():
                 marks.update(fitting)
@@ -114,7 +115,14 @@ def _is_dummy(cells: Cells) -> bool:
     return is_text(text.type) and all(pc.all(part, min_count=0).as_py() for part in parts)
 
 
-def _written_cells(cells: Cells) -> Cells:
+def holds_numbers(cells: Cells) -> bool:
+    """Whether every cell of a column of text is a number or missing."""
+    text = _tidy(cells)
+    return any(_first_misfit(text, mark) is None for mark in _GRAMMARS)
+
+
+def written_cells(cells: Cells) -> Cells:
+    """The cells that are text, and null for those that have a value of their own."""
     if cells.type != MIXED:
         return cells
     return pc.if_else(pc.struct_field(cells, "number").is_null(), pc.struct_field(cells, "text"), None)
@@ -150,8 +158,9 @@ def _plain_numbers(cells: Cells, decimal: DecimalMark | None) -> Cells | None:
 
 
 def _tidy(cells: Cells) -> Cells:
-    """Trimmed, in lower case, with an ordinary minus sign, and null where the value is missing."""
-    text = pc.replace_substring(pc.ascii_lower(pc.utf8_trim_whitespace(cells)), "\u2212", "-")
+    """Trimmed, in lower case, with an ordinary minus sign and no flag; null where the value is missing."""
+    text = without_marks(pc.utf8_trim_whitespace(cells))
+    text = pc.replace_substring(pc.ascii_lower(text), "\u2212", "-")
     return pc.if_else(pc.is_in(text, _MISSING), None, text)
 
 

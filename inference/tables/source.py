@@ -1,9 +1,11 @@
 """What a reader hands to `Table`: named columns, and where they came from."""
 
 import base64
+import unicodedata
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +57,14 @@ class Source:
 
     def columns(self) -> Iterator[Cells]:
         return map(self.load, range(len(self.names)))
+
+    def with_notes(self, *notes: str) -> Self:
+        return replace(self, origin=replace(self.origin, notes=[*self.origin.notes, *notes]))
+
+
+def name_key(name: str) -> str:
+    """What two headers share if they differ only in case, spaces and underscores."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def source_of(names: Sequence[str], columns: Sequence[Cells], origin: Origin) -> Source:
