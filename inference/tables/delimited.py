@@ -19,6 +19,7 @@ from inference.tables.cells import Cells, quote
 from inference.tables.encoding import to_utf8
 from inference.tables.layout import HEAD_ROWS, find_header, tidy_grid, title_note
 from inference.tables.options import ReadOptions
+from inference.tables.row_names import has_row_names, is_quoted_header
 from inference.tables.source import Origin, Source, check_shape
 
 # Where several fit, the earlier wins: in "a;1,5" the comma is the decimal mark.
@@ -59,8 +60,14 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
     check_shape(_count_lines(text) - header_line, width, limits)
     body = _Body(head.delimiter, width, first_line=header_line + 1)
     columns, lines = body.read(text)
+    if _lacks_row_names(header, columns, head.delimiter, text, header_line):
+        header = ["", *header]
+        body.notes.append(
+            "The header is one cell short, as R's write.table leaves it. "
+            "The first cell of each row was read as its name, in 'column 1'."
+        )
     header = _fit_header(header, columns, lines)
-    separator = _DELIMITERS.get(head.delimiter, repr(head.delimiter))
+    separator = (_DELIMITERS | {" ": "spaces"}).get(head.delimiter, repr(head.delimiter))
     notes = [
         f"Read as text with cells separated by {separator}.",
         encoding_note,
@@ -89,6 +96,8 @@ def _read_head(text: bytes, delimiter: str | None) -> _Head:
     if delimiter:
         return _split(sample, delimiter)
     head = max((_split(sample, delimiter) for delimiter in _DELIMITERS), key=_Head.regularity)
+    if spaced := _spaced_by_r(sample, head):
+        return spaced
     if head.width() == 1:
         first = next(row[0] for row in head.rows if "".join(row).strip())
         message = (
@@ -97,6 +106,19 @@ def _read_head(text: bytes, delimiter: str | None) -> _Head:
         )
         raise InputError("unknown_delimiter", message, "delimiter")
     return head
+
+
+def _spaced_by_r(sample: bytes, best: _Head) -> _Head | None:
+    """Prose has spaces too, so they part cells only under quoted names or after row numbers."""
+    quoted = is_quoted_header(_LINE_END.split(sample, 1)[0], " ")
+    if not quoted and best.width() > 1:
+        return None
+    head = _split(sample, " ")
+    if len(head.rows) < 2:
+        return None
+    extra = head.width(1) - len(head.rows[0])
+    numbered = all(row[0].isdigit() for row in head.rows[1:] if row)
+    return head if (quoted and extra == 0) or (extra == 1 and (quoted or numbered)) else None
 
 
 def _split(sample: bytes, delimiter: str) -> _Head:
@@ -115,15 +137,29 @@ def _split(sample: bytes, delimiter: str) -> _Head:
     return head
 
 
+def _lacks_row_names(header: list[str], columns: list[Cells], delimiter: str, text: bytes, line: int) -> bool:
+    """Whether the header, on this line, has a cell for every column but a first one of row names."""
+    if len(header) != len(columns) - 1 or not all(header) or not _has_text(columns[-1]):
+        return False
+    lines = [*_LINE_END.split(text[: 2 * _BLOCK], line + 1), b""]
+    return has_row_names(columns, delimiter, lines[line - 1], lines[line])
+
+
+def _has_text(cells: Cells) -> bool:
+    return bool(pc.any(pc.not_equal(cells, "")).as_py())
+
+
 def _fit_header(header: list[str], columns: list[Cells], lines: NDArray[np.int64]) -> list[str]:
     """A name for each column. Only a delimiter at the end of the line may make their numbers differ."""
     named = any(name.strip() for name in header[len(columns) :])
-    unnamed = any(pc.any(pc.not_equal(cells, "")).as_py() for cells in columns[len(header) :])
+    unnamed = any(map(_has_text, columns[len(header) :]))
     if named or unnamed:
         message = (
             f"The header has {len(header)} cells, but the rows from line {lines[0]} on have {len(columns)}. "
             "Name every column, and put quotation marks around cells that hold the delimiter."
         )
+        if len(header) == len(columns) - 1:
+            message += " If the rows begin with R's row names, write the file with row.names = FALSE."
         raise InputError("ragged_rows", message)
     return (header + [""] * len(columns))[: len(columns)]
 

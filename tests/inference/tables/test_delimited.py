@@ -182,3 +182,57 @@ def test_any_bytes_give_a_table_or_a_clear_error(pieces):
         assert error.message.endswith(".")
     else:
         assert table.describe_row(table.n_rows - 1).startswith("line ")
+
+
+def from_r(separator, names=("1", "2", "3", "4"), mark='"', decimal="."):
+    lines = [[f"{mark}{name}{mark}" for name in ("unit", "year", "x")]]
+    for name, (unit, year, x) in zip(names, ROWS, strict=True):
+        lines.append([f"{mark}{name}{mark}", f"{mark}{unit}{mark}", year, str(x).replace(".", decimal)])
+    return "".join(separator.join(line) + "\n" for line in lines)
+
+
+FROM_R = {
+    "spaces": from_r(" "),
+    "spaces, CRLF and an empty line": from_r(" ").replace("\n", "\r\n") + "\r\n",
+    "spaces and decimal commas": from_r(" ", decimal=","),
+    "spaces, unquoted": from_r(" ", mark=""),
+    "spaces, named rows": from_r(" ", ["a b", "c, d", "e", "f"]),
+    "tabs": from_r("\t"),
+    "tabs, unquoted subset": from_r("\t", [7, 3, 12, 40], mark=""),
+    "tabs, unquoted names": from_r("\t", "abcd", mark=""),
+    "semicolons": from_r(";", decimal=","),
+    "commas": from_r(","),
+    "commas, named rows": from_r(",", "abcd"),
+}
+
+
+@pytest.mark.parametrize("text", FROM_R.values(), ids=FROM_R)
+def test_row_names_from_r_are_a_column_of_their_own(text):
+    table = read(text)
+    assert (table.columns, rows(table)) == (["column 1", "unit", "year", "x"], ROWS)
+    assert "one cell short" in " ".join(table.notes)
+
+
+def test_r_without_row_names_is_separated_by_spaces_too():
+    assert rows(read('"unit" "year" "x"\n"New York" 2019 1.5\n')) == [("New York", "2019", 1.5)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit,year,x\na,2019,1,5\nb,2019,2,5\n",
+        "id,year,x\n1,2019,1,5\n2,2019,2,5\n",
+        '"id","year","x"\n1,2019,1,5\n2,2019,2,5\n',
+        '"unit","year","x"\n"a",2019,1,5\n"b",2019,2,5\n',
+        '"id","y","x"\n1,0.5,1,234.5\n2,0.5,2,345.5\n',
+        "name,year,x\nKorea, South,2019,1.5\nCongo, DR,2019,2.5\n",
+        "id,name,x\n1,Korea, South,1.5\n2,Congo, DR,2.5\n",
+        "year\tx\ty\n2019\t1\t2\t3\n2020\t1\t2\t3\n",
+        from_r("\t", "aabb"),
+        from_r("\t", ["a", "", "b", "c"]),
+    ],
+)
+def test_a_header_that_is_short_for_another_reason_is_refused(text):
+    with pytest.raises(InputError, match="header has 3 cells") as caught:
+        read(text)
+    assert caught.value.code == "ragged_rows"
