@@ -17,7 +17,7 @@ from inference.errors import InputError
 from inference.limits import Limits
 from inference.tables.cells import Cells, quote
 from inference.tables.encoding import to_utf8
-from inference.tables.layout import HEAD_ROWS, find_header, tidy_grid, title_note
+from inference.tables.layout import HEAD_ROWS, find_header, kind_of_remnant, tidy_grid, title_note
 from inference.tables.options import ReadOptions
 from inference.tables.row_names import has_row_names, is_quoted_header
 from inference.tables.source import Origin, Source, check_shape
@@ -187,6 +187,7 @@ class _Body:
         self._check_quotes(columns, breaks, lines)
         filled = (row for row in reversed(range(len(lines))) if any(cells[row].as_py() for cells in columns))
         self._check_odd_rows(odd_lines, last_line=lines[next(filled, -1)] if odd_lines and len(lines) else 0)
+        self._note_odd_rows(odd_lines, columns[0])
         return columns, lines
 
     def _parse(self, body: pa.Buffer) -> list[Cells]:
@@ -255,9 +256,7 @@ class _Body:
 
     def _check_odd_rows(self, odd_lines: list[int], last_line: int) -> None:
         """A row of another width must be empty, or a note below the table."""
-        for line, row in zip(odd_lines, self.odd_rows, strict=True):
-            if not row.text.strip(f' \t\x1a"{self.delimiter}'):
-                continue
+        for line, row in self._odd_rows_with_text(odd_lines):
             if line < last_line or "\n" in row.text or 2 * row.actual_columns > self.width:
                 message = (
                     f"Line {line} has {row.actual_columns} cells where the other rows have {self.width}: "
@@ -265,5 +264,12 @@ class _Body:
                     "hold the delimiter."
                 )
                 raise InputError("ragged_rows", message)
-            if len(self.notes) < 5:
-                self.notes.append(f"Line {line}, {quote(row.text)}, was skipped as a footnote.")
+
+    def _note_odd_rows(self, odd_lines: list[int], first_column: Cells) -> None:
+        for line, row in self._odd_rows_with_text(odd_lines)[:5]:
+            kind = kind_of_remnant(row.text.replace('"', "").split(self.delimiter), first_column)
+            self.notes.append(f"Line {line}, {quote(row.text)}, was skipped as {kind}.")
+
+    def _odd_rows_with_text(self, odd_lines: list[int]) -> list[tuple[int, pa.csv.InvalidRow]]:
+        rows = zip(odd_lines, self.odd_rows, strict=True)
+        return [(line, row) for line, row in rows if row.text.strip(f' \t\x1a"{self.delimiter}')]

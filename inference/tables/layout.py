@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from inference.errors import InputError
+from inference.tables.calendar_text import is_calendar_text
 from inference.tables.cells import Cells, cell_text, is_text, quote, unmixed
 from inference.tables.numbers import decimal_marks_shown
 from inference.tables.source import Origin, Source, mark_rows, source_of
@@ -17,6 +18,7 @@ from inference.tables.source import Origin, Source, mark_rows, source_of
 HEAD_ROWS = 200
 _MOST_FOOTNOTES = 20
 _TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|average|mean):?", re.IGNORECASE)
+_DIGITS = re.compile(r"\d+")
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[-\d.,/: eE+]*")
 
 
@@ -98,7 +100,22 @@ def _rows_below_data(columns: Sequence[Cells], n_filled: NDArray[np.int16]) -> l
     if not end or len(footnotes) > _MOST_FOOTNOTES:
         return []
     total = [(end - 1, "a total")] if _ends_in_total(unmixed(columns[0]).slice(0, end)) else []
-    return total + [(int(row), "a footnote") for row in footnotes]
+    first = unmixed(columns[0])
+    texts = {int(row): cell_text(first[row].as_py()) for row in footnotes}
+    return total + [(row, kind_of_remnant([text], first.slice(0, end))) for row, text in texts.items()]
+
+
+def kind_of_remnant(cells: Sequence[str], first_column: Cells) -> str:
+    """What to call a row below the data that has only these cells. A period or a unit is no footnote."""
+    first, *others = [cell.strip() for cell in cells if cell.strip()] or [""]
+    above = {cell_text(value).strip() for value in first_column[-HEAD_ROWS:].to_pylist()}
+    like_those_above = _DIGITS.sub("0", first) in {_DIGITS.sub("0", text) for text in above}
+    is_key = (like_those_above or _is_period(first)) and all(map(_is_period, others))
+    return "a row with no values" if is_key else "a footnote"
+
+
+def _is_period(text: str) -> bool:
+    return bool(_NUMERIC.fullmatch(text)) or is_calendar_text(text)
 
 
 def _ends_in_total(names: Cells) -> bool:

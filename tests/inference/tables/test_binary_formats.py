@@ -268,3 +268,14 @@ def test_stata_value_labels_name_units_and_leave_numbers_alone():
 def test_stata_labels_yes_and_no_keep_their_own_values():
     data = saved(pd.DataFrame({"x": [1, 2]}).to_stata, value_labels={"x": {1: "yes", 2: "no"}})
     assert read_table(data).numbers("x", field="x").tolist() == [1, 2]
+
+
+def test_a_last_date_in_a_sheet_is_not_called_a_footnote():
+    rows = [
+        ["day", "x", "y"],
+        [dt.date(2019, 1, 2), 1, 2],
+        [dt.date(2019, 1, 3), 3, 4],
+        [dt.date(2019, 1, 4)],
+    ]
+    table = read_table(workbook(data=rows))
+    assert (table.n_rows, table.notes[-1]) == (2, "Row 4, '2019-01-04', was skipped as a row with no values.")

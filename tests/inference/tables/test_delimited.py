@@ -236,3 +236,28 @@ def test_a_header_that_is_short_for_another_reason_is_refused(text):
     with pytest.raises(InputError, match="header has 3 cells") as caught:
         read(text)
     assert caught.value.code == "ragged_rows"
+
+
+@pytest.mark.parametrize("padding", ["", ",,"])
+@pytest.mark.parametrize(
+    ("first", "last"),
+    [
+        ("2019-11-30", "2019-12-31"),
+        ("2019Q4", "2020Q1"),
+        ("Dec 2019", "Jan 2020"),
+        (9, 10),
+        ("wave 9", "wave 10"),
+    ],
+)
+def test_a_last_row_with_only_a_period_is_skipped_and_not_called_a_footnote(first, last, padding):
+    table = read(f"time,unit,x\n{first},a,1\n{first},b,2\n{last}{padding}\nSource: IMF 2019{padding}\n")
+    assert table.numbers("x", field="actual").tolist() == [1, 2]
+    assert table.notes[2:] == [
+        f"Line 4, '{last}', was skipped as a row with no values.",
+        "Line 5, 'Source: IMF 2019', was skipped as a footnote.",
+    ]
+
+
+def test_a_short_last_row_with_a_unit_and_a_period_is_not_called_a_footnote():
+    table = read("unit,year,x,y\na,2019,1,2\na,2020,1,2\nb,2019,1,2\nb,2020\nIMF, 2021\n")
+    assert [note.split(" as ")[1] for note in table.notes[2:]] == ["a row with no values.", "a footnote."]
