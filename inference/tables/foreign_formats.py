@@ -33,7 +33,6 @@ _FOREIGN = {
     ),
     rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07|.{257}ustar(?:\0|  \0)": ("a 7z, RAR or tar archive", _REPACK),
     rb"\x28\xb5\x2f\xfd": ("compressed with Zstandard", _REPACK),
-    rb"\xd0\xcf\x11\xe0": ("an old (.xls) or password-protected Excel workbook", FORMATS_READ),
     rb"%PDF-": ("a PDF document", FORMATS_READ),
     rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?\{\s*"': ("JSON, which belongs in a job's `data`", FORMATS_READ),
     rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)": ("a web page or XML", FORMATS_READ),
@@ -49,3 +48,7 @@ def refuse_foreign(data: bytes) -> None:
 
 def unsupported(kind: str, remedy: str = FORMATS_READ) -> InputError:
     return InputError("unsupported_format", f"The file is {kind}. {remedy}")
+
+
+def protected_workbook() -> InputError:
+    return unsupported("a password-protected workbook", "Open it, remove the password, and save it again.")

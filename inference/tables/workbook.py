@@ -1,7 +1,10 @@
-"""Excel workbooks."""
+"""Excel and OpenDocument workbooks."""
 
 import io
+import zipfile
+from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,33 +13,71 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 from inference.errors import InputError
 from inference.limits import Limits
 from inference.tables.cells import cell_text, cells_from_values, join_cells, quote
+from inference.tables.formula_errors import SheetErrors
 from inference.tables.layout import HEAD_ROWS, find_header, tidy_grid, title_note
+from inference.tables.ods import checked_ods, is_ods
 from inference.tables.options import ReadOptions
+from inference.tables.sheet_size import WorkbookSize
 from inference.tables.source import Origin, Source, check_shape
-from inference.tables.workbook_archive import checked_archive
+from inference.tables.xls import measure_xls
+from inference.tables.xlsb import checked_xlsb
+from inference.tables.xlsx import checked_xlsx
 
 _CELLS_PER_BLOCK = 100_000
+_XLSX, _XLSB = "xl/workbook.xml", "xl/workbook.bin"
 
 
-def read_workbook(data: bytes, options: ReadOptions, limits: Limits) -> Source:
-    with CalamineWorkbook.from_filelike(io.BytesIO(checked_archive(data, limits))) as workbook:
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return _XLSX in archive.NameToInfo or _XLSB in archive.NameToInfo or is_ods(archive)
+
+
+def read_xls(data: bytes, options: ReadOptions, limits: Limits) -> Source:
+    size = WorkbookSize(limits)
+    return _read(data, measure_xls(data, size), "an Excel workbook", options, size)
+
+
+def read_zipped_workbook(archive: zipfile.ZipFile, options: ReadOptions, limits: Limits) -> Source:
+    """An archive that `is_workbook`."""
+    size = WorkbookSize(limits)
+    if _XLSX in archive.NameToInfo:
+        return _read(checked_xlsx(archive, size), [], "an Excel workbook", options, size)
+    if _XLSB in archive.NameToInfo:
+        return _read(checked_xlsb(archive, size), [], "an Excel workbook", options, size)
+    return _read(*checked_ods(archive, size), "an OpenDocument spreadsheet", options, size)
+
+
+def _read(
+    data: bytes, errors: list[SheetErrors], kind: str, options: ReadOptions, size: WorkbookSize
+) -> Source:
+    with CalamineWorkbook.from_filelike(io.BytesIO(data)) as workbook:
         sheet = _named_sheet(workbook, options.sheet) if options.sheet else _only_table(workbook)
-    check_shape(sheet.height, sheet.width, limits)
+        sheet_errors = dict(zip(workbook.sheet_names, errors, strict=False)).get(sheet.name, {})
+    check_shape(sheet.height, sheet.width, size.limits)
     top = sheet.start[0] if sheet.start else 0
     head = _head(sheet)
     position = find_header(head)
     header_row = top + position + 1
-    rows = islice(sheet.iter_rows(), header_row, None)
+    rows = islice(_rows(sheet, sheet_errors), header_row, None)
     blocks = []
     while block := list(islice(rows, _CELLS_PER_BLOCK // sheet.width + 1)):
         blocks.append([_column(values) for values in zip(*block, strict=True)])
     columns = [join_cells([block[i] for block in blocks]) for i in range(sheet.width)]
     notes = [
-        f"Read from the sheet {quote(sheet.name)} of an Excel workbook.",
+        f"Read from the sheet {quote(sheet.name)} of {kind}.",
         *title_note(head, position, f"row {header_row}"),
     ]
     numbers = header_row + 1 + np.arange(len(columns[0]), dtype=np.int64)
     return tidy_grid(head[position], columns, numbers, Origin(notes=notes))
+
+
+def _rows(sheet: CalamineSheet, errors: SheetErrors) -> Iterator[list[Any]]:
+    """From the sheet's first row, and from the first column that is used."""
+    left = sheet.start[1] if sheet.start else 0
+    for number, row in enumerate(sheet.iter_rows()):
+        for column, text in errors.get(number, {}).items():
+            if 0 <= column - left < len(row):
+                row[column - left] = text
+        yield row
 
 
 def _head(sheet: CalamineSheet) -> list[list[str]]:

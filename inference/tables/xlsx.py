@@ -1,8 +1,4 @@
-"""Measuring an xlsx archive before it is loaded.
-
-The loader unpacks whatever it finds, copies a shared string into every cell that uses it, and allocates
-the whole rectangle around the cells. A few kilobytes could ask it for terabytes.
-"""
+"""Measuring an xlsx archive before it is loaded."""
 
 import io
 import re
@@ -12,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from inference.errors import InputError
 from inference.limits import Limits
-from inference.tables.source import check_bytes, check_shape
+from inference.tables.sheet_size import WorkbookSize
+from inference.tables.source import check_bytes
+from inference.tables.zip_members import unpack
 
 _BLOCK = 2**20
-_SPARE_CELLS = 2_000_000
 _PREFIX = rb"<(?:(?!/)[^\s<>]*:)?"
 _ATTRIBUTES = rb"""((?:\s(?:[^<>"']|"[^"]*"|'[^']*')*+)?)/?>"""
 _ROW_OR_CELL = re.compile(_PREFIX + rb"(row|c)(?=[\s/>])(?:" + _ATTRIBUTES + rb")?")
@@ -29,37 +25,27 @@ _SHARED_STRING = re.compile(_PREFIX + rb"si[\s/>]")
 _SHARED_INDEX = re.compile(rb"""["']s["'][^<>]{0,100}>\s*""" + _PREFIX + rb"v>(\d{1,9})<")
 
 
-def checked_archive(data: bytes, limits: Limits) -> bytes:
+def checked_xlsx(archive: zipfile.ZipFile, size: WorkbookSize) -> bytes:
     """A copy of the archive that holds just what was measured, uncompressed."""
+    members = {
+        item.filename: item for item in archive.infolist() if item.filename.endswith((".xml", ".rels"))
+    }
+    size.add_bytes(sum(item.file_size for item in members.values()))
+    shared = [name for name in members if name.lower().endswith("sharedstrings.xml")]
+    lengths = [_string_lengths(unpack(archive, members[name])) for name in shared]
     copy = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(copy, "w") as checked:
-        if "xl/workbook.xml" not in archive.namelist():
-            message = (
-                "The file is a zip archive but not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
-            )
-            raise InputError("unsupported_format", message)
-        members = {
-            item.filename: item for item in archive.infolist() if item.filename.endswith((".xml", ".rels"))
-        }
-        check_bytes(sum(item.file_size for item in members.values()), limits)
-        shared = [name for name in members if name.lower().endswith("sharedstrings.xml")]
-        lengths = [_string_lengths(_unpack(archive, members[name])) for name in shared]
-        spare_cells = _SPARE_CELLS
+    with zipfile.ZipFile(copy, "w") as checked:
         for name, item in members.items():
-            xml = _unpack(archive, item)
+            xml = unpack(archive, item)
             if b"sheetData" in xml:
-                spare_cells = _check_extent(xml, spare_cells, limits)
+                size.add_sheet(*_extent(xml), accounted_for=len(xml) // 8)
                 for string_lengths in lengths:
-                    _check_shared_text(xml, string_lengths, limits)
+                    # The XML is larger than the cells that it turns into, so the two are not added up.
+                    size.n_bytes = max(size.n_bytes, _shared_text(xml, string_lengths, size.limits))
                 # An error such as #DIV/0! would load as an empty cell. As text it is reported.
                 xml = xml.replace(b' t="e"', b' t="str"')
             checked.writestr(name, xml)
     return copy.getvalue()
-
-
-def _unpack(archive: zipfile.ZipFile, item: zipfile.ZipInfo) -> bytes:
-    with archive.open(item) as member:
-        return member.read(item.file_size + 1)
 
 
 def _blocks(xml: bytes) -> Iterator[bytes]:
@@ -70,20 +56,6 @@ def _blocks(xml: bytes) -> Iterator[bytes]:
         end = len(xml) if end < 0 else end + len(b"row>")
         yield xml[start:end]
         start = end
-
-
-def _check_extent(xml: bytes, spare_cells: int, limits: Limits) -> int:
-    """Sheets may span a few more cells than their size accounts for. Returns what is left of that few."""
-    n_rows, n_columns = _extent(xml)
-    check_shape(n_rows, n_columns, limits)
-    spare_cells -= max(0, n_rows * n_columns - len(xml) // 8)
-    if spare_cells < 0:
-        message = (
-            f"A sheet spans {n_rows:,} rows by {n_columns:,} columns, nearly all of them empty. "
-            "Delete the stray cells far from the table, or copy the table to a new workbook."
-        )
-        raise InputError("stray_cell", message)
-    return spare_cells
 
 
 def _extent(xml: bytes) -> tuple[int, int]:
@@ -129,7 +101,8 @@ def _string_lengths(xml: bytes) -> NDArray[np.int64]:
     return np.diff(starts, append=len(xml))
 
 
-def _check_shared_text(xml: bytes, lengths: NDArray[np.int64], limits: Limits) -> None:
+def _shared_text(xml: bytes, lengths: NDArray[np.int64], limits: Limits) -> int:
+    """The bytes of shared strings in a sheet's cells, which must be within the limit."""
     total = 0
     for block in _blocks(xml) if len(lengths) else ():
         indices = np.fromiter(map(int, _SHARED_INDEX.findall(block)), dtype=np.int64)
@@ -137,3 +110,4 @@ def _check_shared_text(xml: bytes, lengths: NDArray[np.int64], limits: Limits) -
         unread = max(0, block.count(b'"s"') + block.count(b"'s'") - len(indices))
         total += int(lengths.take(indices, mode="clip").sum()) + unread * int(lengths.max())
         check_bytes(total, limits)
+    return total
