@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 Cells: TypeAlias = Any  # pyarrow.ChunkedArray, which has no type annotations
 
 # A column that mixes kinds of cell. Each has its text, and a cell that was a number keeps its value
-# too, so that no decimal mark applies to it.
+# too, so that no decimal mark applies to it. NaN beside text such as 1.234 means that the cell's own file
+# left its decimal mark open.
 MIXED = pa.struct([("text", pa.large_string()), ("number", pa.float64())])
 
 _LARGEST_EXACT_INTEGER = 2**53

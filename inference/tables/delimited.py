@@ -57,7 +57,8 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
     position = find_header(head.rows)
     header, header_line = head.rows[position], head.last_lines[position]
     width = head.width(position + 1) or len(header)
-    check_shape(_count_lines(text) - header_line, width, limits)
+    n_lines = _count_lines(text) - header_line
+    check_shape(n_lines, width, limits)
     body = _Body(head.delimiter, width, first_line=header_line + 1)
     columns, lines = body.read(text)
     if _lacks_row_names(header, columns, head.delimiter, text, header_line):
@@ -75,7 +76,7 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
         *body.notes,
     ]
     origin = Origin(notes=notes, row_word="line", comma_separated=head.delimiter == ",")
-    return tidy_grid(header, columns, lines, origin)
+    return tidy_grid(header, columns, lines, origin).having_unpacked(len(text), n_lines * width)
 
 
 def _count_lines(text: bytes) -> int:

@@ -1,9 +1,11 @@
 """Recognising a file from its bytes."""
 
+import re
 from dataclasses import replace
 
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.tables import ole, stata, zip_members
+from inference.tables.archive import read_archive
 from inference.tables.compression import decompress
 from inference.tables.damage import blaming_the_file
 from inference.tables.delimited import read_delimited
@@ -11,13 +13,15 @@ from inference.tables.eurostat import with_dimensions, with_notes_on_marks
 from inference.tables.foreign_formats import refuse_foreign, unsupported
 from inference.tables.options import ReadOptions
 from inference.tables.parquet import read_parquet
-from inference.tables.source import Source, check_bytes
+from inference.tables.source import Origin, Source, check_bytes, source_of
 from inference.tables.table import Table
 from inference.tables.workbook import is_workbook, read_xls, read_zipped_workbook
 
+_BLANK = re.compile(rb'(?:\xef\xbb\xbf)?[\s",;]*')
+
 
 def read_table(data: bytes, options: ReadOptions | None = None, *, limits: Limits = DEFAULT_LIMITS) -> Table:
-    """Read CSV, TSV, Excel, OpenDocument, Parquet or Stata data, compressed or not.
+    """Read CSV, TSV, Excel, OpenDocument, Parquet or Stata data, compressed or not, or a zip of such files.
 
     Raises:
         InputError: The file cannot be read, or can be read in more than one way.
@@ -25,18 +29,36 @@ def read_table(data: bytes, options: ReadOptions | None = None, *, limits: Limit
     """
     options = options or ReadOptions()
     check_bytes(len(data), limits)
+    return Table(_read(data, options, limits, in_archive=False), options)
+
+
+def _read(data: bytes, options: ReadOptions, limits: Limits, *, in_archive: bool) -> Source:
     data, notes = decompress(data, limits)
-    source = with_notes_on_marks(with_dimensions(_read_format(data, options, limits)))
+    if data.startswith(zip_members.SIGNATURES):
+        source = _read_zip(data, options, limits, in_archive=in_archive)
+    elif in_archive and _BLANK.fullmatch(data):
+        source = source_of([], [], Origin())
+    else:
+        source = _read_format(data, options, limits)
+    if not source.origin.files:
+        source = with_notes_on_marks(with_dimensions(source))
     origin = replace(source.origin, notes=[*notes, *source.origin.notes])
-    return Table(replace(source, origin=origin), options)
+    return replace(source, origin=origin).having_unpacked(len(data))
+
+
+def _read_zip(data: bytes, options: ReadOptions, limits: Limits, *, in_archive: bool) -> Source:
+    with blaming_the_file("a workbook or a zip archive"):
+        archive = zip_members.open_zip(data)
+        if is_workbook(archive):
+            return read_zipped_workbook(archive, options, limits)
+    if in_archive:
+        raise unsupported("a zip archive inside another", "Unpack it, and put its files in the outer one.")
+    return read_archive(
+        archive, lambda file, left: _read(file, options, left, in_archive=True), options, limits
+    )
 
 
 def _read_format(data: bytes, options: ReadOptions, limits: Limits) -> Source:
-    if data.startswith(zip_members.SIGNATURES):
-        with blaming_the_file("a workbook or a zip archive"), zip_members.open_zip(data) as archive:
-            if not is_workbook(archive):
-                raise unsupported("a zip archive but not a workbook", "Unpack it, and send the table.")
-            return read_zipped_workbook(archive, options, limits)
     if data.startswith(ole.SIGNATURE):
         with blaming_the_file("an xls workbook"):
             return read_xls(data, options, limits)

@@ -14,6 +14,7 @@ from inference.tables.cells import (
     CellError,
     Cells,
     cell_text,
+    factorize,
     is_number,
     is_text,
     quote,
@@ -71,12 +72,13 @@ class NumberStyle:
 def parse_numbers(cells: Cells, style: NumberStyle) -> NDArray[np.float64]:
     """The column's values, with NaN where one is missing."""
     if pa.types.is_dictionary(cells.type):
-        cells = cells.cast(cells.type.value_type)
+        return _from_categories(cells, style)
     if _is_dummy(cells):
         words = _tidy(unmixed(cells))
         numbers = pc.if_else(words.is_valid(), pc.is_in(words, _AFFIRMATIVE), None).cast(pa.float64())
     elif cells.type == MIXED:
         typed = pc.struct_field(cells, "number")
+        _check_settled(cells)
         numbers = pc.coalesce(typed, _from_text(written_cells(cells), style))
     elif is_text(cells.type):
         numbers = _from_text(cells, style)
@@ -90,6 +92,39 @@ def parse_numbers(cells: Cells, style: NumberStyle) -> NDArray[np.float64]:
         problem = "the value is infinite or too large. Correct it, or leave the cell blank if it is missing."
         raise CellError("not_finite", problem, int(infinite.argmax()))
     return read_only(values)
+
+
+def _from_categories(cells: Cells, style: NumberStyle) -> NDArray[np.float64]:
+    """Each distinct value is parsed once, and a long one is never copied into all of its rows."""
+    codes, values = factorize(cells)
+    try:
+        return read_only(parse_numbers(pa.chunked_array([values]), style).take(codes))
+    except CellError as error:
+        row = None if error.row is None else int(np.argmax(codes == error.row))
+        raise CellError(error.code, error.problem, row) from None
+
+
+def depends_on_style(values: pa.Array, decimal: DecimalMark | None) -> bool:
+    """Whether some of these texts could be read otherwise among the rest than they are alone."""
+    text = _tidy(pa.chunked_array([values])).drop_null()
+    point, comma = (pc.match_substring_regex(text, grammar) for grammar in _GRAMMARS.values())
+    if pc.any(pc.is_in(text, _ANSWERS)).as_py() and pc.any(pc.or_(point, comma)).as_py():
+        return True
+    both_marks = pc.any(pc.and_not(point, comma)).as_py() and pc.any(pc.and_not(comma, point)).as_py()
+    return decimal is None and bool(both_marks or _count(text, _either_way(".,")))
+
+
+def unsettled_numbers(text: Cells) -> Cells:
+    """Numbers for a mixed column that keep cells such as 1.234 an error, whatever is joined to them."""
+    return pc.if_else(pc.match_substring_regex(_tidy(text), _either_way(".,")), np.nan, None)
+
+
+def _check_settled(cells: Cells) -> None:
+    marked = pc.is_nan(pc.struct_field(cells, "number"))
+    if pc.any(marked).as_py():
+        text = pc.if_else(marked, unmixed(cells), None)
+        if (row := _first(pc.is_nan(unsettled_numbers(text)))) is not None:
+            raise _ambiguity_error(_tidy(text), row, "its file")
 
 
 def decimal_marks_shown(columns: Iterable[Cells]) -> set[DecimalMark]:
@@ -196,12 +231,15 @@ def _settled_mark(text: Cells, own: DecimalMark | None, style: NumberStyle) -> D
         shown = set()  # 950 beside 1.234 suggests thousands, whatever the other columns say.
     if len(shown) == 1:
         return shown.pop()
-    row = min(row for row in rows.values() if row is not None)
+    raise _ambiguity_error(text, min(row for row in rows.values() if row is not None), "the table")
+
+
+def _ambiguity_error(text: Cells, row: int, evidence: str) -> CellError:
     problem = (
         f"{quote(text[row].as_py())} can be read with a decimal mark or with a thousands separator, and "
-        "the table does not settle which. Set the option `decimal` to '.' or ','."
+        f"{evidence} does not settle which. Set the option `decimal` to '.' or ','."
     )
-    raise CellError("ambiguous_number", problem, row)
+    return CellError("ambiguous_number", problem, row)
 
 
 def _misfit_error(cells: Cells, text: Cells, row: int, mark: DecimalMark) -> CellError:

@@ -16,7 +16,7 @@ _EXTENSION = b"ARROW:extension:metadata"
 
 
 def read_parquet(data: bytes, limits: Limits) -> Source:
-    table = _read_within(data, limits)
+    table, n_bytes = _read_within(data, limits)
     columns = [
         (field.name, _plain(cells, field)) for field, cells in zip(table.schema, table.columns, strict=True)
     ]
@@ -26,16 +26,17 @@ def read_parquet(data: bytes, limits: Limits) -> Source:
     if left_out := [name for name in pq.read_schema(pa.BufferReader(data)).names if name not in names]:
         listed = ", ".join(map(quote, left_out[:20]))
         notes.append(f"Columns that hold neither numbers, text nor dates were left out: {listed}.")
-    return source_of(names, [cells for _, cells in kept], Origin(notes=notes))
+    return source_of(names, [cells for _, cells in kept], Origin(notes=notes)).having_unpacked(n_bytes)
 
 
-def _read_within(data: bytes, limits: Limits) -> pa.Table:
-    """The columns that are not nested, in batches that are measured before their text is spelled out."""
+def _read_within(data: bytes, limits: Limits) -> tuple[pa.Table, int]:
+    """The columns that are not nested, and their size. Batches are measured before text is spelled out."""
     metadata = pq.read_metadata(pa.BufferReader(data))
     check_shape(metadata.num_rows, metadata.num_columns, limits)
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
-    check_bytes(sum(chunk.total_uncompressed_size for chunk in chunks), limits)
+    page_bytes = sum(chunk.total_uncompressed_size for chunk in chunks)
+    check_bytes(page_bytes, limits)
     check_bytes(metadata.num_rows * sum(max(column.length or 0, 0) for column in metadata.schema), limits)
     flat = [field.name for field in metadata.schema.to_arrow_schema() if not _is_nested(field.type)]
     # Arrow cannot read these as dictionaries, and each value may repeat all of the one before.
@@ -55,7 +56,7 @@ def _read_within(data: bytes, limits: Limits) -> pa.Table:
         check_shape(n_rows, len(flat), limits)
         check_bytes(n_bytes, limits)
         batches.append(batch.cast(_without_dictionaries(batch.schema)))
-    return pa.Table.from_batches(batches) if batches else pa.table({})
+    return pa.Table.from_batches(batches) if batches else pa.table({}), max(page_bytes, n_bytes)
 
 
 def _is_nested(kind: pa.DataType) -> bool:

@@ -4,15 +4,24 @@ import base64
 import unicodedata
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from inference.errors import InputError, LimitError
 from inference.limits import Limits
-from inference.tables.cells import Cells
+from inference.tables.cells import Cells, quote
+
+
+class FileRows(NamedTuple):
+    """The rows that one file of an archive gave, described as in `Origin`."""
+
+    path: str
+    n_rows: int
+    row_word: str
+    row_marks: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,18 +33,30 @@ class Origin:
         row_word: What the source calls a row in messages.
         row_marks: From `mark_rows`. Empty if the rows are simply numbered from 1.
         comma_separated: Whether commas parted the cells, which makes a point the usual decimal mark.
+        files: The files of an archive, in the order of their rows. They take the place of `row_marks`.
     """
 
     notes: Sequence[str] = ()
     row_word: str = "row"
     row_marks: str = ""
     comma_separated: bool = False
+    files: Sequence[FileRows] = ()
 
     def describe_row(self, row: int) -> str:
+        for file in self.files:
+            if row < file.n_rows:
+                place = Origin(row_word=file.row_word, row_marks=file.row_marks).describe_row(row)
+                return f"{place} of {quote_path(file.path)}"
+            row -= file.n_rows
         if not self.row_marks:
             return f"{self.row_word} {row + 1}"
         bits = np.frombuffer(zlib.decompress(base64.b64decode(self.row_marks)), dtype=np.uint8)
         return f"{self.row_word} {np.flatnonzero(np.unpackbits(bits))[row]}"
+
+
+def quote_path(path: str) -> str:
+    """A long path keeps its end, which names the file."""
+    return quote(path if len(path) <= 200 else "..." + path[-197:], 200)
 
 
 def mark_rows(numbers: NDArray[np.int64]) -> str:
@@ -43,6 +64,13 @@ def mark_rows(numbers: NDArray[np.int64]) -> str:
     marks = np.zeros(numbers.max(initial=0) + 1, dtype=bool)
     marks[numbers] = True
     return base64.b64encode(zlib.compress(np.packbits(marks).tobytes())).decode()
+
+
+class Unpacked(NamedTuple):
+    """How much of `max_upload_bytes` and of `max_cells` it took to read a file."""
+
+    n_bytes: int = 0
+    n_cells: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,12 +82,18 @@ class Source:
     n_rows: int
     nbytes: int
     origin: Origin
+    unpacked: Unpacked = field(default_factory=Unpacked)
 
     def columns(self) -> Iterator[Cells]:
         return map(self.load, range(len(self.names)))
 
     def with_notes(self, *notes: str) -> Self:
         return replace(self, origin=replace(self.origin, notes=[*self.origin.notes, *notes]))
+
+    def having_unpacked(self, n_bytes: int, n_cells: int = 0) -> Self:
+        """Each step of the reading may report a size. The largest counts."""
+        n_cells = max(n_cells, self.unpacked.n_cells, self.n_rows * len(self.names))
+        return replace(self, unpacked=Unpacked(max(n_bytes, self.unpacked.n_bytes), n_cells))
 
 
 def name_key(name: str) -> str:

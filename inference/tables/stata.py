@@ -40,7 +40,8 @@ def read_stata(data: bytes, limits: Limits) -> Source:
             columns |= {name: _with_labels(columns[name], labelled[name]) for name in labelled.columns}
             if listed := ", ".join(map(quote, labelled.columns[:20])):
                 notes.append(f"Value labels serve as names, and their values as numbers, in {listed}.")
-    return source_of(list(columns), list(columns.values()), Origin(notes=notes, row_word="observation"))
+    source = source_of(list(columns), list(columns.values()), Origin(notes=notes, row_word="observation"))
+    return source.having_unpacked(source.nbytes)
 
 
 def _label_bytes(labelled: "pd.Series[str]") -> int:

@@ -1,6 +1,7 @@
 """The stored form of a table: an Arrow IPC file, with the rest as JSON in its schema's metadata.
 
 Stored tables outlive releases. A change to the form takes a new version, and the old ones stay readable.
+Format 2 added the `files` of an origin, and the mark of an unsettled number in a mixed column.
 """
 
 import io
@@ -12,9 +13,9 @@ import pyarrow as pa
 from inference.errors import InputError
 from inference.tables.cells import Cells
 from inference.tables.options import ReadOptions
-from inference.tables.source import Origin, Source
+from inference.tables.source import FileRows, Origin, Source
 
-_VERSION = 1
+_VERSION = 2
 _KEY = b"panelinfer"
 _ROWS_PER_BATCH = 2**16
 
@@ -51,6 +52,7 @@ def unpack(data: bytes) -> tuple[Source, ReadOptions]:
         settings = pa.ipc.IpcReadOptions(included_fields=[position], use_threads=False)
         return pa.ipc.open_file(data, options=settings).read_all().column(0)
 
-    origin = Origin(**about["origin"])
+    files = [FileRows(*file) for file in about["origin"].pop("files", ())]
+    origin = Origin(**about["origin"], files=files)
     source = Source(names=about["names"], load=load, n_rows=about["n_rows"], nbytes=len(data), origin=origin)
     return source, ReadOptions(**about["options"])

@@ -18,7 +18,7 @@ from inference.tables.layout import HEAD_ROWS, find_header, tidy_grid, title_not
 from inference.tables.ods import checked_ods, is_ods
 from inference.tables.options import ReadOptions
 from inference.tables.sheet_size import WorkbookSize
-from inference.tables.source import Origin, Source, check_shape
+from inference.tables.source import Origin, Source, check_shape, source_of
 from inference.tables.xls import measure_xls
 from inference.tables.xlsb import checked_xlsb
 from inference.tables.xlsx import checked_xlsx
@@ -53,6 +53,8 @@ def _read(
         sheet = _named_sheet(workbook, options.sheet) if options.sheet else _only_table(workbook)
         sheet_errors = dict(zip(workbook.sheet_names, errors, strict=False)).get(sheet.name, {})
     check_shape(sheet.height, sheet.width, size.limits)
+    if not sheet.height:
+        return source_of([], [], Origin()).having_unpacked(size.n_bytes, size.n_cells)
     top = sheet.start[0] if sheet.start else 0
     head = _head(sheet)
     position = find_header(head)
@@ -67,7 +69,8 @@ def _read(
         *title_note(head, position, f"row {header_row}"),
     ]
     numbers = header_row + 1 + np.arange(len(columns[0]), dtype=np.int64)
-    return tidy_grid(head[position], columns, numbers, Origin(notes=notes))
+    source = tidy_grid(head[position], columns, numbers, Origin(notes=notes))
+    return source.having_unpacked(size.n_bytes, size.n_cells)
 
 
 def _rows(sheet: CalamineSheet, errors: SheetErrors) -> Iterator[list[Any]]:

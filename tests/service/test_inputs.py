@@ -6,6 +6,7 @@ import io
 import json
 import re
 import subprocess
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -243,6 +244,16 @@ def european():
     return text.translate(str.maketrans("._", ",.")).encode("cp1252")
 
 
+def zipped():
+    frame, buffer = panel(), io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("README.md", "Forecasts of demand")
+        archive.writestr("east/a.csv", frame[:20].to_csv(index=False))
+        archive.writestr("east/b.csv", frame[20:42].to_csv(index=False, sep=";", decimal=","))
+        archive.writestr("west/c.parquet", written("to_parquet", frame.iloc[42:, ::-1]))
+    return buffer.getvalue()
+
+
 CSV = written("to_csv", index=False)
 FILES = {
     "byte-order mark": written("to_csv", index=False, encoding="utf-8-sig"),
@@ -254,6 +265,8 @@ FILES = {
     + b"\n\n",
     "headers": written("to_csv", panel().rename(columns=lambda name: f" {name.title()} "), index=False),
     "gzip": gzip.compress(CSV),
+    "zip of several formats": zipped(),
+    "R's write.table": written("to_csv", sep="\t", index_label=False),
     "Parquet": written("to_parquet"),
     "Stata": written("to_stata", version=118),
 }

@@ -1,0 +1,125 @@
+"""Putting the tables of several files one below the other, with columns that say where each row is from."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import PurePosixPath
+
+import numpy as np
+import pyarrow as pa
+
+from inference.errors import InputError
+from inference.limits import Limits
+from inference.tables.cells import Cells, quote
+from inference.tables.numbers import NumberStyle
+from inference.tables.options import ReadOptions
+from inference.tables.source import FileRows, Origin, Source, check_shape, name_key, quote_path, source_of
+from inference.tables.stacked_column import stack_column
+
+_MOST_LISTED = 10
+_PARTICULARS = re.compile(r"""(?:'.*'|".*"|[\d,]+)| rows? w\w+""")
+
+
+class Stack:
+    """The first file gives the columns their order and spelling."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._paths: list[str] = []
+        self._sources: list[Source] = []
+        self._positions: list[list[int]] = []
+
+    def add(self, path: str, source: Source) -> None:
+        self._paths.append(path)
+        self._sources.append(source)
+        for key in (str, name_key):
+            wanted, found = _keyed(self._sources[0].names, key), _keyed(source.names, key)
+            if wanted.keys() == found.keys():
+                self._positions.append([found[name] for name in wanted])
+                return
+        sides = [(self._paths[0], self._sources[0], wanted, found), (path, source, found, wanted)]
+        differences = [
+            f"only {quote_path(file)} has {_listed(extra)}"
+            for file, table, own, other in sides
+            if (extra := [table.names[position] for name, position in own.items() if name not in other])
+        ]
+        message = (
+            f"{quote_path(self._paths[0])} and {quote_path(path)} have different columns: "
+            f"{', and '.join(differences)}. Give all files in the zip archive the same columns, or send "
+            "them separately."
+        )
+        raise InputError("different_columns", message)
+
+    def source(self, limits: Limits) -> Source:
+        names = list(self._sources[0].names)
+        paths = [PurePosixPath(path) for path in self._paths]
+        places = {"file": [path.name for path in paths], "folder": [path.parent.name for path in paths]}
+        taken = set(map(name_key, names))
+        added = {name: values for name, values in places.items() if name not in taken}
+        heights = [source.n_rows for source in self._sources]
+        check_shape(sum(heights), len(names) + len(added), limits)
+        styles = [
+            NumberStyle(self._options.decimal, source.origin.comma_separated, source.columns)
+            for source in self._sources
+        ]
+        columns = [
+            stack_column(list(map(_load, self._sources, positions)), styles, self._options.date_order)
+            for positions in zip(*self._positions, strict=True)
+        ]
+        columns += [_repeated(values, heights) for values in added.values()]
+        notes = [
+            f"Read {len(paths):,} {'file' if len(paths) == 1 else 'files'} of a zip archive as one table."
+        ]
+        notes += [
+            f"The column {name!r} was added, with the name of each row's {name}."
+            if name in added
+            else f"The files have their own column {name!r}, which was kept, and none was added."
+            for name in places
+        ]
+        files = [
+            FileRows(path, source.n_rows, source.origin.row_word, source.origin.row_marks)
+            for path, source in zip(self._paths, self._sources, strict=True)
+        ]
+        return source_of([*names, *added], columns, Origin(notes=[*notes, *self._notes()], files=files))
+
+    def _notes(self) -> list[str]:
+        """One example of each kind of note that the files have."""
+        kinds: dict[str, dict[str, str]] = {}
+        for path, source in zip(self._paths, self._sources, strict=True):
+            for note in source.origin.notes:
+                kinds.setdefault(_PARTICULARS.sub("", note), {}).setdefault(path, note)
+        notes = []
+        for by_file in kinds.values():
+            path, note = next(iter(by_file.items()))
+            if len(by_file) == len(self._paths) and len(set(by_file.values())) == 1:
+                notes.append(note)
+            else:
+                more = f", and likewise in {len(by_file) - 1:,} more" if len(by_file) > 1 else ""
+                notes.append(f"In {quote_path(path)}{more}: {note}")
+        return notes
+
+
+def _load(source: Source, position: int) -> Cells:
+    return source.load(position)
+
+
+def _keyed(names: Sequence[str], key: Callable[[str], str]) -> dict[tuple[str, int], int]:
+    """The position of each name. A repeated one is matched in its order."""
+    seen: Counter[str] = Counter()
+    positions = {}
+    for position, name in enumerate(map(key, names)):
+        seen[name] += 1
+        positions[name, seen[name]] = position
+    return positions
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(map(quote, names[:_MOST_LISTED])) + more
+
+
+def _repeated(values: list[str], heights: list[int]) -> Cells:
+    """Each file's value in all of its rows, though held once."""
+    encoded = pa.array(values, pa.string()).dictionary_encode()
+    codes = np.repeat(encoded.indices.to_numpy(), heights)
+    return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, encoded.dictionary)])
