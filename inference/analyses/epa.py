@@ -62,7 +62,7 @@ class Epa(ForecastSpec):
         asked, spec = self.variance or default_variance(data), self.model_copy(update=data.scored.settings)
         over_time = not isinstance(asked, AcrossUnits)
         if self.clusters is not None:
-            clustered = GroupedValues(data.values, panel.clusters(self.clusters), panel.complete)
+            clustered = data.grouped(panel.clusters(self.clusters))
             if over_time:
                 _require_observations(data, clustered)
         n_means = (clustered or overall).grouping.n_groups * len(data.terms)

@@ -1,7 +1,6 @@
 """Is one forecast better than another in clusters that are found from the data?"""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -14,7 +13,7 @@ from inference.forecasts.origins import origins_text
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.spells import filled, with_long_enough_spells
 from inference.forecasts.summaries import reported
-from inference.forecasts.variance_choice import origin_notices, within_overlap
+from inference.forecasts.variance_choice import origin_notices, outruns_overlap, within_overlap
 from inference.inputs import Inputs
 from inference.panels.split import Split, SplitSpec, split_periods
 from inference.progress import Progress
@@ -69,6 +68,9 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
         data = with_long_enough_spells(data, split)
         counts = group_counts(self.groups, self.starts, data.panel.n_units, inputs.limits)
         variance = _settle(spec, data, split, counts[-1] * len(data.terms))
+        n_tested = len(data.panel.periods[split.late]) if split else data.panel.n_periods
+        if self.variance is None and outruns_overlap(variance, n_tested, data.overlap):
+            raise _few_origins_error(data)
         settings = spec.model_copy(update={"variance": variance, **(split.settings if split else {})})
         return lambda progress: _compute(settings, variance, data, counts, split, progress)
 
@@ -97,8 +99,7 @@ def _settle(
     spec: EpaUnknownClusters, data: Differentials, split: Split | None, n_means: int
 ) -> Cosine | Independent:
     asked = variance = spec.variance or Cosine()
-    whole = filled(data, split).overall
-    tested = replace(whole, values=whole.values[:, :, split.late]) if split else whole
+    tested = filled(data, split).grouped(data.overall.grouping, split.late if split else slice(None))
     if split is None:
         require_periods(data.panel.n_periods, 1)
         if isinstance(variance, Cosine):
@@ -148,5 +149,5 @@ def _compute(
         groups=grouping.describe(data.panel.units, findings.estimates),
         settings=spec,
         provenance=data.panel.provenance(),
-        series=observed.series(grouping, replace(observed.overall, grouping=grouping).series),
+        series=observed.series(grouping, observed.grouped(grouping).series),
     )

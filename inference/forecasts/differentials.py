@@ -32,6 +32,7 @@ class Differentials:
         values: Shape (N, K, T). NaN only where the panel is not complete.
         terms: The K names; the first is `differential`.
         first, second: The two forecasts as a sentence names them.
+        weights: Once gaps are filled, as in `GroupedValues`.
     """
 
     scored: Scored
@@ -39,6 +40,7 @@ class Differentials:
     terms: list[str]
     first: str
     second: str
+    weights: Floats | None = None
 
     @property
     def panel(self) -> Panel:
@@ -57,9 +59,13 @@ class Differentials:
     @cached_property
     def overall(self) -> GroupedValues:
         """All units as one group."""
-        return GroupedValues(
-            self.values, Grouping.single(self.panel.n_units), not np.isnan(self.values).any()
-        )
+        return self.grouped(Grouping.single(self.panel.n_units))
+
+    def grouped(self, grouping: Grouping, periods: slice = slice(None)) -> GroupedValues:
+        """The values of some periods, in groups."""
+        weights = None if self.weights is None else self.weights[:, periods]
+        complete = self.panel.complete or weights is not None
+        return GroupedValues(self.values[:, :, periods], grouping, complete, weights)
 
     @cached_property
     def warnings(self) -> list[Notice]:

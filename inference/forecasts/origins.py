@@ -49,7 +49,7 @@ def are_few(n_origins: int, overlap: int) -> bool:
 
 def origins_text(n_origins: int, overlap: int) -> str:
     """Such as 'only 3 origins'."""
-    sharing = f", {overlap:,} of which share a target" if n_origins >= LEAST_ORIGINS else ""
+    sharing = f", {overlap:,} of which share a target" if n_origins >= LEAST_ORIGINS and overlap > 1 else ""
     return f"only {counted(n_origins, 'origin')}{sharing}"
 
 

@@ -24,7 +24,6 @@ from inference.progress import Progress, part_of
 from inference.results import Estimate, HypothesisTest, Notice
 from inference.selective.tester import SelectiveTester, naive_estimate
 from inference.variance.group_means import group_means
-from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, Independent
 from inference.wald import SingularVarianceError, Wald, equality_rows
 from inference.wording import quoted
@@ -40,13 +39,11 @@ def selective_findings(
     progress: Progress,
 ) -> Findings:
     """Run every named test. `clustered` merges the pairs and `overall`; `homogeneity` merges the pairs."""
-    mean = group_means(variance, GroupedValues(data.values, Grouping.single(data.panel.n_units)))
+    mean = group_means(variance, data.overall)
     overall = overall_test(data, mean, variance, spec.alpha)
     found = find_groups(data.values, search, part_of(progress, 0, 1, _CLUSTERING_SHARE))
     grouping = found.selection.grouping
-    noise = mean_noise(
-        GroupedValues(data.values, grouping), variance, found.scales, published=search.published
-    )
+    noise = mean_noise(data.grouped(grouping), variance, found.scales, published=search.published)
     tester = SelectiveTester(found.selection, noise, alpha=spec.alpha, published=search.published)
     hypotheses = _hypotheses(data, grouping)
     tests, undefined = _run(

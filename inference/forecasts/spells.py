@@ -42,9 +42,9 @@ def filled(
     """Complete differentials with the same unit means. The two parts of a split share nothing."""
     if data.panel.complete:
         return data
-    if split is None:
-        return replace(data, values=filled_by_unit(data.values, variance))
-    values = np.zeros_like(data.values)
-    values[:, :, split.early] = filled_by_unit(data.values[:, :, split.early])
-    values[:, :, split.late] = filled_by_unit(data.values[:, :, split.late], variance)
-    return replace(data, values=values)
+    values, weights = np.zeros_like(data.values), (~np.isnan(data.values[:, 0])).astype(np.float64)
+    parts = [(split.early, None), (split.late, variance)] if split else [(slice(None), variance)]
+    for periods, own_variance in parts:
+        values[:, :, periods] = filled_by_unit(data.values[:, :, periods], own_variance)
+        weights[:, periods] /= weights[:, periods].mean(axis=1, keepdims=True)
+    return replace(data, values=values, weights=weights)

@@ -15,7 +15,6 @@ from inference.panels.split import Split
 from inference.progress import Progress, part_of
 from inference.results import Estimate, HypothesisTest, Notice
 from inference.variance.group_means import group_means, require_variation
-from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, Independent
 from inference.wald import Wald, equality_rows
 
@@ -60,9 +59,7 @@ def split_findings(
         homogeneity = bonferroni_test(
             "homogeneity", homogeneity.null, [one.homogeneity.p_value for one in outcomes], spec.alpha
         )
-    mean = group_means(
-        variance, GroupedValues(data.values[:, :, split.late], Grouping.single(data.panel.n_units))
-    )
+    mean = group_means(variance, data.grouped(Grouping.single(data.panel.n_units), split.late))
     overall = overall_test(data, mean, variance, spec.alpha)
     estimates = group_estimates(shown.means, shown.grouping, data.terms, spec.alpha)
     estimates = [{term: _one_of(item, len(outcomes)) for term, item in terms.items()} for terms in estimates]
@@ -90,7 +87,7 @@ def _outcome(
 ) -> _Outcome:
     selection = find_groups(data.values[:, :, split.early], search, progress).selection
     grouping, signed = selection.grouping, not isinstance(variance, Cosine)
-    means = group_means(variance, GroupedValues(data.values[:, :, split.late], grouping))
+    means = group_means(variance, data.grouped(grouping, split.late))
     require_variation(means, grouping)
     contrasts = means.restricted(equality_rows(grouping.n_groups, len(data.terms)))
     return _Outcome(

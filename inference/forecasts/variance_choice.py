@@ -34,6 +34,11 @@ def within_overlap(
     return settled.model_copy(update={"terms": min(settled.terms, most)})
 
 
+def outruns_overlap(variance: MeanVariance, n_periods: int, overlap: int) -> bool:
+    """Whether there are more cosines than runs of origins that share no target."""
+    return isinstance(variance, Cosine) and (variance.terms or 0) * overlap > n_periods
+
+
 def origin_notices(data: Differentials, variance: MeanVariance, n_periods: int | None = None) -> list[Notice]:
     """What few or overlapping origins mean for a settled variance that is used on `n_periods` of them."""
     n_periods = n_periods or data.panel.n_periods
@@ -51,11 +56,11 @@ def origin_notices(data: Differentials, variance: MeanVariance, n_periods: int |
     if data.few_origins and data.scored.has_steps:
         message = f"{few}, a variance over time is unreliable. Forecasts from more origins would settle it."
         return [Notice(code="few_origins", message=message)]
-    if isinstance(variance, Cosine) and (variance.terms or 0) * data.overlap > n_periods:
+    if outruns_overlap(variance, n_periods, data.overlap):
         message = (
-            f"Up to {data.overlap:,} successive origins share a target, which is more than {variance.terms} "
-            f"cosines on {n_periods:,} origins allow for, so the p-values may be too small. "
-            "Keep fewer steps with `where`."
+            f"Up to {data.overlap:,} successive origins share a target, which is more than this variance "
+            f"allows for on {n_periods:,} origins, so the p-values may be too small. Keep fewer steps with "
+            "`where`."
         )
         return [Notice(code="overlap_understated", message=message)]
     return []

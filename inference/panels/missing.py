@@ -62,10 +62,9 @@ def apply_policy(
     if dropped := [units[position] for position in unit_positions[lost_units]]:
         sentences.append(f"Dropped {counted(len(dropped), 'unit')}: {quoted(dropped)}.")
     if dropped := [periods[position] for position in period_positions[lost_periods]]:
-        sentences.append(
-            f"Dropped {counted(len(dropped), 'period')}: {listed(dropped)}. "
-            "The periods on either side are treated as neighbours."
-        )
+        sentences.append(f"Dropped {counted(len(dropped), 'period')}: {listed(dropped)}.")
+        if np.any(np.diff(period_positions[~lost_periods]) > 1):
+            sentences.append("The periods on either side are treated as neighbours.")
     if policy == "available":
         sentences.append("The analysis uses the cells that are there.")
     notice = Notice(code="missing_values", message=" ".join(sentences))

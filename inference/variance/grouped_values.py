@@ -14,11 +14,16 @@ _ROUNDING = 1e-13  # variation below this share of the values is no variation at
 
 @dataclass(frozen=True)
 class GroupedValues:
-    """Values of shape (N, K, T) in groups. Unless `complete`, NaN marks the cells that were not observed."""
+    """Values of shape (N, K, T) in groups. Unless `complete`, NaN marks the cells that were not observed.
+
+    Attributes:
+        weights: For values that stand in for a panel with gaps, what each cell's noise was multiplied by.
+    """
 
     values: Floats
     grouping: Grouping
     complete: bool = True
+    weights: Floats | None = None
 
     @cached_property
     def series(self) -> Floats:
@@ -34,6 +39,14 @@ class GroupedValues:
     def rounding(self) -> Floats:
         """The variation that rounding alone may give each of the G K series."""
         return _ROUNDING * self.grouping.means(np.nan_to_num(largest_magnitude(self.values))).reshape(-1)
+
+    @property
+    def evenness(self) -> float:
+        """1 if every group's noise is spread evenly over the periods, and 1/2 if one's is all in half of them."""
+        if self.weights is None:
+            return 1.0
+        variances = self.grouping.sums(self.weights**2)
+        return float(np.min(variances.mean(axis=1) ** 2 / np.mean(variances**2, axis=1)))
 
     def centred(self, units: slice | Integers = slice(None)) -> Floats:
         """Deviations from each unit's mean or, in a single cross-section, from its group's mean."""
