@@ -61,18 +61,14 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
     check_shape(n_lines, width, limits)
     body = _Body(head.delimiter, width, first_line=header_line + 1)
     columns, lines = body.read(text)
-    if _lacks_row_names(header, columns, head.delimiter, text, header_line):
-        header = ["", *header]
-        body.notes.append(
-            "The header is one cell short, as R's write.table leaves it. "
-            "The first cell of each row was read as its name, in 'column 1'."
-        )
+    header, row_names_note = _with_row_names(header, columns, head.delimiter, text, header_line)
     header = _fit_header(header, columns, lines)
     separator = (_DELIMITERS | {" ": "spaces"}).get(head.delimiter, repr(head.delimiter))
     notes = [
         f"Read as text with cells separated by {separator}.",
         encoding_note,
         *title_note(head.rows, position, f"line {header_line}"),
+        *row_names_note,
         *body.notes,
     ]
     origin = Origin(notes=notes, row_word="line", comma_separated=head.delimiter == ",")
@@ -138,12 +134,31 @@ def _split(sample: bytes, delimiter: str) -> _Head:
     return head
 
 
-def _lacks_row_names(header: list[str], columns: list[Cells], delimiter: str, text: bytes, line: int) -> bool:
-    """Whether the header, on this line, has a cell for every column but a first one of row names."""
-    if len(header) != len(columns) - 1 or not all(header) or not _has_text(columns[-1]):
-        return False
-    lines = [*_LINE_END.split(text[: 2 * _BLOCK], line + 1), b""]
-    return has_row_names(columns, delimiter, lines[line - 1], lines[line])
+def _with_row_names(
+    header: list[str], columns: list[Cells], delimiter: str, text: bytes, line: int
+) -> tuple[list[str], list[str]]:
+    """The header on this line, with a cell for R's row names if it lacks one, and a note."""
+    names = header if header[-1] else header[:-1]
+    if len(header) != len(columns) - 1 or not names or not all(names):
+        return header, []
+    header_line, first_line = [*_LINE_END.split(text[: 2 * _BLOCK], line + 1), b""][line - 1 : line + 1]
+    header_line = header_line.removesuffix(delimiter.encode())
+    quoted = is_quoted_header(header_line, delimiter)
+    # A last column with nothing in it is more often a delimiter at the end of each row.
+    plainly_short = _has_text(columns[len(names)]) and (quoted or names == header)
+    if not (plainly_short or quoted) or not has_row_names(columns, delimiter, header_line, first_line):
+        return header, []
+    if plainly_short:
+        note = (
+            "The header is one cell short, as R's write.table leaves it. "
+            "The first cell of each row was read as its name, in 'column 1'."
+        )
+        return ["", *header], [note]
+    note = (
+        f"The rows end in a delimiter, and their first cells were read as {quote(header[0])}. If those are "
+        "R's row names, every column is shifted: write the file with row.names = FALSE."
+    )
+    return header, [note]
 
 
 def _has_text(cells: Cells) -> bool:

@@ -198,6 +198,7 @@ FROM_R = {
     "spaces, unquoted": from_r(" ", mark=""),
     "spaces, named rows": from_r(" ", ["a b", "c, d", "e", "f"]),
     "tabs": from_r("\t"),
+    "a tab after every line": from_r("\t").replace("\n", "\t\n"),
     "tabs, unquoted subset": from_r("\t", [7, 3, 12, 40], mark=""),
     "tabs, unquoted names": from_r("\t", "abcd", mark=""),
     "semicolons": from_r(";", decimal=","),
@@ -261,3 +262,9 @@ def test_a_last_row_with_only_a_period_is_skipped_and_not_called_a_footnote(firs
 def test_a_short_last_row_with_a_unit_and_a_period_is_not_called_a_footnote():
     table = read("unit,year,x,y\na,2019,1,2\na,2020,1,2\nb,2019,1,2\nb,2020\nIMF, 2021\n")
     assert [note.split(" as ")[1] for note in table.notes[2:]] == ["a row with no values.", "a footnote."]
+
+
+def test_a_delimiter_after_each_row_is_not_taken_for_row_names_but_the_doubt_is_noted():
+    table = read('"id"\t"x"\t"y"\n1\t5\t7\t\n2\t6\t8\t\n')
+    assert (table.columns, table.numbers("x", field="x").tolist()) == (["id", "x", "y"], [5, 6])
+    assert "R's row names" in table.notes[-1]
