@@ -1,11 +1,11 @@
 """Finding the column that a caller means."""
 
 import difflib
-import unicodedata
 from collections.abc import Sequence
 
 from inference.errors import InputError
 from inference.tables.cells import quote
+from inference.tables.source import name_key
 
 _MOST_LISTED = 20
 
@@ -14,8 +14,8 @@ def find_column(headers: Sequence[str], name: str, field: str) -> int:
     """The position of the header that is `name`, or else is so but for case, spaces and underscores."""
     matches = [position for position, header in enumerate(headers) if header == name]
     if not matches:
-        wanted = _fold(name)
-        matches = [position for position, header in enumerate(headers) if _fold(header) == wanted]
+        wanted = name_key(name)
+        matches = [position for position, header in enumerate(headers) if name_key(header) == wanted]
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -24,15 +24,11 @@ def find_column(headers: Sequence[str], name: str, field: str) -> int:
             "Give them distinct names."
         )
         raise InputError("ambiguous_column", message, field)
-    folded = {_fold(header)[:100]: header for header in headers}
-    close = difflib.get_close_matches(_fold(name)[:100], folded, n=1)
+    folded = {name_key(header)[:100]: header for header in headers}
+    close = difflib.get_close_matches(name_key(name)[:100], folded, n=1)
     hint = f" Did you mean {quote(folded[close[0]])}?" if close else ""
     message = f"There is no column {quote(name)}.{hint} The columns are {_listed(headers)}."
     raise InputError("unknown_column", message, field)
-
-
-def _fold(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def _listed(headers: Sequence[str]) -> str:

@@ -114,7 +114,8 @@ def group_means(
     match spec:
         case Cosine():
             draws = cosine_draws(series, spec)
-            dof = max(len(means), round(draws.shape[1] * sample.evenness))  # Satterthwaite's
+            spare = draws.shape[1] - len(means)
+            dof = len(means) + round(spare * sample.evenness)  # after Satterthwaite
             return wald(draws @ draws.T / draws.shape[1], dof)
         case FixedT():
             return wald(np.atleast_2d(np.cov(series)), n_periods - 1)

@@ -42,7 +42,7 @@ class GroupedValues:
 
     @property
     def evenness(self) -> float:
-        """1 if every group's noise is spread evenly over the periods, and 1/2 if one's is all in half of them."""
+        """1 if each group's noise is spread evenly over the periods; 1/2 if one's is all in half of them."""
         if self.weights is None:
             return 1.0
         variances = self.grouping.sums(self.weights**2)

@@ -19,10 +19,18 @@ IMF = {
 }
 
 
-def real_frame(name):
+def _real_path(name):
     if not (_DATA / name).exists():
         pytest.skip(f"../shared/data/{name} is absent")
-    return pd.read_csv(_DATA / name, keep_default_na=False)
+    return _DATA / name
+
+
+def real_frame(name):
+    return pd.read_csv(_real_path(name), keep_default_na=False)
+
+
+def real_table(name):
+    return inference.read_table(_real_path(name).read_bytes())
 
 
 def noise(*shape, seed=0):

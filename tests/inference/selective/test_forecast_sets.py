@@ -81,6 +81,45 @@ class Case:
             )
 
 
+class UnbalancedCase(Case):
+    """Units come and go, and skip some periods. The twin moves and clusters the cells that are there."""
+
+    def __init__(self, seed, n_terms, groups, starts):
+        self.generator = generator = np.random.default_rng(seed)
+        shape = 18, N_PERIODS
+        places = np.arange(N_PERIODS) - generator.integers(-6, 12, (18, 1))
+        self.observed = (places >= 0) & (places < 18) & (generator.random(shape) > 0.1)
+        self.observed[0] = True
+        differential = generator.normal(size=(18, 1)) / 2 + generator.normal(size=N_PERIODS) / 2
+        differential = np.where(self.observed, differential + generator.normal(size=shape), np.nan)
+        instruments = {f"h{k}": generator.normal(size=shape) for k in range(1, n_terms)}
+        analysis = {"type": "epa_unknown_clusters", "unit": "unit", "time": "time", "differential": "d"}
+        analysis |= {"instruments": list(instruments), "groups": groups, "starts": starts, "seed": seed}
+        self.result = inference.run(frame(d=differential, **instruments), analysis | {"missing": "available"})
+        cells = np.stack([differential, *(differential * h for h in instruments.values())], axis=1)
+        means = np.nanmean(cells, axis=2, keepdims=True)
+        weights = [self.weight(own, self.result.settings.variance.terms) for own in self.observed]
+        deviations = np.nan_to_num(cells - means) * np.array(weights)[:, None, None]
+        self.values = (means + deviations) / np.sqrt((deviations**2).mean(axis=(0, 2)))[:, None]
+        self.counts = [groups] if isinstance(groups, int) else range(2, groups["max"] + 1)
+        grams = np.broadcast_to(np.eye(n_terms), (18, n_terms, n_terms))
+        self.procedure = Procedure(grams, self.values.mean(axis=2), None, starts, seed)
+
+    @staticmethod
+    def weight(observed, n_cosines):
+        """What makes the cosine variance of a unit's mean 1 / T_i on average, for white noise."""
+        demeaning = (np.diag(observed) - np.outer(observed, observed) / observed.sum()) / N_PERIODS
+        return 1 / np.sqrt(observed.sum() * np.trace(cosine_covariance(demeaning[:, None], n_cosines)))
+
+
+@pytest.mark.parametrize(
+    ("seed", "design"), list(enumerate(itertools.product([1, 2], [2, 3, {"max": 4}], [1, 8]))), ids=str
+)
+def test_the_set_is_right_in_an_unbalanced_panel(seed, design):
+    case = UnbalancedCase(seed, *design)
+    case.check(case.result, case.cosine(case.result))
+
+
 DESIGNS = list(itertools.product([1, 2, 3], [2, 3, 4, 5, {"max": 3}, {"max": 5}], [1, 8]))
 
 
