@@ -19,13 +19,14 @@ from inference.wording import counted, quoted
 # The simplest kind of benchmark comes first.
 _BASELINES = (r"random ?walk|\brw\b|naive|no ?change|persistence", r"base ?line|benchmark|\bbase\b")
 _INTERVAL = re.compile(r"(.+)-(?:(?:lo|hi)-[\d.]+|median|ql[\d.]+)")
+_NUMBER = re.compile(r"[-+]?\d*(?:,\d{3})*[.,]?\d+(?:[eE][-+]?\d+)?")
 _ROW_NUMBERS = re.compile(r"column \d+|unnamed 0|index|row ?names?|index level 0")
 _NOT_FORECASTS = {loose(name) for name in (*ORIGIN_COLUMNS, "horizon", "step", "fold", "window")}
 
 
 def named_forecasts(inputs: Inputs, spec: ManyForecastsSpec) -> tuple[list[str], list[Notice]]:
     """The forecasts with the benchmark first, and a notice of any column that "all" passed over."""
-    table, form = chosen_rows(inputs, spec)[0], spec._form
+    table, form = chosen_rows(inputs, spec), spec._form
     if names := spec._names:
         resolved = names if spec.models else [find_header(table, name) or name for name in names]
         if repeated := [name for index, name in enumerate(resolved) if name in resolved[:index]]:
@@ -66,8 +67,16 @@ def forecast_columns(table: Table, taken: Sequence[str]) -> tuple[list[str], dic
             else:
                 names.append(name)
         except InputError as error:
-            faults[name] = error.message
+            if headers.count(name) > 1 or _mostly_numbers(table, name):
+                names.append(name)  # reading it will name the fault
+            else:
+                faults[name] = error.message
     return names, faults
+
+
+def _mostly_numbers(table: Table, column: str) -> bool:
+    texts = table.labels(column, field="forecasts").names
+    return 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts)
 
 
 def benchmark_first(names: Sequence[str], benchmark: str | None = None) -> list[str]:

@@ -11,16 +11,23 @@ import pyarrow as pa
 
 from inference.errors import InputError
 from inference.limits import Limits
+from inference.results import Notice
+from inference.shaping.subsets import keep_rows
 from inference.tables import Table
-from inference.tables.cells import CellError, Cells, is_number, join_cells, quote
+from inference.tables.cells import CellError, Cells, cell_text, is_number, join_cells, quote, unmixed
+from inference.tables.layout import TOTAL
 from inference.tables.periods import parse_periods
 from inference.tables.source import check_shape
 
 _SERIES_CODE = re.compile(r"\s*\[[^\]]*\]$")  # as in the World Bank's "2019 [YR2019]"
 
 
-def melted(table: Table, kind: str, key: str, values: str, kept: Sequence[str], limits: Limits) -> Table:
+def melted(
+    table: Table, kind: str, key: str, values: str, kept: Sequence[str], limits: Limits
+) -> tuple[Table, list[Notice]]:
     """Stack the columns of periods, or of series, under the name `values`, with their headers in `key`.
+
+    A last row or column of totals is left out, as it is from a long table.
 
     Args:
         kind: `time` or `unit`, which is also the field that names `key`.
@@ -39,10 +46,19 @@ def melted(table: Table, kind: str, key: str, values: str, kept: Sequence[str], 
         what = "a period, such as 2019, 2019Q4 or d_1" if kind == "time" else "left to be a series"
         message = f"`wide` finds no column to stack: no header is {what}. Check `wide.columns`, or remove it."
         raise InputError("nothing_to_melt", message, "wide")
+    totals = []
+    if kind == "unit" and len(stacked) > 2 and TOTAL.fullmatch(table.columns[stacked[-1]]):
+        totals.append(f"the last column, {quote(table.columns[stacked.pop()])},")
+    first = unmixed(table._source.load(0))
+    last = cell_text(first[-1].as_py())
+    if table.n_rows > 2 and TOTAL.fullmatch(last.strip()) and first.to_pylist().count(last) == 1:
+        totals.append(f"{table.describe_row(table.n_rows - 1)}, {quote(last)},")
+        table = keep_rows(table, np.arange(table.n_rows) < table.n_rows - 1)
     check_shape(table.n_rows * len(stacked), 1, limits)
     headers = [table.columns[position] for position in stacked]
     texts = [_SERIES_CODE.sub("", header) for header in headers] if kind == "time" else headers
-    return _Melted(table, stacked, texts, key, values)
+    notices = [Notice(code="total_left_out", message=f"Left out {total} as a total.") for total in totals]
+    return _Melted(table, stacked, texts, key, values), notices
 
 
 def find_header(table: Table, name: str) -> str | None:

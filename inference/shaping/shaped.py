@@ -44,15 +44,13 @@ class Shaped:
 
     Attributes:
         levels: The quantile levels of the models; empty without quantiles.
-        n_rows: Of the whole table, in long form.
-        left_out: How many of those are not in `table`, by reason.
+        left_out: How many rows of the whole table, in long form, are not in `table`, by reason.
     """
 
     spec: PanelSpec
     table: Table
     layout: Layout
     levels: list[float]
-    n_rows: int
     left_out: dict[str, int]
     warnings: list[Notice]
     _compared: Compared | None
@@ -99,14 +97,15 @@ class Shaped:
         return InputError("conflicting_values", message, field)
 
 
-def chosen_rows(inputs: Inputs, spec: PanelSpec) -> tuple[Table, int]:
-    """The long table's rows that meet `where`, and how many it has in all."""
+def chosen_rows(inputs: Inputs, spec: PanelSpec) -> Table:
+    """The long table's rows that meet `where`."""
+    return inputs.shared("filter", spec.where, lambda: filtered(_long(inputs, spec)[0], spec.where))
 
-    def long() -> Table:
-        return _melted(inputs.table, spec, spec.wide.values, inputs) if spec.wide else inputs.table
 
-    table = inputs.shared("melt", spec.wide, long)
-    return inputs.shared("filter", spec.where, lambda: filtered(table, spec.where)), table.n_rows
+def _long(inputs: Inputs, spec: PanelSpec) -> tuple[Table, list[Notice]]:
+    if (wide := spec.wide) is None:
+        return inputs.table, []
+    return inputs.shared("melt", wide, lambda: _melted(inputs.table, spec, wide.values, inputs))
 
 
 def shape(
@@ -122,17 +121,17 @@ def _shape(
 ) -> Shaped:
     forecasts = spec if isinstance(spec, ForecastLayout) else None
     _require_actuals_as_asked(inputs, forecasts)
-    table, n_rows = chosen_rows(inputs, spec)
+    (whole, warnings), table = _long(inputs, spec), chosen_rows(inputs, spec)
     models = forecasts and forecasts.models
     keys = [(name, key) for key in ("unit", "time") for name in columns_of(getattr(spec, key))]
     own = [(name, compared.field) for name in compared.names] if compared and not models else []
     for name, source in (*keys, *own, *columns):
         if source != "actual" or inputs.actuals is None:
             require_column(table, name, source)
-    left_out, warnings, rows, joined = {"where": n_rows - table.n_rows}, [], None, None
+    left_out, rows, joined = {"where": whole.n_rows - table.n_rows}, None, None
     if models and compared:
         rows = model_rows(table, models, compared.names, compared.field, spec.missing_codes, compared.level)
-        table, left_out, warnings = rows.table, left_out | rows.left_out, [*rows.warnings]
+        table, left_out, warnings = rows.table, left_out | rows.left_out, warnings + rows.warnings
     if forecasts and compared and inputs.actuals is not None:
         joined, notices = _join(inputs, forecasts, table, rows, compared)
         found = ~np.isnan(joined)
@@ -148,13 +147,13 @@ def _shape(
         cells = rows.series * math.prod(layout.shape) + cells
     n_repeats = table.n_rows - (count_distinct(cells, math.prod(shape)) if rows else layout.n_filled)
     if n_repeats:
-        warnings.append(_repeats_notice(table, spec, layout, cells, n_repeats))
+        warnings = [*warnings, _repeats_notice(table, spec, layout, cells, n_repeats)]
     grids = (_means if n_repeats else _placed)(cells, rows.values, shape) if rows else None
     levels = rows.levels if rows else []
-    return Shaped(spec, table, layout, levels, n_rows, left_out, warnings, compared, grids, joined)
+    return Shaped(spec, table, layout, levels, left_out, warnings, compared, grids, joined)
 
 
-def _melted(table: Table, spec: PanelSpec, values: str, inputs: Inputs) -> Table:
+def _melted(table: Table, spec: PanelSpec, values: str, inputs: Inputs) -> tuple[Table, list[Notice]]:
     """The headers go to the first column of `time`, or of `unit`, that the table lacks."""
     assert spec.wide is not None
     keys = columns_of(getattr(spec, spec.wide.columns))
@@ -182,7 +181,7 @@ def _join(
         actuals = inputs.actuals
         assert actuals is not None and spec.actual is not None
         if spec.wide and find_header(actuals, spec.actual) is None:
-            actuals = _melted(actuals, spec, spec.actual, inputs)
+            actuals, _ = _melted(actuals, spec, spec.actual, inputs)
         return Actuals(actuals, spec)
 
     typical = None

@@ -1,10 +1,12 @@
 """A suggested analysis as it takes shape, with a note on each choice made for the owner."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from inference.errors import InputError
 from inference.forecasts.naming import benchmark_first
 from inference.forecasts.specs import MOST_FORECASTS
 from inference.shaping.filters import filtered
@@ -42,7 +44,8 @@ class Draft:
 
     def keep_filled(self, column: str) -> None:
         """Set aside the rows without a forecast, as the analysis will."""
-        self.table = keep_rows(self.table, ~np.isnan(self.table.numbers(column, field=_FIELD)))
+        with suppress(InputError):  # the analysis will name the faulty cell, if its filter leaves that in
+            self.table = keep_rows(self.table, ~np.isnan(self.table.numbers(column, field=_FIELD)))
 
     def pick(
         self, column: str | None, merit: Callable[[str, Table], Any] | None = None, why: str = ""

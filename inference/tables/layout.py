@@ -17,7 +17,7 @@ from inference.tables.source import Origin, Source, mark_rows, source_of
 
 HEAD_ROWS = 200
 _MOST_FOOTNOTES = 20
-_TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|average|mean):?", re.IGNORECASE)
+TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|average|mean):?", re.IGNORECASE)
 _DIGITS = re.compile(r"\d+")
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[-\d.,/: eE+]*")
 
@@ -120,7 +120,7 @@ def _is_period(text: str) -> bool:
 
 def _ends_in_total(names: Cells) -> bool:
     """A unit may be called Total, but then it has as many rows as the others."""
-    if not _TOTAL.fullmatch(cell_text(names[-1].as_py()).strip()):
+    if not TOTAL.fullmatch(cell_text(names[-1].as_py()).strip()):
         return False
     return bool(pc.index(names, names[-1]).as_py() == len(names) - 1 and len(names.unique()) < len(names))
 

@@ -156,7 +156,7 @@ class TestWide:
 
     def table(self, headers, **others):
         return pd.DataFrame(
-            {"unit": list("abcd"), **others, **dict(zip(headers, noise(4, 12).T, strict=True))}
+            {"unit": list("pqrs"), **others, **dict(zip(headers, noise(4, 12).T, strict=True))}
         )
 
     @pytest.mark.parametrize(
@@ -181,6 +181,15 @@ class TestWide:
         table.loc[2, "2019Q2"] = "oops"
         assert "line 4 under '2019Q2'" in refused(as_file(table), **self.WIDE).message
         assert analyse(as_file(table), **self.WIDE, where={"time": {"from": 2020}}).panel.n_periods == 8
+
+    def test_a_last_row_or_column_of_totals_is_left_out(self):
+        table = self.table(QUARTERS).set_index("unit")
+        table.loc["Total"] = table.sum()
+        across = table.T.rename_axis("time").reset_index()
+        for wide, columns in ((table.reset_index(), "time"), (across, "unit")):
+            result = analyse(as_file(wide), wide={"columns": columns, "values": "d"})
+            assert result.tests[0].statistic == pytest.approx(run(TABLE).tests[0].statistic)
+            assert "'Total'" in warning(result, "total_left_out")
 
     def test_a_table_that_cannot_be_stacked_says_why(self):
         assert refused(TABLE, **self.WIDE).code == "same_column"

@@ -83,6 +83,10 @@ class TestModels:
         assert set(losses_of(result)) == {"a", "b"}
         assert "'note'" in warning(result, "columns_passed_over")
 
+    def test_all_does_not_pass_over_a_forecast_with_one_faulty_cell(self):
+        table = WIDE.assign(c=[*WIDE.a[:-1].astype(str), "#DIV/0!"])
+        assert "Column 'c', row 60" in refusal(table, GUIDED, actual="y", forecasts="all").message
+
     def test_ready_scores_may_be_negative(self):
         result = run(WIDE.assign(a=WIDE.a - 5), GUIDED, losses=["a", "b", "y"])
         assert losses_of(result) == pytest.approx(
