@@ -5,11 +5,14 @@ The names exported here are the public interface. The modules below it may chang
 
 from inference.analyses.epa import Epa, EpaResult
 from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
+from inference.analyses.epa_stability import EpaStability, EpaStabilityResult
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
+from inference.analyses.forecast_efficiency import ForecastEfficiency, ForecastEfficiencyResult
 from inference.analyses.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.analyses.group_regression import GroupRegression, GroupRegressionResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
+from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
 from inference.errors import InputError, LimitError
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.multiplicity import adjust_p_values
@@ -25,11 +28,15 @@ __all__ = [
     "EpaDiagnostics",
     "EpaDiagnosticsResult",
     "EpaResult",
+    "EpaStability",
+    "EpaStabilityResult",
     "EpaUnits",
     "EpaUnitsResult",
     "EpaUnknownClusters",
     "EpaUnknownClustersResult",
     "Estimate",
+    "ForecastEfficiency",
+    "ForecastEfficiencyResult",
     "ForecastEvaluation",
     "ForecastEvaluationResult",
     "Group",
@@ -42,6 +49,8 @@ __all__ = [
     "Interval",
     "LimitError",
     "Limits",
+    "ModelConfidenceSet",
+    "ModelConfidenceSetResult",
     "Notice",
     "PanelResult",
     "ReadOptions",

@@ -1,6 +1,7 @@
 """What the tests on groups found from the data hand to their analysis."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from inference.grouping import Grouping
 from inference.results import Estimate, HypothesisTest, Notice
@@ -8,10 +9,11 @@ from inference.results import Estimate, HypothesisTest, Notice
 
 @dataclass(frozen=True)
 class Findings:
-    """`estimates` holds each group's estimates by term."""
+    """`estimates` holds each group's estimates by term, and `group_fields` any more of its fields."""
 
     summary: str
     tests: list[HypothesisTest]
     grouping: Grouping
     estimates: list[dict[str, Estimate]]
     warnings: list[Notice]
+    group_fields: list[dict[str, Any]] | None = None

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import pandas as pd
 
 from inference.limits import Limits
+from inference.results import HypothesisTest
 from inference.tables import Table
 
 _T = TypeVar("_T")
@@ -14,11 +15,16 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class Inputs:
-    """The tables and the limits, with the shaping that the parts of a guided job can share."""
+    """The tables and the limits, with the shaping that the parts of a guided job can share.
+
+    Attributes:
+        overall: The overall test of the analysis's two forecasts, if an earlier part has made it.
+    """
 
     table: Table
     actuals: Table | None
     limits: Limits
+    overall: HypothesisTest | None = None
     _latest: dict[str, tuple[object, Any]] = field(default_factory=dict)
 
     @classmethod

@@ -9,11 +9,14 @@ from pydantic import Field, TypeAdapter
 
 from inference.analyses.epa import Epa, EpaResult
 from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
+from inference.analyses.epa_stability import EpaStability, EpaStabilityResult
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
+from inference.analyses.forecast_efficiency import ForecastEfficiency, ForecastEfficiencyResult
 from inference.analyses.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.analyses.group_regression import GroupRegression, GroupRegressionResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
+from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
 from inference.inputs import Inputs
 from inference.limits import DEFAULT_LIMITS, Limits
 from inference.progress import Progress, ignore_progress
@@ -26,7 +29,10 @@ Analysis = Annotated[
     | EpaDiagnostics
     | Heterogeneity
     | ForecastEvaluation
-    | GroupRegression,
+    | GroupRegression
+    | ModelConfidenceSet
+    | ForecastEfficiency
+    | EpaStability,
     Field(discriminator="type"),
 ]
 Result = Annotated[
@@ -36,7 +42,10 @@ Result = Annotated[
     | EpaDiagnosticsResult
     | HeterogeneityResult
     | ForecastEvaluationResult
-    | GroupRegressionResult,
+    | GroupRegressionResult
+    | ModelConfidenceSetResult
+    | ForecastEfficiencyResult
+    | EpaStabilityResult,
     Field(discriminator="type"),
 ]
 

@@ -5,7 +5,17 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Distribution = Literal[
-    "normal", "t", "chi_square", "F", "truncated_chi", "truncated_chi_mixture", "merged", "bonferroni"
+    "normal",
+    "t",
+    "chi_square",
+    "F",
+    "truncated_chi",
+    "truncated_chi_mixture",
+    "merged",
+    "bonferroni",
+    "rotation",
+    "bootstrap",
+    "simulated",
 ]
 
 
@@ -47,11 +57,11 @@ class HypothesisTest(Output):
     null: str
     """The null hypothesis in words."""
     statistic: float
-    """For `merged`, the generalised mean of the p-values; for `bonferroni`, the smallest of them."""
+    """For `merged`, the generalised mean of the p-values; for `bonferroni` and `rotation`, the smallest."""
     distribution: Distribution
     """What the statistic is compared with."""
     df: list[int]
-    """Degrees of freedom: two for F and the chi mixture, one for t, chi-square and truncated chi."""
+    """Degrees of freedom: two for F and the chi mixture, one for the others; a rotation's cosines."""
     p_value: float = Field(ge=0, le=1)
     reject: bool
     """Whether the p-value, adjusted where `adjusted_p_value` is given, is at most `alpha`."""
@@ -65,6 +75,8 @@ class HypothesisTest(Output):
     """Where the search for the set stopped, as the rest cannot move the p-value; `null` if it is whole."""
     estimate: Estimate | None = None
     """The quantity under test, where the null has a single restriction."""
+    simulation_error: float | None = None
+    """The standard error of a p-value that comes from random draws."""
     note: str | None = None
 
 
@@ -79,6 +91,10 @@ class Group(Output):
     """By term."""
     time_path: dict[str, float] | None = None
     """Grouped fixed effects: the group's intercept in each period."""
+    at_least: int | None = None
+    """Rotation: so many units truly favour the side of its mean. All bounds hold at once, at 1 - alpha."""
+    significant_units: list[str] | None = None
+    """Rotation: those of them that can be named, the clearest first."""
 
 
 class Notice(Output):
@@ -86,6 +102,8 @@ class Notice(Output):
 
     code: str
     message: str
+    about: str | None = None
+    """In `forecast_evaluation`: the topic of the finding that it concerns."""
 
 
 class PanelFacts(Output):
@@ -126,6 +144,8 @@ class Series(Output):
     """Evenly spread periods, the last one included."""
     cumulative: dict[str, list[float]] = {}
     """By group label (`all` without groups), the mean loss differential summed up to each of `periods`."""
+    fluctuation: dict[str, float] | None = None
+    """`epa_stability`: each window's statistic by its last period. Above zero, the second leads."""
 
 
 class PanelResult(Output):

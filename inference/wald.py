@@ -105,13 +105,22 @@ class Wald:
         interval = Interval(low=value + quantile * error, high=value - quantile * error)
         return Estimate(value=value, std_error=error, p_value=self.p_value(side), interval=interval)
 
+    def naive_estimate(self, alpha: float) -> Estimate:
+        """Report a single quantity without the p-value and interval that only known groups would justify."""
+        ordinary = self.estimate(alpha)
+        return Estimate(value=ordinary.value, std_error=ordinary.std_error, naive_interval=ordinary.interval)
+
     def restricted(self, rows: Floats, target: Floats | float = 0.0) -> "Wald":
         """The Wald quantities of the null `rows` y = `target`."""
         return Wald(rows @ self.value - target, rows @ self.covariance @ rows.T, self.dof)
 
     def element(self, index: int) -> "Wald":
         """The Wald quantities of one element of y."""
-        only = slice(index, index + 1)
+        return self.block(index, 1)
+
+    def block(self, index: int, size: int) -> "Wald":
+        """Those of one of the runs of `size` elements that y is made of."""
+        only = slice(index * size, (index + 1) * size)
         return Wald(self.value[only], self.covariance[only, only], self.dof)
 
 

@@ -44,3 +44,8 @@ def sizes_text(sizes: Sequence[int]) -> str:
     if len(sizes) > 6:
         return f"{min(sizes):,} to {max(sizes):,} units"
     return f"{listed([f'{size:,}' for size in sizes], 6)} units"
+
+
+def share_text(share: float) -> str:
+    """Return '63%', with a decimal where rounding would make it pass for a half, for all or for nothing."""
+    return f"{share:.1%}" if round(share, 2) in (0, 0.5, 1) and share not in (0, 0.5, 1) else f"{share:.0%}"

@@ -111,6 +111,9 @@ def submit(
         str | None, typer.Option(envvar="PANELINFER_API_KEY", help="The service's key.")
     ] = None,
     report: Annotated[Path | None, typer.Option(dir_okay=False, help="Write an HTML report here.")] = None,
+    scorecard: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Write the ranking as CSV here.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole job as JSON.")] = False,
     sheet: Annotated[str | None, typer.Option(help="A name or position.", rich_help_panel=_READING)] = None,
     delimiter: Annotated[
@@ -140,6 +143,7 @@ def submit(
             url=url,
             api_key=api_key,
             report=report,
+            scorecard=scorecard,
             as_json=as_json,
         )
     )

@@ -58,8 +58,9 @@ class Client:
             raise
         return job
 
-    def report(self, job_id: str) -> bytes:
-        return self._once("GET", f"/v1/jobs/{job_id}/report").content
+    def export(self, job_id: str, name: str) -> bytes:
+        """The job's `report`, or one of its tables."""
+        return self._once("GET", f"/v1/jobs/{job_id}/{name}").content
 
     def _patiently(self, method: str, path: str, **request: Any) -> Any:
         """For requests that are safe to repeat: waits out a restart of the service."""

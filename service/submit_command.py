@@ -24,14 +24,17 @@ class Order:
     url: str | None
     api_key: str | None
     report: Path | None
+    scorecard: Path | None
     as_json: bool
 
 
 def submit(order: Order) -> None:
     """Raises ClientError unless the job succeeds."""
     analysis = _read_analysis(order.analysis) if order.analysis else None
-    if order.report and not order.report.parent.is_dir():
-        raise ClientError(f"There is no directory {order.report.parent} for the report.")
+    exports = {"report": order.report, "scorecard.csv": order.scorecard}
+    for name, path in exports.items():
+        if path and not path.parent.is_dir():
+            raise ClientError(f"There is no directory {path.parent} for the {name.removesuffix('.csv')}.")
     messages = Console(stderr=True)
     with ExitStack() as cleanup:
         url, api_key, keep_alive = order.url, order.api_key, None
@@ -56,9 +59,10 @@ def submit(order: Order) -> None:
             job = client.submit({name: dataset["id"] for name, dataset in datasets.items()}, analysis)
         job = _wait(client, job, messages, keep_alive)
         _show(job, as_json=order.as_json)
-        if order.report:
-            order.report.write_bytes(client.report(job["id"]))
-            messages.print(plain(f"The report is in {order.report}.", "dim"))
+        for name, path in exports.items():
+            if path:
+                path.write_bytes(client.export(job["id"], name))
+                messages.print(plain(f"The {name.removesuffix('.csv')} is in {path}.", "dim"))
 
 
 def _read_analysis(path: Path) -> object:

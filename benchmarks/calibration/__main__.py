@@ -5,17 +5,24 @@ from benchmarks.calibration import (
     origins,
     panel_epa,
     patton_weller,
+    real_panels,
+    review,
+    rotation,
     unbalanced,
     unknown_clusters,
 )
 from benchmarks.calibration.harness import main
 
 if __name__ == "__main__":
-    main(
-        origins.write,
-        unbalanced.write,
-        panel_epa.write,
-        unknown_clusters.write,
-        latent_groups.write,
-        patton_weller.write,
+    studies = (
+        real_panels,
+        rotation,
+        review,
+        origins,
+        unbalanced,
+        panel_epa,
+        unknown_clusters,
+        latent_groups,
+        patton_weller,
     )
+    main(*(study.write for study in studies))

@@ -4,14 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, Self
 
-import numpy as np
 from pydantic import model_validator
 
-from inference.errors import InputError
 from inference.forecasts.by_step import step_tests
 from inference.forecasts.cluster_t import cluster_t
 from inference.forecasts.differentials import Differentials, build_differentials
-from inference.forecasts.known_groups import equal_accuracy_null, group_estimates
+from inference.forecasts.fragility import power_notices, skew_notices
+from inference.forecasts.known_groups import (
+    equal_accuracy_null,
+    group_estimates,
+    reported_overall,
+    require_observations,
+)
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import (
     GroupVerdict,
@@ -59,12 +63,15 @@ class Epa(ForecastSpec):
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaResult"]:
         data = build_differentials(inputs, self)
         panel, overall, clustered = data.panel, data.overall, None
-        asked, spec = self.variance or default_variance(data), self.model_copy(update=data.scored.settings)
+        asked, spec = (
+            self.variance or default_variance(data.scored),
+            self.model_copy(update=data.scored.settings),
+        )
         over_time = not isinstance(asked, AcrossUnits)
         if self.clusters is not None:
             clustered = data.grouped(panel.clusters(self.clusters))
             if over_time:
-                _require_observations(data, clustered)
+                require_observations(panel, clustered)
         n_means = (clustered or overall).grouping.n_groups * len(data.terms)
         contrasts = clustered.series if clustered else None
         variance = settle(asked, overall, n_means, spec._horizon_used, contrasts=contrasts)
@@ -107,7 +114,7 @@ def _compute(
 
     side, signed = _SIDES[spec.alternative], not isinstance(variance, Cosine)
     mean, null = estimate(data.overall, 1, None), _null(data, side, "on average over all units")
-    tests = [mean.test("overall", null, spec.alpha, side=side, signed=signed)]
+    tests = [reported_overall(data, mean.test("overall", null, spec.alpha, side=side, signed=signed))]
     summary = overall_sentence(data, spec, tests[0], float(mean.value[0]), side)
     unconditional = replace(data, values=data.values[:, :1], terms=data.terms[:1])
     null = _null(unconditional, side, "on average over all units")
@@ -129,8 +136,13 @@ def _compute(
     elif by_step:
         summary = f"{summary} {steps_sentence(data, by_step)}"
     shown = clustered or data.overall
+    overall = next(test for test in tests if test.name == "overall")
+    fragile = [
+        *skew_notices(data, variance, shown.grouping),
+        *power_notices(data, variance, overall, spec.alpha),
+    ]
     return EpaResult(
-        **reported(data, summary, _warnings(spec, variance, data, shown)),
+        **reported(data, summary, [*_warnings(spec, variance, data, shown), *fragile]),
         tests=tests,
         groups=groups,
         by_step=by_step,
@@ -154,25 +166,13 @@ def _null(data: Differentials, side: Side, place: str) -> str:
     if side == "both":
         return equal_accuracy_null(data, place)
     claimed, other = (data.second, data.first) if side == "above" else (data.first, data.second)
-    return f"{claimed} is no more accurate than {other} {place}"
-
-
-def _require_observations(data: Differentials, clustered: GroupedValues) -> None:
-    if (empty := np.isnan(clustered.series[:, 0])).any():
-        group, period = np.argwhere(empty)[0]
-        raise InputError(
-            "empty_cluster_period",
-            f"No unit of cluster '{clustered.grouping.names[group]}' is observed in period "
-            f"{data.panel.periods[period]}, and the test needs each cluster's mean in each period. Narrow "
-            "`periods`, or join the cluster to another.",
-            "missing",
-        )
+    return f"{claimed} {data.words.is_no_better_than} {other} {place}"
 
 
 def _warnings(spec: Epa, variance: MeanVariance, data: Differentials, sample: GroupedValues) -> list[Notice]:
     n_means = sample.grouping.n_groups * len(data.terms)
     notices = [
-        *origin_notices(data, variance),
+        *origin_notices(data.scored, variance),
         *variance_warnings(variance, data.panel.n_periods, n_means, max(spec._horizon_used, data.overlap)),
         *persistence_warnings(variance, sample.series),
     ]

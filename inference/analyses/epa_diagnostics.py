@@ -12,6 +12,7 @@ from inference.diagnostics.dependence import LEAST_PERIODS, dependence_tests, re
 from inference.diagnostics.guideline import Guideline, follow_guideline
 from inference.errors import InputError
 from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.fragility import skew_notices
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices
@@ -107,7 +108,11 @@ def _compute(spec: EpaDiagnostics, data: Differentials, progress: Progress) -> E
         _guideline_sentence(guideline, data),
     )
     return EpaDiagnosticsResult(
-        **reported(data, " ".join(sentences), _warnings(spec, data, factors, serial)),
+        **reported(
+            data,
+            " ".join(sentences),
+            [*_warnings(spec, data, factors, serial), *skew_notices(data, Cosine())],
+        ),
         tests=[*tests, serial] if serial else tests,
         dependence_found=dependent,
         autocorrelation_found=autocorrelated,
@@ -173,8 +178,8 @@ def _guideline_sentence(guideline: Guideline, data: Differentials) -> str:
     name = "Driscoll-Kraay" if variance.estimator == "driscoll_kraay" else "independent"
     return (
         f"The guideline therefore picks the {name} variance with {counted(variance.lags or 0, 'lag')}, which "
-        f"gives {p_text(guideline.test.p_value)} for equal accuracy of {data.first} and {data.second}; "
-        f"the default cosine test gives {p_text(guideline.default_test.p_value)}."
+        f"gives {p_text(guideline.test.p_value)} for the null that {data.first} and {data.second} "
+        f"{data.words.are_equal}; the default cosine test gives {p_text(guideline.default_test.p_value)}."
     )
 
 
@@ -203,4 +208,4 @@ def _warnings(
             "then look like a factor of their own."
         )
     notices = [Notice(code=code, message=message) for code, message in messages.items()]
-    return [*origin_notices(data, DriscollKraay()), *notices]
+    return [*origin_notices(data.scored, DriscollKraay()), *notices]

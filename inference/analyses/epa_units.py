@@ -7,8 +7,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from inference.errors import InputError
-from inference.forecasts.diebold_mariano import UnitVariance, joint_means, settle_for_units, unit_means
+from inference.forecasts.diebold_mariano import (
+    UnitVariance,
+    joint_means,
+    no_less_than_sign_tests,
+    settle_for_units,
+    unit_means,
+)
 from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.fragility import unit_persistence_notices, unit_skew_notices
 from inference.forecasts.known_groups import equal_accuracy_null
 from inference.forecasts.losses import loss_text
 from inference.forecasts.specs import ForecastSpec
@@ -17,7 +24,7 @@ from inference.forecasts.variance_choice import origin_notices, within_overlap
 from inference.inputs import Inputs
 from inference.multiplicity import adjust_p_values, bonferroni_test, independent_test
 from inference.progress import Progress, part_of
-from inference.results import Distribution, ForecastResult, HypothesisTest, Interval, Notice, Output
+from inference.results import Distribution, Estimate, ForecastResult, HypothesisTest, Interval, Notice, Output
 from inference.specs import by_name_too
 from inference.variance.blocks import unit_blocks
 from inference.variance.cautions import overlap_warnings, persistence_warnings
@@ -99,14 +106,18 @@ def _compute(
 ) -> EpaUnitsResult:
     means = unit_means(variance, data.overall, part_of(progress, 0, 3))
     p_values = _p_values(means, data, part_of(progress, 1, 3))
+    if data.on_wins and not data.conditional:
+        p_values = no_less_than_sign_tests(p_values, data.values[:, 0], max(spec._horizon_used, data.overlap))
     rows = _rows(data, means, p_values, spec.alpha, part_of(progress, 2, 3))
     null = equal_accuracy_null(data, "in every unit")
     joint = _joint_test(variance, data, p_values, null, spec.alpha)
     fallback = bonferroni_test("joint_bonferroni", null, list(p_values.values()), spec.alpha)
+    values = data.values if data.panel.complete else filled_by_unit(data.values)
     warnings = [
-        *origin_notices(data, variance),
+        *origin_notices(data.scored, variance),
+        *unit_skew_notices(data, "units"),
         *_warnings(variance, max(spec._horizon_used, data.overlap), rows, joint),
-        *persistence_warnings(variance, data.values if data.panel.complete else filled_by_unit(data.values)),
+        *(persistence_warnings(variance, values) or unit_persistence_notices(data, variance)),
     ]
     return EpaUnitsResult(
         **reported(data, _summary(spec, data, rows, joint), warnings),
@@ -151,17 +162,17 @@ def _rows(
         unit, own = data.panel.units[position], means[position]
         if position not in p_values:
             return UnitTest(unit=unit, mean=own.value[0])
-        test = own.test(unit, "", alpha)
-        estimate = test.estimate or own.element(0).estimate(alpha)
+        test = own.test(unit, "", alpha) if own.covariance.any() and data.varies[position] else None
+        estimate = own.element(0).estimate(alpha) if test else Estimate(value=own.value[0])
         return UnitTest(
             unit=unit,
             mean=estimate.value,
             std_error=estimate.std_error,
             interval=estimate.interval,
-            statistic=test.statistic,
-            distribution=test.distribution,
-            df=test.df,
-            p_value=test.p_value,
+            statistic=test.statistic if test else None,
+            distribution=test.distribution if test else None,
+            df=test.df if test else None,
+            p_value=p_values[position],
             adjusted_p_value=holm[position],
             benjamini_hochberg_p_value=false_discovery[position],
             reject=holm[position] <= alpha,
@@ -183,9 +194,9 @@ def _joint_test(
 
 def _summary(spec: EpaUnits, data: Differentials, rows: list[UnitTest], joint: HypothesisTest | None) -> str:
     below, above = sum(row.mean < 0 for row in rows), sum(row.mean > 0 for row in rows)
+    lead = "won more often" if data.on_wins else f"had the lower average {loss_text(spec._loss_used)}"
     first = (
-        f"Of {counted(len(rows), 'unit')}, {data.first} had the lower average {loss_text(spec._loss_used)} "
-        f"in {below:,} and {data.second} in {above:,}."
+        f"Of {counted(len(rows), 'unit')}, {data.first} {lead} in {below:,} and {data.second} in {above:,}."
     )
     level = level_text(spec.alpha).capitalize()
     sentences = [
@@ -207,7 +218,8 @@ def _findings(data: Differentials, rows: list[UnitTest]) -> str:
     if data.conditional:
         return f"the difference is significantly predictable in {quoted([row.unit for row in sure])}"
     return ", and ".join(
-        f"{name} is significantly better in {quoted(units)}"
+        f"{name} {'wins significantly more often' if data.on_wins else 'is significantly better'} in "
+        f"{quoted(units)}"
         for name in (data.first, data.second)
         if (units := [row.unit for row in sure if data.favoured(row.mean) == name])
     )

@@ -8,16 +8,26 @@ from pydantic import Field, model_validator
 from inference.clustering.notices import small_group_notices
 from inference.clustering.specs import DEFAULT_STARTS, GroupCount, GroupRange, StartCount, group_counts
 from inference.errors import InputError
+from inference.findings import Findings
 from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.fragility import power_notices, skew_notices, unit_skew_notices
 from inference.forecasts.origins import origins_text
+from inference.forecasts.rotation_tests import (
+    DEFAULT_DRAWS,
+    MOST_DRAWS,
+    require_distinct_means,
+    rotation_findings,
+)
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.spells import filled, with_long_enough_spells
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, outruns_overlap, within_overlap
 from inference.inputs import Inputs
+from inference.limits import Limits
 from inference.panels.split import Split, SplitSpec, split_periods
 from inference.progress import Progress
-from inference.results import ForecastResult
+from inference.resampling.coefficients import Coefficients
+from inference.results import ForecastResult, Notice
 from inference.selective.cosine_terms import with_selective_terms
 from inference.specs import by_name_too
 from inference.variance.cautions import overlap_warnings, persistence_warnings
@@ -32,14 +42,16 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
     """Tests of equal predictive ability in groups that k-means finds from the units' mean differentials."""
 
     type: Literal["epa_unknown_clusters"] = "epa_unknown_clusters"
-    method: Literal["selective", "split"] = "selective"
-    """`selective` corrects for searching all periods. `split` searches early periods and tests late ones."""
+    method: Literal["selective", "split", "rotation"] = "selective"
+    """How to allow for the search: by conditioning on it, on later periods, or by repeating it on noise."""
     groups: GroupCount | GroupRange = GroupRange()
     """The number of groups, or the most that may be chosen."""
     group_choice: Literal["criterion", "bonferroni"] = "criterion"
     """How a range of `groups` is settled. `bonferroni`, for `split` only, tests every number in it."""
     starts: StartCount = DEFAULT_STARTS
-    """Random starts of k-means."""
+    """Random starts of k-means. `rotation` finds the exact optimum, and needs none."""
+    draws: int | None = Field(default=None, ge=19, le=MOST_DRAWS)
+    """For `rotation`; 1,999 by default."""
     variant: Literal["default", "published"] = "default"
     """`published` follows the paper's selective test, for replication only."""
     variance: Annotated[_Variance, by_name_too(_Variance)] | None = None
@@ -47,13 +59,17 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
 
     @model_validator(mode="after")
     def _fields_suit_method(self) -> Self:
-        if self.method == "selective":
+        if self.method != "split":
             if any(value is not None for value in (self.fraction, self.split_at, self.gap)):
                 raise ValueError('`fraction`, `split_at` and `gap` need `method: "split"`')
             if self.group_choice == "bonferroni":
                 raise ValueError('`group_choice: "bonferroni"` needs `method: "split"`')
-        elif self.variant == "published":
+        if self.method != "selective" and self.variant == "published":
             raise ValueError("`variant` applies to the selective method only; leave it out")
+        if self.method != "rotation" and self.draws is not None:
+            raise ValueError('`draws` needs `method: "rotation"`')
+        if self.method == "rotation" and (self.instruments or isinstance(self.variance, Independent)):
+            raise ValueError("the rotation test takes no `instruments`, and only the cosine variance")
         if self.variance is None and self._has_target_periods:
             self._fill(variance=Cosine())
         return self
@@ -63,6 +79,8 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
         if self.variance is None and data.few_origins:
             raise _few_origins_error(data)
         spec = self.model_copy(update=data.scored.settings)
+        if self.method == "rotation":
+            return _prepare_rotation(spec, data, inputs.limits)
         gap = max(spec._horizon_used, data.overlap)
         split = split_periods(data.panel, self, default_gap=gap) if self.method == "split" else None
         data = with_long_enough_spells(data, split)
@@ -93,6 +111,30 @@ def _few_origins_error(data: Differentials) -> InputError:
         "Send forecasts from more origins. Naming a `variance` runs the search all the same."
     )
     return InputError("few_origins", message, "origin")
+
+
+def _prepare_rotation(
+    spec: EpaUnknownClusters, data: Differentials, limits: Limits
+) -> Callable[[Progress], EpaUnknownClustersResult]:
+    """Too few units for two groups are one group, unless a number of groups was asked for."""
+    n_units, asked, draws = data.panel.n_units, spec.variance or Cosine(), spec.draws or DEFAULT_DRAWS
+    counts = range(1, 2)
+    if n_units > 2 or isinstance(spec.groups, int):
+        counts = group_counts(spec.groups, 1, n_units, limits)
+    if isinstance(spec.groups, int):
+        require_distinct_means(data, spec.groups)
+    settle(asked, data.overall, 1, spec._horizon_used)
+
+    def compute(progress: Progress) -> EpaUnknownClustersResult:
+        assert isinstance(asked, Cosine)
+        coefficients = Coefficients.of(data.values[:, 0])
+        variance = Cosine(terms=asked.terms or coefficients.default_terms())
+        variance = within_overlap(variance, asked, data.panel.n_periods, data.overlap, 1)
+        settings = spec.model_copy(update={"variance": variance, "draws": draws})
+        findings = rotation_findings(data, settings, coefficients, variance, counts, draws, progress)
+        return _result(settings, data, findings, [*origin_notices(data.scored, variance), *findings.warnings])
+
+    return compute
 
 
 def _settle(
@@ -133,21 +175,34 @@ def _compute(
         findings = split_findings(
             data, spec, search, variance, split, progress, bonferroni=spec.group_choice == "bonferroni"
         )
-    grouping = findings.grouping
-    series = grouping.means(data.values)
-    tested = series[:, :, split.late if split else slice(None)]
+    tested = findings.grouping.means(data.values)[:, :, split.late if split else slice(None)]
     warnings = [
-        *origin_notices(data, variance, tested.shape[2]),
-        *small_group_notices(grouping, data.panel.units),
+        *origin_notices(data.scored, variance, tested.shape[2]),
+        *small_group_notices(findings.grouping, data.panel.units),
         *findings.warnings,
         *overlap_warnings(variance, max(spec._horizon_used, data.overlap)),
         *persistence_warnings(variance, tested),
     ]
+    return _result(spec, observed, findings, warnings)
+
+
+def _result(
+    spec: EpaUnknownClusters, data: Differentials, findings: Findings, warnings: list[Notice]
+) -> EpaUnknownClustersResult:
+    grouping, variance = findings.grouping, spec.variance or Cosine()
+    groups = grouping.describe(data.panel.units, findings.estimates)
+    if findings.group_fields:
+        groups = [
+            group.model_copy(update=more) for group, more in zip(groups, findings.group_fields, strict=True)
+        ]
+    warnings += unit_skew_notices(data, spec.method) or skew_notices(data, variance)
+    if not findings.tests[0].reject and spec.method != "split":
+        warnings += power_notices(data, variance, findings.tests[1], spec.alpha)
     return EpaUnknownClustersResult(
-        **reported(observed, findings.summary, warnings),
+        **reported(data, findings.summary, warnings),
         tests=findings.tests,
-        groups=grouping.describe(data.panel.units, findings.estimates),
+        groups=groups,
         settings=spec,
         provenance=data.panel.provenance(),
-        series=observed.series(grouping, observed.grouped(grouping).series),
+        series=data.series(grouping, data.grouped(grouping).series),
     )

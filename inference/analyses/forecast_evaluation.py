@@ -1,74 +1,74 @@
-"""Which of several forecasts do better than a benchmark, and where? One job that picks the tests."""
+"""A whole review of several forecasts in one job: which is best, where, when, and whether any is biased."""
 
-from collections import defaultdict
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, Self
 
+from pydantic import Field, model_validator
+
+from inference.analyses.forecast_efficiency import ForecastEfficiencyResult
+from inference.analyses.model_confidence_set import ModelConfidenceSetResult
 from inference.errors import InputError
-from inference.evaluation.comparisons import Comparison, Part, plan_comparison, prepare_comparisons
-from inference.evaluation.ranking import Losses, Rank
-from inference.evaluation.summary import evaluation_summary, summary_without_verdict
-from inference.forecasts.by_step import adjusted_steps
+from inference.evaluation.cautions import in_brief, review_warnings
+from inference.evaluation.comparisons import Comparison, plan_comparison, prepare_comparisons
+from inference.evaluation.findings import Finding, findings_of
+from inference.evaluation.parts import PARTS, Part, Skipped
+from inference.evaluation.review import Review, best_set, efficiency
 from inference.forecasts.naming import named_forecasts
+from inference.forecasts.ranking import Losses, Rank
 from inference.forecasts.scored import score
 from inference.forecasts.specs import ManyForecastsSpec
 from inference.forecasts.summaries import shares_origins
+from inference.grouping import Grouping
 from inference.inputs import Inputs
-from inference.panels.panel import Panel
-from inference.progress import Progress
-from inference.results import ForecastResult, Notice, PanelFacts, PanelResult, StepTest
+from inference.progress import Progress, part_of
+from inference.results import ForecastResult, Notice, StepTest
 from inference.specs import Column
-from inference.wording import quoted
-
-_SHARED_WARNINGS = ("few_origins", "overlap_understated")
 
 
 class ForecastEvaluation(ManyForecastsSpec):
-    """Ranks forecasts, and compares each with a benchmark: overall, in known clusters and in found ones."""
+    """Ranks forecasts, finds those tied for best, and compares each with a benchmark."""
 
     type: Literal["forecast_evaluation"] = "forecast_evaluation"
     clusters: Column | None = None
     """The column with each unit's cluster, which must not have been chosen by looking at the losses."""
+    parts: list[Part] | None = Field(default=None, max_length=20)
+    """What to run besides the ranking and `overall`, which always do. By default everything."""
+
+    @model_validator(mode="after")
+    def _clusters_are_named(self) -> Self:
+        if self.clusters is None and "known_clusters" in (self.parts or []):
+            raise ValueError("the part `known_clusters` needs `clusters`, the column that names them")
+        return self
 
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ForecastEvaluationResult"]:
         names, notices = named_forecasts(inputs, self)
-        benchmark, *rivals = names
-        spec = self.model_copy(update={self._form: names, "benchmark": benchmark})
+        asked = {"overall", *(PARTS if self.parts is None else self.parts)}
+        parts = [part for part in PARTS if part in asked and (self.clusters or part != "known_clusters")]
+        spec = self.model_copy(update={self._form: names, "benchmark": names[0], "parts": parts})
         scored = score(inputs, spec, with_instruments=False)
-        panel, spec = scored.panel, spec.model_copy(update=scored.settings)
-        clusters = None if self.clusters is None else panel.clusters(self.clusters)
-        losses = Losses(scored)
-        shared = spec.model_dump(exclude={"type", "clusters", "benchmark"})
+        spec = spec.model_copy(update=scored.settings)
+        clusters = None if self.clusters is None else scored.panel.clusters(self.clusters)
+        losses = Losses(scored, by_unit=scored.few_origins)
+        shared = spec.model_dump(exclude={"type", "clusters", "benchmark", "parts"})
         plans = {
-            rival: plan_comparison(shared | {self._form: [benchmark, rival]}, self.clusters)
-            for rival in rivals
+            rival: plan_comparison(
+                shared | {self._form: [names[0], rival]}, self.clusters, parts, len(names) - 1
+            )
+            for rival in names[1:]
         }
         compare = prepare_comparisons(plans, inputs, self.alpha)
 
         def compute(progress: Progress) -> ForecastEvaluationResult:
-            comparisons, ranking = compare(progress), losses.ranking()
-            tests = [test for comparison in comparisons if (test := comparison.test_of("overall"))]
-            if not tests:
-                raise InputError(comparisons[0].skipped[0].code, comparisons[0].skipped[0].reason)
-            warnings = [*losses.warnings(), *notices, *_warnings(panel, comparisons)]
-            if shares_origins(warnings):
-                summary = summary_without_verdict(benchmark, spec.loss, ranking)
-            else:
-                summary = evaluation_summary(benchmark, spec.loss, ranking, comparisons, self.alpha)
-            steps = [row for item in comparisons for row in (item.overall and item.overall.by_step) or []]
-            return ForecastEvaluationResult(
-                summary=panel.with_losses_noted(summary),
-                tests=tests,
-                ranking=ranking,
-                comparisons=comparisons,
-                by_step=adjusted_steps(steps, self.alpha) or None,
-                coverage=scored.coverage(),
-                settings=spec,
-                warnings=warnings,
-                panel=panel.facts,
-                provenance=panel.provenance(clusters),
-                series=losses.series(),
+            skipped: list[Skipped] = []
+            comparisons, found, biases = compare(part_of(progress, 0, 10, 8)), None, {}
+            if "confidence_set" in parts:
+                found = best_set(shared, inputs, part_of(progress, 8, 10), skipped)
+            if "efficiency" in parts:
+                biases = efficiency(scored, shared, inputs, part_of(progress, 9, 10), skipped)
+            review = Review(
+                scored, found.ranking if found else losses.ranking(), comparisons, found, biases, skipped
             )
+            return _result(spec, review, losses, clusters, notices)
 
         return compute
 
@@ -82,45 +82,47 @@ class ForecastEvaluationResult(ForecastResult):
     type: Literal["forecast_evaluation"] = "forecast_evaluation"
     settings: ForecastEvaluation
     """The request with every default filled in. Submitting it again gives the same numbers."""
+    findings: list[Finding] = Field(default_factory=list)
+    """The sentences of `summary`, by topic."""
     ranking: list[Rank]
     """Best first."""
     comparisons: list[Comparison]
     """One for each rival, in the order given."""
+    confidence_set: ModelConfidenceSetResult | None = None
+    """At twice `alpha`, with every pair."""
+    efficiency: list[ForecastEfficiencyResult] | None = None
+    """One for each forecast, in the order given, with each test Holm-adjusted across them."""
     by_step: list[StepTest] | None = None
     """With `origin` and several steps: each rival's `overall` test at each, adjusted for all of them."""
+    skipped: list[Skipped] = Field(default_factory=list)
+    """Why `confidence_set` or `efficiency` is absent."""
 
 
-def _warnings(panel: Panel, comparisons: list[Comparison]) -> list[Notice]:
-    skipped: defaultdict[tuple[Part, str], list[str]] = defaultdict(list)
-    for comparison in comparisons:
-        for item in comparison.skipped:
-            skipped[item.part, item.reason].append(comparison.rival)
-    notices = [
-        Notice(code="part_skipped", message=f"`{part}` was skipped for {quoted(rivals)}. {reason}")
-        for (part, reason), rivals in skipped.items()
-    ]
-    own = (notice for item in comparisons if item.overall for notice in item.overall.warnings)
-    notices[:0] = {notice.code: notice for notice in own if notice.code in _SHARED_WARNINGS}.values()
-    if persistent := [item.rival for item in comparisons if item.overall and _is_persistent(item.overall)]:
-        message = (
-            f"For {quoted(persistent)} the differential is strongly autocorrelated for so short a panel, "
-            "so the p-values may be too small."
-        )
-        notices.append(Notice(code="strong_autocorrelation", message=message))
-    if others := [item.rival for item in comparisons if item.overall and _differs(item.overall.panel, panel)]:
-        message = (
-            f"The comparisons with {quoted(others)} do not use the same cells as the ranking, which takes "
-            "all in which every forecast has a value. Each comparison's `panel` says what it used."
-        )
-        notices.append(Notice(code="samples_differ", message=message))
-    return notices
-
-
-def _is_persistent(result: PanelResult) -> bool:
-    return any(notice.code == "strong_autocorrelation" for notice in result.warnings)
-
-
-def _differs(used: PanelFacts, panel: Panel) -> bool:
-    if (used.n_units, used.n_periods, used.n_steps) != (panel.n_units, panel.n_periods, panel.facts.n_steps):
-        return True
-    return not panel.complete and used.missing_cells != panel.missing_cells
+def _result(
+    spec: ForecastEvaluation, review: Review, losses: Losses, clusters: Grouping | None, notices: list[Notice]
+) -> ForecastEvaluationResult:
+    panel, comparisons = review.scored.panel, review.comparisons
+    tests = [test for comparison in comparisons if (test := comparison.test_of("overall"))]
+    if not tests:
+        raise InputError(comparisons[0].skipped[0].code, comparisons[0].skipped[0].reason)
+    given = [*losses.warnings(), *notices]
+    findings = findings_of(review, with_verdicts=not shares_origins(given))
+    warnings = review_warnings(review, given, findings)
+    findings += filter(None, [in_brief(warnings, panel)])
+    return ForecastEvaluationResult(
+        summary=" ".join(finding.text for finding in findings),
+        findings=findings,
+        tests=tests,
+        ranking=review.ranking,
+        comparisons=comparisons,
+        confidence_set=review.best_set,
+        efficiency=list(review.efficiency.values()) or None,
+        by_step=review.by_step or None,
+        skipped=review.skipped,
+        coverage=review.scored.coverage(),
+        settings=spec,
+        warnings=warnings,
+        panel=panel.facts,
+        provenance=panel.provenance(clusters),
+        series=losses.series(),
+    )

@@ -1,14 +1,12 @@
 """The information criterion that chooses the number of groups in panel k-means."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from inference.arrays import Floats
 from inference.clustering import kernels
-
-_PENALTY = 3
+from inference.clustering.specs import group_penalty
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,7 @@ class Criterion:
         return Curve(np.stack([self.within, flat, flat]), self._penalty(n_units, n_groups))
 
     def _penalty(self, n_units: int, n_groups: int) -> float:
-        n_cells = n_units * self.n_periods
-        return _PENALTY * n_groups * len(self.within) * math.log(n_cells) / n_cells
+        return group_penalty(n_units * self.n_periods, n_groups * len(self.within))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """How a request asks for groups."""
 
+import math
 from typing import Annotated
 
 from pydantic import Field
@@ -12,6 +13,7 @@ GroupCount = Annotated[int, Field(ge=2, le=1_000_000)]
 StartCount = Annotated[int, Field(ge=1, le=1_000_000_000)]
 
 DEFAULT_STARTS = 100
+_PENALTY = 3
 
 
 class GroupRange(Spec):
@@ -42,3 +44,8 @@ def group_counts(groups: int | GroupRange, starts: int, n_units: int, limits: Li
             "groups",
         )
     return range(least, min(most, n_units - 1) + 1)
+
+
+def group_penalty(n_cells: int, n_means: int) -> float:
+    """What the criterion that chooses among a range of groups charges for their means."""
+    return _PENALTY * n_means * math.log(n_cells) / n_cells

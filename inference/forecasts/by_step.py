@@ -5,9 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from inference.arrays import Floats, mean_observed
+from inference.arrays import Floats
 from inference.errors import InputError
 from inference.forecasts.differentials import Differentials, differential_of
+from inference.forecasts.scored import average
 from inference.grouping import Grouping
 from inference.multiplicity import holm_family
 from inference.progress import Progress
@@ -66,11 +67,6 @@ def adjusted_steps(rows: Sequence[StepTest], alpha: float) -> list[StepTest]:
     """Adjust the tests for their number."""
     family = iter(holm_family([row.test for row in rows if row.test], alpha))
     return [row.model_copy(update={"test": next(family)}) if row.test else row for row in rows]
-
-
-def average(losses: Floats, by_unit: bool) -> float:
-    """The mean of an (N, T) array with gaps, in which the periods weigh the same, or else the units do."""
-    return float(mean_observed(mean_observed(losses, axis=int(by_unit)), axis=None))
 
 
 def _for_fewer_periods(variance: MeanVariance, share: float) -> MeanVariance:

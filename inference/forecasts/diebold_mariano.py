@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from inference.arrays import Floats
 from inference.errors import InputError
@@ -79,6 +80,20 @@ def _means_of_spells(spec: UnitVariance, values: Floats, progress: Progress) -> 
             found = [Wald(mean, np.zeros((n_terms, n_terms))) for mean in spells.mean(axis=2)]
         means |= dict(zip(units.tolist(), found, strict=True))
     return [means[unit] for unit in range(len(values))]
+
+
+def no_less_than_sign_tests(p_values: dict[int, float], signs: Floats, horizon: int) -> dict[int, float]:
+    """The t law is too bold far in the tail of a count of wins, where the adjustment for many units looks.
+
+    A unit that one forecast wins every time has no t test. It gets the sign test on periods a horizon apart.
+    """
+    wins, losses = (np.count_nonzero(signs == sign, axis=1) for sign in (1, -1))
+    exact = np.minimum(2 * special.bdtr(np.minimum(wins, losses), wins + losses, 0.5), 1)
+    swept = np.maximum(wins, losses) == np.count_nonzero(~np.isnan(signs), axis=1)
+    bounded = {unit: max(p_value, float(exact[unit])) for unit, p_value in p_values.items()}
+    for unit in np.flatnonzero(swept).tolist():
+        bounded[unit] = 2.0 ** (1 - math.ceil((wins[unit] + losses[unit]) / horizon))
+    return dict(sorted(bounded.items()))
 
 
 def joint_means(spec: Cosine | DriscollKraay, values: Floats) -> Wald | None:

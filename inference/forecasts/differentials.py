@@ -9,14 +9,15 @@ import numpy as np
 from inference.arrays import Booleans, Floats, mean_observed
 from inference.collinearity import first_dependent
 from inference.errors import InputError
-from inference.forecasts.cautions import Concentration, forecast_notices
+from inference.forecasts.cautions import forecast_notices
 from inference.forecasts.scored import Scored, over_steps, score
 from inference.forecasts.specs import ForecastSpec, Lag, ScoredSpec
+from inference.forecasts.words import LOSS, WINS, Words
 from inference.grouping import Grouping
 from inference.inputs import Inputs
 from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
 from inference.panels.panel import Panel, Variable
-from inference.results import Notice, Series
+from inference.results import HypothesisTest, Notice, Series
 from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 
@@ -32,6 +33,8 @@ class Differentials:
         values: Shape (N, K, T). NaN only where the panel is not complete.
         terms: The K names; the first is `differential`.
         first, second: The two forecasts as a sentence names them.
+        on_wins: Whether only the sign of the difference in loss was kept.
+        known_overall: As in `Inputs`.
         weights: Once gaps are filled, as in `GroupedValues`.
     """
 
@@ -40,6 +43,8 @@ class Differentials:
     terms: list[str]
     first: str
     second: str
+    on_wins: bool
+    known_overall: HypothesisTest | None
     weights: Floats | None = None
 
     @property
@@ -47,14 +52,16 @@ class Differentials:
         return self.scored.panel
 
     @property
+    def words(self) -> Words:
+        return WINS if self.on_wins else LOSS
+
+    @property
     def few_origins(self) -> bool:
         return self.scored.few_origins
 
     @property
     def overlap(self) -> int:
-        """How many successive origins share a target, or more if `horizon` says so; 1 without origins."""
-        scored = self.scored
-        return max(scored.overlap, scored.spec._horizon_used) if scored.has_steps else 1
+        return self.scored.overlap_allowed
 
     @cached_property
     def overall(self) -> GroupedValues:
@@ -70,10 +77,7 @@ class Differentials:
     @cached_property
     def warnings(self) -> list[Notice]:
         """What to know whichever test is used."""
-        scored = self.scored
-        return forecast_notices(
-            scored, {name: Concentration.of(scored.losses(name)) for name in scored.names}
-        )
+        return forecast_notices(self.scored, on_wins=self.on_wins)
 
     def keeping_units(self, keep: Booleans, reason: Notice) -> "Differentials":
         """The differentials without some of the units."""
@@ -123,8 +127,8 @@ def build_differentials(inputs: Inputs, spec: ForecastSpec) -> Differentials:
         )
     names = ["the first forecast", "the second forecast"]
     first, second = names if spec.differential else [f"'{name}'" for name in scored.names]
-    differential = _differential(scored, 0)
-    _require_variation(differential, f"{first} and {second}")
+    differential, on_wins = _differential(scored, 0), spec.compare == "wins"
+    _require_variation(differential, first, second, on_wins)
     terms = ["differential"]
     values = differential[:, None, :]
     if spec.instruments:
@@ -135,17 +139,28 @@ def build_differentials(inputs: Inputs, spec: ForecastSpec) -> Differentials:
         values *= differential[:, None, :]
         for index, term in enumerate(terms):
             require_safe_magnitude(panel, values[:, index], f"The term '{term}'")
-    return Differentials(scored, values, terms, first, second)
+    return Differentials(scored, values, terms, first, second, on_wins, inputs.overall)
 
 
 def differential_of(panel: Panel, losses: Sequence[Floats], spec: ScoredSpec) -> Floats:
-    """The first (N, T) array less the second, if there is one. The first is overwritten."""
+    """The first (N, T) array less the second, if there is one, or its sign. The first is overwritten."""
     first, second = (*losses, np.broadcast_to(0.0, losses[0].shape))[:2]
+    if getattr(spec, "compare", None) == "wins":
+        return signs(first, second)
     with np.errstate(over="ignore"):
         first -= second
     require_safe_magnitude(panel, first, "The loss differential")
     _remove_rounding(_in_rows(first), _in_rows(second))
     return first
+
+
+def signs(first: Floats, second: Floats) -> Floats:
+    """1 where the second loss is the lower, -1 where the first is, and 0 where only rounding parts them."""
+    with np.errstate(over="ignore"):
+        gaps = first - second
+    return np.asarray(
+        np.sign(gaps) * (np.abs(gaps) > _ROUNDING * np.maximum(np.abs(first), np.abs(second))) + 0.0
+    )
 
 
 def _differential(scored: Scored, lag: int) -> Floats:
@@ -180,15 +195,23 @@ def _remove_rounding(differential: Floats, losses: Floats) -> None:
         differential[rows] = np.where((low <= high)[:, None] & ~np.isnan(values), constants[:, None], values)
 
 
-def _require_variation(differential: Floats, pair: str) -> None:
-    if not np.any(_ranges(_in_rows(differential)) > 0):
-        identical = not largest_magnitude(differential).any()
-        fault = "have the same loss in every cell" if identical else "differ in loss by a constant"
-        raise InputError(
-            "constant_differential",
-            f"The test is undefined: {pair} {fault}, so the differential has no variance. "
-            "Check that two different forecasts are named, and that there is more than one observation.",
+def _require_variation(differential: Floats, first: str, second: str, on_wins: bool) -> None:
+    if np.any(_ranges(_in_rows(differential)) > 0):
+        return
+    identical = not largest_magnitude(differential).any()
+    fault = "have the same loss in every cell" if identical else "differ in loss by a constant"
+    message = (
+        f"The test is undefined: {first} and {second} {fault}, so the differential has no variance. "
+        "Check that two different forecasts are named, and that there is more than one observation."
+    )
+    if on_wins and not identical:
+        low, high = np.nanmin(differential), np.nanmax(differential)
+        winner = "each unit has one winner" if low < high else f"{second if low > 0 else first} wins"
+        message = (
+            f"No test of the wins is needed, or defined: {winner} in every period, so they have no variance. "
+            'Set `compare` to "loss" to test the size of the difference.'
         )
+    raise InputError("constant_differential", message)
 
 
 def _require_distinct(names: list[str]) -> None:

@@ -101,12 +101,6 @@ def mean_noise(
     return Noise(estimates, direction, estimates.covariance)
 
 
-def same_differential_null(data: Differentials, groups: str) -> str:
-    """State the null that `groups`, such as 'groups 1 and 2', do not differ."""
-    also = ", as is its product with each instrument" if data.conditional else ""
-    return f"The expected loss of {data.first} less that of {data.second} is the same in {groups}{also}"
-
-
 def found_summary(
     data: Differentials,
     grouping: Grouping,

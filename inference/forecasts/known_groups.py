@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from inference.errors import InputError
 from inference.forecasts.differentials import Differentials
 from inference.grouping import Grouping
 from inference.multiplicity import adjust_p_values
+from inference.panels.panel import Panel
 from inference.results import Estimate, HypothesisTest
+from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, MeanVariance
 from inference.wald import Side, Wald
 
@@ -13,13 +18,26 @@ from inference.wald import Side, Wald
 def equal_accuracy_null(data: Differentials, place: str) -> str:
     """State the null for a `place` such as 'in every cluster'."""
     given = ", whatever the instruments" if data.conditional else ""
-    return f"{data.first} and {data.second} have the same expected loss {place}{given}"
+    return f"{data.first} and {data.second} {data.words.are_equal} {place}{given}"
+
+
+def same_differential_null(data: Differentials, groups: str) -> str:
+    """State the null that `groups`, such as 'groups 1 and 2', do not differ."""
+    also = ", as is its product with each instrument" if data.conditional else ""
+    if data.on_wins:
+        return f"The rate at which {data.second} beats {data.first} is the same in {groups}{also}"
+    return f"The expected loss of {data.first} less that of {data.second} is the same in {groups}{also}"
 
 
 def overall_test(data: Differentials, mean: Wald, variance: MeanVariance, alpha: float) -> HypothesisTest:
     """The two-sided test of the mean over all units. The cosine variance reports F even for one term."""
     null = equal_accuracy_null(data, "on average over all units")
     return mean.test("overall", null, alpha, signed=not isinstance(variance, Cosine))
+
+
+def reported_overall(data: Differentials, own: HypothesisTest) -> HypothesisTest:
+    """The parts of a guided job choose their own numbers of cosines, but all report one overall test."""
+    return data.known_overall or own
 
 
 def group_estimates(
@@ -36,3 +54,16 @@ def group_estimates(
         for group, (item, p_value) in enumerate(zip(column, adjusted, strict=True)):
             estimates[group][term] = item.model_copy(update={"adjusted_p_value": p_value})
     return estimates
+
+
+def require_observations(panel: Panel, clustered: GroupedValues) -> None:
+    """Refuse a cluster that has no unit in some period."""
+    if (empty := np.isnan(clustered.series[:, 0])).any():
+        group, period = np.argwhere(empty)[0]
+        raise InputError(
+            "empty_cluster_period",
+            f"No unit of cluster '{clustered.grouping.names[group]}' is observed in period "
+            f"{panel.periods[period]}, and the test needs each cluster's mean in each period. Narrow "
+            "`periods`, or join the cluster to another.",
+            "missing",
+        )

@@ -38,6 +38,11 @@ class Scored:
         return overlap_of(self.panel) if self.has_steps else 1
 
     @property
+    def overlap_allowed(self) -> int:
+        """The overlap of the origins, or more if `horizon` says so; 1 without origins."""
+        return max(self.overlap, self.spec._horizon_used) if self.has_steps else 1
+
+    @property
     def few_origins(self) -> bool:
         """Whether there is too little to go on over time: few origins, or a table without `time`."""
         if self.has_steps:
@@ -141,3 +146,8 @@ def score(inputs: Inputs, spec: ScoredSpec, *, with_instruments: bool = True) ->
 def over_steps(values: Floats) -> Floats:
     """The mean over the steps that have a value, if there are steps. NaN where none has."""
     return mean_observed(values, axis=2) if values.ndim == 3 else values
+
+
+def average(losses: Floats, by_unit: bool) -> float:
+    """The mean of an (N, T) array with gaps, in which the periods weigh the same, or else the units do."""
+    return float(mean_observed(mean_observed(losses, axis=int(by_unit)), axis=None))

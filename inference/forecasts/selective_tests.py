@@ -13,16 +13,20 @@ from inference.forecasts.found_groups import (
     find_groups,
     found_summary,
     mean_noise,
+)
+from inference.forecasts.known_groups import (
+    equal_accuracy_null,
+    overall_test,
+    reported_overall,
     same_differential_null,
 )
-from inference.forecasts.known_groups import equal_accuracy_null, overall_test
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import overall_sentence
 from inference.grouping import Grouping
 from inference.multiplicity import holm_family, merged_test
 from inference.progress import Progress, part_of
 from inference.results import Estimate, HypothesisTest, Notice
-from inference.selective.tester import SelectiveTester, naive_estimate
+from inference.selective.tester import SelectiveTester
 from inference.variance.group_means import group_means
 from inference.variance.specs import Cosine, Independent
 from inference.wald import SingularVarianceError, Wald, equality_rows
@@ -53,6 +57,7 @@ def selective_findings(
     tests |= {test.name: test for test in holm_family(own, spec.alpha)}
     pairs = [tests[name].p_value if name in tests else 1.0 for name in hypotheses if name.startswith("pair_")]
     clustered = merged_test("clustered", hypotheses["joint"][0], [*pairs, overall.p_value], spec.alpha)
+    overall = reported_overall(data, overall)
     homogeneity = merged_test("homogeneity", hypotheses["joint_homogeneity"][0], pairs, spec.alpha)
     own_tests = [tests.get(f"group_{name}") for name in grouping.names]
     estimates = [
@@ -122,6 +127,6 @@ def _estimates(
     if test and test.estimate:
         return {terms[0]: test.estimate.model_copy(update={"adjusted_p_value": test.adjusted_p_value})}
     return {
-        term: naive_estimate(means.element(group * len(terms) + index), alpha)
+        term: means.element(group * len(terms) + index).naive_estimate(alpha)
         for index, term in enumerate(terms)
     }

@@ -99,6 +99,12 @@ class ScoredSpec(ForecastLayout):
             raise ValueError(fault)
         return self
 
+    def _refuse(self, *fields: str) -> None:
+        """For validators: the shared fields that an analysis has no use for."""
+        for name in fields:
+            if getattr(self, name):
+                raise ValueError(f"`{name}` does not apply to this analysis; leave it out")
+
     def _check_loss(self, form: str) -> None:
         quantiles = self.models is not None and self.models.quantiles is not None
         if self.loss is not None and form in ("losses", "differential"):
@@ -165,6 +171,8 @@ class ForecastSpec(ScoredSpec):
     losses: Pair | None = None
     differential: Column | None = None
     """The first forecast's loss minus the second's."""
+    compare: Literal["loss", "wins"] = "loss"
+    """`wins` keeps only the differential's sign, and so asks which forecast wins more often."""
 
     def _forms(self) -> dict[str, list[str] | str | None]:
         return {name: getattr(self, name) for name in ("forecasts", "errors", "losses", "differential")}

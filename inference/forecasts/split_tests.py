@@ -5,8 +5,13 @@ from dataclasses import dataclass, replace
 from inference.clustering.selection import search_notices
 from inference.findings import Findings
 from inference.forecasts.differentials import Differentials
-from inference.forecasts.found_groups import Search, find_groups, found_summary, same_differential_null
-from inference.forecasts.known_groups import equal_accuracy_null, group_estimates, overall_test
+from inference.forecasts.found_groups import Search, find_groups, found_summary
+from inference.forecasts.known_groups import (
+    equal_accuracy_null,
+    group_estimates,
+    overall_test,
+    same_differential_null,
+)
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import overall_sentence
 from inference.grouping import Grouping

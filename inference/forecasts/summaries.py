@@ -8,9 +8,10 @@ import numpy as np
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.losses import loss_text
 from inference.forecasts.specs import ForecastSpec
+from inference.forecasts.words import win_rate
 from inference.results import HypothesisTest, Notice, StepTest
 from inference.wald import Side
-from inference.wording import counted, level_text, listed, number_text, p_text
+from inference.wording import counted, level_text, listed, number_text, p_text, share_text
 
 NO_VERDICT = (
     "No verdict is given, because several periods seem to have been forecast at once, and so share their "
@@ -45,6 +46,10 @@ def shares_origins(warnings: Sequence[Notice]) -> bool:
 
 
 def _lead(data: Differentials, mean: float) -> str:
+    if data.on_wins and mean != 0:
+        return f"{data.favoured(mean)} won more often, with a win rate of {share_text(win_rate(abs(mean)))}"
+    if data.on_wins:
+        return f"{data.first} and {data.second} happened to win equally often"
     if mean == 0:
         return f"{data.first} and {data.second} happened to have the same average loss"
     loss = loss_text(data.scored.spec._loss_used)
@@ -55,6 +60,8 @@ def overall_sentence(
     data: Differentials, spec: ForecastSpec, test: HypothesisTest, mean: float, side: Side = "both"
 ) -> str:
     """Say which forecast did better on average over all units."""
+    if test.estimate:
+        mean = test.estimate.value
     trailer, scope = data.favoured(-mean or 1), f"Over {counted(data.panel.n_units, 'unit')}"
     lead = _lead(data, mean)
     sureness = f"{level_text(spec.alpha)} ({p_text(test.p_value)})"
@@ -79,7 +86,7 @@ def clustered_sentence(data: Differentials, test: HypothesisTest, alpha: float, 
     finding = "is evidence" if test.reject else "is not enough evidence"
     given = ", given the instruments," if data.conditional else ""
     return (
-        f"There {finding} {level_text(alpha)} that{given} {data.first} and {data.second} differ in accuracy "
+        f"There {finding} {level_text(alpha)} that{given} {data.first} and {data.second} {data.words.differ} "
         f"in at least one of {where} ({p_text(test.p_value)})."
     )
 
@@ -91,7 +98,7 @@ def groups_sentence(
     clauses: list[str] = []
     for name, sign in ((data.first, -1), (data.second, 1)):
         if places := [group.name + group.detail for group in groups if group.mean * sign > 0]:
-            clauses.append(f"{name} {'in' if clauses else 'had the lower loss in'} {listed(places)}")
+            clauses.append(f"{name} {'in' if clauses else f'{data.words.was_ahead} in'} {listed(places)}")
     sure = [
         f"{group.name} ({p_text(group.p_value)})"
         for group in groups
@@ -117,6 +124,7 @@ def steps_sentence(data: Differentials, rows: Sequence[StepTest]) -> str:
     if not leaders:
         return f"Adjusted for their number, none of the {len(rows):,} steps shows a difference on its own."
     clauses = [
-        f"{name} is better at step{'s' * (len(at) > 1)} {listed(at, 8)}" for name, at in leaders.items()
+        f"{name} {data.words.is_ahead} at step{'s' * (len(at) > 1)} {listed(at, 8)}"
+        for name, at in leaders.items()
     ]
     return f"Adjusted for the number of steps, {', and '.join(clauses)}."

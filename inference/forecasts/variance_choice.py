@@ -2,8 +2,8 @@
 
 from typing import TypeVar
 
-from inference.forecasts.differentials import Differentials
 from inference.forecasts.origins import origins_text
+from inference.forecasts.scored import Scored
 from inference.results import Notice
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
 
@@ -14,10 +14,10 @@ _COSINES_PER_SPAN = (
 )
 
 
-def default_variance(data: Differentials) -> AcrossUnits | Cosine:
+def default_variance(scored: Scored) -> AcrossUnits | Cosine:
     """A single series has only its few origins to go on."""
-    panel = data.panel
-    return AcrossUnits() if data.few_origins and (panel.n_units > 1 or panel.n_periods == 1) else Cosine()
+    panel = scored.panel
+    return AcrossUnits() if scored.few_origins and (panel.n_units > 1 or panel.n_periods == 1) else Cosine()
 
 
 def within_overlap(
@@ -39,28 +39,28 @@ def outruns_overlap(variance: MeanVariance, n_periods: int, overlap: int) -> boo
     return isinstance(variance, Cosine) and (variance.terms or 0) * overlap > n_periods
 
 
-def origin_notices(data: Differentials, variance: MeanVariance, n_periods: int | None = None) -> list[Notice]:
+def origin_notices(scored: Scored, variance: MeanVariance, n_periods: int | None = None) -> list[Notice]:
     """What few or overlapping origins mean for a settled variance that is used on `n_periods` of them."""
-    n_periods = n_periods or data.panel.n_periods
+    n_periods = n_periods or scored.panel.n_periods
     few = (
-        f"With {origins_text(data.panel.n_periods, data.overlap)}"
-        if data.scored.has_steps
+        f"With {origins_text(scored.panel.n_periods, scored.overlap_allowed)}"
+        if scored.has_steps
         else "With one period"
     )
     if isinstance(variance, AcrossUnits):
         message = (
-            f"{few + ', the' if data.few_origins else 'The'} test compares the units' average losses. It "
+            f"{few + ', the' if scored.few_origins else 'The'} test compares the units' average losses. It "
             "takes the units to be independent, so a shock that hit them all counts as a real difference."
         )
-        return [Notice(code="few_origins" if data.few_origins else "units_independent", message=message)]
-    if data.few_origins and data.scored.has_steps:
+        return [Notice(code="few_origins" if scored.few_origins else "units_independent", message=message)]
+    if scored.few_origins and scored.has_steps:
         message = f"{few}, a variance over time is unreliable. Forecasts from more origins would settle it."
         return [Notice(code="few_origins", message=message)]
-    if outruns_overlap(variance, n_periods, data.overlap):
+    if outruns_overlap(variance, n_periods, scored.overlap_allowed):
         message = (
-            f"Up to {data.overlap:,} successive origins share a target, which is more than this variance "
-            f"allows for on {n_periods:,} origins, so the p-values may be too small. Keep fewer steps with "
-            "`where`."
+            f"Up to {scored.overlap_allowed:,} successive origins share a target, which is more than this "
+            f"variance allows for on {n_periods:,} origins, so the p-values may be too small. Keep fewer "
+            "steps with `where`."
         )
         return [Notice(code="overlap_understated", message=message)]
     return []

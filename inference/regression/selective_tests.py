@@ -8,7 +8,7 @@ from inference.progress import Progress, part_of
 from inference.regression.group_fits import fit_groups
 from inference.regression.problem import Answer, Problem
 from inference.regression.reduction import Reduction
-from inference.selective.tester import SelectiveTester, naive_estimate
+from inference.selective.tester import SelectiveTester
 
 
 def answer_for_found(
@@ -34,7 +34,7 @@ def answer_for_found(
             item.name, item.null, item.rows, item.target, part_of(progress, 1 + index, steps)
         )
     )
-    estimates = [naive_estimate(wald.element(index), problem.alpha) for index in range(n_coefficients)]
+    estimates = [wald.element(index).naive_estimate(problem.alpha) for index in range(n_coefficients)]
     for index, estimate in enumerate(estimates):
         if intervals and estimate.std_error:
             group, term = divmod(index, len(data.terms))

@@ -116,12 +116,6 @@ class SelectiveTester:
         )
 
 
-def naive_estimate(wald: Wald, alpha: float) -> Estimate:
-    """Report a single quantity without the p-value and interval that only known groups would justify."""
-    ordinary = wald.estimate(alpha)
-    return Estimate(value=ordinary.value, std_error=ordinary.std_error, naive_interval=ordinary.interval)
-
-
 def _is_weak(test: HypothesisTest, alpha: float) -> bool:
     """Whether only the selection keeps the test from rejecting, through a set that ends just below it."""
     lowest = (test.truncation_set or [[0.0]])[0][0] or 0.0
@@ -132,7 +126,7 @@ def _estimate(
     wald: Wald, alpha: float, p_value: float, step: float, bounds: tuple[float, float] | None
 ) -> Estimate:
     """The selective interval is widened to cover the ordinary one, which allows for an estimated variance."""
-    naive = naive_estimate(wald, alpha)
+    naive = wald.naive_estimate(alpha)
     interval = None
     if bounds and naive.naive_interval:
         ends = [

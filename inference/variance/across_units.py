@@ -22,9 +22,9 @@ class _SeparateMeans(Wald):
 
     groups: Sequence[Wald] = ()
 
-    def element(self, index: int) -> Wald:
-        group, term = divmod(index, len(self.groups[0].value))
-        return self.groups[group].element(term)
+    def block(self, index: int, size: int) -> Wald:
+        group, within = divmod(index, len(self.groups[0].value) // size)
+        return self.groups[group].block(within, size)
 
     def test(
         self, name: str, null: str, alpha: float, *, side: Side = "both", signed: bool = True

@@ -90,7 +90,7 @@ def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
     if bias <= _TOLERATED_BIAS:
         return []
     message = (
-        f"The differential's autocorrelation, about {correlation:.2f}, is more than this variance allows "
+        f"The autocorrelation, about {correlation:.2f}, is more than this variance allows "
         f"for, so the p-values may be too small. {remedy}"
     )
     return [Notice(code="strong_autocorrelation", message=message)]

@@ -143,7 +143,7 @@ def bars(axes: "Axes", rows: Sequence[tuple[str, float, str]], colours: Sequence
     """A bar for each name and value, with a text at its end."""
     drawn = axes.barh(range(len(rows)), [value for _, value, _ in rows], height=0.62, color=colours)
     axes.bar_label(drawn, [text for _, _, text in rows], padding=4, size=8)
-    axes.margins(x=0.12)
+    axes.margins(x=0.2)
     _name_rows(axes, [name for name, _, _ in rows])
 
 

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from dataclasses import asdict, fields
+from itertools import chain, product
 
 from inference import (
     EpaUnitsResult,
@@ -14,6 +15,8 @@ from inference import (
     Interval,
     PanelResult,
 )
+from service.reports.wording import forecast_names, json_for_scores
+from service.scorecard import Score, scores_of
 
 _Row = dict[str, str | float | bool | None]
 
@@ -27,12 +30,14 @@ _ESTIMATE = (
 )
 _TEST_COLUMNS = (
     *("name", "rival", "unit", "null", "statistic", "distribution", "df1", "df2"),
-    *("p_value", "adjusted_p_value", "naive_p_value", "reject", *_ESTIMATE, "step"),
+    *("p_value", "adjusted_p_value", "naive_p_value", "reject", *_ESTIMATE, "step", "forecast"),
 )
 _GROUP_COLUMNS = (
     *("unit", "group", "size", "term", "unit_value"),
-    *(*_ESTIMATE, "p_value", "adjusted_p_value", "rival", "part"),
+    *(*_ESTIMATE, "p_value", "adjusted_p_value", "rival", "part", "at_least"),
 )
+
+_ROW_ORDER = {"overall": 0, "known_clusters": 1, "discovered_clusters": 1}
 
 # A spreadsheet set to another locale also starts a cell after a semicolon, a tab or a line break.
 _FORMULA_START = re.compile(r'(^|[;\t\r\n])(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
@@ -41,7 +46,7 @@ _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(?:\.[0-9]+)?")
 
 def tests_csv(result: PanelResult) -> str:
     """A row for each of `tests`, then for each unit's test or each rival's in clusters, then each step's."""
-    return _write(_TEST_COLUMNS, chain(_test_rows(result), _step_rows(result)))
+    return _write(_TEST_COLUMNS, chain(_test_rows(result), _step_rows(result), _review_rows(result)))
 
 
 def groups_csv(result: PanelResult) -> str:
@@ -49,10 +54,31 @@ def groups_csv(result: PanelResult) -> str:
     return _write(_GROUP_COLUMNS, _group_rows(result))
 
 
+def scorecard_csv(result: PanelResult) -> str:
+    """A row for each forecast, best first. Only the header if there is no ranking."""
+    return _write(
+        tuple(field.name for field in fields(Score)), map(asdict, scores_of(json_for_scores(result)))
+    )
+
+
+def _review_rows(result: PanelResult) -> Iterator[_Row]:
+    """Each forecast's tests of efficiency, and every pair of a confidence set."""
+    for own in getattr(result, "efficiency", None) or []:
+        yield from (_test(test) | {"forecast": forecast_names(own)[0]} for test in own.tests)
+    for pair in getattr(getattr(result, "confidence_set", result), "pairs", []):
+        shared = pair.model_dump(include={"statistic", "adjusted_p_value", "reject"})
+        yield {
+            "name": "pair",
+            "forecast": pair.worse,
+            "rival": pair.better,
+            "estimate": pair.difference,
+        } | shared
+
+
 def _test_rows(result: PanelResult) -> Iterator[_Row]:
     if isinstance(result, ForecastEvaluationResult):
         rows = [_test(test) | {"rival": item.rival} for item in result.comparisons for test in item.tests]
-        yield from sorted(rows, key=lambda row: row["name"] != "overall")
+        yield from sorted(rows, key=lambda row: _ROW_ORDER.get(str(row["name"]), len(_ROW_ORDER)))
         return
     yield from map(_test, result.tests)
     if isinstance(result, EpaUnitsResult):
@@ -99,12 +125,10 @@ def _ends(interval: Interval | None) -> tuple[float | None, float | None]:
 
 def _group_rows(result: PanelResult) -> Iterator[_Row]:
     if isinstance(result, ForecastEvaluationResult):
-        for item in result.comparisons:
-            parts = {"known_clusters": item.known_clusters, "discovered_clusters": item.discovered_clusters}
-            for name, part in parts.items():
-                yield from (
-                    row | {"rival": item.rival, "part": name} for row in (_group_rows(part) if part else ())
-                )
+        parts = product([("known_clusters", "discovered_clusters"), ("wins",)], result.comparisons)
+        for item, name in ((item, name) for names, item in parts for name in names):
+            if part := getattr(item, name):
+                yield from (row | {"rival": item.rival, "part": name} for row in _group_rows(part))
     series = result.series
     own = (
         {term: dict(zip(series.units, values, strict=True)) for term, values in series.unit_values.items()}
@@ -114,7 +138,7 @@ def _group_rows(result: PanelResult) -> Iterator[_Row]:
     for group in result.groups or []:
         for term, estimate in group.estimates.items():
             shared = _estimate(estimate) | estimate.model_dump(include={"p_value", "adjusted_p_value"})
-            shared |= {"group": group.label, "size": group.size, "term": term}
+            shared |= {"group": group.label, "size": group.size, "term": term, "at_least": group.at_least}
             yield from (
                 shared | {"unit": unit, "unit_value": own.get(term, {}).get(unit)} for unit in group.units
             )

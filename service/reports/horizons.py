@@ -10,7 +10,7 @@ from inference import Result
 from inference.results import Coverage, StepTest
 from service.reports.blocks import Cell, Columns, Grid, Plot, Section, grid_of
 from service.reports.canvas import COLOURS, FAINT, MUTED, colour, drawn, label
-from service.reports.wording import forecast_names, number, p_value, part_shown, percent, sentences
+from service.reports.wording import forecast_names, number, on_wins, p_equals, part_shown, percent, sentences
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,9 +36,14 @@ def sections(result: Result) -> list[Section]:
     return found
 
 
-def _step_plot(result: Result, by_rival: dict[str, list[StepTest]]) -> Plot:
+def _gain(result: Result) -> str:
     first = forecast_names(result)[0]
+    if on_wins(result):
+        return f"A gain is the rival's share of the wins less that of {first}."
+    return f"A gain is the loss of {first} less the rival's."
 
+
+def _step_plot(result: Result, by_rival: dict[str, list[StepTest]]) -> Plot:
     def draw(panels: Sequence["Axes"]) -> None:
         for axes, (rival, rows) in zip(panels, by_rival.items(), strict=True):
             tested = [
@@ -53,10 +58,10 @@ def _step_plot(result: Result, by_rival: dict[str, list[StepTest]]) -> Plot:
             axes.axhline(0, color=MUTED, linewidth=0.8)
             axes.locator_params(axis="x", integer=all(step.is_integer() for step in steps))
             axes.grid(axis="y")
-            axes.set(title=label(rival, 45), xlabel="Step", ylabel="Loss differential")
+            axes.set(title=label(rival, 45), xlabel="Step", ylabel="Gain")
 
     caption = (
-        f"The loss of {first} less each rival's, with a {percent(1 - result.settings.alpha)} interval. Above "
+        f"{_gain(result)} The lines are {percent(1 - result.settings.alpha)} intervals. Above "
         "zero the rival does better. Orange steps stay significant after adjusting for their number."
     )
     return Plot("The gain at each step", drawn(draw, height=2.3, n_panels=len(by_rival)), caption)
@@ -68,18 +73,14 @@ def _step_table(result: Result, by_rival: dict[str, list[StepTest]], remark: str
     def cell(row: StepTest | None) -> Cell:
         if row is None or row.test is None or row.test.estimate is None:
             return Cell("" if row is None else "undefined")
-        shown = p_value(row.test.adjusted_p_value)
-        return Cell(
-            number(row.test.estimate.value), f"p {shown if '<' in shown else f'= {shown}'}", row.test.reject
-        )
+        return Cell(number(row.test.estimate.value), p_equals(row.test.adjusted_p_value), row.test.reject)
 
     columns: Columns = {"Step": [f"{step:g}" for step in steps[:_MOST_STEPS]]}
     for rival, rows in by_rival.items():
         own = {row.step: row for row in rows}
         columns[f"Gain of {rival}"] = [cell(own.get(step)) for step in steps[:_MOST_STEPS]]
     note = sentences(
-        f"A gain is the loss of {forecast_names(result)[0]} less the rival's. The p-values are adjusted for "
-        "the number of steps and rivals (Holm).",
+        f"{_gain(result)} The p-values are adjusted for the number of steps and rivals (Holm).",
         part_shown(_MOST_STEPS, len(steps), "steps", "tests.csv has all."),
         remark,
     )

@@ -9,10 +9,19 @@ from typing import Any
 import jinja2
 
 from inference import Result
-from service.reports import tables
+from service.reports import review, tables
 from service.reports.blocks import Terms
 from service.reports.sections import sections_of
-from service.reports.wording import counted, forecast_names, listed, p_value, percent, withholds_verdict
+from service.reports.wording import (
+    counted,
+    forecast_names,
+    json_for_scores,
+    listed,
+    on_wins,
+    p_equals,
+    percent,
+)
+from service.scorecard import withholds_verdict
 
 _MOST_DROPPED = 100
 _REASONS = {
@@ -30,6 +39,9 @@ _TITLES = {
     "epa_units": "Forecast comparison, unit by unit",
     "epa_diagnostics": "Dependence in the loss differentials",
     "forecast_evaluation": "Forecast evaluation",
+    "model_confidence_set": "The set of best forecasts",
+    "forecast_efficiency": "Forecast bias and efficiency",
+    "epa_stability": "Forecast comparison over time",
     "heterogeneity": "Test for heterogeneity",
     "group_regression": "Regression with group coefficients",
 }
@@ -41,9 +53,8 @@ def render_report(
     """The page for a result. Threads may call this at the same time."""
     panel, headline = result.panel, result.tests[0]
     has_headline = result.type not in ("forecast_evaluation", "epa_diagnostics") and not withholds_verdict(
-        result
+        json_for_scores(result)
     )
-    shown_p = p_value(headline.p_value if headline.adjusted_p_value is None else headline.adjusted_p_value)
     return _template().render(
         title=_TITLES.get(result.type, result.type),
         subject=_subject(result),
@@ -55,7 +66,11 @@ def render_report(
         labels=labels,
         result=result,
         headline=headline if has_headline else None,
-        headline_p=shown_p if shown_p.startswith("<") else f"= {shown_p}",
+        headline_p=p_equals(
+            headline.p_value if headline.adjusted_p_value is None else headline.adjusted_p_value
+        ),
+        findings=review.findings(result),
+        warnings=[notice.message for notice in result.warnings if not notice.about],
         decision=f"{tables.decision(headline.reject).text} at {percent(result.settings.alpha)}",
         sections=sections_of(result),
         record=_record(result, job_id, finished_at),
@@ -78,14 +93,20 @@ def _template() -> jinja2.Template:
 
 def _subject(result: Result) -> str:
     settings = result.settings.model_dump()
-    if result.type == "forecast_evaluation":
+    if result.type == "forecast_efficiency":
+        return " beside ".join(settings["forecasts"] or settings["errors"])
+    if result.type in ("forecast_evaluation", "model_confidence_set"):
         benchmark, *rivals = settings["forecasts"] or settings["errors"] or settings["losses"]
         return f"{listed(rivals, 5)} against {benchmark}{_loss(settings)}"
     if settings.get("y"):
         return f"{settings['y']} on {listed(settings['x'] or ['its own past'], 6)}"
     if result.type.startswith("epa"):
         column, pair = settings["differential"], " against ".join(forecast_names(result))
-        return f"The loss differential {column}" if column else pair + _loss(settings)
+        return (
+            f"The loss differential {column}"
+            if column
+            else pair + _loss(settings) + ", counting wins" * on_wins(result)
+        )
     return listed(settings.get("variables") or [], 6)
 
 

@@ -10,6 +10,7 @@ from inference import (
     ForecastEvaluationResult,
     Group,
     HeterogeneityResult,
+    ModelConfidenceSetResult,
     Result,
 )
 from service.reports import charts
@@ -19,11 +20,14 @@ from service.reports.wording import (
     benchmark_of,
     forecast_names,
     group_name,
+    json_for_scores,
     number,
+    on_wins,
     part_shown,
     percent,
     sentences,
 )
+from service.scorecard import scores_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,15 +53,20 @@ def _compares_forecasts(result: Result) -> bool:
     return result.type.startswith("epa")
 
 
-def _direction(first: str, second: str) -> str:
+def _measure(result: Result) -> str:
+    return "win differential" if on_wins(result) else "loss differential"
+
+
+def _direction(result: Result, first: str, second: str) -> str:
     return (
-        f"Loss differential: below zero favours {label(first, 20)},\nabove zero favours {label(second, 20)}"
+        f"{_measure(result).capitalize()}: below zero favours {label(first, 20)},\nabove zero favours "
+        f"{label(second, 20)}"
     )
 
 
 def _name_panel(axes: "Axes", result: Result, term: str, n_terms: int) -> None:
     if term == "differential" and _compares_forecasts(result):
-        axes.set_xlabel(_direction(*forecast_names(result)))
+        axes.set_xlabel(_direction(result, *forecast_names(result)))
     if n_terms > 1 or not _compares_forecasts(result):
         axes.set_title(label(term, 45))
 
@@ -80,7 +89,7 @@ def unit_values(result: Result) -> Plot | None:
             _name_panel(axes, result, term, len(terms))
 
     height = charts.rows_height(len(members), 0.5 if len(members) <= 8 else 0.25)
-    what = "mean loss differential over all periods" if forecasts else "coefficient from its own regression"
+    what = f"mean {_measure(result)} over all periods" if forecasts else "coefficient from its own regression"
     return Plot(
         "Units by group" if groups else "The units",
         drawn(draw, height=height, n_panels=len(terms)),
@@ -138,9 +147,9 @@ def cumulative_differential(result: Result) -> Plot | None:
     first, second = forecast_names(result)
     return Plot(
         "When the difference arose",
-        _paths(series.periods, from_zero, "Cumulative loss differential"),
+        _paths(series.periods, from_zero, f"Cumulative {_measure(result)}"),
         sentences(
-            "The loss differential, averaged over units and summed over time.",
+            f"The {_measure(result)}, averaged over units and summed over time.",
             f"A line rises while {second} does better, and falls while {first} does.",
             note,
         ),
@@ -217,13 +226,13 @@ def unit_tests(result: EpaUnitsResult) -> Plot:
         if named:
             rows = [(unit.unit, estimate) for unit, estimate in zip(units, estimates, strict=True)]
             charts.intervals(panels[0], rows, [COLOURS[1] if unit.reject else MUTED for unit in units])
-            panels[0].set_xlabel(_direction(first, second))
+            panels[0].set_xlabel(_direction(result, first, second))
         else:
             charts.ordered_intervals(panels[0], estimates, [bool(unit.reject) for unit in units])
-            panels[0].set(xlabel="Units, in order of their mean", ylabel="Mean loss differential")
+            panels[0].set(xlabel="Units, in order of their mean", ylabel=f"Mean {_measure(result)}")
 
     caption = (
-        f"Each unit's mean loss differential with its own {percent(1 - result.settings.alpha)} interval. "
+        f"Each unit's mean {_measure(result)} with its own {percent(1 - result.settings.alpha)} interval. "
         f"Above zero it favours {second}. Orange units stay significant after adjusting for their number."
     )
     return Plot(
@@ -263,24 +272,30 @@ def factor_criterion(result: EpaDiagnosticsResult) -> Plot | None:
     return Plot("How many factors", drawn(draw, height=2.0), caption)
 
 
-def _contenders(result: ForecastEvaluationResult) -> tuple[set[str], str]:
+def _contenders(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> tuple[set[str], str]:
     """A forecast with many times the benchmark's loss would squeeze the rest into a corner of the plot."""
     names = [rank.forecast for rank in result.ranking if (rank.relative_loss or 0) <= _MOST_RELATIVE_LOSS]
     shown = {*names[:_MOST_ROWS], benchmark_of(result)}
     return shown, part_shown(len(shown), len(result.ranking), "forecasts, without the worst")
 
 
-def ranking(result: ForecastEvaluationResult) -> Plot:
+def ranking(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> Plot:
     (names, note), benchmark = _contenders(result), benchmark_of(result)
     ranks = [rank for rank in result.ranking if rank.forecast in names]
+    has_set = any(score.in_best_set for score in scores_of(json_for_scores(result)))
 
     def draw(panels: Sequence["Axes"]) -> None:
-        rows = [(rank.forecast, rank.mean_loss, number(rank.mean_loss)) for rank in ranks]
-        charts.bars(panels[0], rows, [FAINT if rank.forecast == benchmark else COLOURS[0] for rank in ranks])
+        names = [rank.forecast for rank in ranks]
+        notes = [number(rank.mean_loss) + " (benchmark)" * (rank.forecast == benchmark) for rank in ranks]
+        inks = [COLOURS[0] if rank.in_best_set or not has_set else FAINT for rank in ranks]
+        charts.bars(panels[0], list(zip(names, [rank.mean_loss for rank in ranks], notes, strict=True)), inks)
         panels[0].set_xlabel("Average loss")
 
     caption = sentences(
-        "Shorter is better, and the benchmark is grey. A ranking alone does not show a real difference.",
+        "Lower is better.",
+        "Blue forecasts cannot be told from the best."
+        if has_set
+        else "A ranking alone does not show a real difference.",
         note,
     )
     return Plot("Average loss", drawn(draw, height=charts.rows_height(len(ranks), 0.26)), caption)
@@ -297,7 +312,7 @@ def rivals(result: ForecastEvaluationResult) -> Plot | None:
     def draw(panels: Sequence["Axes"]) -> None:
         colours = [COLOURS[1] if reject else MUTED for _, _, reject in shown]
         charts.intervals(panels[0], [(rival, estimate) for rival, estimate, _ in shown], colours)
-        panels[0].set_xlabel(_direction(benchmark_of(result), "the rival"))
+        panels[0].set_xlabel(_direction(result, benchmark_of(result), "the rival"))
 
     caption = sentences(
         f"The benchmark's loss less each rival's, with a {percent(1 - result.settings.alpha)} interval. "

@@ -1,21 +1,32 @@
 """What the report of each analysis shows, and in which order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from inference import (
     EpaDiagnosticsResult,
+    EpaStabilityResult,
     EpaUnitsResult,
+    ForecastEfficiencyResult,
     ForecastEvaluationResult,
     HeterogeneityResult,
-    HypothesisTest,
+    ModelConfidenceSetResult,
     Result,
 )
-from service.reports import horizons, plots, tables
+from service.reports import horizons, plots, review, tables
 from service.reports.blocks import Block, Caution, Section
-from service.reports.wording import benchmark_of, part_shown
+from service.reports.wording import benchmark_of, json_for_scores, part_shown
+from service.scorecard import withholds_verdict
 
 _MOST_RIVALS = 10
 _MOST_RIVALS_PLOTTED = 3
+_TEST_TITLES = {
+    "overall": "loss, overall",
+    "known_clusters": "loss, in known clusters",
+    "discovered_clusters": "loss, in groups found from the data",
+    "win_rate": "wins, overall",
+    "wins": "wins, in groups found from the data",
+    "stability": "loss, over time",
+}
 
 
 def sections_of(result: Result) -> list[Section]:
@@ -23,6 +34,22 @@ def sections_of(result: Result) -> list[Section]:
     match result:
         case ForecastEvaluationResult():
             sections = list(_evaluation(result))
+        case ModelConfidenceSetResult():
+            sections = [
+                Section("Scorecard", [review.scorecard(result), plots.ranking(result)]),
+                Section("Every pair", [review.pairs(result)]),
+                *horizons.sections(result),
+                _tests(result),
+            ]
+        case ForecastEfficiencyResult():
+            sections = [
+                Section("Bias and efficiency", _efficiency([result])),
+                Section("Known clusters", [tables.groups(result), tables.members(result)]),
+                _tests(result),
+            ]
+        case EpaStabilityResult():
+            paths: list[Block | None] = [review.fluctuation(result), plots.cumulative_differential(result)]
+            sections = [Section("Over time", paths), *horizons.sections(result), _tests(result)]
         case EpaDiagnosticsResult():
             sections = _diagnostics(result)
         case EpaUnitsResult():
@@ -33,7 +60,7 @@ def sections_of(result: Result) -> list[Section]:
             ]
             sections = [Section("Units", units), _tests(result)]
         case _:
-            members = Section("Members of the groups", [tables.members(result)])
+            members = Section("Members", [tables.members(result)])
             sections = [_estimates(result), _tests(result), *horizons.sections(result), members]
     return [section for section in sections if any(section.blocks)]
 
@@ -58,7 +85,8 @@ def _estimates(result: Result) -> Section:
         plots.cumulative_differential(result),
         plots.time_paths(result),
     ]
-    return Section("Groups" if result.groups else "The difference in loss", blocks)
+    known = getattr(result.settings, "clusters", None)
+    return Section("Known clusters" if known else "Groups" if result.groups else "The difference", blocks)
 
 
 def _diagnostics(result: EpaDiagnosticsResult) -> list[Section]:
@@ -81,37 +109,53 @@ def _diagnostics(result: EpaDiagnosticsResult) -> list[Section]:
     ]
 
 
+def _efficiency(results: Sequence[ForecastEfficiencyResult]) -> list[Block | None]:
+    return [review.efficiency_table(results), review.outcomes_against_forecasts(results)] if results else []
+
+
 def _evaluation(result: ForecastEvaluationResult) -> Iterator[Section]:
-    """Rivals come in order of rank, after any that differ from the benchmark only in clusters."""
+    """From the scorecard to the method. Where the verdict is withheld, only the scorecard is shown."""
+    yield Section("Scorecard", [review.scorecard(result), plots.ranking(result)])
+    if withholds_verdict(json_for_scores(result)):
+        return
     order = [rank.forecast for rank in result.ranking]
-    comparisons = sorted(
-        result.comparisons, key=lambda item: (not _only_in_clusters(item.tests), order.index(item.rival))
-    )
+    comparisons = sorted(result.comparisons, key=lambda item: order.index(item.rival))
     note = part_shown(_MOST_RIVALS, len(comparisons), "rivals in detail", "The CSV exports have all.")
-    yield Section("Ranking", [tables.ranking(result), plots.ranking(result), plots.rivals(result), note])
+    yield Section("Against the benchmark", [plots.rivals(result), note])
     yield from horizons.sections(result)
+    biases = sorted(result.efficiency or [], key=lambda item: order.index(benchmark_of(item)))
+    yield Section("Bias and efficiency", _efficiency(biases))
     said = {notice.code for notice in result.warnings}
     for position, item in enumerate(comparisons[:_MOST_RIVALS]):
-        blocks: list[Block | None] = [tables.tests(item.tests, result.settings.alpha) if item.tests else None]
-        blocks += [Caution(f"`{skipped.part}` was skipped. {skipped.reason}") for skipped in item.skipped]
-        parts = filter(None, (item.overall, item.known_clusters, item.discovered_clusters))
+        named = [test.model_copy(update={"name": _TEST_TITLES[test.name]}) for test in item.tests]
+        blocks: list[Block | None] = [tables.tests(named, result.settings.alpha) if named else None]
+        parts = filter(None, (item.overall, item.known_clusters, item.wins or item.discovered_clusters))
         notices = (notice for part in parts for notice in part.warnings if notice.code not in said)
         blocks += dict.fromkeys(Caution(notice.message) for notice in notices)
         if position < _MOST_RIVALS_PLOTTED:
-            blocks += _where_and_when(item.known_clusters or item.overall, item.discovered_clusters)
+            blocks += _where(item.known_clusters, item.wins or item.discovered_clusters)
+            by_loss = item.discovered_clusters
+            if (
+                item.wins
+                and by_loss
+                and any(test.name == "homogeneity" and test.reject for test in by_loss.tests)
+            ):
+                blocks += [
+                    "The groups found by loss differ too.",
+                    tables.groups(by_loss),
+                    tables.members(by_loss, most=40),
+                ]
+            cumulative = plots.cumulative_differential(item.overall) if item.overall else None
+            blocks.append(review.fluctuation(item.stability) or cumulative)
         yield Section(f"{item.rival} against {benchmark_of(result)}", blocks)
+    if result.confidence_set and len(order) > 2:
+        yield Section("Every pair", [review.pairs(result.confidence_set)])
+    yield Section("Method", review.method(result))
 
 
-def _only_in_clusters(tests: list[HypothesisTest]) -> bool:
-    rejected = {test.name for test in tests if test.reject}
-    return bool(rejected) and "overall" not in rejected
-
-
-def _where_and_when(given: Result | None, found: Result | None) -> list[Block | None]:
-    blocks: list[Block | None] = []
-    unadjusted = "These p-values make no allowance for the other rivals."
-    if given:
-        blocks += [tables.groups(given, unadjusted), plots.cumulative_differential(given)]
-    if found:
+def _where(known: Result | None, found: Result | None) -> list[Block | None]:
+    unadjusted = "These figures make no allowance for the other rivals."
+    blocks: list[Block | None] = [tables.groups(known, unadjusted)] if known else []
+    if found and found.panel.n_units > 1:
         blocks += [plots.unit_values(found), tables.groups(found, unadjusted), tables.members(found, most=40)]
     return blocks

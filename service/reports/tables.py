@@ -6,13 +6,11 @@ from inference import (
     EpaDiagnosticsResult,
     EpaUnitsResult,
     Estimate,
-    ForecastEvaluationResult,
     HypothesisTest,
     Result,
 )
 from service.reports.blocks import Cell, Columns, Grid, Terms, grid_of
 from service.reports.wording import (
-    benchmark_of,
     counted,
     distribution,
     forecast_names,
@@ -20,6 +18,7 @@ from service.reports.wording import (
     interval,
     listed,
     number,
+    on_wins,
     p_value,
     part_shown,
     percent,
@@ -79,6 +78,11 @@ def _sign_note(result: Result) -> str:
     if not result.type.startswith("epa"):
         return ""
     first, second = forecast_names(result)
+    if on_wins(result):
+        return (
+            f"The differential is the share of the cases that {second} wins, less the share that {first} "
+            "wins."
+        )
     return f"The differential is the loss of {first} less that of {second}. Above zero it favours {second}."
 
 
@@ -118,8 +122,13 @@ def groups(result: Result, remark: str = "") -> Grid | None:
         remark,
         part_shown(len(shown), len(rows), "estimates", "groups.csv has all."),
     )
-    columns: Columns = {"Group": names, "Term": [term for _, term, _ in shown]}
-    return grid_of({**columns, **_estimate_columns(estimates, result.settings.alpha)}, note, n_labels=2)
+    noun = "Cluster" if getattr(result.settings, "clusters", None) else "Group"
+    columns: Columns = {noun: names, "Term": [term for _, term, _ in shown]}
+    columns |= _estimate_columns(estimates, result.settings.alpha)
+    columns["Truly on that side"] = [
+        "" if group.at_least is None else f"at least {group.at_least:,}" for group, _, _ in shown
+    ]
+    return grid_of(columns, note, n_labels=2)
 
 
 def members(result: Result, most: int = _MOST_MEMBERS) -> Terms | None:
@@ -192,33 +201,3 @@ def autoregression(result: EpaDiagnosticsResult) -> Grid | None:
         f"The differential on its own lags, with errors clustered by {fit.clustered_by}. "
         f"The order chosen is {fit.lags}.",
     )
-
-
-def ranking(result: ForecastEvaluationResult) -> Grid:
-    """The forecasts in order, each with its adjusted tests against the benchmark."""
-    ranks, benchmark = result.ranking, benchmark_of(result)
-    by_rival = {item.rival: {test.name: test for test in item.tests} for item in result.comparisons}
-
-    def adjusted(part: str) -> list[Cell]:
-        found = [by_rival.get(rank.forecast, {}).get(part) for rank in ranks]
-        return [
-            Cell(p_value(test.adjusted_p_value), strong=test.reject) if test else Cell("") for test in found
-        ]
-
-    columns: Columns = {
-        "Rank": [str(rank.rank) for rank in ranks],
-        "Forecast": [
-            Cell(rank.forecast, "benchmark" if rank.forecast == benchmark else "") for rank in ranks
-        ],
-        "Average loss": [number(rank.mean_loss) for rank in ranks],
-        "Ratio to benchmark": [number(rank.relative_loss) for rank in ranks],
-        "p, overall": adjusted("overall"),
-        "p, given clusters": adjusted("known_clusters"),
-        "p, found clusters": adjusted("discovered_clusters"),
-    }
-    note = (
-        "Each p-value tests for the same accuracy as the benchmark, overall or in every cluster, and is "
-        "adjusted for the number of rivals (Holm). Those in bold are significant at "
-        f"{percent(result.settings.alpha)}."
-    )
-    return grid_of(columns, note, n_labels=2)

@@ -1,8 +1,9 @@
 """Numbers and names as a report prints them."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from inference import ForecastEvaluationResult, HypothesisTest, Interval, Result
+from inference import HypothesisTest, Interval, PanelResult, Result
 
 _MINUS = "\u2212"
 _DISTRIBUTIONS = {
@@ -11,6 +12,7 @@ _DISTRIBUTIONS = {
     "truncated_chi_mixture": "truncated χ mixture",
     "merged": "merged p-values",
     "bonferroni": "smallest p-value",
+    "simulated": "simulated law",
 }
 
 
@@ -32,6 +34,12 @@ def p_value(value: float | None) -> str:
         return "< 0.001"
     places = next((n for n in range(3, 9) if round(value, n) not in (0.01, 0.05, 0.1)), 3)
     return f"{value:.{places}f}"
+
+
+def p_equals(value: float | None) -> str:
+    """Such as 'p = 0.032' or 'p < 0.001'."""
+    text = p_value(value)
+    return text and f"p {text if text.startswith('<') else f'= {text}'}"
 
 
 def interval(ends: Interval | None) -> str:
@@ -72,16 +80,22 @@ def forecast_names(result: Result) -> tuple[str, str]:
     """The two forecasts of a comparison, or the first two of many."""
     pairs = (getattr(result.settings, form, None) for form in ("forecasts", "errors", "losses"))
     pair = next((pair for pair in pairs if pair), None)
-    return (pair[0], pair[1]) if pair else ("the first forecast", "the second forecast")
+    return (pair[0], pair[:2][-1]) if pair else ("the first forecast", "the second forecast")
 
 
-def benchmark_of(result: ForecastEvaluationResult) -> str:
+def benchmark_of(result: Result) -> str:
     return forecast_names(result)[0]
 
 
-def withholds_verdict(result: Result) -> bool:
-    """Whether the tests rest on periods that are not separate evidence."""
-    return any(notice.code == "shared_origins" for notice in result.warnings)
+def json_for_scores(result: PanelResult) -> dict[str, Any]:
+    """What `service.scorecard` reads of a result, without the bulk of its parts."""
+    own = {"rival": True, "tests": True, "wins": {"groups": {"__all__": {"at_least", "estimates"}}}}
+    wanted: Any = dict.fromkeys(("warnings", "settings", "ranking", "efficiency"), True)
+    return result.model_dump(include=wanted | {"comparisons": {"__all__": own}})
+
+
+def on_wins(result: Result) -> bool:
+    return getattr(result.settings, "compare", None) == "wins"
 
 
 def group_name(result: Result, label: str) -> str:

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from inference import Result
 from service.backend import Backend
 from service.problems import ProblemError, documented
-from service.reports import groups_csv, render_report, tests_csv
+from service.reports import groups_csv, render_report, scorecard_csv, tests_csv
 from service.routes.dependencies import BackendDep, OwnStore
 from worker.records import JobRecord
 from worker.store import Store
@@ -47,6 +47,13 @@ async def get_groups_csv(job_id: str, store: OwnStore, backend: BackendDep) -> R
     """The units and their groups as a table."""
     table = await _rendered(lambda _job, result: groups_csv(result), job_id, store, backend)
     return _attachment(table, f"{job_id}-groups.csv")
+
+
+@router.get("/{job_id}/scorecard.csv", response_class=CsvResponse)
+async def get_scorecard_csv(job_id: str, store: OwnStore, backend: BackendDep) -> Response:
+    """A row for each forecast of a ranking."""
+    table = await _rendered(lambda _job, result: scorecard_csv(result), job_id, store, backend)
+    return _attachment(table, f"{job_id}-scorecard.csv")
 
 
 async def _rendered(

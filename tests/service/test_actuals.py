@@ -110,7 +110,14 @@ def test_submit_needs_no_analysis_for_a_hubs_folder(service, hub_folder):
         words in (hub_folder / "report.html").read_text() for words in ("By step", "Coverage", "10 origins")
     )
 
-    as_json = panelinfer(*arguments, "--actuals", hub_folder / "targets.csv", "--json")
+    scorecard = hub_folder / "scorecard.csv"
+    as_json = panelinfer(
+        *arguments, "--actuals", hub_folder / "targets.csv", "--json", "--scorecard", scorecard
+    )
+    assert {row["forecast"] for row in csv.DictReader(io.StringIO(scorecard.read_text()))} == {
+        "team",
+        "hub-baseline",
+    }
     job = json.loads(as_json.stdout)
     expected = inference.run(hub().rename(columns={"model_id": "folder"}), printed, actuals=TARGET_DATA)
     assert job["result"]["tests"][0]["p_value"] == pytest.approx(expected.tests[0].p_value)

@@ -29,7 +29,7 @@ def test_the_tables_hold_the_numbers_of_the_result(http, job):
     assert "Türkiye" in groups.text
 
 
-@pytest.mark.parametrize("name", ["report", "tests.csv", "groups.csv"])
+@pytest.mark.parametrize("name", ["report", "tests.csv", "groups.csv", "scorecard.csv"])
 def test_a_job_without_a_result_has_no_report(http, name):
     job = submit(http, {"data": inline(large_panel()), "analysis": ENDLESS})
     http.post(f"/v1/jobs/{job['id']}/cancel")

@@ -22,17 +22,29 @@ def printed(frame, analysis):
 def test_every_analysis_prints_its_summary_and_p_values(name):
     request = request_examples.JOBS[name]["value"]
     result, text = printed(pd.DataFrame(request["data"]["columns"]), request["analysis"])
-    assert result["summary"] in text
-    for test in [*result["tests"], *result.get("units", [])]:
+    assert all(finding["text"] in text for finding in result.get("findings", [{"text": result["summary"]}]))
+    assert all(notice["message"] in text for notice in result["warnings"])
+    for test in [] if "ranking" in result else [*result["tests"], *result.get("units", [])]:
         assert f"{test['p_value']:.4g}" in text
 
 
-def test_the_demo_names_each_rival_and_shows_the_stores_with_promotions():
+def test_the_demo_has_one_row_for_each_forecast_and_says_where_the_promotion_model_wins():
     analysis = json.loads(DEMAND.with_name("forecast_evaluation.json").read_text())
-    _, text = printed(pd.read_csv(DEMAND), analysis)
-    assert "smoothing: overall" in text
-    groups = text.partition("Groups found for promo_model")[2]
-    assert [line.split()[1] for line in groups.splitlines() if "differential " in line and "S" in line] == [
-        "22",
-        "14",
+    result, text = printed(pd.read_csv(DEMAND), analysis)
+    rows = [
+        line.split()
+        for line in text.splitlines()
+        if line.split()[:1] in [[name] for name in analysis["forecasts"]]
     ]
+    assert [row[:2] for row in rows] == [
+        [rank["forecast"], f"{rank['mean_loss']:.4g}"] for rank in result["ranking"]
+    ]
+    assert "'promo_model' wins more often than the benchmark in at least" in text
+    assert "in a group of 22 units" in text
+
+
+def test_a_warning_stands_beside_the_finding_that_it_concerns():
+    table = pd.read_csv(DEMAND)
+    table.loc[0, "smoothing"] = 1e5
+    _, text = printed(table, json.loads(DEMAND.with_name("forecast_evaluation.json").read_text()))
+    assert text.index("Best") < text.index("One cell weighs heavily") < text.index("Tied for best")

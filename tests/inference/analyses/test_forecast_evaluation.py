@@ -1,12 +1,14 @@
 """The guided job: its ranking, its adjustment across rivals, what it skips and what it says."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
 from statsmodels.stats.multitest import multipletests
 
 import inference
-from tests.inference.panel_cases import codes, frame, noise, per_unit, real_frame, refusal, run
+from tests.inference.panel_cases import codes, frame, named, noise, per_unit, real_frame, refusal, run
 
 SHAPE = 12, 60
 ERRORS = {
@@ -45,24 +47,56 @@ def test_each_family_of_tests_is_adjusted_across_the_rivals(result):
 def test_each_part_is_what_its_own_analysis_gives(result):
     comparison = result.comparisons[2]
     assert comparison.overall == run(TABLE, actual="y", forecasts=["base", "near"])
-    for part in (comparison.diagnostics, comparison.known_clusters, comparison.discovered_clusters):
-        assert inference.run(TABLE, part.settings).tests == part.tests
+    for part in (
+        comparison.diagnostics,
+        comparison.known_clusters,
+        comparison.discovered_clusters,
+        comparison.wins,
+    ):
+        alone = inference.run(TABLE, part.settings).tests
+        assert [test for test in alone if test.name != "overall"] == [
+            test for test in part.tests if test.name != "overall"
+        ]
+    assert inference.run(TABLE, comparison.stability.settings) == comparison.stability
+    assert inference.run(TABLE, result.confidence_set.settings).ranking == result.ranking
+    assert inference.run(TABLE, result.settings) == result
 
 
-def test_the_summary_sorts_the_rivals_into_verdicts(result):
-    assert "'good' had the lowest average squared loss" in result.summary
-    assert "'good' did significantly better than the benchmark overall" in result.summary
-    assert "'bad' significantly worse" in result.summary
-    assert "for 'near' there is not enough evidence" in result.summary
-    assert "cosine test" in result.summary
+def test_the_overall_test_has_one_p_value_within_the_result(result):
+    for item in result.comparisons:
+        parts = (item.overall, item.known_clusters, item.discovered_clusters)
+        assert {named(part, "overall").p_value for part in parts} == {item.test_of("overall").p_value}
+        assert item.diagnostics.guideline.default_test.p_value == item.test_of("overall").p_value
+        assert named(item.wins, "overall").p_value == item.test_of("win_rate").p_value
+        assert item.overall.summary in item.discovered_clusters.summary
 
 
-def test_differences_that_cancel_are_found_in_clusters():
+def test_the_findings_are_short_and_have_their_sizes(result):
+    texts = {finding.topic: finding.text for finding in result.findings}
+    lower = 1 - np.mean(ERRORS["good"] ** 2) / np.mean(ERRORS["base"] ** 2)
+    assert texts["best"].startswith("'good' has the lowest average squared loss")
+    assert texts["best"].endswith(f"{lower:.0%} lower than the benchmark 'base'.")
+    assert texts["tied"] == "Every other forecast is worse, with 90% confidence."
+    assert f"'good' ({lower:.0%} lower) has a significantly lower loss" in texts["benchmark"]
+    assert "times as high) has a significantly higher loss" in texts["benchmark"]
+    assert "For 'near' (" in texts["benchmark"]
+    wins = np.mean(ERRORS["good"] ** 2 < ERRORS["base"] ** 2)
+    assert result.ranking[0].win_rate == approx(wins)
+    assert f"'good' ({wins:.0%}) beats the benchmark" in texts["wins"]
+    assert result.summary == " ".join(texts.values())
+    assert max(len(sentence.split()) for sentence in result.summary.split(". ")) <= 25
+    assert "cosine" not in result.summary
+
+
+def test_differences_that_cancel_are_found_in_the_units_and_in_known_clusters():
     sizes = per_unit(np.tile([0.2, 1.96**0.5], 6))
     table = TABLE.assign(mixed=(sizes * noise(*SHAPE, seed=9)).ravel())
     summary = evaluate(table, ["base", "mixed"], clusters="g").summary
-    assert "not enough evidence of an overall difference" in summary
-    assert "for 'mixed' there is a difference in at least one of the given clusters" in summary
+    assert "not enough evidence of a difference in loss" in summary
+    assert "'mixed' has a significantly lower loss than the benchmark in cluster '0'" in summary
+    summary = evaluate(table.assign(mixed=table.mixed * (1 + 3 * table.g)), ["base", "mixed"]).summary
+    assert "'mixed' wins more often than the benchmark in at least 6 of the 12 units (such as" in summary
+    assert "and the benchmark in at least 6" in summary
 
 
 def test_a_cluster_that_goes_against_the_overall_verdict_is_named():
@@ -73,10 +107,41 @@ def test_a_cluster_that_goes_against_the_overall_verdict_is_named():
         g=TABLE.unit.isin(["u9", "u10", "u11"]),
     )
     summary = evaluate(table, ["steady", "uneven"], clusters="g", loss="absolute").summary
-    assert (
-        "better than the benchmark overall; but 'uneven' did significantly worse in given clusters with 3 "
-        "units" in summary
+    assert "has a significantly lower loss than the benchmark." in summary
+    assert "'uneven' has a significantly higher loss than the benchmark in cluster 'true'" in summary
+
+
+def test_the_search_of_the_wins_can_still_reject_among_a_hundred_forecasts():
+    errors = {f"m{model}": noise(6, 30, seed=model) for model in range(99)}
+    table = frame(y=0.0, mixed=per_unit([0.1, 10] * 3) * noise(6, 30, seed=99), **errors)
+    result = evaluate(table, [*errors, "mixed"], parts=["wins"])
+    assert [item.rival for item in result.comparisons if item.test_of("wins").reject] == ["mixed"]
+    assert not re.search(r"\d more", result.summary)
+
+
+def test_bias_is_tested_for_each_forecast_and_adjusted_across_them():
+    result = evaluate(TABLE.assign(near=TABLE.near + 1))
+    tests = [item.tests[0] for item in result.efficiency]
+    assert [test.adjusted_p_value for test in tests] == approx(
+        multipletests([test.p_value for test in tests], method="holm")[1]
     )
+    assert re.search(r"'near' \(too high by [\d.]+\) has a significant bias", result.summary)
+    (skipped,) = evaluate(loss={"kind": "pinball", "quantile": 0.9}).skipped
+    assert (skipped.part, skipped.code) == ("efficiency", "not_applicable")
+
+
+def test_parts_choose_what_runs():
+    result = evaluate(parts=["stability"])
+    assert result.settings.parts == ["overall", "stability"]
+    assert [test.name for test in result.comparisons[0].tests] == ["overall", "stability"]
+    assert (result.confidence_set, result.efficiency, result.ranking[0].in_best_set) == (None, None, None)
+    assert [finding.topic for finding in result.findings if finding.topic != "beware"] == [
+        "best",
+        "benchmark",
+        "when",
+    ]
+    with pytest.raises(ValueError, match="needs `clusters`"):
+        evaluate(parts=["known_clusters"])
 
 
 def test_a_rival_that_copies_the_benchmark_is_skipped_and_the_rest_runs():
@@ -86,7 +151,7 @@ def test_a_rival_that_copies_the_benchmark_is_skipped_and_the_rest_runs():
     assert (twin.tests, good.skipped) == ([], [])
     assert [test.adjusted_p_value for test in result.tests] == [good.overall.tests[0].p_value]
     assert "part_skipped" in codes(result)
-    assert "'twin' could not be tested" in result.summary
+    assert "'twin' (the same) could not be tested" in result.summary
 
 
 def test_a_single_series_gets_the_overall_test_alone():
@@ -107,7 +172,7 @@ def test_the_ranking_uses_the_cells_that_all_forecasts_share(missing):
 
 def test_conditional_verdicts_claim_no_direction():
     summary = evaluate(forecasts=["base", "good"], instruments=[{"lag": 1}]).summary
-    assert "is predictable for 'good'" in summary
+    assert "predict the difference from the benchmark for 'good'" in summary
 
 
 def test_requests_that_no_rival_can_answer_are_refused():
@@ -140,5 +205,8 @@ def test_a_commodity_that_dominates_the_loss_is_pointed_out():
 
 def test_a_drifting_differential_is_pointed_out():
     table = TABLE.assign(drifting=TABLE.time / 20)
-    (warning,) = evaluate(table, ["base", "near", "drifting"]).warnings
+    warnings = evaluate(table, ["base", "near", "drifting"]).warnings
+    (warning,) = [
+        item for item in warnings if (item.code, item.about) == ("strong_autocorrelation", "benchmark")
+    ]
     assert warning.message.startswith("For 'drifting' the differential is strongly autocorrelated")

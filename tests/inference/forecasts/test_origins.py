@@ -7,7 +7,15 @@ import inference
 from tests.inference.panel_cases import codes, frame, named, noise, per_unit, refusal, run, warning
 
 PAIR = {"actual": "y", "forecasts": ["a", "b"]}
-KINDS = ["epa", "epa_units", "epa_diagnostics", "epa_unknown_clusters", "forecast_evaluation"]
+KINDS = [
+    "epa",
+    "epa_units",
+    "epa_diagnostics",
+    "epa_unknown_clusters",
+    "forecast_evaluation",
+    "model_confidence_set",
+    "epa_stability",
+]
 
 
 def backtest(n_origins, n_steps=6, spacing=6, n_units=10, seed=0, worse=1.0):
@@ -118,7 +126,9 @@ def test_the_guided_job_adjusts_the_steps_of_all_rivals_together_and_seeks_no_gr
         [test.p_value for test in tests], "holm"
     )
     assert {(item.part, item.code) for item in result.comparisons[0].skipped} == {
-        ("discovered_clusters", "few_origins")
+        ("discovered_clusters", "few_origins"),
+        ("wins", "few_origins"),
+        ("stability", "panel_too_small"),
     }
     assert "few_origins" in codes(result)
 

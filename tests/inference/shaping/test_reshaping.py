@@ -19,8 +19,12 @@ KINDS = [
     {"type": "epa_units"},
     {"type": "epa_diagnostics"},
     {"type": "epa_unknown_clusters", "groups": 2, "starts": 5},
+    {"type": "epa_unknown_clusters", "method": "rotation", "draws": 99},
     {"type": "forecast_evaluation"},
+    {"type": "model_confidence_set", "draws": 99},
+    {"type": "epa_stability", "draws": 99},
 ]
+EFFICIENCY = {"type": "forecast_efficiency", "loss": None}
 
 
 def plain_table(generator, gaps):
@@ -125,7 +129,7 @@ def assert_same(result, expected):
 @given(
     seed=st.integers(0, 2**32),
     ways=st.lists(st.booleans(), min_size=len(WAYS), max_size=len(WAYS)),
-    kind=st.sampled_from(KINDS),
+    kind=st.sampled_from([*KINDS, EFFICIENCY]),
     gaps=st.booleans(),
     form=st.sampled_from(["frame", "csv", "zip"]),
 )

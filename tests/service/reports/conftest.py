@@ -13,6 +13,9 @@ ANALYSES = {
     "epa_units": FORECASTS,
     "epa_diagnostics": {**FORECASTS, "max_factors": 2},
     "forecast_evaluation": {"actual": "y", "forecasts": ["old", "new", "x"], "clusters": "side"},
+    "model_confidence_set": {"actual": "y", "forecasts": ["old", "new", "x"]},
+    "forecast_efficiency": {**FORECASTS, "clusters": "side"},
+    "epa_stability": {**FORECASTS, "compare": "wins"},
     "heterogeneity": {"variables": ["y"], "groups": 2, "starts": 3},
     "group_regression": {"y": "y", "x": ["x"], "groups": 2, "starts": 3, "estimator": "gfe"},
 }

@@ -1,9 +1,14 @@
 import csv
+import html
 import io
+import json
 import math
+from pathlib import Path
 
 import pytest
+from pydantic import TypeAdapter
 
+import inference
 from inference import Interval
 from service import reports
 
@@ -44,8 +49,33 @@ def test_an_evaluation_names_the_rival_and_the_part(result_of):
         (rival, part) for rival in ("new", "x") for part in ("known_clusters", "discovered_clusters")
     ]
     tests = [(row["rival"], row["name"]) for row in rows(reports.tests_csv(result))]
-    assert tests == [("new", "overall"), ("x", "overall"), *clustered]
-    assert [(row["rival"], row["part"]) for row in rows(reports.groups_csv(result))][::12] == clustered
+    assert tests[:6] == [("new", "overall"), ("x", "overall"), *clustered]
+    later = ["win_rate", "wins", "stability"] * 2 + ["bias", "mincer_zarnowitz"] * 3
+    assert [name for _, name in tests[6:]] == later + ["pair"] * 3
+    groups = [(row["rival"], row["part"]) for row in rows(reports.groups_csv(result))]
+    assert groups[::12] == [*clustered, ("new", "wins"), ("x", "wins")]
+
+
+def test_the_scorecard_has_a_row_for_each_forecast(result_of):
+    result = result_of("forecast_evaluation")
+    scores = {row["forecast"]: row for row in rows(reports.scorecard_csv(result))}
+    assert list(scores) == [rank.forecast for rank in result.ranking]
+    new, own = result.comparisons[0], scores["new"]
+    assert float(own["p_value"]) == new.test_of("overall").adjusted_p_value
+    assert float(own["bias"]) == result.efficiency[1].estimates["bias"].value
+    assert (own["units_won"], own["units_lost"], own["in_best_set"]) == ("6", "6", "false")
+    assert (scores["old"]["is_benchmark"], scores["old"]["p_value"]) == ("true", "")
+    assert rows(reports.scorecard_csv(result_of("epa"))) == []
+
+
+def test_an_evaluation_stored_by_the_first_release_has_its_report_and_tables():
+    stored = Path(__file__).with_name("format_1_evaluation.json").read_text()
+    result, then = TypeAdapter(inference.Result).validate_json(stored), json.loads(stored)
+    page = reports.render_report(result, job_id="old", labels={}, finished_at=None)
+    assert then["summary"] in html.unescape(page)
+    assert "Scorecard" in page
+    assert float(rows(reports.scorecard_csv(result))[0]["p_value"]) == then["tests"][0]["adjusted_p_value"]
+    assert len(rows(reports.groups_csv(result))) == 8
 
 
 def test_without_groups_there_is_only_the_header(result_of):

@@ -25,9 +25,13 @@ PLOTS = {
     "forecast_evaluation": [
         "Average loss",
         "Gain over the benchmark",
-        "When the difference arose",
+        "Outcomes against forecasts",
         "Units by group",
+        "Did the lead last?",
     ],
+    "model_confidence_set": ["Average loss"],
+    "forecast_efficiency": ["Outcomes against forecasts"],
+    "epa_stability": ["Did the lead last?", "When the difference arose"],
     "heterogeneity": ["Do the groups persist?"],
     "group_regression": ["Estimates by group", "Group time paths", "Truncation sets"],
 }
@@ -65,11 +69,17 @@ class Page(HTMLParser):
 
 def test_every_analysis_has_its_verdict_tests_plots_and_settings(result, panel):
     page = Page(result)
-    assert result.summary in page.text
+    guided = result.type == "forecast_evaluation"
+    assert all(
+        text in page.text
+        for text in ([item.text for item in result.findings] if guided else [result.summary])
+    )
+    assert all(notice.message.replace("`", "") in page.text for notice in result.warnings)
     assert "2024-05-06 07:30 UTC" in page.text
     assert list(page.plots) == PLOTS[result.type]
     for test in result.tests:
         name = f"{test.name} · {test.note}" if test.note else test.name
+        name = "loss, overall" if guided else name
         expected = {name, wording.number(test.statistic), wording.p_value(test.p_value)}
         expected.add("Rejected" if test.reject else "Not rejected")
         assert any(expected <= set(row) for row in page.rows)
@@ -107,6 +117,18 @@ def test_users_text_is_never_markup_or_mathematics(analyse, panel):
     assert all(text in page.text for text in (script, formula, "<b>unit 3", '<i>: "><u>'))
     assert formula in page.plots["Estimates by group"]
     assert {formula, "_東京"} <= {text.strip() for text in page.plots["When the difference arose"]}
+
+
+def test_names_in_the_findings_are_text_and_the_method_comes_last(analyse, panel):
+    script = "<script>x</script>"
+    page = Page(
+        analyse("forecast_evaluation", panel().rename(columns={"x": script}), forecasts=["old", script])
+    )
+    assert "script" not in page.tags
+    places = [
+        page.text.index(words) for words in (f"'{script}' has the lowest", "Scorecard", "cosine variance")
+    ]
+    assert places == sorted(places)
 
 
 def test_an_unbounded_interval_is_drawn_and_named(result_of):

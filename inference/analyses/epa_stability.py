@@ -1,0 +1,180 @@
+"""Was one forecast better than another at some time, and did its lead last?"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from inference.arrays import Floats
+from inference.errors import InputError
+from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.fragility import skew_notices
+from inference.forecasts.known_groups import equal_accuracy_null
+from inference.forecasts.origins import origins_text
+from inference.forecasts.specs import ForecastSpec
+from inference.forecasts.summaries import reported
+from inference.forecasts.variance_choice import origin_notices, within_overlap
+from inference.inputs import Inputs
+from inference.progress import Progress
+from inference.resampling.fluctuation import fluctuations, largest_by_chance
+from inference.results import ForecastResult, HypothesisTest, Output
+from inference.specs import by_name_too
+from inference.variance.cautions import persistence_warnings, variance_warnings
+from inference.variance.group_means import group_means, require_testable, require_variation, settle
+from inference.variance.specs import Cosine, DriscollKraay
+from inference.wording import counted, level_text, listed, p_text, share_text
+
+_Variance = Annotated[Cosine | DriscollKraay, Field(discriminator="estimator")]
+
+_LEAST_PERIODS = 10
+
+
+class EpaStability(ForecastSpec):
+    """The fluctuation test: equal predictive ability in every window of a rolling mean over all units."""
+
+    type: Literal["epa_stability"] = "epa_stability"
+    window: float = Field(default=0.3, gt=0, lt=1)
+    """The window's share of the periods."""
+    variance: Annotated[_Variance, by_name_too(_Variance)] = Cosine()
+    draws: int = Field(default=4_999, ge=19, le=199_999)
+    """For the law of the statistic."""
+
+    @model_validator(mode="after")
+    def _unconditional(self) -> Self:
+        self._refuse("instruments")
+        return self
+
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaStabilityResult"]:
+        data = build_differentials(inputs, self)
+        spec, n_periods = self.model_copy(update=data.scored.settings), data.panel.n_periods
+        if n_periods < _LEAST_PERIODS or data.few_origins:
+            extent = (
+                origins_text(n_periods, data.overlap)
+                if self.origin
+                else f"only {counted(n_periods, 'period')}"
+            )
+            message = f"With {extent}, a change over time cannot be seen. Send a longer panel."
+            raise InputError("panel_too_small", message)
+        width = math.floor(self.window * n_periods + 0.5)
+        if not 2 <= width < n_periods:
+            message = (
+                f"The window would hold {width} of the {n_periods} periods, and needs from 2 to all but "
+                "one. Change `window`."
+            )
+            raise InputError("bad_window", message, "window")
+        variance = settle(self.variance, data.overall, 1, spec._horizon_used)
+        assert isinstance(variance, Cosine | DriscollKraay)
+        variance = within_overlap(variance, self.variance, n_periods, data.overlap, 1)
+        require_testable(variance, data.overall)
+        require_variation(group_means(variance, data.overall), data.overall.grouping)
+        return lambda progress: _compute(
+            spec.model_copy(update={"variance": variance}), data, width, progress
+        )
+
+
+class Lead(Output):
+    """A run of windows in which one forecast was significantly ahead."""
+
+    forecast: Literal["first", "second"]
+    first_period: str
+    last_period: str
+    """From the start of the first window to the end of the last."""
+
+
+class EpaStabilityResult(ForecastResult):
+    """Tests: `fluctuation`. `series.fluctuation` holds the statistic of each window."""
+
+    type: Literal["epa_stability"] = "epa_stability"
+    settings: EpaStability
+    """The request with every default filled in. Submitting it again gives the same numbers."""
+    window_periods: int
+    critical_value: float
+    """A window is significant if its statistic lies further from zero than this."""
+    leads: list[Lead]
+
+
+def _compute(spec: EpaStability, data: Differentials, width: int, progress: Progress) -> EpaStabilityResult:
+    panel, series, variance = data.panel, data.overall.series, spec.variance
+    path = fluctuations(series[0], width, variance)[0]
+    statistic = float(np.abs(path).max())
+    by_chance = largest_by_chance(panel.n_periods, width, variance, spec.draws, spec.seed, progress)
+    p_value = (1 + np.count_nonzero(by_chance >= statistic)) / (1 + spec.draws)
+    places = math.floor(spec.alpha * (spec.draws + 1) + 1e-9)
+    critical = float(by_chance[-places]) if places else max(float(by_chance[-1]), statistic)
+    test = HypothesisTest(
+        name="fluctuation",
+        null=equal_accuracy_null(data, "at all times"),
+        statistic=statistic,
+        distribution="simulated",
+        df=[],
+        p_value=p_value,
+        reject=p_value <= spec.alpha,
+        simulation_error=math.sqrt(p_value * (1 - p_value) / (spec.draws + 1)),
+    )
+    leads = _leads(path, critical, panel.periods, width)
+    warnings = [
+        *origin_notices(data.scored, variance),
+        *variance_warnings(variance, panel.n_periods, 1, max(spec._horizon_used, data.overlap)),
+        *persistence_warnings(variance, series),
+        *skew_notices(data, variance),
+    ]
+    paths = {"fluctuation": dict(zip(panel.periods[width - 1 :], path.tolist(), strict=True))}
+    return EpaStabilityResult(
+        **reported(data, _summary(data, test, path, leads, width, spec.alpha), warnings),
+        tests=[test],
+        window_periods=width,
+        critical_value=critical,
+        leads=leads,
+        settings=spec,
+        provenance=panel.provenance(),
+        series=data.series(data.overall.grouping, series).model_copy(update=paths),
+    )
+
+
+def _leads(path: Floats, critical: float, periods: Sequence[str], width: int) -> list[Lead]:
+    """Runs of one forecast whose windows overlap are one lead."""
+    runs: list[list[int]] = []
+    for start in np.flatnonzero(np.abs(path) > critical).tolist():
+        if runs and start <= runs[-1][1] + width and path[start] * path[runs[-1][0]] > 0:
+            runs[-1][1] = start
+        else:
+            runs.append([start, start])
+    return [
+        Lead(
+            forecast="second" if path[first] > 0 else "first",
+            first_period=periods[first],
+            last_period=periods[last + width - 1],
+        )
+        for first, last in runs
+    ]
+
+
+def leads_text(leads: Sequence[Lead], first: str, second: str) -> str:
+    """Such as "'a' was significantly ahead from 1990 to 1999, and 'b' from 2010 to 2019"."""
+    clauses: list[str] = []
+    for side in dict.fromkeys(lead.forecast for lead in leads):
+        spans = listed(
+            [f"from {lead.first_period} to {lead.last_period}" for lead in leads if lead.forecast == side]
+        )
+        clauses.append(
+            f"{first if side == 'first' else second}{'' if clauses else ' was significantly ahead'} {spans}"
+        )
+    return ", and ".join(clauses)
+
+
+def _summary(
+    data: Differentials, test: HypothesisTest, path: Floats, leads: list[Lead], width: int, alpha: float
+) -> str:
+    usual = 1.0 if np.mean(path > 0) >= np.mean(path < 0) else -1.0
+    latest = "the latest among them" if path[-1] * usual > 0 else "but not in the latest"
+    description = (
+        f"{data.favoured(usual)} {data.words.was_ahead} in {share_text(float(np.mean(path * usual > 0)))} "
+        f"of the windows of {counted(width, 'origin' if data.scored.has_steps else 'period')}, {latest}."
+    )
+    sureness = f"{level_text(alpha)} ({p_text(test.p_value)})"
+    verdict = f"There is not enough evidence {sureness} that either was really ahead at any time."
+    if leads:
+        verdict = f"{sureness[0].upper()}{sureness[1:]}, {leads_text(leads, data.first, data.second)}."
+    return f"{description[0].upper()}{description[1:]} {verdict}"

@@ -1,0 +1,215 @@
+"""Is a forecast biased, does it move one for one with the outcome, and does a rival add anything to it?"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from inference.errors import InputError
+from inference.forecasts.cautions import forecast_notices
+from inference.forecasts.efficiency import Errors, ForecastBin
+from inference.forecasts.efficiency_summary import bias_clause, efficiency_summary
+from inference.forecasts.fragility import skewed_average_notices
+from inference.forecasts.known_groups import group_estimates, require_observations
+from inference.forecasts.scored import score
+from inference.forecasts.specs import Loss, ScoredSpec
+from inference.forecasts.summaries import NO_VERDICT, shares_origins
+from inference.forecasts.variance_choice import default_variance, origin_notices, within_overlap
+from inference.grouping import Grouping
+from inference.inputs import Inputs
+from inference.progress import Progress, part_of
+from inference.results import Estimate, HypothesisTest, Notice, PanelResult
+from inference.specs import Column
+from inference.variance.cautions import persistence_warnings, variance_warnings
+from inference.variance.distances import Distances, read_distances
+from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.specs import AcrossUnits, MeanVariance, NamedMeanVariance, Spatial
+from inference.wald import Wald
+
+_OneOrTwo = Annotated[list[Column], Field(min_length=1, max_length=2)]
+
+
+class ForecastEfficiency(ScoredSpec):
+    """Tests of one forecast on its own and, if a second is named, against what that one adds."""
+
+    type: Literal["forecast_efficiency"] = "forecast_efficiency"
+    forecasts: _OneOrTwo | None = None
+    """The forecast, and perhaps a rival. Of quantiles, the median is taken."""
+    errors: _OneOrTwo | None = None
+    """Actual minus forecast. They allow no regression on the forecast."""
+    clusters: Column | None = None
+    """The column with each unit's cluster, which must not have been chosen by looking at the errors."""
+    variance: NamedMeanVariance | None = None
+    """By default `cosine`; with few origins or without `time`, `across_units`."""
+
+    @model_validator(mode="after")
+    def _about_errors(self) -> Self:
+        self._refuse("instruments", "loss")
+        return self
+
+    def _forms(self) -> dict[str, list[str] | str | None]:
+        return {"forecasts": self.forecasts, "errors": self.errors}
+
+    @property
+    def _loss_used(self) -> Loss:
+        """The one under which a good forecast passes these tests."""
+        return "squared"
+
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ForecastEfficiencyResult"]:
+        scored = score(inputs, self)
+        spec, panel = self.model_copy(update=scored.settings | {"loss": None}), scored.panel
+        asked = self.variance or default_variance(scored)
+        errors = Errors(scored, by_unit=isinstance(asked, AcrossUnits))
+        overall = errors.bias(Grouping.single(panel.n_units))
+        clustered = None if self.clusters is None else errors.bias(panel.clusters(self.clusters))
+        if clustered and not errors.by_unit:
+            require_observations(panel, clustered)
+        n_means = (clustered or overall).grouping.n_groups * (2 if self.actual else 1)
+        variance = settle(
+            asked, overall, n_means, spec._horizon_used, contrasts=clustered.series if clustered else None
+        )
+        variance = within_overlap(variance, asked, panel.n_periods, scored.overlap_allowed, n_means)
+        for sample, field in ((overall, None), (clustered, "clusters")):
+            if sample:
+                require_testable(variance, sample, field)
+        distances = read_distances(variance, panel) if isinstance(variance, Spatial) else None
+
+        def compute(progress: Progress) -> ForecastEfficiencyResult:
+            tuned = tune(variance, overall, distances, part_of(progress, 0, 3))
+            tester = _Tester(spec.model_copy(update={"variance": tuned}), tuned, errors, distances)
+            return _compute(tester, overall, clustered, progress)
+
+        return compute
+
+
+class ForecastEfficiencyResult(PanelResult):
+    """Tests: `bias`, `mincer_zarnowitz` and, with a rival, `encompassing`.
+
+    With clusters, `bias_clustered` and `mincer_zarnowitz_clustered` follow.
+    """
+
+    type: Literal["forecast_efficiency"] = "forecast_efficiency"
+    settings: ForecastEfficiency
+    """The request with every default filled in. Submitting it again gives the same numbers."""
+    estimates: dict[str, Estimate]
+    """Over all units: `bias`, which is actual less forecast, `intercept`, `slope` and `encompassing`."""
+    bins: list[ForecastBin]
+    """For the plot of outcomes against forecasts."""
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    tests: list[HypothesisTest]
+    estimates: list[dict[str, Estimate]]
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True)
+class _Tester:
+    spec: ForecastEfficiency
+    variance: MeanVariance
+    errors: Errors
+    distances: Distances | None
+
+    def run(self, bias: GroupedValues, progress: Progress, *, in_clusters: bool) -> _Outcome:
+        grouping, alpha, names = bias.grouping, self.spec.alpha, self.errors.scored.names
+        suffix, place = ("_clustered", " in every cluster") if in_clusters else ("", "")
+        means = self._means(bias, part_of(progress, 0, 3))
+        outcome = _Outcome(
+            [means.test(f"bias{suffix}", f"the errors of '{names[0]}' average zero{place}", alpha)],
+            group_estimates(means, grouping, ["bias"], alpha),
+            [],
+        )
+        with self._unless_undefined(f"mincer_zarnowitz{suffix}", outcome):
+            if self.spec.actual:
+                null = f"the outcome's regression on '{names[0]}' has intercept 0 and slope 1{place}"
+                self._regress(outcome, grouping, f"mincer_zarnowitz{suffix}", null, part_of(progress, 1, 3))
+        with self._unless_undefined("encompassing", outcome):
+            if len(names) == 2:
+                means = self._means(self.errors.encompassing(grouping), part_of(progress, 2, 3))
+                own = group_estimates(means, grouping, ["encompassing"], alpha, "above")
+                for terms, more in zip(outcome.estimates, own, strict=True):
+                    terms |= more
+                if not in_clusters:
+                    null = (
+                        f"'{names[0]}' encompasses '{names[1]}': no weight on the latter lowers its squared "
+                        "loss"
+                    )
+                    outcome.tests.append(means.test("encompassing", null, alpha, side="above"))
+        return outcome
+
+    def _regress(
+        self, outcome: _Outcome, grouping: Grouping, name: str, null: str, progress: Progress
+    ) -> None:
+        if (fit := self.errors.regression(grouping)) is None:
+            raise InputError("constant_forecast", "The forecast does not vary.")
+        require_testable(self.variance, fit.sample)
+        means = self._means(fit.sample, progress)
+        outcome.tests.append(means.test(name, null, self.spec.alpha))
+        for group, (terms, centre) in enumerate(zip(outcome.estimates, fit.centres.tolist(), strict=True)):
+            own = means.block(group, 2)
+            terms["intercept"] = own.restricted(np.array([[1, -centre]])).estimate(self.spec.alpha)
+            slope = own.restricted(np.array([[0.0, 1.0]]), -1.0).estimate(self.spec.alpha)
+            terms["slope"] = slope.model_copy(update={"p_value": None})
+
+    def _means(self, sample: GroupedValues, progress: Progress) -> Wald:
+        means = group_means(
+            self.variance, sample, distances=self.distances, seed=self.spec.seed, progress=progress
+        )
+        require_variation(means, sample.grouping)
+        return means
+
+    @staticmethod
+    @contextmanager
+    def _unless_undefined(name: str, outcome: _Outcome) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            outcome.warnings.append(
+                Notice(code="test_undefined", message=f"`{name}` was left out. {error.message}")
+            )
+
+
+def _compute(
+    tester: _Tester, overall: GroupedValues, clustered: GroupedValues | None, progress: Progress
+) -> ForecastEfficiencyResult:
+    spec, variance, scored = tester.spec, tester.variance, tester.errors.scored
+    panel, shown = scored.panel, clustered or overall
+    whole = tester.run(overall, part_of(progress, 1, 3), in_clusters=False)
+    parts = (
+        tester.run(clustered, part_of(progress, 2, 3), in_clusters=True)
+        if clustered
+        else _Outcome([], [], [])
+    )
+    groups = clustered.grouping.describe(panel.units, parts.estimates) if clustered else None
+    horizon = max(spec._horizon_used, scored.overlap_allowed)
+    warnings = [
+        *forecast_notices(scored),
+        *origin_notices(scored, variance),
+        *variance_warnings(variance, panel.n_periods, shown.grouping.n_groups, horizon),
+        *persistence_warnings(variance, shown.series),
+        *([] if tester.errors.by_unit else skewed_average_notices(shown.series[:, 0], "error")),
+        *whole.warnings,
+        *parts.warnings,
+    ]
+    estimates = {
+        term: item.model_copy(update={"adjusted_p_value": None}) for term, item in whole.estimates[0].items()
+    }
+    summary = efficiency_summary(scored.names, whole.tests, estimates, groups or [], spec.alpha)
+    if shares_origins(warnings):
+        summary = f"{bias_clause(scored.names[0], estimates['bias'].value)}. {NO_VERDICT}"
+    return ForecastEfficiencyResult(
+        summary=panel.with_losses_noted(summary),
+        tests=[*whole.tests, *parts.tests],
+        estimates=estimates,
+        groups=groups,
+        bins=tester.errors.bins(),
+        settings=spec,
+        warnings=warnings,
+        panel=panel.facts,
+        provenance=panel.provenance(clustered.grouping if clustered else None),
+    )

@@ -1,0 +1,174 @@
+"""Which of several forecasts cannot be told from the best?"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.spatial.distance import squareform
+
+from inference.forecasts.best_set import (
+    SetSeries,
+    best_set_sentence,
+    set_series,
+    set_warnings,
+    settle_for_set,
+)
+from inference.forecasts.naming import named_forecasts
+from inference.forecasts.ranking import Losses, Rank, best_sentence
+from inference.forecasts.scored import score
+from inference.forecasts.specs import ManyForecastsSpec
+from inference.forecasts.summaries import NO_VERDICT, shares_origins
+from inference.forecasts.variance_choice import default_variance
+from inference.inputs import Inputs
+from inference.progress import Progress, part_of
+from inference.resampling.confidence_set import Comparisons, compare_models
+from inference.resampling.mean_draws import BootstrapMeans, RotatedMeans
+from inference.results import ForecastResult, HypothesisTest, Notice, Output
+from inference.specs import by_name_too
+from inference.variance.specs import AcrossUnits, Cosine
+
+_Variance = Annotated[Cosine | AcrossUnits, Field(discriminator="estimator")]
+
+
+class ModelConfidenceSet(ManyForecastsSpec):
+    """The forecasts that hold all of the best with probability 1 - alpha, and a test of every pair."""
+
+    type: Literal["model_confidence_set"] = "model_confidence_set"
+    alpha: float = Field(default=0.1, gt=0, lt=1)
+    """The set's confidence is 1 - alpha, so 90% by default."""
+    method: Literal["rotation", "bootstrap"] = "rotation"
+    """`bootstrap` is the stationary one, as in other software. It leaves out too many."""
+    variance: Annotated[_Variance, by_name_too(_Variance)] | None = None
+    """For `rotation`. By default `cosine`; with few origins or without `time`, `across_units`."""
+    block_length: int | None = Field(default=None, ge=1, le=100_000_000)
+    """For `bootstrap`: the mean length of a block; by default the square root of the number of periods."""
+    draws: int = Field(default=9_999, ge=19, le=199_999)
+
+    @model_validator(mode="after")
+    def _fields_suit_method(self) -> Self:
+        self._refuse("instruments")
+        if self.method == "bootstrap" and self.variance:
+            raise ValueError("the bootstrap estimates its own variance; leave `variance` out")
+        if self.method == "rotation" and self.block_length:
+            raise ValueError('`block_length` needs `method: "bootstrap"`')
+        return self
+
+    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ModelConfidenceSetResult"]:
+        names, notices = named_forecasts(inputs, self)
+        spec = self.model_copy(update={self._form: names, "benchmark": names[0]})
+        scored = score(inputs, spec)
+        by_unit = self.method == "rotation" and isinstance(
+            self.variance or default_variance(scored), AcrossUnits
+        )
+        losses = Losses(scored, by_unit=by_unit)
+        series = set_series(losses)
+        defaults = losses.scored.settings
+        if self.method == "bootstrap":
+            defaults["block_length"] = min(self.block_length or math.isqrt(series.length), series.length)
+        else:
+            defaults["variance"] = settle_for_set(losses.scored, series, self.variance)
+        return lambda progress: _compute(spec.model_copy(update=defaults), losses, series, notices, progress)
+
+
+class ModelPair(Output):
+    """Two forecasts' difference in average loss."""
+
+    better: str
+    """The one with the lower average loss."""
+    worse: str
+    difference: float
+    statistic: float
+    """The difference over its standard error."""
+    adjusted_p_value: float
+    """For equal expected loss, adjusted for all the pairs by the step-down rule."""
+    reject: bool
+
+
+class ModelConfidenceSetResult(ForecastResult):
+    """Tests: `equal_accuracy`. `series.unit_values` holds each unit's mean loss by forecast."""
+
+    type: Literal["model_confidence_set"] = "model_confidence_set"
+    settings: ModelConfidenceSet
+    """The request with every default filled in. Submitting it again gives the same numbers."""
+    ranking: list[Rank]
+    """Best first."""
+    pairs: list[ModelPair]
+    """Every pair, in the order of the ranking."""
+
+
+def _compute(
+    spec: ModelConfidenceSet, losses: Losses, series: SetSeries, notices: list[Notice], progress: Progress
+) -> ModelConfidenceSetResult:
+    found, scored = _compare(spec, series, progress), losses.scored
+    p_values = dict(zip(scored.names, found.set_p_values[series.rows].tolist(), strict=True))
+    ranking = [
+        rank.model_copy(update={"set_p_value": own, "in_best_set": own > spec.alpha})
+        for rank in losses.ranking()
+        for own in [p_values[rank.forecast]]
+    ]
+    pairs = _pairs(ranking, dict(zip(scored.names, series.rows, strict=True)), found, spec.alpha)
+    p_value = min(p_values.values())
+    test = HypothesisTest(
+        name="equal_accuracy",
+        null=f"all {len(ranking)} forecasts have the same expected loss",
+        statistic=max(pair.statistic for pair in pairs),
+        distribution=spec.method,
+        df=[] if spec.variance is None else [series.n_terms(spec.variance)],
+        p_value=p_value,
+        reject=p_value <= spec.alpha,
+        simulation_error=math.sqrt(p_value * (1 - p_value) / (spec.draws + 1)),
+    )
+    warnings = [*losses.warnings(), *notices, *set_warnings(scored, series, spec.variance, ranking)]
+    verdict = NO_VERDICT if shares_origins(warnings) else best_set_sentence(ranking, spec.alpha)
+    return ModelConfidenceSetResult(
+        summary=scored.panel.with_losses_noted(
+            f"{best_sentence(ranking, scored.names[0], spec.loss)} {verdict}"
+        ),
+        tests=[test],
+        ranking=ranking,
+        pairs=pairs,
+        coverage=scored.coverage(),
+        settings=spec,
+        warnings=warnings,
+        panel=scored.panel.facts,
+        provenance=scored.panel.provenance(),
+        series=losses.series(),
+    )
+
+
+def _compare(spec: ModelConfidenceSet, series: SetSeries, progress: Progress) -> Comparisons:
+    """With t statistics for sizes."""
+    if len(series.values) == 1:
+        return Comparisons(np.ones(1), np.zeros(0), np.zeros(0))
+    draws: RotatedMeans | BootstrapMeans
+    if spec.variance:
+        draws = RotatedMeans.of(series.values, series.n_terms(spec.variance), spec.draws, spec.seed, progress)
+    else:
+        draws = BootstrapMeans.of(
+            series.values, spec.block_length or 1, spec.draws, spec.seed, part_of(progress, 0, 2)
+        )
+    found = compare_models(draws, part_of(progress, 1, 2))
+    return replace(found, sizes=draws.t_statistics(found.sizes))
+
+
+def _pairs(ranking: list[Rank], rows: dict[str, int], found: Comparisons, alpha: float) -> list[ModelPair]:
+    statistics, p_values = (squareform(values).tolist() for values in (found.sizes, found.pair_p_values))
+    pairs = []
+    for better, worse in combinations(ranking, 2):
+        one, other = rows[better.forecast], rows[worse.forecast]
+        p_value = p_values[one][other] if one != other else 1.0
+        pairs.append(
+            ModelPair(
+                better=better.forecast,
+                worse=worse.forecast,
+                difference=worse.mean_loss - better.mean_loss,
+                statistic=statistics[one][other],
+                adjusted_p_value=p_value,
+                reject=p_value <= alpha,
+            )
+        )
+    return pairs

@@ -1,0 +1,129 @@
+"""The series of losses that a model confidence set is made from, and what to say of the set."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inference.arrays import Floats
+from inference.errors import InputError
+from inference.forecasts.fragility import skewed_average_notices
+from inference.forecasts.ranking import Losses, Rank, gap_text, named_with
+from inference.forecasts.scored import Scored
+from inference.forecasts.variance_choice import origin_notices, within_overlap
+from inference.results import Notice
+from inference.variance.cautions import persistence_warnings
+from inference.variance.cosine import with_terms
+from inference.variance.specs import AcrossUnits, Cosine
+from inference.wording import counted, listed, quoted
+
+_ROUNDING = 1e-10
+_LEAST_LENGTH = 3
+_MOST_NAMED = 3
+
+
+@dataclass(frozen=True)
+class SetSeries:
+    """Mean losses by period or, with few origins, by unit. Forecasts with the same losses share a row.
+
+    Attributes:
+        values: Shape (distinct forecasts, length), less those of the best forecast.
+        rows: Each forecast's row.
+    """
+
+    values: Floats
+    rows: list[int]
+    by_unit: bool
+
+    @property
+    def length(self) -> int:
+        return int(self.values.shape[1])
+
+    def n_terms(self, variance: Cosine | AcrossUnits) -> int:
+        """Across independent units every cosine can serve, which gives the ordinary t statistic."""
+        return (variance.terms or 0) if isinstance(variance, Cosine) else self.length - 1
+
+
+def set_series(losses: Losses) -> SetSeries:
+    """Refuses a panel that is too short."""
+    by_unit = losses.weighs_units
+    values = np.array(list((losses.by_unit if by_unit else losses.by_period).values()))
+    if values.shape[1] < _LEAST_LENGTH:
+        what = "unit" if by_unit else "origin" if losses.scored.has_steps else "period"
+        message = (
+            f"A confidence set needs {_LEAST_LENGTH} {what}s to measure the noise, and the panel has "
+            f"{counted(values.shape[1], what)}. Send a larger one."
+        )
+        raise InputError("panel_too_small", message)
+    rows, distinct = [], [0]
+    for position, own in enumerate(values):
+        same = np.flatnonzero((np.abs(values[distinct] - own) <= _ROUNDING * np.abs(own)).all(axis=1))
+        rows.append(int(same[0]) if len(same) else len(distinct))
+        distinct += [position] * (not len(same))
+    return SetSeries(values[distinct] - values[np.argmin(values.mean(axis=1))], rows, by_unit)
+
+
+def settle_for_set(
+    scored: Scored, series: SetSeries, asked: Cosine | AcrossUnits | None
+) -> Cosine | AcrossUnits:
+    """One number of cosines serves all pairs. It follows from their average autocorrelation."""
+    if series.by_unit:
+        return AcrossUnits()
+    assert not isinstance(asked, AcrossUnits)
+    centred = series.values - series.values.mean(axis=1, keepdims=True)
+    correlations = []
+    for position, own in enumerate(centred[:-1]):
+        gaps = centred[position + 1 :] - own
+        squares = np.einsum("mt,mt->m", gaps, gaps)
+        correlations += (
+            np.einsum("mt,mt->m", gaps[:, 1:], gaps[:, :-1])[squares > 0] / squares[squares > 0]
+        ).tolist()
+    persistence = float(np.mean(correlations)) if correlations else 0.0
+    settled = with_terms(asked or Cosine(), np.zeros((1, series.length)), 1, persistence=persistence)
+    return within_overlap(settled, asked or Cosine(), series.length, scored.overlap_allowed, 1)
+
+
+def set_warnings(
+    scored: Scored, series: SetSeries, variance: Cosine | AcrossUnits | None, ranking: list[Rank]
+) -> list[Notice]:
+    """`variance` is `None` for the bootstrap."""
+    rows = dict(zip(scored.names, series.rows, strict=True))
+    outside = {rank.forecast: series.values[rows[rank.forecast]] for rank in ranking if not rank.in_best_set}
+    messages = {}
+    if twins := [name for name, row in rows.items() if series.rows.count(row) > 1]:
+        messages["identical_forecasts"] = (
+            f"{quoted(twins, 10)} each have the same losses as another forecast, and share its place in the "
+            "set."
+        )
+    if variance is None:
+        messages["liberal_bootstrap"] = (
+            "The bootstrap takes its own standard errors as known, and so leaves a best forecast out too "
+            "often "
+            'unless the panel is very long. Prefer `method: "rotation"`.'
+        )
+    if variance and (
+        persistent := [
+            name for name, own in outside.items() if persistence_warnings(variance, own[None, None])
+        ]
+    ):
+        messages["strong_autocorrelation"] = (
+            f"The lead over {quoted(persistent, 10)} is more persistent than the set allows for, so it may "
+            "leave out too much."
+        )
+    skewed = skewed_average_notices(np.array(list(outside.values()))) if outside else []
+    notices = [Notice(code=code, message=message) for code, message in messages.items()]
+    return [*origin_notices(scored, variance or Cosine()), *notices, *skewed]
+
+
+def best_set_sentence(ranking: list[Rank], alpha: float) -> str:
+    """Say which forecasts cannot be told from the best. The sentence follows one that names the best."""
+    best, others, confidence = ranking[0], ranking[1:], f"with {100 * (1 - alpha):g}% confidence"
+    tied = [rank for rank in others if rank.in_best_set]
+    if not tied:
+        subject = f"'{others[0].forecast}'" if len(others) == 1 else "Every other forecast"
+        return f"{subject} is worse, {confidence}."
+    gaps = {rank.forecast: gap_text(rank.mean_loss, best.mean_loss) for rank in tied}
+    sentence = f"{named_with(gaps, 'other forecasts')} cannot be told from it"
+    if not (rest := [f"'{rank.forecast}'" for rank in others if not rank.in_best_set]):
+        return f"{sentence} {confidence}."
+    worse = listed(rest) if len(rest) <= _MOST_NAMED else f"The other {len(rest)}"
+    return f"{sentence}. {worse} {'is' if len(rest) == 1 else 'are'} worse, {confidence}."

@@ -1,0 +1,82 @@
+"""Average losses that are mostly about one unit, or about one cell."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from inference.forecasts.scored import Scored, average
+from inference.results import Notice
+from inference.wording import listed, number_text, share_text
+
+_UNIT_SHARE = 0.3
+_UNIT_MULTIPLE = 2.5  # of an even share; among a few units, one may well have much of the loss
+_FEW_UNITS = 5
+_CELL_SHARE = 0.2
+_CELL_MULTIPLE = 20  # a normal error's square passes this many times its mean once in 100,000
+_MOST_NAMED = 3
+
+
+def dominance_notices(scored: Scored) -> list[Notice]:
+    """Judge each forecast on its own. Scores that can be negative count by their size."""
+    by_unit: defaultdict[int, list[str]] = defaultdict(list)
+    by_cell: defaultdict[int, list[str]] = defaultdict(list)
+    n_units = scored.panel.n_units
+    for name in scored.names:
+        sizes = np.abs(scored.losses(name))
+        n_cells = np.count_nonzero(~np.isnan(sizes))
+        totals = np.nan_to_num(sizes, copy=False).sum(axis=1)
+        unit, cell, total = int(np.argmax(totals)), int(np.argmax(sizes)), float(totals.sum()) or 1.0
+        if (
+            n_units >= _FEW_UNITS
+            and totals[unit] / total >= max(_UNIT_SHARE, _UNIT_MULTIPLE / n_units) - 1e-9
+        ):
+            by_unit[unit].append(_share(scored, name, totals[unit] / total))
+        if sizes.flat[cell] / total >= max(_CELL_SHARE, _CELL_MULTIPLE / n_cells):
+            by_cell[cell].append(_share(scored, name, sizes.flat[cell] / total))
+    return [*_unit_notices(scored, by_unit), *_cell_notices(scored, by_cell)]
+
+
+def _share(scored: Scored, name: str, share: float) -> str:
+    what = "the differential's size" if scored.spec._form == "differential" else f"the loss of '{name}'"
+    return f"{share_text(share)} of {what}"
+
+
+def _unit_notices(scored: Scored, by_unit: dict[int, list[str]]) -> list[Notice]:
+    if not by_unit:
+        return []
+    facts = [f"unit '{scored.panel.units[unit]}' has {listed(shares)}" for unit, shares in by_unit.items()]
+    scaled = ', and the "absolute_scaled" loss evens out differences of scale' * bool(scored.spec.actual)
+    message = (
+        f"Averages over the {scored.panel.n_units:,} units are largely about "
+        f"{'one' if len(facts) == 1 else 'a few'}: {'; '.join(facts[:5])}. "
+        f"A total of the others can be left out with `where`{scaled}."
+    )
+    return [Notice(code="dominant_unit", message=message)]
+
+
+def _cell_notices(scored: Scored, by_cell: dict[int, list[str]]) -> list[Notice]:
+    if not by_cell:
+        return []
+    panel, cells = scored.panel, list(by_cell)[:_MOST_NAMED]
+    left_out = np.zeros((panel.n_units, panel.n_periods), dtype=np.bool_)
+    left_out.flat[cells] = True
+    facts = [
+        f"unit '{panel.units[unit]}' in {panel.periods[period]} is {listed(by_cell[cell])}"
+        for cell in cells
+        for unit, period in [divmod(cell, panel.n_periods)]
+    ]
+    before, after = {}, {}
+    for name in scored.names:
+        losses = scored.losses(name)
+        before[name] = average(losses, scored.few_origins)
+        after[name] = average(np.where(left_out, np.nan, losses), scored.few_origins)
+    order = sorted(after, key=after.__getitem__)
+    if scored.spec._form == "differential":
+        outcome = f"the mean is {number_text(after[order[0]])} in place of {number_text(before[order[0]])}"
+    else:
+        change = "stays" if order == sorted(before, key=before.__getitem__) else "changes to"
+        ranked = [f"'{name}' ({number_text(after[name])})" for name in order]
+        outcome = f"the ranking {change} {listed(ranked, 6)}"
+    opening, them = ("One cell weighs", "it") if len(cells) == 1 else ("A few cells weigh", "them")
+    message = f"{opening} heavily: {'; '.join(facts)}. Without {them}, {outcome}."
+    return [Notice(code="dominant_cell", message=message)]

@@ -1,0 +1,110 @@
+"""The moments behind the tests of bias, of Mincer and Zarnowitz's regression, and of encompassing."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from inference.arrays import Floats, mean_observed
+from inference.forecasts.scored import Scored, over_steps
+from inference.grouping import Grouping
+from inference.panels.magnitude import require_safe_magnitude
+from inference.results import Output
+from inference.variance.grouped_values import GroupedValues
+
+_ROUNDING = 1e-10
+_BINS = 20
+
+
+class ForecastBin(Output):
+    """The cells whose forecasts lie in one twentieth of their range by rank."""
+
+    forecast: float
+    actual: float
+    """The means of the forecasts, and of what came to pass."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Each group's fit of the error on the forecast, as values whose group means are its coefficients.
+
+    Attributes:
+        sample: The two terms are the mean error, and the slope less one.
+        centres: Each group's mean forecast, at which the first term is the fitted error.
+    """
+
+    sample: GroupedValues
+    centres: Floats
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Actual less forecast. `by_unit` tells whether the units weigh the same in a mean, or the periods do."""
+
+    scored: Scored
+    by_unit: bool
+
+    def __post_init__(self) -> None:
+        for name in self.scored.names:
+            require_safe_magnitude(self.scored.panel, self._of(name) ** 2, f"The squared error of '{name}'")
+
+    def bias(self, grouping: Grouping) -> GroupedValues:
+        return self._sample([self._own], grouping)
+
+    def encompassing(self, grouping: Grouping) -> GroupedValues:
+        """e1 (e1 - e2), whose mean is positive if moving towards the rival would lower the squared loss."""
+        return self._sample([self._own * (self._own - self._of(self.scored.names[1]))], grouping)
+
+    def regression(self, grouping: Grouping) -> Regression | None:
+        """`None` without the forecasts themselves, or if they do not vary in some group."""
+        if self._forecasts is None:
+            return None
+
+        def means(values: Floats) -> Floats:
+            return self._means(values, grouping)[grouping.labels].reshape(-1, *[1] * (values.ndim - 1))
+
+        centres = means(self._forecasts)
+        centred = self._forecasts - centres
+        spreads = means(centred**2)
+        if np.any(spreads <= (_ROUNDING * centres) ** 2):
+            return None
+        bias, slope = means(self._own), means(centred * self._own) / spreads
+        residuals = self._own - bias - slope * centred
+        sample = self._sample([bias + residuals, slope + centred * residuals / spreads], grouping)
+        return Regression(sample, self._means(self._forecasts, grouping))
+
+    def bins(self) -> list[ForecastBin]:
+        if self._forecasts is None:
+            return []
+        observed = ~np.isnan(self._own)
+        forecasts, errors = self._forecasts[observed], self._own[observed]
+        parts = np.array_split(np.argsort(forecasts, kind="stable"), min(_BINS, len(forecasts)))
+        return [
+            ForecastBin(forecast=(mean := forecasts[part].mean()), actual=mean + errors[part].mean())
+            for part in parts
+        ]
+
+    @cached_property
+    def _own(self) -> Floats:
+        return self._of(self.scored.names[0])
+
+    @cached_property
+    def _forecasts(self) -> Floats | None:
+        if not self.scored.spec.actual:
+            return None
+        return np.where(np.isnan(self._own), np.nan, self.scored.values(self.scored.names[0]))
+
+    def _of(self, name: str) -> Floats:
+        scored, values = self.scored, self.scored.values(name)
+        with np.errstate(over="ignore"):
+            errors = scored.actuals() - values if scored.spec.actual else values
+        return np.where(scored.panel.observed(), np.clip(errors, -1e150, 1e150), np.nan)
+
+    def _sample(self, terms: list[Floats], grouping: Grouping) -> GroupedValues:
+        values = np.stack([over_steps(term) for term in terms], axis=1)
+        return GroupedValues(values, grouping, self.scored.panel.complete)
+
+    def _means(self, values: Floats, grouping: Grouping) -> Floats:
+        if self.by_unit:
+            return grouping.means(mean_observed(over_steps(values), axis=1))
+        return mean_observed(self._sample([values], grouping).series[:, 0], axis=1)

@@ -1,0 +1,58 @@
+"""Plain sentences on a forecast's bias and efficiency. Not rejecting is never worded as a pass."""
+
+from collections.abc import Mapping, Sequence
+
+from inference.results import Estimate, Group, HypothesisTest
+from inference.wording import level_text, listed, number_text, p_text
+
+
+def bias_text(bias: float) -> str:
+    """Such as 'too high by 0.43', for a mean of actual less forecast."""
+    return f"too {'low' if bias > 0 else 'high'} by {number_text(abs(bias))}"
+
+
+def bias_clause(name: str, bias: float) -> str:
+    return f"On average '{name}' was {bias_text(bias)}"
+
+
+def efficiency_summary(
+    names: Sequence[str],
+    tests: Sequence[HypothesisTest],
+    estimates: Mapping[str, Estimate],
+    clusters: Sequence[Group],
+    alpha: float,
+) -> str:
+    """One sentence for each test over all units, and one for the clusters."""
+    named, bias = {test.name: test for test in tests}, tests[0]
+    verdict = "a significant bias" if bias.reject else "which is not enough evidence of a bias"
+    sentences = [
+        f"{bias_clause(names[0], estimates['bias'].value)}, {verdict} {level_text(alpha)} "
+        f"({p_text(bias.p_value)})."
+    ]
+    if len(clusters) > 1:
+        biased = [
+            f"{bias_text(own.value)} in '{cluster.label}'"
+            for cluster in clusters
+            if (own := cluster.estimates["bias"]).adjusted_p_value is not None
+            and own.adjusted_p_value <= alpha
+        ]
+        sentences.append(
+            f"It was significantly {listed(biased)}."
+            if biased
+            else "No single cluster shows a significant bias."
+        )
+    if test := named.get("mincer_zarnowitz"):
+        line = (
+            f"slope {number_text(estimates['slope'].value)} and intercept "
+            f"{number_text(estimates['intercept'].value)}"
+        )
+        verdict = "differ significantly from" if test.reject else "cannot be told from"
+        sentences.append(
+            f"The outcome follows it with {line}, which {verdict} 1 and 0 ({p_text(test.p_value)})."
+        )
+    if test := named.get("encompassing"):
+        finding = "is evidence" if test.reject else "is not enough evidence"
+        sentences.append(
+            f"There {finding} that '{names[1]}' holds information that it lacks ({p_text(test.p_value)})."
+        )
+    return " ".join(sentences)

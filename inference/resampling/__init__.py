@@ -1,0 +1,1 @@
+"""Tests whose null law is drawn at random."""

@@ -1,0 +1,100 @@
+"""The model confidence set of Hansen, Lunde and Nason (2011) with the range statistic, and all pairs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from inference.arrays import Floats, Integers
+from inference.progress import Progress
+
+_BLOCK_CELLS = 2**17
+_ROUNDING = 1e-12
+
+
+class Draws(Protocol):
+    """Draws of the M mean losses under the null, and the scale on which a difference of two is judged.
+
+    Attributes:
+        values: Shape (M, draws).
+        observed: The data's counterpart, shape (M,).
+    """
+
+    @property
+    def values(self) -> Floats: ...
+
+    @property
+    def observed(self) -> Floats: ...
+
+    def scales(self, first: Integers, second: Integers) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    """The pairs come in the order of `numpy.triu_indices`.
+
+    Attributes:
+        set_p_values: By model: the highest level at which it is still in the set.
+        sizes: By pair: the absolute difference on its scale.
+        pair_p_values: By pair, adjusted for all of them by Romano and Wolf's step-down rule.
+    """
+
+    set_p_values: Floats
+    sizes: Floats
+    pair_p_values: Floats
+
+
+def compare_models(draws: Draws, progress: Progress) -> Comparisons:
+    """Both results need the draws' largest difference within nested sets of pairs, so one pass serves."""
+    n_models, n_draws = draws.values.shape
+    first, second = np.triu_indices(n_models, 1)
+    scales = draws.scales(first, second)
+    gaps = (draws.observed[first] - draws.observed[second]) / scales
+    by_size = np.argsort(np.abs(gaps), kind="stable")
+    first, second, scales, gaps = first[by_size], second[by_size], scales[by_size], gaps[by_size]
+    sizes = np.abs(gaps) * (1 - _ROUNDING)
+    turns, thresholds = _eliminations(first, second, gaps, n_models)
+    exits = np.minimum(turns[first], turns[second])
+    by_exit = np.argsort(-exits, kind="stable")
+    last_of_each = np.cumsum(np.arange(1, n_models)) - 1
+    set_counts, pair_counts = np.zeros(n_models - 1), np.zeros(len(gaps))
+    for block in _blocks(draws.values, len(gaps), progress):
+        differences = block[first] - block[second]
+        np.abs(differences, out=differences)
+        differences /= scales[:, None]
+        within_sets = _running_maximum(differences[by_exit])[last_of_each]
+        set_counts += np.count_nonzero(within_sets >= thresholds[::-1, None] * (1 - _ROUNDING), axis=1)
+        pair_counts += np.count_nonzero(_running_maximum(differences) >= sizes[:, None], axis=1)
+    set_p_values = np.append(np.maximum.accumulate((1 + set_counts[::-1]) / (1 + n_draws)), 1)
+    pair_p_values = np.maximum.accumulate((1 + pair_counts[::-1]) / (1 + n_draws))[::-1]
+    original = np.argsort(by_size)
+    return Comparisons(set_p_values[turns], np.abs(gaps)[original], pair_p_values[original])
+
+
+def _eliminations(first: Integers, second: Integers, gaps: Floats, n_models: int) -> tuple[Integers, Floats]:
+    """Each model's turn to leave, and the largest difference at each turn. The pairs come smallest first."""
+    turns = np.full(n_models, n_models - 1)
+    thresholds: list[float] = []
+    inside = [True] * n_models
+    for one, other, gap in zip(first[::-1].tolist(), second[::-1].tolist(), gaps[::-1].tolist(), strict=True):
+        if inside[one] and inside[other]:
+            worse = one if gap > 0 else other
+            inside[worse], turns[worse] = False, len(thresholds)
+            thresholds.append(abs(gap))
+    return turns, np.array(thresholds)
+
+
+def _blocks(values: Floats, n_pairs: int, progress: Progress) -> Iterator[Floats]:
+    width = max(256, _BLOCK_CELLS // n_pairs)
+    for start in range(0, values.shape[1], width):
+        progress(start / values.shape[1])
+        yield np.ascontiguousarray(values[:, start : start + width])
+
+
+def _running_maximum(rows: Floats) -> Floats:
+    """In place. Row by row is several times faster than `maximum.accumulate` down the columns."""
+    for previous, row in pairwise(rows):
+        np.maximum(previous, row, out=row)
+    return rows

@@ -1,0 +1,114 @@
+"""The rotation test: repeat a search of the units' means on random mixtures of their cosine coefficients.
+
+Under the null, the columns of X are close to independent draws from one normal law. The means, X times
+(1, 0, ..., 0), are then one among all X u with u on the unit sphere, whatever the dependence across units.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from inference.arrays import Floats, Integers
+from inference.progress import Progress
+
+_BLOCK_CELLS = 2**15  # stays in the cache
+_GRID_RATIO = 1.5
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class Rotations:
+    """What each direction u gave. Row 0 is the data's.
+
+    Attributes:
+        statistics: The absolute sum of x = X u, its sum of squares, its largest absolute value, and the
+            share of u that the two groups of its best cut span.
+        orders: The k at which `extremes` holds the k-th largest x, and then the k-th largest -x.
+    """
+
+    statistics: Floats
+    orders: Integers
+    extremes: Floats
+
+    def p_value(self, *, with_sum: bool = True) -> tuple[float, float]:
+        """The smallest of the statistics' own p-values, and the share of directions that do as well."""
+        best = _best_ranks(self.statistics if with_sum else self.statistics[:, 1:])
+        return float(best[0] / len(best)), float(np.mean(best <= best[0]))
+
+    def thresholds(self, alpha: float) -> Floats:
+        """Limits for `extremes`, shape (2, orders), that a share 1 - alpha of directions respects in full."""
+        best = np.sort(_best_ranks(self.extremes))
+        rank = best[math.floor(alpha * len(best) + 1e-9)]
+        return np.asarray(np.sort(self.extremes, axis=0)[-rank].reshape(2, -1))
+
+
+def rotate(
+    coefficients: Floats, n_draws: int, generator: np.random.Generator, progress: Progress
+) -> Rotations:
+    """Search X of shape (N, B + 1) in the data's direction and in `n_draws` random ones."""
+    n_units, width = coefficients.shape
+    steps = math.ceil(math.log(n_units + 1, _GRID_RATIO))
+    orders = np.unique((_GRID_RATIO ** np.arange(steps)).round().astype(np.int64))
+    orders = orders[orders <= (n_units + 1) // 2]
+    statistics, extremes = np.empty((n_draws + 1, 4)), np.empty((n_draws + 1, 2 * len(orders)))
+    height = max(8, _BLOCK_CELLS // max(n_units, width))
+    for start in range(0, n_draws + 1, height):
+        progress(start / (n_draws + 1))
+        directions = generator.standard_normal((min(height, n_draws + 1 - start), width))
+        if start == 0:
+            directions[0] = np.arange(width) == 0
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        means = directions @ coefficients.T
+        ordered, rows = np.sort(means, axis=1), slice(start, start + height)
+        statistics[rows, 0] = np.abs(ordered.sum(axis=1))
+        statistics[rows, 1] = np.einsum("di,di->d", ordered, ordered)
+        statistics[rows, 2] = np.maximum(ordered[:, -1], -ordered[:, 0])
+        lower = means <= _best_cuts(ordered)[:, None]
+        statistics[rows, 3] = _share_spanned(directions, lower @ coefficients, coefficients.sum(axis=0))
+        extremes[rows] = np.hstack([ordered[:, -orders], -ordered[:, orders - 1]])
+    return Rotations(statistics, orders, extremes)
+
+
+def at_least(means: Floats, orders: Integers, limits: Floats) -> int:
+    """How many of these units truly lie above zero, if fewer than k others pass the k-th limit."""
+    return int(max(0, np.max(np.count_nonzero(means[:, None] > limits, axis=0) - (orders - 1))))
+
+
+def _best_cuts(ordered: Floats) -> Floats:
+    """For each sorted row, a value between the two groups with the least sum of squares within them."""
+    n_units = ordered.shape[1]
+    if n_units == 1:
+        return ordered[:, 0]
+    sizes = np.arange(1, n_units)
+    gains = ordered[:, :-1] - ordered.mean(axis=1, keepdims=True)
+    np.cumsum(gains, axis=1, out=gains)
+    gains /= np.sqrt(sizes * (n_units - sizes))
+    rows, cuts = np.arange(len(ordered)), gains.argmin(axis=1)
+    return np.asarray((ordered[rows, cuts] + ordered[rows, cuts + 1]) / 2)
+
+
+def _share_spanned(directions: Floats, group_sums: Floats, total: Floats) -> Floats:
+    """u'Pu, where P projects on the sum of X over all units and on that over one group."""
+    sizes = np.einsum("db,db->d", group_sums, group_sums)
+    share = np.zeros(len(directions))
+    if total @ total > _ROUNDING * sizes.max():
+        axis = total / np.linalg.norm(total)
+        share += (directions @ axis) ** 2
+        group_sums = group_sums - np.outer(group_sums @ axis, axis)
+    lengths = np.einsum("db,db->d", group_sums, group_sums)
+    along = np.einsum("db,db->d", directions, group_sums) ** 2
+    return np.asarray(
+        share + np.divide(along, lengths, out=np.zeros_like(share), where=lengths > _ROUNDING * sizes)
+    )
+
+
+def _best_ranks(statistics: Floats) -> Integers:
+    """For each row, the fewest rows that are at least as large in any one column. Rounding breaks no tie."""
+    best = np.full(len(statistics), len(statistics))
+    for column in statistics.T:
+        order = np.argsort(column)
+        ordered = column[order]
+        below = np.searchsorted(ordered, ordered - _ROUNDING * np.abs(ordered))
+        best[order] = np.minimum(best[order], len(column) - below)
+    return best

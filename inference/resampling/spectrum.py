@@ -1,0 +1,83 @@
+"""How the variance of a panel's cosine coefficients falls with their frequency.
+
+The units' squared coefficients are pooled, and fitted by those of an AR(1), an MA(1) or an ARMA(1, 1). The
+last can describe a weak but lasting component, which the lag-1 autocorrelation hides.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from inference.arrays import Floats, Integers
+
+_MOST_DECAY = 0.95
+_DECAYS = np.linspace(0, _MOST_DECAY, 20)
+_SECOND_PARAMETER = 4  # the fall in deviance that it must bring, about a test at the 5% level
+_MOST_FITTED = 300  # frequencies; beyond that, neighbours among the higher ones are fitted as one
+_GRID, _ROUNDS = 11, 4
+
+
+def relative_variances(squares: Floats, n_effective: float) -> Floats:
+    """The variance of coefficients 0..T-1 over that of coefficient 0.
+
+    Args:
+        squares: Coefficients 1..T-1, squared and summed over the units.
+        n_effective: As how many independent units those count.
+    """
+    n_periods = len(squares) + 1
+    if n_periods < 5 or not squares.any():
+        return np.ones(n_periods)
+    edges = np.arange(1, n_periods + 1)
+    if n_periods > _MOST_FITTED:
+        edges = np.unique(np.geomspace(1, n_periods, _MOST_FITTED).round().astype(np.int64))
+    widths, terms = np.diff(edges), (edges[:-1] + edges[1:] - 1) // 2
+    levels = np.add.reduceat(squares / squares.max(), edges[:-1] - 1) / widths
+
+    def deviance(correlations: Floats, shapes: Floats) -> Floats:
+        """Whittle's, with the scale fitted. It is infinite where a variance would not be positive."""
+        variances = 1 + 2 * correlations[..., None] * shapes
+        valid = variances.min(axis=-1) > 0
+        variances[~valid] = 1
+        scale = (levels / variances) @ widths / len(squares)
+        return np.where(
+            valid, n_effective * (np.log(variances) @ widths + len(squares) * np.log(scale)), np.inf
+        )
+
+    shapes = _shape(_DECAYS[:, None], terms, n_periods)
+    correlations, fits = _minimum(lambda grid: deviance(grid, shapes), np.ones(len(_DECAYS)))
+    (own,), (own_fit,) = _minimum(lambda grid: deviance(grid, _shape(grid, terms, n_periods)), _DECAYS[-1:])
+    best = int(np.argmin(fits + _SECOND_PARAMETER * (_DECAYS > 0)))
+    correlation, decay = correlations[best], _DECAYS[best]
+    if own_fit <= fits[best] + _SECOND_PARAMETER * (best > 0):
+        correlation = decay = own
+    variances = np.maximum(
+        1 + 2 * correlation * _shape(np.array(decay), np.arange(n_periods), n_periods), 1e-6
+    )
+    return np.asarray(variances / variances[0])
+
+
+def _minimum(function: Callable[[Floats], Floats], tops: Floats) -> tuple[Floats, Floats]:
+    """Several minima at once, each between 0 and its top, by ever finer grids. Also the values there."""
+    low, high, rows = np.zeros(len(tops)), tops, np.arange(len(tops))
+    for _ in range(_ROUNDS):
+        grid = np.linspace(low, high, _GRID, axis=1)
+        values = function(grid)
+        best = values.argmin(axis=1)
+        low, high = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, _GRID - 1)]
+    return grid[rows, best], values[rows, best]
+
+
+def _shape(decays: Floats, terms: Integers, n_periods: int) -> Floats:
+    """With autocorrelation r decay^(k-1) at lag k, coefficient j has variance 1 + 2 r times this.
+
+    It is the sum over k of decay^(k-1) ((1 - k/T) cos(wk) - sin(wk) / (T sin w)) with w = pi j / T, and
+    without the last term for j = 0. The terms run along a new last axis.
+    """
+    angles = np.pi * terms / n_periods
+    turn = np.exp(1j * angles)
+    ratio = decays[..., None] * turn
+    last = decays[..., None] ** (n_periods - 1) * np.exp(1j * angles * (n_periods - 1))
+    plain = turn * (1 - last) / (1 - ratio)
+    weighted = turn * (1 - n_periods * last + (n_periods - 1) * last * ratio) / (1 - ratio) ** 2
+    edge = plain.imag / np.where(terms > 0, np.sin(angles), np.inf)
+    return np.asarray(plain.real - (weighted.real + edge) / n_periods)

@@ -1,0 +1,204 @@
+"""The report's blocks on many forecasts: the findings, the scorecard, the pairs, bias and stability."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from inference import (
+    EpaStabilityResult,
+    ForecastEfficiencyResult,
+    ForecastEvaluationResult,
+    ModelConfidenceSetResult,
+    Result,
+)
+from service.reports import charts
+from service.reports.blocks import Cell, Columns, Grid, Plot, grid_of
+from service.reports.canvas import COLOURS, FAINT, MUTED, drawn, label
+from service.reports.wording import (
+    forecast_names,
+    interval,
+    json_for_scores,
+    number,
+    p_equals,
+    p_value,
+    part_shown,
+    percent,
+    sentences,
+)
+from service.scorecard import TOPIC_TITLES, scores_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_PAIRS = 45
+_MOST_PANELS = 4
+_ACROSS_UNITS = (
+    "With so few origins, losses and wins are compared by a t test across the units, which takes the units "
+    "to be independent."
+)
+_OVER_TIME = (
+    "Losses and wins are compared by a t test on the average over the units in each period. Its standard "
+    "error comes from the slow swings of that average (the cosine variance), so it allows for shocks that "
+    "units share and for dependence over time."
+)
+
+
+def findings(result: Result) -> list[tuple[str, str, list[str]]]:
+    """Each finding's title and text, with the warnings that concern it."""
+    return [
+        (
+            TOPIC_TITLES[item.topic],
+            item.text,
+            [notice.message for notice in result.warnings if notice.about == item.topic],
+        )
+        for item in (result.findings if isinstance(result, ForecastEvaluationResult) else [])
+    ]
+
+
+def scorecard(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> Grid:
+    scores, alpha = scores_of(json_for_scores(result)), result.settings.alpha
+
+    def tested(text: str, p: float | None) -> Cell:
+        return Cell(text, p_equals(p), p is not None and p <= alpha)
+
+    columns: Columns = {
+        "Rank": [str(score.rank) for score in scores],
+        "Forecast": [Cell(score.forecast, "benchmark" * score.is_benchmark) for score in scores],
+        "Average loss": [number(score.mean_loss) for score in scores],
+        "Ratio to benchmark": [
+            tested(number(score.relative_loss) or ("" if score.p_value is None else "n/a"), score.p_value)
+            for score in scores
+        ],
+        "In best set": [
+            Cell(
+                {True: "Yes", False: "No", None: ""}[score.in_best_set],
+                p_equals(score.set_p_value),
+                bool(score.in_best_set),
+            )
+            for score in scores
+        ],
+        "Win rate": [
+            tested("" if score.win_rate is None else f"{score.win_rate:.0%}", score.win_p_value)
+            for score in scores
+        ],
+        "Units won / lost": [
+            "" if score.units_won is None else f"{score.units_won:,} / {score.units_lost:,}"
+            for score in scores
+        ],
+        "Bias": [tested(number(score.bias), score.bias_p_value) for score in scores],
+    }
+    note = sentences(
+        "The win rate is the share of cases with a lower loss than the benchmark's."
+        * any(s.win_rate is not None for s in scores),
+        "Units won and lost are the fewest in which it truly wins more or less often."
+        * any(s.units_won is not None for s in scores),
+        "Bias is actual less forecast." * any(s.bias is not None for s in scores),
+        "The p-values allow for the number of forecasts, and bold figures are significant at "
+        f"{percent(alpha)}." * any(s.p_value is not None for s in scores),
+    )
+    return grid_of(columns, note, n_labels=2)
+
+
+def pairs(result: ModelConfidenceSetResult) -> Grid:
+    shown = result.pairs[:_MOST_PAIRS]
+    columns: Columns = {
+        "Lower loss": [pair.better for pair in shown],
+        "Higher loss": [pair.worse for pair in shown],
+        "Difference": [number(pair.difference) for pair in shown],
+        "Adjusted p": [Cell(p_value(pair.adjusted_p_value), strong=pair.reject) for pair in shown],
+    }
+    note = sentences(
+        "The p-values allow for all the pairs. Those in bold are significant at "
+        f"{percent(result.settings.alpha)}.",
+        part_shown(len(shown), len(result.pairs), "pairs", "tests.csv has all."),
+    )
+    return grid_of(columns, note, n_labels=2)
+
+
+def efficiency_table(results: Sequence[ForecastEfficiencyResult]) -> Grid:
+    def estimate(result: ForecastEfficiencyResult, term: str) -> Cell:
+        found = result.estimates.get(term)
+        return Cell(number(found.value), interval(found.interval)) if found else Cell("")
+
+    def test(result: ForecastEfficiencyResult, name: str) -> Cell:
+        found = next((test for test in result.tests if test.name == name), None)
+        return (
+            Cell(p_value(found.adjusted_p_value or found.p_value), strong=found.reject) if found else Cell("")
+        )
+
+    columns: Columns = {
+        "Forecast": [forecast_names(result)[0] for result in results],
+        "Bias": [estimate(result, "bias") for result in results],
+        "p, no bias": [test(result, "bias") for result in results],
+        "Intercept": [estimate(result, "intercept") for result in results],
+        "Slope": [estimate(result, "slope") for result in results],
+        "p, 0 and 1": [test(result, "mincer_zarnowitz") for result in results],
+    }
+    note = sentences(
+        "Bias is actual less forecast. The intercept and slope are those of the outcome on the forecast, "
+        "and are 0 and 1 for one that uses its information well. Below each is its "
+        f"{percent(1 - results[0].settings.alpha)} interval.",
+        "The p-values allow for the number of forecasts." * (len(results) > 1),
+    )
+    return grid_of(columns, note)
+
+
+def outcomes_against_forecasts(results: Sequence[ForecastEfficiencyResult]) -> Plot | None:
+    shown = [result for result in results if result.bins][:_MOST_PANELS]
+    if not shown:
+        return None
+
+    def draw(panels: Sequence["Axes"]) -> None:
+        for axes, result in zip(panels, shown, strict=True):
+            across = [item.forecast for item in result.bins]
+            axes.plot([across[0], across[-1]], [across[0], across[-1]], color=FAINT, linewidth=1)
+            charts.scatter(axes, [("", across, [item.actual for item in result.bins])])
+            axes.set(title=label(forecast_names(result)[0], 45), xlabel="Forecast", ylabel="Outcome")
+
+    caption = sentences(
+        "Each dot is the average of a twentieth of the cases, in order of their forecast. Dots below the "
+        "grey diagonal were forecast too high.",
+        part_shown(len(shown), len(results), "forecasts"),
+    )
+    return Plot("Outcomes against forecasts", drawn(draw, height=2.6, n_panels=len(shown)), caption)
+
+
+def fluctuation(result: EpaStabilityResult | None) -> Plot | None:
+    if result is None or result.series is None or not (path := result.series.fluctuation):
+        return None
+    critical, (first, second) = result.critical_value, forecast_names(result)
+
+    def draw(panels: Sequence["Axes"]) -> None:
+        axes = panels[0]
+        axes.axhspan(-critical, critical, color="#eef1f5", zorder=0)
+        axes.axhline(0, color=MUTED, linewidth=0.8)
+        charts.lines(axes, list(path), [("", list(path.values()))])
+        for level in (-critical, critical):
+            axes.axhline(level, color=COLOURS[1], linewidth=0.8, linestyle="--")
+        axes.set(ylabel="Standard errors", xlabel="Last period of the window")
+
+    caption = (
+        f"The mean differential in a rolling window of {result.window_periods:,} periods. Above zero "
+        f"{second} is ahead, and below it {first}. A lead is significant at "
+        f"{percent(result.settings.alpha)} where the line leaves the band."
+    )
+    return Plot("Did the lead last?", drawn(draw, height=2.5), caption)
+
+
+def method(result: ForecastEvaluationResult) -> list[str | Grid | None]:
+    """Which tests were used, and what the diagnostics found."""
+    checked = {item.rival: item.diagnostics for item in result.comparisons if item.diagnostics}
+    variance = next(item.overall.settings.variance for item in result.comparisons if item.overall)
+    basis = _ACROSS_UNITS if variance and variance.estimator == "across_units" else _OVER_TIME
+    found = {True: "Found", False: "Not found", None: "Not tested"}
+    columns: Columns = {
+        "Rival": list(checked),
+        "Dependence across units": [found[item.dependence_found] for item in checked.values()],
+        "Mean correlation": [number(item.mean_correlation) for item in checked.values()],
+        "Dependence over time": [found[item.autocorrelation_found] for item in checked.values()],
+    }
+    return [
+        f"{basis} Each kind of test is adjusted for the number of rivals by Holm's rule.",
+        grid_of(columns, "These checks describe the loss differentials. No test above depends on them.")
+        if checked
+        else None,
+    ]

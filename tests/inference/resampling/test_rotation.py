@@ -1,0 +1,144 @@
+"""The rotation test, against a literal version of it, the t test and simulation."""
+
+import numpy as np
+import pytest
+from scipy import fft, linalg, signal
+
+import inference
+from inference.progress import ignore_progress
+from inference.resampling import rotation
+from inference.resampling.spectrum import relative_variances
+from tests.inference.panel_cases import IMF, codes, frame, named, noise, per_unit, real_frame, run
+
+KIND = "epa_unknown_clusters"
+
+
+def rotate(values, **fields):
+    return run(frame(d=values), KIND, method="rotation", **fields)
+
+
+def literal_statistics(coefficients, direction):
+    x = coefficients @ direction
+    order = np.argsort(x)
+    cut = min(range(1, len(x)), key=lambda k: k * np.var(x[order[:k]]) + (len(x) - k) * np.var(x[order[k:]]))
+    rows = np.array([coefficients[order[:cut]].sum(axis=0), coefficients[order[cut:]].sum(axis=0)])
+    projection = np.linalg.pinv(rows, rcond=1e-8) @ rows
+    return abs(x.sum()), x @ x, np.abs(x).max(), direction @ projection @ direction
+
+
+@pytest.mark.parametrize("centred", [False, True])
+def test_the_statistics_and_the_p_value_follow_their_definitions(centred):
+    coefficients = noise(9, 6) + noise(6, seed=1)
+    coefficients -= centred * coefficients.mean(axis=0)
+    directions = np.random.default_rng(5).standard_normal((200, 6))
+    directions[0] = np.eye(6)[0]
+    expected = np.array([literal_statistics(coefficients, u / np.linalg.norm(u)) for u in directions])
+    found = rotation.rotate(coefficients, 199, np.random.default_rng(5), ignore_progress)
+    assert found.statistics == pytest.approx(expected, abs=1e-10)
+    used = expected[:, int(centred) :]
+    best = (used[None] >= used[:, None]).sum(axis=1).min(axis=1)
+    assert found.p_value(with_sum=not centred)[1] == np.mean(best <= best[0])
+    within = (found.extremes <= found.thresholds(0.1).ravel()).all(axis=1)
+    assert 0.9 <= within.mean() < 0.95
+
+
+def test_the_size_of_the_blocks_changes_nothing(monkeypatch):
+    expected = rotate(noise(20, 30))
+    monkeypatch.setattr(rotation, "_BLOCK_CELLS", 1)
+    assert rotate(noise(20, 30)).tests == expected.tests
+
+
+@pytest.mark.parametrize("shift", [0.1, 0.3, 0.5])
+def test_with_one_unit_it_is_the_cosine_t_test(shift):
+    values = noise(1, 40) + shift
+    result = rotate(values, draws=19_999)
+    exact = run(frame(d=values), variance=result.settings.variance).tests[0].p_value
+    assert [test.name for test in result.tests] == ["clustered", "overall"]
+    assert result.tests[1].p_value == pytest.approx(exact)
+    assert abs(result.tests[0].p_value - exact) < 4 * np.sqrt(exact * (1 - exact) / 20_000)
+
+
+@pytest.mark.parametrize(
+    ("numerator", "denominator"), [([1], [1, -0.6]), ([1, 0.5], [1]), ([1, -0.6], [1, -0.8])]
+)
+def test_the_fitted_variances_are_those_of_the_process(numerator, denominator):
+    response = signal.lfilter(numerator, denominator, np.eye(400)[0])
+    covariance = linalg.toeplitz(np.correlate(response, response, "full")[399:439])
+    cosines = fft.dct(np.eye(40), norm="ortho", axis=0)
+    exact = np.diagonal(cosines @ covariance @ cosines.T)
+    assert relative_variances(exact[1:], 1e4) == pytest.approx(exact / exact[0], abs=0.003)
+
+
+def test_many_persistent_units_do_not_pass_for_a_signal():
+    generator = np.random.default_rng(0)
+    panels = (signal.lfilter([1], [1, -0.6], generator.normal(size=(300, 60)))[:, 30:] for _ in range(100))
+    rejected = [rotate(values, draws=199).tests[0].reject for values in panels]
+    assert np.mean(rejected) <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / 100)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_groups_that_cancel_are_found_and_bounded(gaps):
+    means = per_unit(np.tile([1.0, -1.0, 0.0], 10))
+    values = np.where(gaps & (noise(30, 60, seed=1) > 1), np.nan, means + noise(30, 60))
+    result = rotate(values, groups=3, missing="available")
+    assert [test.reject for test in result.tests] == [True, False, True]
+    for group in result.groups:
+        truth = means[[int(unit[1:]) for unit in group.units]].mean()
+        assert group.at_least == len(group.significant_units) == 10 * abs(truth)
+    assert "is better in at least 10 of the 10 units" in result.summary
+    assert inference.run(frame(d=values), result.settings) == result
+    assert [group.units for group in rotate(values, groups=3, missing="available", seed=7).groups] == [
+        group.units for group in result.groups
+    ]
+
+
+def test_the_bound_is_seldom_too_high():
+    means, too_high = per_unit([0.5] * 10 + [0] * 20), 0
+    for seed in range(100):
+        for group in rotate(means + noise(30, 30, seed=seed), groups=2, draws=399).groups:
+            truth = sum(int(unit[1:]) < 10 for unit in group.units) * (
+                group.estimates["differential"].value > 0
+            )
+            too_high += group.at_least > truth
+    assert too_high <= 5 + 3 * np.sqrt(5 * 0.95)
+
+
+def test_a_shift_of_all_units_is_no_heterogeneity():
+    level, shifted = (
+        named(rotate(noise(12, 40) + shift, variance={"estimator": "cosine", "terms": 20}), "homogeneity")
+        for shift in (0, 5)
+    )
+    assert shifted.p_value == level.p_value
+
+
+def test_units_that_all_move_alike_are_one_group():
+    result = rotate(np.tile(noise(1, 30), (5, 1)))
+    assert (len(result.groups), named(result, "homogeneity").p_value) == (1, 1)
+
+
+def test_it_can_be_cancelled_between_blocks():
+    seen = []
+
+    def progress(fraction):
+        seen.append(fraction)
+        if fraction > 0.2:
+            raise KeyboardInterrupt
+
+    analysis = {"type": KIND, "method": "rotation", "unit": "unit", "time": "time", "differential": "d"}
+    with pytest.raises(KeyboardInterrupt):
+        inference.run(frame(d=noise(500, 20)), analysis, progress=progress)
+    assert seen == sorted(seen)
+    assert seen[-1] < 0.25
+
+
+def test_what_it_cannot_do_is_refused_or_warned_of():
+    for fields in ({"instruments": [{"lag": 1}]}, {"variance": "independent"}, {"fraction": 0.5}):
+        with pytest.raises(ValueError, match=r"rotation|split"):
+            rotate(noise(5, 20), **fields)
+    assert "few_draws" in codes(rotate(noise(5, 20), draws=19))
+    assert "strong_autocorrelation" in codes(rotate(noise(20, 30).cumsum(axis=1)))
+
+
+def test_the_imfs_growth_forecasts_win_in_some_countries_and_lose_in_others():
+    result = run(real_frame("imf_gdp_growth.csv"), KIND, **IMF, method="rotation", compare="wins")
+    assert [test.reject for test in result.tests] == [True, False, True]
