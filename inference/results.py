@@ -152,7 +152,7 @@ class PanelResult(Output):
     """The fields that all results share."""
 
     summary: str
-    """The finding in one to three plain sentences."""
+    """The finding in a few plain sentences."""
     tests: list[HypothesisTest]
     """The headline test comes first."""
     groups: list[Group] | None = None

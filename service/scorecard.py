@@ -87,5 +87,5 @@ TOPIC_TITLES = {
     "when": "When",
     "steps": "By step",
     "bias": "Bias",
-    "beware": "In short",
+    "beware": "Caution",
 }

@@ -77,7 +77,10 @@ def _has(code: str, *results: PanelResult | None) -> bool:
 
 
 def _fragility(review: Review) -> Iterator[Notice]:
+    """For bias and for the search of the wins, a p-value that may be too small matters only if it rejects."""
     rivals = review.by_rank
+    biased = {name: result for name, result in review.efficiency.items() if result.tests[0].reject}
+    searched = [item for item in rivals if item.wins and item.wins.tests[0].reject]
     skew, persistence = "skewed_differential", "strong_autocorrelation"
     large = "a few large values decide the difference in loss"
     lasting = "is strongly autocorrelated for so short a panel, so the p-values may be too small."
@@ -107,19 +110,19 @@ def _fragility(review: Review) -> Iterator[Notice]:
         (
             persistence,
             "where",
-            [item.rival for item in rivals if _has(persistence, item.wins)],
+            [item.rival for item in searched if _has(persistence, item.wins)],
             f"the run of wins {lasting}",
         ),
         (
             persistence,
             "bias",
-            [name for name, result in review.efficiency.items() if _has(persistence, result)],
+            [name for name, result in biased.items() if _has(persistence, result)],
             f"the error {lasting}",
         ),
         (
             skew,
             "bias",
-            [name for name, result in review.efficiency.items() if _has(skew, result)],
+            [name for name, result in biased.items() if _has(skew, result)],
             "a few large errors decide the bias, so its p-value can be too small.",
         ),
     ]
@@ -138,7 +141,7 @@ def _fragility(review: Review) -> Iterator[Notice]:
         others = [item.rival for item in rivals if _has("low_power", item.overall)][_MOST_OWN_MESSAGES:]
         yield Notice(code="low_power", message=f"The same holds for {_names(others)}.", about="benchmark")
     for notice in review.best_set.warnings if review.best_set else []:
-        if notice.code in (skew, persistence, "identical_forecasts"):
+        if notice.code in (skew, persistence, "identical_forecasts", "low_power"):
             yield notice.model_copy(update={"about": "tied"})
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from inference.arrays import Floats
 from inference.errors import InputError
-from inference.forecasts.fragility import skewed_average_notices
+from inference.forecasts.fragility import FEW_COSINES, skewed_average_notices
 from inference.forecasts.ranking import Losses, Rank, gap_text, named_with
 from inference.forecasts.scored import Scored
 from inference.forecasts.variance_choice import origin_notices, within_overlap
@@ -19,6 +19,7 @@ from inference.wording import counted, listed, quoted
 _ROUNDING = 1e-10
 _LEAST_LENGTH = 3
 _MOST_NAMED = 3
+_FAR = 1.5  # times the best loss
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,17 @@ def set_warnings(
         messages["strong_autocorrelation"] = (
             f"The lead over {quoted(persistent, 10)} is more persistent than the set allows for, so it may "
             "leave out too much."
+        )
+    far = [
+        rank.forecast
+        for rank in ranking
+        if rank.in_best_set and rank.mean_loss >= _FAR * ranking[0].mean_loss > 0
+    ]
+    if far and isinstance(variance, Cosine) and series.n_terms(variance) <= FEW_COSINES:
+        messages["low_power"] = (
+            f"Only {counted(series.n_terms(variance), 'cosine')} can measure the noise in so short or "
+            f"persistent a panel, so even a loss as high as that of {quoted(far, 10)} cannot be ruled out. "
+            "Being in the set says little here."
         )
     skewed = skewed_average_notices(np.array(list(outside.values()))) if outside else []
     notices = [Notice(code=code, message=message) for code, message in messages.items()]

@@ -72,5 +72,5 @@ def adjusted_steps(rows: Sequence[StepTest], alpha: float) -> list[StepTest]:
 def _for_fewer_periods(variance: MeanVariance, share: float) -> MeanVariance:
     """A step that only some origins have keeps the same band of frequencies."""
     if isinstance(variance, Cosine):
-        return Cosine(terms=max(1, int((variance.terms or 0) * share)))
+        return Cosine(terms=max(1, round((variance.terms or 0) * share)))
     return variance

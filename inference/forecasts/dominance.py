@@ -22,9 +22,11 @@ def dominance_notices(scored: Scored) -> list[Notice]:
     by_cell: defaultdict[int, list[str]] = defaultdict(list)
     n_units = scored.panel.n_units
     for name in scored.names:
-        sizes = np.abs(scored.losses(name))
-        n_cells = np.count_nonzero(~np.isnan(sizes))
-        totals = np.nan_to_num(sizes, copy=False).sum(axis=1)
+        sizes = scored.losses(name)
+        np.abs(sizes, out=sizes)
+        gaps = np.isnan(sizes)
+        sizes[gaps] = 0
+        n_cells, totals = sizes.size - np.count_nonzero(gaps), sizes.sum(axis=1)
         unit, cell, total = int(np.argmax(totals)), int(np.argmax(sizes)), float(totals.sum()) or 1.0
         if (
             n_units >= _FEW_UNITS

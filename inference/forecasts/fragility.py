@@ -28,7 +28,7 @@ _CHANCE = 0.002  # that normal data look so skewed
 _ALIKE_UNITS = 1.5**2  # units that share shocks share their chance skewness too
 _LEAST_VALUES = 4
 
-_FEW_COSINES = 8
+FEW_COSINES = 8
 _LARGE_RATIO = 1.25
 _STEADY_SHARE = 0.85
 _MOST_IGNORED = 0.1  # of a unit's variance
@@ -117,7 +117,7 @@ def power_notices(
 ) -> list[Notice]:
     """Warn if a large difference would be significant but for the allowance for its persistence."""
     n_terms, series = (variance.terms or 0) if isinstance(variance, Cosine) else 0, data.overall.series[0, 0]
-    if overall.reject or data.conditional or not 0 < n_terms <= min(_FEW_COSINES, len(series) // 3):
+    if overall.reject or data.conditional or not 0 < n_terms <= min(FEW_COSINES, len(series) // 3):
         return []
     mean = float(series.mean())
     if (

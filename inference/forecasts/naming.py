@@ -14,7 +14,7 @@ from inference.shaping.melting import find_header
 from inference.shaping.models import model_names
 from inference.shaping.shaped import chosen_rows
 from inference.tables import Table
-from inference.wording import counted, quoted
+from inference.wording import quoted
 
 # The simplest kind of benchmark comes first.
 _BASELINES = (r"random ?walk|\brw\b|naive|no ?change|persistence", r"base ?line|benchmark|\bbase\b")
@@ -41,9 +41,10 @@ def named_forecasts(inputs: Inputs, spec: ManyForecastsSpec) -> tuple[list[str],
             message = f'"all" passed over {quoted(list(faults))}. {next(iter(faults.values()))}'
             notices.append(Notice(code="columns_passed_over", message=message))
     if not 2 <= len(names) <= MOST_FORECASTS:
+        found = f"over {MOST_FORECASTS}" if len(names) > MOST_FORECASTS else quoted(names) or "none"
         message = (
-            f'"all" finds {counted(len(names), "forecast")} ({quoted(names) or "none"}), and 2 to '
-            f"{MOST_FORECASTS} can be compared. List them in `{form}`, or check `models` and `where`."
+            f'From 2 to {MOST_FORECASTS} forecasts can be compared, and "all" finds {found}. '
+            f"List them in `{form}`, or check `models` and `where`."
         )
         raise InputError("forecast_count", message, form)
     if spec.benchmark is not None and spec.benchmark not in names:
@@ -55,8 +56,11 @@ def forecast_columns(table: Table, taken: Sequence[str]) -> tuple[list[str], dic
     """The columns of numbers that have no other role, and what is wrong with each of the rest."""
     headers = table.columns
     used = {find_header(table, name) for name in taken}
-    names, faults = [], {}
+    names: list[str] = []
+    faults = {}
     for name in headers:
+        if len(names) > MOST_FORECASTS:
+            break
         bound = _INTERVAL.fullmatch(name)
         other_role = loose(name) in _NOT_FORECASTS or _ROW_NUMBERS.fullmatch(loose(name))
         if name in used or other_role or (bound and bound[1] in headers):
@@ -83,5 +87,5 @@ def benchmark_first(names: Sequence[str], benchmark: str | None = None) -> list[
     """In sorted order after the benchmark, which goes by its name alone and never by its losses."""
     ordered = sorted(names, key=lambda name: (name.casefold(), name))
     likely = (name for pattern in _BASELINES for name in ordered if re.search(pattern, loose(name)))
-    first = benchmark or next(likely, ordered[0])
+    first = benchmark or next(likely, None)
     return sorted(ordered, key=lambda name: name != first)

@@ -33,6 +33,8 @@ def reported(data: Differentials, summary: str, warnings: Sequence[Notice]) -> d
     if shares_origins(data.warnings):
         mean = float(np.nanmean(data.overall.series[0, 0]))
         summary = f"Over {counted(data.panel.n_units, 'unit')}, {_lead(data, mean)}. {NO_VERDICT}"
+    if any(notice.code == "suspect_missing_code" for notice in data.warnings):
+        summary += " But a value that looks like a code for missing data was taken as a number."
     return {
         "summary": data.panel.with_losses_noted(summary),
         "warnings": [*data.warnings, *warnings],

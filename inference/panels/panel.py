@@ -137,21 +137,23 @@ class Panel:
         layout, n_rows = self.layout, self.table.n_rows
         used = np.zeros(layout.shape, dtype=np.bool_)
         for lag in {variable.lag for variable in self.values}:
-            used[np.ix_(self.unit_positions, self.period_positions - lag)] |= self.observed(lag)
+            whole = (self.n_units, self.n_periods) == used.shape[:2]
+            used[... if whole else np.ix_(self.unit_positions, self.period_positions - lag)] |= self.observed(
+                lag
+            )
         n_used = int(np.count_nonzero(used if layout.cells is None else used.reshape(-1)[layout.cells]))
         n_within = n_rows
         if len(self.window) < len(layout.periods.names):
             n_within = int(np.bincount(layout.periods.codes)[self.window.start : self.window.stop].sum())
         left_out = self.shaped.left_out | {"periods": n_rows - n_within, "missing": n_within - n_used}
-        every_unit = np.arange(len(layout.units.names))
         return PanelFacts(
             n_units=self.n_units,
             n_periods=self.n_periods,
             first_period=self.periods[0],
             last_period=self.periods[-1],
             missing_cells=self.missing_cells,
-            dropped_units=_pick(layout.units.names, np.setdiff1d(every_unit, self.unit_positions)),
-            dropped_periods=_pick(layout.periods.names, np.setdiff1d(self.window, self.period_positions)),
+            dropped_units=_others(layout.units.names, range(len(layout.units.names)), self.unit_positions),
+            dropped_periods=_others(layout.periods.names, self.window, self.period_positions),
             n_steps=int(np.count_nonzero(used.any(axis=(0, 1)))) if layout.steps else None,
             rows_used=n_used,
             rows_left_out={reason: count for reason, count in left_out.items() if count},
@@ -186,3 +188,7 @@ def missing_in(grids: Sequence[Floats]) -> Booleans:
 
 def _pick(names: list[str], positions: Integers) -> list[str]:
     return names if len(positions) == len(names) else [names[position] for position in positions.tolist()]
+
+
+def _others(names: list[str], among: range, kept: Integers) -> list[str]:
+    return [] if len(kept) == len(among) else _pick(names, np.setdiff1d(among, kept))

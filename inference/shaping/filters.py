@@ -77,11 +77,17 @@ class _Column:
 
     def _same_number(self, value: float) -> list[int]:
         """A fraction also matches its single-precision rounding, and 0.15000000000000002."""
-        tolerance = 0 if value == int(value) else _SINGLE_PRECISION * abs(value)
-        return list(np.flatnonzero(np.abs(self._distinct_numbers - value) <= tolerance).tolist())
+        value, tolerance = float(value), _slack(value)
+        order, numbers = self._sorted_numbers
+        first, last = (
+            np.searchsorted(numbers, value - tolerance),
+            np.searchsorted(numbers, value + tolerance, "right"),
+        )
+        return list(order[first:last].tolist())
 
     def _same_period(self, value: str | float) -> list[int]:
-        if (dated := self._dated) is None or not dated[0].is_named:
+        """Names such as 'store 7' and 'store 007' could be read as periods, but stay two names."""
+        if (dated := self._dated) is None or not dated[0].is_named or dated[0].is_labelled:
             return []
         with suppress(InputError):
             return list(np.flatnonzero(self._within(value, value)).tolist())
@@ -125,6 +131,11 @@ class _Column:
         return {text: code for code, text in enumerate(names)}
 
     @cached_property
+    def _sorted_numbers(self) -> tuple[Integers, Floats]:
+        numbers = self._distinct_numbers()
+        order = np.argsort(numbers)
+        return order, numbers[order]
+
     def _distinct_numbers(self) -> Floats:
         """The value of each distinct text, or NaN. Some may be numbers while others are not."""
         if (numbers := self._plain_numbers()) is None:

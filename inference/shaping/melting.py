@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from inference.results import Notice
 from inference.shaping.subsets import keep_rows
 from inference.tables import Table
 from inference.tables.cells import CellError, Cells, cell_text, is_number, join_cells, quote, unmixed
+from inference.tables.headers import matching_columns
 from inference.tables.layout import TOTAL
 from inference.tables.periods import parse_periods
 from inference.tables.source import check_shape
@@ -63,9 +63,9 @@ def melted(
 
 def find_header(table: Table, name: str) -> str | None:
     """The header that answers to a name, if exactly one does."""
-    with suppress(InputError):
-        return table.resolve(name, field="")
-    return None
+    headers = table.columns
+    matches = matching_columns(headers, name)
+    return headers[matches[0]] if len(matches) == 1 else None
 
 
 def period_columns(table: Table, positions: Sequence[int]) -> list[int]:

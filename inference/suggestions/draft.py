@@ -20,6 +20,7 @@ from inference.wording import quoted
 
 _FIELD = "analysis"
 _LEAST_COVERAGE = 0.5  # of the forecasts that the fullest model has
+_MOST_JUDGED = 100  # values of a column, each of which takes a pass over the table
 _TOTALS = ("total", "all", "national", "world", "aggregate")
 
 
@@ -56,7 +57,7 @@ class Draft:
         codes = self.table.labels(column, field=_FIELD).codes
         counts = np.bincount(codes + 1)[1:]
         merits: list[Any] = counts.tolist()
-        if merit:
+        if merit and len(names) <= _MOST_JUDGED:
             merits = [merit(name, keep_rows(self.table, codes == code)) for code, name in enumerate(names)]
         chosen = names[merits.index(max(merits))]
         others = quoted([name for name in names if name != chosen], 12)
@@ -92,7 +93,9 @@ class Draft:
 
     def compare(self, form: str, names: list[str]) -> None:
         self.set(**{form: names})
-        self.notes.append(f"The benchmark is '{names[0]}', by its name alone. `benchmark` sets another.")
+        self.notes.append(
+            f"The benchmark is {quoted(names[:1])}, by its name alone. `benchmark` sets another."
+        )
 
     def analysis(self) -> dict[str, Any]:
         return self.fields | ({"where": self.where} if self.where else {}) | {"missing": "available"}

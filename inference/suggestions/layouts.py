@@ -17,6 +17,7 @@ from inference.suggestions.draft import Draft
 from inference.tables import Table
 from inference.wording import quoted
 
+_MOST_COLUMNS = 1_000
 _TARGET_DATES = (
     "target_end_date",
     "target_date",
@@ -55,6 +56,8 @@ def suggest_analysis(
 ) -> Suggestion | None:
     """An analysis for a table whose layout is recognised, or else `None`. It never pools two targets."""
     table = table if isinstance(table, Table) else Table.from_frame(table)
+    if len(table.columns) > _MOST_COLUMNS:
+        return None
     for layout in (_nixtla, _hub, _scores, _scoringutils, _bank_of_england):
         with suppress(InputError):
             if (draft := layout(table)) and len(draft.fields.get("forecasts") or draft.fields["losses"]) > 1:

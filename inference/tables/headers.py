@@ -10,12 +10,17 @@ from inference.tables.source import name_key
 _MOST_LISTED = 20
 
 
+def matching_columns(headers: Sequence[str], name: str) -> list[int]:
+    """The positions of the headers that are `name`, or else are so but for case, spaces and underscores."""
+    if matches := [position for position, header in enumerate(headers) if header == name]:
+        return matches
+    wanted = name_key(name)
+    return [position for position, header in enumerate(headers) if name_key(header) == wanted]
+
+
 def find_column(headers: Sequence[str], name: str, field: str) -> int:
-    """The position of the header that is `name`, or else is so but for case, spaces and underscores."""
-    matches = [position for position, header in enumerate(headers) if header == name]
-    if not matches:
-        wanted = name_key(name)
-        matches = [position for position, header in enumerate(headers) if name_key(header) == wanted]
+    """The position of the one header that matches."""
+    matches = matching_columns(headers, name)
     if len(matches) == 1:
         return matches[0]
     if matches:

@@ -36,6 +36,7 @@ def followed(table, actuals=None):
 
 def test_a_table_of_no_known_layout_has_no_suggestion():
     assert inference.suggest_analysis(crossed(unit="ab", time=[1, 2])) is None
+    assert inference.suggest_analysis(hub().assign(model_id="")) is None
     assert inference.suggest_analysis(crossed(unique_id="ab", ds=[1, 2], y=[1.0])) is None
 
 

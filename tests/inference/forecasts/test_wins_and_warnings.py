@@ -131,7 +131,11 @@ def test_a_large_steady_difference_that_is_not_significant_gets_a_warning():
     for kind in ("epa", GUIDED):
         result = run(table, kind, losses=["a", "b"])
         assert not result.tests[0].reject
-        assert "times the loss of 'a' and is behind in 100% of the periods" in warning(result, "low_power")
+        messages = [notice.message for notice in result.warnings if notice.code == "low_power"]
+        assert "times the loss of 'a' and is behind in 100% of the periods" in messages[0]
+    assert "as high as that of 'b'" in warning(
+        run(table, "model_confidence_set", losses=["a", "b"]), "low_power"
+    )
 
 
 def test_the_real_panels_get_the_warnings_that_their_numbers_call_for():

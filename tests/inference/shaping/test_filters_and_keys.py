@@ -33,6 +33,7 @@ def refused(table, **fields):
         (["a", "b", "", "d"], {"not": "a"}, [1, 2, 3]),
         (["1.0", "01", "2", "NA"], 1, [0, 1]),
         (["01", "1", "US", "2"], "01", [0]),
+        (["s7", "s007", "s8", "s9"], "s7", [0]),
         (["01", "02", "US", "10"], [2, "US"], [1, 2]),
         ([0.15000000000000002, 0.1, 0.2, 0.3], 0.15, [0]),
         (np.float32([0.1, 0.2, 0.3, 0.4]), {"from": 0.2, "to": 0.3}, [1, 2]),
@@ -210,6 +211,7 @@ class TestMissing:
         table = TABLE.assign(d=TABLE.d + level)
         table.loc[: len(planted) - 1, "d"] = planted
         assert shown in warning(run(table), "suspect_missing_code")
+        assert "a code for missing data" in run(table).summary
         named = run(table, missing_codes=planted, missing="available")
         assert named.tests == run(table[len(planted) :], missing="available").tests
         assert "suspect_missing_code" not in codes(named)
