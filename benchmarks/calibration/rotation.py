@@ -45,7 +45,8 @@ class Design:
 
 def replicate(design: Design | unknown_clusters.Design, generator: np.random.Generator) -> dict[str, float]:
     table, analysis = design.draw(generator), ANALYSIS | {"seed": int(generator.integers(2**31))}
-    result = inference.run(table, analysis | {"method": "rotation"})
+    draws = 999 if getattr(design, "n_units", 0) > 100 else None
+    result = inference.run(table, analysis | {"method": "rotation", "draws": draws})
     figures = {test.name: test.p_value for test in result.tests}
     figures["warned"] = any(notice.code == "strong_autocorrelation" for notice in result.warnings)
     if design.distance and isinstance(design, Design):
@@ -113,7 +114,7 @@ def write(runner: Runner) -> None:
         markdown_table(["DGP", "T", "Rotation", "Split"], power),
         "## Size of `clustered` under autocorrelation",
         "The factor's loadings have mean 0.3 and standard deviation 0.45. The test's model of the noise "
-        "covers every row but the AR(2).",
+        "covers every row but the AR(2). With N = 500 the test takes 999 draws.",
         markdown_table(["N", "T", "Over time", "No factor", "Warned", "Factor", "Warned"], gaussian),
         "## The bound `at_least`",
         "Of 60 units over 40 periods, 20 lie above zero, 20 below and 20 on it. `Too high` counts the draws "

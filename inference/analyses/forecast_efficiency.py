@@ -59,6 +59,10 @@ class ForecastEfficiency(ScoredSpec):
         """The one under which a good forecast passes these tests."""
         return "squared"
 
+    @property
+    def _could_be_scaled(self) -> bool:
+        return False
+
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ForecastEfficiencyResult"]:
         scored = score(inputs, self)
         spec, panel = self.model_copy(update=scored.settings | {"loss": None}), scored.panel

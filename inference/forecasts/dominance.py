@@ -47,7 +47,7 @@ def _unit_notices(scored: Scored, by_unit: dict[int, list[str]]) -> list[Notice]
     if not by_unit:
         return []
     facts = [f"unit '{scored.panel.units[unit]}' has {listed(shares)}" for unit, shares in by_unit.items()]
-    scaled = ', and the "absolute_scaled" loss evens out differences of scale' * bool(scored.spec.actual)
+    scaled = ', and the "absolute_scaled" loss evens out differences of scale' * scored.spec._could_be_scaled
     message = (
         f"Averages over the {scored.panel.n_units:,} units are largely about "
         f"{'one' if len(facts) == 1 else 'a few'}: {'; '.join(facts[:5])}. "

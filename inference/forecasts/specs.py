@@ -143,6 +143,11 @@ class ScoredSpec(ForecastLayout):
         return self.loss or ("wis" if self.models and self.models.quantiles else "squared")
 
     @property
+    def _could_be_scaled(self) -> bool:
+        """Whether the scaled loss is a remedy that this request can take."""
+        return self.actual is not None and self._loss_used not in ("absolute_scaled", "wis")
+
+    @property
     def _horizon_used(self) -> int:
         """A nowcast overlaps with no other, as a forecast one period ahead does."""
         return self.horizon or 1

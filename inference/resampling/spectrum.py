@@ -11,7 +11,8 @@ import numpy as np
 from inference.arrays import Floats, Integers
 
 _MOST_DECAY = 0.95
-_DECAYS = np.linspace(0, _MOST_DECAY, 20)
+_N_DECAYS = 20
+_LEAST_SPANS = 8  # in the sample; a component that lasts longer cannot be told from a difference of means
 _SECOND_PARAMETER = 4  # the fall in deviance that it must bring, about a test at the 5% level
 _MOST_FITTED = 300  # frequencies; beyond that, neighbours among the higher ones are fitted as one
 _GRID, _ROUNDS = 11, 4
@@ -43,11 +44,14 @@ def relative_variances(squares: Floats, n_effective: float) -> Floats:
             valid, n_effective * (np.log(variances) @ widths + len(squares) * np.log(scale)), np.inf
         )
 
-    shapes = _shape(_DECAYS[:, None], terms, n_periods)
-    correlations, fits = _minimum(lambda grid: deviance(grid, shapes), np.ones(len(_DECAYS)))
-    (own,), (own_fit,) = _minimum(lambda grid: deviance(grid, _shape(grid, terms, n_periods)), _DECAYS[-1:])
-    best = int(np.argmin(fits + _SECOND_PARAMETER * (_DECAYS > 0)))
-    correlation, decay = correlations[best], _DECAYS[best]
+    decays = np.linspace(0, min(_MOST_DECAY, np.exp(-_LEAST_SPANS / n_periods)), _N_DECAYS)
+    shapes = _shape(decays[:, None], terms, n_periods)
+    correlations, fits = _minimum(lambda grid: deviance(grid, shapes), np.ones(_N_DECAYS))
+    (own,), (own_fit,) = _minimum(
+        lambda grid: deviance(grid, _shape(grid, terms, n_periods)), np.array([_MOST_DECAY])
+    )
+    best = int(np.argmin(fits + _SECOND_PARAMETER * (decays > 0)))
+    correlation, decay = correlations[best], decays[best]
     if own_fit <= fits[best] + _SECOND_PARAMETER * (best > 0):
         correlation = decay = own
     variances = np.maximum(

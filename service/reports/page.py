@@ -97,7 +97,10 @@ def _subject(result: Result) -> str:
         return " beside ".join(settings["forecasts"] or settings["errors"])
     if result.type in ("forecast_evaluation", "model_confidence_set"):
         benchmark, *rivals = settings["forecasts"] or settings["errors"] or settings["losses"]
-        return f"{listed(rivals, 5)} against {benchmark}{_loss(settings)}"
+        return (
+            f"{listed(rivals, 5) if len(rivals) <= 5 else counted(len(rivals), 'rival')} against "
+            f"{benchmark}{_loss(settings)}"
+        )
     if settings.get("y"):
         return f"{settings['y']} on {listed(settings['x'] or ['its own past'], 6)}"
     if result.type.startswith("epa"):

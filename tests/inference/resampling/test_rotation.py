@@ -59,7 +59,7 @@ def test_with_one_unit_it_is_the_cosine_t_test(shift):
 
 
 @pytest.mark.parametrize(
-    ("numerator", "denominator"), [([1], [1, -0.6]), ([1, 0.5], [1]), ([1, -0.6], [1, -0.8])]
+    ("numerator", "denominator"), [([1], [1, -0.6]), ([1, 0.5], [1]), ([1, -0.6], [1, -np.exp(-0.2)])]
 )
 def test_the_fitted_variances_are_those_of_the_process(numerator, denominator):
     response = signal.lfilter(numerator, denominator, np.eye(400)[0])
