@@ -1,7 +1,7 @@
 """The confidence set's coverage, and the size of the tests of efficiency and stability."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -76,6 +76,7 @@ def other_tests(design: Design, generator: np.random.Generator) -> dict[str, flo
 
 def write(runner: Runner) -> None:
     sets, sizes = [], []
+    more = replace(runner, replications=5 * runner.replications)
     names = [
         "bias",
         "mincer_zarnowitz",
@@ -90,7 +91,9 @@ def write(runner: Runner) -> None:
         sets.append(
             [*cell, *held[:2], f"{found['five size'].mean():.1f}", rejections(found["all p"]), held[2]]
         )
-        found = runner.simulate(f"tests {cell}", partial(other_tests, Design(*cell)))
+        found = (more if cell[0] == 30 else runner).simulate(
+            f"tests {cell}", partial(other_tests, Design(*cell))
+        )
         sizes.append([*cell, *(rejections(found[name]) for name in names)])
     runner.publish(
         "review",
@@ -104,7 +107,8 @@ def write(runner: Runner) -> None:
             ["T", "AR", "Ten best", "Five best", "Models in that set", "`equal_accuracy`", "Bootstrap"], sets
         ),
         "## Size of the other tests",
-        "The clustered tests have two clusters.",
+        f"The clustered tests have two clusters. The rows for T = 30 have {more.replications:,} "
+        "replications.",
         markdown_table(["T", "AR", *(f"`{name}`" for name in names)], sizes),
     )
 
