@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -117,8 +118,8 @@ def test_the_wheel_runs_the_demo_on_a_temporary_stack_outside_the_checkout(tmp_p
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert "smoothing" in done.stdout
-    assert "p-value" in done.stdout
+    assert "'smoothing' has the lowest average absolute loss" in done.stdout
+    assert re.search(r"smoothing +13\.13 +0\.796\* +<0\.001", done.stdout)
     assert "promo_model" in (tmp_path / "out.html").read_text()
     assert list(scratch.iterdir()) == []
 
