@@ -60,7 +60,8 @@ def suggest_analysis(
         return None
     for layout in (_nixtla, _hub, _scores, _scoringutils, _bank_of_england):
         with suppress(InputError):
-            if (draft := layout(table)) and len(draft.fields.get("forecasts") or draft.fields["losses"]) > 1:
+            draft = layout(table)
+            if draft and any(len(draft.fields.get(form) or []) > 1 for form in ("forecasts", "losses")):
                 analysis = draft.analysis()
                 if actuals is not None:
                     analysis = fitted_to_actuals(analysis, [str(name) for name in actuals.columns])
