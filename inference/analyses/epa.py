@@ -25,12 +25,11 @@ from inference.forecasts.summaries import (
     reported,
     steps_sentence,
 )
-from inference.forecasts.variance_choice import default_variance, origin_notices, within_overlap
+from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
 from inference.inputs import Inputs
 from inference.progress import Progress, part_of
 from inference.results import ForecastResult, Group, HypothesisTest, Notice, StepTest
 from inference.specs import Column
-from inference.variance.cautions import persistence_warnings, variance_warnings
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
 from inference.variance.grouped_values import GroupedValues
@@ -170,12 +169,7 @@ def _null(data: Differentials, side: Side, place: str) -> str:
 
 
 def _warnings(spec: Epa, variance: MeanVariance, data: Differentials, sample: GroupedValues) -> list[Notice]:
-    n_means = sample.grouping.n_groups * len(data.terms)
-    notices = [
-        *origin_notices(data.scored, variance),
-        *variance_warnings(variance, data.panel.n_periods, n_means, max(spec._horizon_used, data.overlap)),
-        *persistence_warnings(variance, sample.series),
-    ]
+    notices = variance_notices(data.scored, variance, sample.series, spec._horizon_used)
     if spec.clusters is not None and spec.alternative != "two_sided":
         message = "`clustered` is two-sided. The alternative applies to the other tests and to each cluster."
         notices.append(Notice(code="clustered_is_two_sided", message=message))

@@ -15,13 +15,13 @@ from inference.forecasts.known_groups import equal_accuracy_null
 from inference.forecasts.origins import origins_text
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
-from inference.forecasts.variance_choice import origin_notices, within_overlap
+from inference.forecasts.variance_choice import variance_notices, within_overlap
 from inference.inputs import Inputs
 from inference.progress import Progress
 from inference.resampling.fluctuation import fluctuations, largest_by_chance
+from inference.resampling.precision import simulation_error
 from inference.results import ForecastResult, HypothesisTest, Output
 from inference.specs import by_name_too
-from inference.variance.cautions import persistence_warnings, variance_warnings
 from inference.variance.group_means import group_means, require_testable, require_variation, settle
 from inference.variance.specs import Cosine, DriscollKraay
 from inference.wording import counted, level_text, listed, p_text, share_text
@@ -111,13 +111,11 @@ def _compute(spec: EpaStability, data: Differentials, width: int, progress: Prog
         df=[],
         p_value=p_value,
         reject=p_value <= spec.alpha,
-        simulation_error=math.sqrt(p_value * (1 - p_value) / (spec.draws + 1)),
+        simulation_error=simulation_error(p_value, spec.draws + 1),
     )
     leads = _leads(path, critical, panel.periods, width)
     warnings = [
-        *origin_notices(data.scored, variance),
-        *variance_warnings(variance, panel.n_periods, 1, max(spec._horizon_used, data.overlap)),
-        *persistence_warnings(variance, series),
+        *variance_notices(data.scored, variance, series, spec._horizon_used),
         *skew_notices(data, variance),
     ]
     paths = {"fluctuation": dict(zip(panel.periods[width - 1 :], path.tolist(), strict=True))}

@@ -17,13 +17,12 @@ from inference.forecasts.known_groups import group_estimates, require_observatio
 from inference.forecasts.scored import score
 from inference.forecasts.specs import Loss, ScoredSpec
 from inference.forecasts.summaries import NO_VERDICT, shares_origins
-from inference.forecasts.variance_choice import default_variance, origin_notices, within_overlap
+from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
 from inference.grouping import Grouping
 from inference.inputs import Inputs
 from inference.progress import Progress, part_of
 from inference.results import Estimate, HypothesisTest, Notice, PanelResult
 from inference.specs import Column
-from inference.variance.cautions import persistence_warnings, variance_warnings
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
 from inference.variance.grouped_values import GroupedValues
@@ -190,12 +189,9 @@ def _compute(
         else _Outcome([], [], [])
     )
     groups = clustered.grouping.describe(panel.units, parts.estimates) if clustered else None
-    horizon = max(spec._horizon_used, scored.overlap_allowed)
     warnings = [
         *forecast_notices(scored),
-        *origin_notices(scored, variance),
-        *variance_warnings(variance, panel.n_periods, shown.grouping.n_groups, horizon),
-        *persistence_warnings(variance, shown.series),
+        *variance_notices(scored, variance, shown.series, spec._horizon_used),
         *([] if tester.errors.by_unit else skewed_average_notices(shown.series[:, 0], "error")),
         *whole.warnings,
         *parts.warnings,

@@ -27,6 +27,7 @@ from inference.inputs import Inputs
 from inference.progress import Progress, part_of
 from inference.resampling.confidence_set import Comparisons, compare_models
 from inference.resampling.mean_draws import BootstrapMeans, RotatedMeans
+from inference.resampling.precision import simulation_error
 from inference.results import ForecastResult, HypothesisTest, Notice, Output
 from inference.specs import by_name_too
 from inference.variance.specs import AcrossUnits, Cosine
@@ -120,7 +121,7 @@ def _compute(
         df=[] if spec.variance is None else [series.n_terms(spec.variance)],
         p_value=p_value,
         reject=p_value <= spec.alpha,
-        simulation_error=math.sqrt(p_value * (1 - p_value) / (spec.draws + 1)),
+        simulation_error=simulation_error(p_value, spec.draws + 1),
     )
     warnings = [*losses.warnings(), *notices, *set_warnings(scored, series, spec.variance, ranking)]
     verdict = NO_VERDICT if shares_origins(warnings) else best_set_sentence(ranking, spec.alpha)

@@ -23,6 +23,7 @@ from inference.forecasts.summaries import clustered_sentence, overall_sentence
 from inference.grouping import Grouping
 from inference.progress import Progress, part_of
 from inference.resampling.coefficients import Coefficients
+from inference.resampling.precision import simulation_error
 from inference.resampling.rotation import Rotations, at_least, rotate
 from inference.results import HypothesisTest, Notice
 from inference.variance.group_means import group_means
@@ -120,7 +121,7 @@ def _test(
         df=[n_terms],
         p_value=p_value,
         reject=p_value <= alpha,
-        simulation_error=math.sqrt(p_value * (1 - p_value) / len(rotations.statistics)),
+        simulation_error=simulation_error(p_value, len(rotations.statistics)),
     )
 
 

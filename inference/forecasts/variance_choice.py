@@ -2,9 +2,11 @@
 
 from typing import TypeVar
 
+from inference.arrays import Floats
 from inference.forecasts.origins import origins_text
 from inference.forecasts.scored import Scored
 from inference.results import Notice
+from inference.variance.cautions import persistence_warnings, variance_warnings
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
 
 _Variance = TypeVar("_Variance", bound=MeanVariance)
@@ -37,6 +39,16 @@ def within_overlap(
 def outruns_overlap(variance: MeanVariance, n_periods: int, overlap: int) -> bool:
     """Whether there are more cosines than runs of origins that share no target."""
     return isinstance(variance, Cosine) and (variance.terms or 0) * overlap > n_periods
+
+
+def variance_notices(scored: Scored, variance: MeanVariance, series: Floats, horizon: int) -> list[Notice]:
+    """Every doubt about a settled variance for the means of these series, of shape (G, K, T)."""
+    n_groups, n_terms, n_periods = series.shape
+    return [
+        *origin_notices(scored, variance),
+        *variance_warnings(variance, n_periods, n_groups * n_terms, max(horizon, scored.overlap_allowed)),
+        *persistence_warnings(variance, series),
+    ]
 
 
 def origin_notices(scored: Scored, variance: MeanVariance, n_periods: int | None = None) -> list[Notice]:
