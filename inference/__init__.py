@@ -9,15 +9,15 @@ from inference.analyses.epa_stability import EpaStability, EpaStabilityResult
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
 from inference.analyses.forecast_efficiency import ForecastEfficiency, ForecastEfficiencyResult
-from inference.analyses.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.analyses.group_regression import GroupRegression, GroupRegressionResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
 from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
-from inference.errors import InputError, LimitError
-from inference.limits import DEFAULT_LIMITS, Limits
-from inference.multiplicity import adjust_p_values
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import DEFAULT_LIMITS, Limits
+from inference.core.multiplicity import adjust_p_values
+from inference.core.results import Estimate, Group, HypothesisTest, Interval, Notice, PanelResult, Series
+from inference.guided.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.registry import Analysis, Result, check, run, warm_up
-from inference.results import Estimate, Group, HypothesisTest, Interval, Notice, PanelResult, Series
 from inference.suggestions import Suggestion, suggest_analysis
 from inference.tables import ReadOptions, Table, read_table
 

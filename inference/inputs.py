@@ -6,8 +6,8 @@ from typing import Any, TypeVar, cast
 
 import pandas as pd
 
-from inference.limits import Limits
-from inference.results import HypothesisTest
+from inference.core.limits import Limits
+from inference.core.results import HypothesisTest
 from inference.tables import Table
 
 _T = TypeVar("_T")

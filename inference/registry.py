@@ -13,13 +13,13 @@ from inference.analyses.epa_stability import EpaStability, EpaStabilityResult
 from inference.analyses.epa_units import EpaUnits, EpaUnitsResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
 from inference.analyses.forecast_efficiency import ForecastEfficiency, ForecastEfficiencyResult
-from inference.analyses.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.analyses.group_regression import GroupRegression, GroupRegressionResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
 from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
+from inference.core.limits import DEFAULT_LIMITS, Limits
+from inference.core.progress import Progress, ignore_progress
+from inference.guided.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.inputs import Inputs
-from inference.limits import DEFAULT_LIMITS, Limits
-from inference.progress import Progress, ignore_progress
 from inference.tables import Table
 
 Analysis = Annotated[

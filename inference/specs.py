@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from inference.core.progress import Progress
 from inference.inputs import Inputs
-from inference.progress import Progress
 
 Column = Annotated[str, Field(min_length=1, max_length=500)]
 Key = Column | Annotated[list[Column], Field(min_length=1, max_length=10)]

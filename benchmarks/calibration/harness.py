@@ -19,7 +19,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import inference
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 Replication = Callable[[np.random.Generator], Mapping[str, float]]
 """Draws one sample and returns named figures, mostly p-values. It must be picklable: use `partial`."""

@@ -10,7 +10,7 @@ from scipy import linalg, signal
 import inference
 from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections
 from benchmarks.calibration.latent_groups_paper import PAPER
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 SIZES = 40, 80
 SECOND_SLOPES = {1: (2, 1), 2: (4, 1), 3: (4, 2)}

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 import inference
 from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 _GRID_ROWS = {10: 2, 100: 50}
 _SIZES = list(product(_GRID_ROWS, (10, 30, 100)))

@@ -9,7 +9,7 @@ from scipy import signal
 
 import inference
 from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 _STARTS = 10  # the test is valid for any groups that come from the early part, however good
 _BURN_IN = 50

@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 
 def save_null_plot(path: Path, panels: Mapping[str, Mapping[str, Floats]]) -> None:

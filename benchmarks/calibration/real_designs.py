@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 

@@ -9,7 +9,7 @@ import numpy as np
 import inference
 from benchmarks.calibration import real_designs
 from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 FOUND = {"type": "epa_unknown_clusters"}
 TESTS = {

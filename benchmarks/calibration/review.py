@@ -9,7 +9,7 @@ from scipy import signal
 
 import inference
 from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 N_UNITS, N_MODELS = 20, 10
 KEYS = {"unit": "unit", "time": "time"}

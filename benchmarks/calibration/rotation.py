@@ -10,7 +10,7 @@ from scipy import signal
 import inference
 from benchmarks.calibration import unknown_clusters
 from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 ANALYSIS = {"type": "epa_unknown_clusters", "unit": "unit", "time": "time", "differential": "d"}
 FILTERS = {

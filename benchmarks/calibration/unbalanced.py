@@ -8,7 +8,7 @@ from scipy import signal
 
 import inference
 from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections
-from inference.arrays import Booleans
+from inference.core.arrays import Booleans
 
 N_UNITS, N_PERIODS = 40, 48
 PATTERNS = ("none", "a third at random", "spells of 24", "spells of 6 to 48")

@@ -10,7 +10,7 @@ from scipy import signal
 import inference
 from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections
 from benchmarks.calibration.plots import save_null_plot
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 N_UNITS = 50
 CHOICES = {"G = 2": 2, "G chosen": {"max": 5}}

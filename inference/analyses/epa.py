@@ -6,6 +6,10 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from inference.core.progress import Progress, part_of
+from inference.core.results import ForecastResult, Group, HypothesisTest, Notice, StepTest
+from inference.core.wald import Side, Wald
+from inference.core.wording import counted
 from inference.forecasts.by_step import step_tests
 from inference.forecasts.cluster_t import cluster_t
 from inference.forecasts.differentials import Differentials, build_differentials
@@ -27,15 +31,11 @@ from inference.forecasts.summaries import (
 )
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
 from inference.inputs import Inputs
-from inference.progress import Progress, part_of
-from inference.results import ForecastResult, Group, HypothesisTest, Notice, StepTest
 from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance, NamedMeanVariance, Spatial
-from inference.wald import Side, Wald
-from inference.wording import counted
 
 _SIDES: dict[str, Side] = {"two_sided": "both", "first_better": "below", "second_better": "above"}
 

@@ -6,25 +6,25 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from inference.arrays import Floats, mean_observed
+from inference.core.arrays import Floats, mean_observed
+from inference.core.errors import InputError
+from inference.core.progress import Progress, part_of
+from inference.core.results import ForecastResult, HypothesisTest, Notice, Output
+from inference.core.wald import SingularVarianceError
+from inference.core.wording import counted, level_text, p_text, quoted
 from inference.diagnostics.autocorrelation import Autoregression, autocorrelation_test, lag_limit
 from inference.diagnostics.dependence import LEAST_PERIODS, dependence_tests, require_common_periods
 from inference.diagnostics.guideline import Guideline, follow_guideline
-from inference.errors import InputError
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.fragility import skew_notices
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices
 from inference.inputs import Inputs
-from inference.progress import Progress, part_of
-from inference.results import ForecastResult, HypothesisTest, Notice, Output
 from inference.variance.cosine import require_periods
 from inference.variance.group_means import require_testable
 from inference.variance.principal_components import factor_limit, principal_components
 from inference.variance.specs import MOST_FACTORS, Cosine, DriscollKraay
-from inference.wald import SingularVarianceError
-from inference.wording import counted, level_text, p_text, quoted
 
 
 class EpaDiagnostics(ForecastSpec):

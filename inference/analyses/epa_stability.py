@@ -7,8 +7,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.progress import Progress
+from inference.core.results import ForecastResult, HypothesisTest, Output
+from inference.core.wording import counted, level_text, listed, p_text, share_text
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.fragility import skew_notices
 from inference.forecasts.known_groups import equal_accuracy_null
@@ -17,14 +20,11 @@ from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import variance_notices, within_overlap
 from inference.inputs import Inputs
-from inference.progress import Progress
 from inference.resampling.fluctuation import fluctuations, largest_by_chance
 from inference.resampling.precision import simulation_error
-from inference.results import ForecastResult, HypothesisTest, Output
 from inference.specs import by_name_too
 from inference.variance.group_means import group_means, require_testable, require_variation, settle
 from inference.variance.specs import Cosine, DriscollKraay
-from inference.wording import counted, level_text, listed, p_text, share_text
 
 _Variance = Annotated[Cosine | DriscollKraay, Field(discriminator="estimator")]
 

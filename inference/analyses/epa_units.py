@@ -6,7 +6,20 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.multiplicity import adjust_p_values, bonferroni_test, independent_test
+from inference.core.progress import Progress, part_of
+from inference.core.results import (
+    Distribution,
+    Estimate,
+    ForecastResult,
+    HypothesisTest,
+    Interval,
+    Notice,
+    Output,
+)
+from inference.core.wald import SingularVarianceError, Wald
+from inference.core.wording import counted, level_text, p_text, quoted
 from inference.forecasts.diebold_mariano import (
     UnitVariance,
     joint_means,
@@ -22,16 +35,11 @@ from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, within_overlap
 from inference.inputs import Inputs
-from inference.multiplicity import adjust_p_values, bonferroni_test, independent_test
-from inference.progress import Progress, part_of
-from inference.results import Distribution, Estimate, ForecastResult, HypothesisTest, Interval, Notice, Output
 from inference.specs import by_name_too
 from inference.variance.blocks import unit_blocks
 from inference.variance.cautions import overlap_warnings, persistence_warnings
 from inference.variance.specs import Cosine, DriscollKraay, Independent
 from inference.variance.unbalanced import filled_by_unit
-from inference.wald import SingularVarianceError, Wald
-from inference.wording import counted, level_text, p_text, quoted
 
 _Variance = Annotated[UnitVariance, Field(discriminator="estimator")]
 

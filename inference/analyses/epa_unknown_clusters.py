@@ -7,8 +7,11 @@ from pydantic import Field, model_validator
 
 from inference.clustering.notices import small_group_notices
 from inference.clustering.specs import DEFAULT_STARTS, GroupCount, GroupRange, StartCount, group_counts
-from inference.errors import InputError
-from inference.findings import Findings
+from inference.core.errors import InputError
+from inference.core.findings import Findings
+from inference.core.limits import Limits
+from inference.core.progress import Progress
+from inference.core.results import ForecastResult, Notice
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.fragility import power_notices, skew_notices, unit_skew_notices
 from inference.forecasts.origins import origins_text
@@ -23,11 +26,8 @@ from inference.forecasts.spells import filled, with_long_enough_spells
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, outruns_overlap, within_overlap
 from inference.inputs import Inputs
-from inference.limits import Limits
 from inference.panels.split import Split, SplitSpec, split_periods
-from inference.progress import Progress
 from inference.resampling.coefficients import Coefficients
-from inference.results import ForecastResult, Notice
 from inference.selective.cosine_terms import with_selective_terms
 from inference.specs import by_name_too
 from inference.variance.cautions import overlap_warnings, persistence_warnings

@@ -8,7 +8,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress, part_of
+from inference.core.results import Estimate, HypothesisTest, Notice, PanelResult
+from inference.core.wald import Wald
 from inference.forecasts.cautions import forecast_notices
 from inference.forecasts.efficiency import Errors, ForecastBin
 from inference.forecasts.efficiency_summary import bias_clause, efficiency_summary
@@ -18,16 +22,12 @@ from inference.forecasts.scored import score
 from inference.forecasts.specs import Loss, ScoredSpec
 from inference.forecasts.summaries import NO_VERDICT, shares_origins
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
-from inference.grouping import Grouping
 from inference.inputs import Inputs
-from inference.progress import Progress, part_of
-from inference.results import Estimate, HypothesisTest, Notice, PanelResult
 from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import AcrossUnits, MeanVariance, NamedMeanVariance, Spatial
-from inference.wald import Wald
 
 _OneOrTwo = Annotated[list[Column], Field(min_length=1, max_length=2)]
 

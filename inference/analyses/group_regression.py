@@ -6,12 +6,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from inference.clustering.specs import DEFAULT_STARTS, GroupCount, StartCount, group_counts
-from inference.errors import InputError, LimitError
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import Limits
+from inference.core.progress import Progress
+from inference.core.results import Group, PanelResult, Series
 from inference.inputs import Inputs
-from inference.limits import Limits
 from inference.panels.building import build_panel
 from inference.panels.panel import Panel, Variable
-from inference.progress import Progress
 from inference.regression.data import INTERCEPT, RegressionData, regression_data
 from inference.regression.group_fits import GroupFit, fit_groups
 from inference.regression.hypotheses import Coefficients, named_hypotheses, restriction_of
@@ -25,7 +26,6 @@ from inference.regression.specs import (
 )
 from inference.regression.summaries import regression_summary
 from inference.regression.variance_choice import choose_variance, variance_notices
-from inference.results import Group, PanelResult, Series
 from inference.specs import Column, PanelSpec
 
 

@@ -5,18 +5,18 @@ from typing import Literal
 
 import numpy as np
 
-from inference.arrays import Floats
 from inference.clustering.specs import group_counts
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.multiplicity import bonferroni_test
+from inference.core.progress import Progress, part_of
+from inference.core.results import Output, PanelResult, Series
 from inference.heterogeneity.cautions import assumption_warnings, trial_warnings
 from inference.heterogeneity.features import Features, build_features, require_variation
 from inference.heterogeneity.specs import ByUnit, HeterogeneitySpec, Iid, SplitVariance
 from inference.heterogeneity.summary import heterogeneity_summary
 from inference.heterogeneity.trials import run_trial, untestable_error
 from inference.inputs import Inputs
-from inference.multiplicity import bonferroni_test
-from inference.progress import Progress, part_of
-from inference.results import Output, PanelResult, Series
 from inference.variance.cosine import contrast_autocorrelation, with_terms
 from inference.variance.specs import Cosine
 

@@ -10,6 +10,8 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.spatial.distance import squareform
 
+from inference.core.progress import Progress, part_of
+from inference.core.results import ForecastResult, HypothesisTest, Notice, Output
 from inference.forecasts.best_set import (
     SetSeries,
     best_set_sentence,
@@ -24,11 +26,9 @@ from inference.forecasts.specs import ManyForecastsSpec
 from inference.forecasts.summaries import NO_VERDICT, shares_origins
 from inference.forecasts.variance_choice import default_variance
 from inference.inputs import Inputs
-from inference.progress import Progress, part_of
 from inference.resampling.confidence_set import Comparisons, compare_models
 from inference.resampling.mean_draws import BootstrapMeans, RotatedMeans
 from inference.resampling.precision import simulation_error
-from inference.results import ForecastResult, HypothesisTest, Notice, Output
 from inference.specs import by_name_too
 from inference.variance.specs import AcrossUnits, Cosine
 

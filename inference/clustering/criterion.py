@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats
 from inference.clustering import kernels
 from inference.clustering.specs import group_penalty
+from inference.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inference.arrays import Floats, Integers
+from inference.core.arrays import Floats, Integers
 
 
 def best_partitions(values: Floats, most_groups: int) -> list[Integers]:

@@ -19,7 +19,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from inference.arrays import Booleans, Floats, Integers
+from inference.core.arrays import Booleans, Floats, Integers
 
 Keys = NDArray[np.uint64]
 

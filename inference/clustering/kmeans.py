@@ -1,10 +1,10 @@
 """Plain k-means, for the tests that cluster on one part of the sample and test on another."""
 
-from inference.arrays import Floats
 from inference.clustering.model import Model
 from inference.clustering.selection import select
-from inference.grouping import Grouping
-from inference.progress import Progress
+from inference.core.arrays import Floats
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress
 
 
 def kmeans(points: Floats, n_groups: int, *, starts: int, seed: int, progress: Progress) -> Grouping:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from inference.arrays import Floats, Integers
 from inference.clustering import kernels
+from inference.core.arrays import Floats, Integers
 
 _CACHE_LINE = 8  # floats
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inference.grouping import Grouping
-from inference.results import Notice
-from inference.wording import counted, listed, quoted
+from inference.core.grouping import Grouping
+from inference.core.results import Notice
+from inference.core.wording import counted, listed, quoted
 
 _SMALL_SHARE = 0.05
 

@@ -9,11 +9,11 @@ from inference.clustering.criterion import Criterion
 from inference.clustering.model import Iteration, Model
 from inference.clustering.starts import Starts, draw_starts
 from inference.clustering.sweep import reigns
-from inference.errors import InputError
-from inference.grouping import Grouping
-from inference.progress import Progress, part_of
-from inference.results import Notice
-from inference.wording import counted, listed
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress, part_of
+from inference.core.results import Notice
+from inference.core.wording import counted, listed
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from inference.errors import InputError, LimitError
-from inference.limits import Limits
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import Limits
 from inference.specs import Spec
 
 GroupCount = Annotated[int, Field(ge=2, le=1_000_000)]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from inference.arrays import Floats
 from inference.clustering.model import Iteration
+from inference.core.arrays import Floats
 
 Starts = NDArray[np.signedinteger]
 """A row for each start: G distinct units for k-means, otherwise each unit's group, or -1 for none."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats
 from inference.clustering import kernels
 from inference.clustering.model import Iteration
 from inference.clustering.starts import Starts, start_centres
-from inference.progress import Progress
+from inference.core.arrays import Floats
+from inference.core.progress import Progress
 
 _CHUNK_OPERATIONS = 100_000_000  # between two reports of progress: some tens of milliseconds
 _NODE_BYTES = 8 * 2**20

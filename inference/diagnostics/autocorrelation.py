@@ -9,13 +9,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
-from inference.arrays import Booleans, Floats
-from inference.collinearity import first_dependent
-from inference.errors import InputError
-from inference.progress import Progress
-from inference.results import HypothesisTest, Output
+from inference.core.arrays import Booleans, Floats
+from inference.core.collinearity import first_dependent
+from inference.core.errors import InputError
+from inference.core.progress import Progress
+from inference.core.results import HypothesisTest, Output
+from inference.core.wald import SingularVarianceError, Wald
 from inference.variance.kernels import default_lags
-from inference.wald import SingularVarianceError, Wald
 
 _MOST_BY_DEFAULT = 12
 _NULL = "the loss differential is not autocorrelated"

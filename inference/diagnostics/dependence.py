@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from inference.arrays import Floats
-from inference.errors import InputError
-from inference.results import Distribution, HypothesisTest
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.results import Distribution, HypothesisTest
 from inference.variance.blocks import unit_blocks
 from inference.variance.principal_components import smaller_gram
 

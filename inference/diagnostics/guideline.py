@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from inference.core.results import HypothesisTest, Output
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.known_groups import overall_test
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.variance_choice import within_overlap
-from inference.results import HypothesisTest, Output
 from inference.variance.group_means import group_means, require_variation, settle
 from inference.variance.kernels import default_lags
 from inference.variance.specs import Cosine, DriscollKraay, Independent, MeanVariance

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.results import Notice
+from inference.core.wording import counted, listed, quoted
 from inference.forecasts.fragility import FEW_COSINES, skewed_average_notices
 from inference.forecasts.ranking import Losses, Rank, gap_text, named_with
 from inference.forecasts.scored import Scored
 from inference.forecasts.variance_choice import origin_notices, within_overlap
-from inference.results import Notice
 from inference.variance.cautions import persistence_warnings
 from inference.variance.cosine import with_terms
 from inference.variance.specs import AcrossUnits, Cosine
-from inference.wording import counted, listed, quoted
 
 _ROUNDING = 1e-10
 _LEAST_LENGTH = 3

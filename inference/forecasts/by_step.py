@@ -5,19 +5,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.multiplicity import holm_family
+from inference.core.progress import Progress
+from inference.core.results import HypothesisTest, StepTest
+from inference.core.wald import Side
 from inference.forecasts.differentials import Differentials, differential_of
 from inference.forecasts.scored import average
-from inference.grouping import Grouping
-from inference.multiplicity import holm_family
-from inference.progress import Progress
-from inference.results import HypothesisTest, StepTest
 from inference.variance.distances import Distances
 from inference.variance.group_means import group_means, require_testable, settle
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
-from inference.wald import Side
 
 
 def step_tests(

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from inference.arrays import Floats
+from inference.core.arrays import Floats
+from inference.core.results import Notice
+from inference.core.wording import quoted
 from inference.forecasts.dominance import dominance_notices
 from inference.forecasts.origins import shared_origin_notices, uneven_step_notices
 from inference.forecasts.scored import Scored
-from inference.results import Notice
-from inference.wording import quoted
 
 _LEAST_ERRORS = 10
 

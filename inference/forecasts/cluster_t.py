@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from inference.results import HypothesisTest
+from inference.core.results import HypothesisTest
+from inference.core.wald import Side, Wald
 from inference.variance.grouped_values import GroupedValues
-from inference.wald import Side, Wald
 
 _ROUNDING = 1e-12
 _NOTE = (

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from scipy import special
 
-from inference.arrays import Floats
-from inference.errors import InputError
-from inference.grouping import Grouping
-from inference.progress import Progress, ignore_progress
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress, ignore_progress
+from inference.core.wald import Wald
 from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws, pooled_autocorrelation, require_periods, with_terms
 from inference.variance.group_means import MOST_MEANS, group_means
@@ -17,7 +18,6 @@ from inference.variance.independent import own_covariances
 from inference.variance.kernels import equivalent_draws
 from inference.variance.specs import Cosine, DriscollKraay, Independent
 from inference.variance.unbalanced import filled_by_unit
-from inference.wald import Wald
 
 UnitVariance = Cosine | DriscollKraay | Independent
 

@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats, mean_observed
-from inference.collinearity import first_dependent
-from inference.errors import InputError
+from inference.core.arrays import Booleans, Floats, mean_observed
+from inference.core.collinearity import first_dependent
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.results import HypothesisTest, Notice, Series
 from inference.forecasts.cautions import forecast_notices
 from inference.forecasts.scored import Scored, over_steps, score
 from inference.forecasts.specs import ForecastSpec, Lag, ScoredSpec
 from inference.forecasts.words import LOSS, WINS, Words
-from inference.grouping import Grouping
 from inference.inputs import Inputs
 from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
 from inference.panels.panel import Panel, Variable
-from inference.results import HypothesisTest, Notice, Series
 from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 

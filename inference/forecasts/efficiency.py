@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.arrays import Floats, mean_observed
+from inference.core.arrays import Floats, mean_observed
+from inference.core.grouping import Grouping
+from inference.core.results import Output
 from inference.forecasts.scored import Scored, over_steps
-from inference.grouping import Grouping
 from inference.panels.magnitude import require_safe_magnitude
-from inference.results import Output
 from inference.variance.grouped_values import GroupedValues
 
 _ROUNDING = 1e-10

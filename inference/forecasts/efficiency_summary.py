@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from inference.results import Estimate, Group, HypothesisTest
-from inference.wording import level_text, listed, number_text, p_text
+from inference.core.results import Estimate, Group, HypothesisTest
+from inference.core.wording import level_text, listed, number_text, p_text
 
 
 def bias_text(bias: float) -> str:

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats
 from inference.clustering.criterion import Criterion
 from inference.clustering.model import Model
 from inference.clustering.selection import Selection, select
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress
+from inference.core.results import Estimate, HypothesisTest
+from inference.core.wording import counted
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.summaries import GroupVerdict, clustered_sentence, groups_sentence
-from inference.grouping import Grouping
-from inference.progress import Progress
-from inference.results import Estimate, HypothesisTest
 from inference.selective.noise import Noise
 from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws, cosine_series
@@ -22,7 +23,6 @@ from inference.variance.group_means import group_means
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.independent import own_covariances
 from inference.variance.specs import Cosine, Independent
-from inference.wording import counted
 
 
 @dataclass(frozen=True)

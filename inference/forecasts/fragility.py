@@ -8,16 +8,16 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from inference.arrays import Floats, mean_observed
+from inference.core.arrays import Floats, mean_observed
+from inference.core.grouping import Grouping
+from inference.core.results import HypothesisTest, Notice
+from inference.core.wald import Wald
+from inference.core.wording import counted, share_text
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.scored import average
-from inference.grouping import Grouping
 from inference.resampling.coefficients import Coefficients
-from inference.results import HypothesisTest, Notice
 from inference.variance.blocks import unit_blocks
 from inference.variance.specs import AcrossUnits, Cosine, DriscollKraay, Independent, MeanVariance
-from inference.wald import Wald
-from inference.wording import counted, share_text
 
 Search = Literal["units", "rotation", "split", "selective"]
 

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.multiplicity import adjust_p_values
+from inference.core.results import Estimate, HypothesisTest
+from inference.core.wald import Side, Wald
 from inference.forecasts.differentials import Differentials
-from inference.grouping import Grouping
-from inference.multiplicity import adjust_p_values
 from inference.panels.panel import Panel
-from inference.results import Estimate, HypothesisTest
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, MeanVariance
-from inference.wald import Side, Wald
 
 
 def equal_accuracy_null(data: Differentials, place: str) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats, Integers
-from inference.errors import InputError
+from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.errors import InputError
 from inference.forecasts.origins import targets_of
 from inference.forecasts.specs import LinexLoss, Loss, PinballLoss
 from inference.panels.panel import Panel, Variable

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.results import Notice
+from inference.core.wording import quoted
 from inference.forecasts.specs import MOST_FORECASTS, ManyForecastsSpec
 from inference.inputs import Inputs
-from inference.results import Notice
 from inference.shaping.hints import ORIGIN_COLUMNS, loose, unknown_value_text
 from inference.shaping.melting import find_header
 from inference.shaping.models import model_names
 from inference.shaping.shaped import chosen_rows
 from inference.tables import Table
-from inference.wording import quoted
 
 # The simplest kind of benchmark comes first.
 _BASELINES = (r"random ?walk|\brw\b|naive|no ?change|persistence", r"base ?line|benchmark|\bbase\b")

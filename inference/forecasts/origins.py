@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats, Integers
+from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.results import Notice
+from inference.core.wording import counted
 from inference.panels.panel import Panel
-from inference.results import Notice
 from inference.shaping.hints import ORIGIN_COLUMNS
 from inference.shaping.keys import combinations
 from inference.shaping.melting import find_header
-from inference.wording import counted
 
 LEAST_ORIGINS = 8
 _LEAST_SPANS = 2  # of origins that share no target

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
-from inference.arrays import Floats, mean_observed
+from inference.core.arrays import Floats, mean_observed
+from inference.core.results import Notice, Output, Series
+from inference.core.wording import listed, number_text
 from inference.forecasts.cautions import forecast_notices
 from inference.forecasts.differentials import signs
 from inference.forecasts.losses import loss_text
@@ -10,8 +12,6 @@ from inference.forecasts.scored import Scored, average
 from inference.forecasts.specs import Loss
 from inference.forecasts.words import win_rate
 from inference.panels.magnitude import require_safe_magnitude
-from inference.results import Notice, Output, Series
-from inference.wording import listed, number_text
 
 _MOST_NAMED = 4
 

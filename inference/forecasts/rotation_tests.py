@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats
 from inference.clustering.exact import best_partitions
 from inference.clustering.specs import group_penalty
-from inference.errors import InputError
-from inference.findings import Findings
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.findings import Findings
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress, part_of
+from inference.core.results import HypothesisTest, Notice
+from inference.core.wording import counted, listed
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.known_groups import (
     equal_accuracy_null,
@@ -20,15 +24,11 @@ from inference.forecasts.known_groups import (
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.spells import filled
 from inference.forecasts.summaries import clustered_sentence, overall_sentence
-from inference.grouping import Grouping
-from inference.progress import Progress, part_of
 from inference.resampling.coefficients import Coefficients
 from inference.resampling.precision import simulation_error
 from inference.resampling.rotation import Rotations, at_least, rotate
-from inference.results import HypothesisTest, Notice
 from inference.variance.group_means import group_means
 from inference.variance.specs import Cosine
-from inference.wording import counted, listed
 
 DEFAULT_DRAWS = 1_999
 MOST_DRAWS = 199_999

@@ -4,9 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from inference.arrays import Floats
 from inference.clustering.selection import search_notices
-from inference.findings import Findings
+from inference.core.arrays import Floats
+from inference.core.findings import Findings
+from inference.core.grouping import Grouping
+from inference.core.multiplicity import holm_family, merged_test
+from inference.core.progress import Progress, part_of
+from inference.core.results import Estimate, HypothesisTest, Notice
+from inference.core.wald import SingularVarianceError, Wald, equality_rows
+from inference.core.wording import quoted
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.found_groups import (
     Search,
@@ -22,15 +28,9 @@ from inference.forecasts.known_groups import (
 )
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import overall_sentence
-from inference.grouping import Grouping
-from inference.multiplicity import holm_family, merged_test
-from inference.progress import Progress, part_of
-from inference.results import Estimate, HypothesisTest, Notice
 from inference.selective.tester import SelectiveTester
 from inference.variance.group_means import group_means
 from inference.variance.specs import Cosine, Independent
-from inference.wald import SingularVarianceError, Wald, equality_rows
-from inference.wording import quoted
 
 _CLUSTERING_SHARE = 0.05  # of the time
 

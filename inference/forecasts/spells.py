@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.results import Notice
+from inference.core.wording import counted, quoted
 from inference.forecasts.differentials import Differentials
 from inference.panels.split import Split
-from inference.results import Notice
 from inference.variance.specs import Cosine, Independent
 from inference.variance.unbalanced import filled_by_unit
-from inference.wording import counted, quoted
 
 _LEAST_TESTED = 5  # periods, without which a unit's own noise is unknown
 

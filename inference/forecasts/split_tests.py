@@ -3,7 +3,12 @@
 from dataclasses import dataclass, replace
 
 from inference.clustering.selection import search_notices
-from inference.findings import Findings
+from inference.core.findings import Findings
+from inference.core.grouping import Grouping
+from inference.core.multiplicity import bonferroni_test
+from inference.core.progress import Progress, part_of
+from inference.core.results import Estimate, HypothesisTest, Notice
+from inference.core.wald import Wald, equality_rows
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.found_groups import Search, find_groups, found_summary
 from inference.forecasts.known_groups import (
@@ -14,14 +19,9 @@ from inference.forecasts.known_groups import (
 )
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import overall_sentence
-from inference.grouping import Grouping
-from inference.multiplicity import bonferroni_test
 from inference.panels.split import Split
-from inference.progress import Progress, part_of
-from inference.results import Estimate, HypothesisTest, Notice
 from inference.variance.group_means import group_means, require_variation
 from inference.variance.specs import Cosine, Independent
-from inference.wald import Wald, equality_rows
 
 
 @dataclass(frozen=True)

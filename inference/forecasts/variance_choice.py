@@ -2,10 +2,10 @@
 
 from typing import TypeVar
 
-from inference.arrays import Floats
+from inference.core.arrays import Floats
+from inference.core.results import Notice
 from inference.forecasts.origins import origins_text
 from inference.forecasts.scored import Scored
-from inference.results import Notice
 from inference.variance.cautions import persistence_warnings, variance_warnings
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
 

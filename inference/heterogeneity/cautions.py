@@ -2,12 +2,12 @@
 
 import math
 
+from inference.core.results import Notice
+from inference.core.wording import listed
 from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import HeterogeneitySpec
 from inference.heterogeneity.trials import Trial
-from inference.results import Notice
 from inference.variance.cosine import contrast_autocorrelation
-from inference.wording import listed
 
 _TOLERATED_DRIFT = 0.3  # in standard errors; it raises a 5% test's level to 6%
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Integers
-from inference.grouping import Grouping
+from inference.core.arrays import Integers
+from inference.core.grouping import Grouping
+from inference.core.wald import Wald, equality_rows
 from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import ByUnit, HeterogeneitySpec
 from inference.variance.group_means import group_means
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, Independent
-from inference.wald import Wald, equality_rows
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.collinearity import first_dependent
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.collinearity import first_dependent
+from inference.core.errors import InputError
+from inference.core.wording import quoted
 from inference.heterogeneity.specs import HeterogeneitySpec
 from inference.inputs import Inputs
 from inference.panels.building import build_panel
@@ -14,7 +15,6 @@ from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Panel, Variable
 from inference.panels.split import Split, split_periods
 from inference.regression.unit_fits import fit_units, require_unit_rank
-from inference.wording import quoted
 
 _ROUNDING = 1e-12
 _LEAST_FREEDOM = 1e-6  # a period that has a regressor to itself has leverage one, and no residual

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from inference.core.results import Group, HypothesisTest
+from inference.core.wording import counted, level_text, listed, number_text, p_text, sizes_text
 from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import HeterogeneitySpec
-from inference.results import Group, HypothesisTest
 from inference.variance.specs import Cosine
-from inference.wording import counted, level_text, listed, number_text, p_text, sizes_text
 
 
 def heterogeneity_summary(

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.progress import Progress
+from inference.core.results import Estimate, Group, HypothesisTest
+from inference.core.wald import SingularVarianceError
+from inference.core.wording import listed
 from inference.heterogeneity.contrasts import LateMeans, late_means
 from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import HeterogeneitySpec
-from inference.progress import Progress
-from inference.results import Estimate, Group, HypothesisTest
-from inference.wald import SingularVarianceError
-from inference.wording import listed
 
 
 @dataclass(frozen=True)

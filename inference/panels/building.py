@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats
-from inference.errors import InputError
+from inference.core.arrays import Booleans, Floats
+from inference.core.errors import InputError
+from inference.core.results import Notice
+from inference.core.wording import listed
 from inference.inputs import Inputs
 from inference.panels.missing import apply_policy
 from inference.panels.panel import Panel, Variable, missing_in
-from inference.results import Notice
 from inference.shaping.layout import Layout
 from inference.shaping.shaped import Compared, Shaped, shape
 from inference.shaping.values import suspect_code_notices
 from inference.specs import PanelSpec
-from inference.wording import listed
 
 
 def build_panel(

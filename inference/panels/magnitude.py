@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
 from inference.panels.panel import Panel
 
 _LARGEST = 1e70  # fourth powers, as in the variance of a product, stay within floating point

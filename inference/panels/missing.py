@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Booleans, Integers
-from inference.errors import InputError
-from inference.results import Notice
+from inference.core.arrays import Booleans, Integers
+from inference.core.errors import InputError
+from inference.core.results import Notice
+from inference.core.wording import counted, listed, quoted
 from inference.shaping.hints import near_duplicates
-from inference.wording import counted, listed, quoted
 
 _EXAMPLES = 3
 

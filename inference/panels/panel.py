@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats, Integers
-from inference.errors import InputError
-from inference.grouping import Grouping
-from inference.results import Notice, PanelFacts, Provenance
+from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.results import Notice, PanelFacts, Provenance
+from inference.core.version import VERSION
+from inference.core.wording import quoted
 from inference.shaping.layout import Layout
 from inference.shaping.shaped import Shaped
 from inference.tables import Table
-from inference.version import VERSION
-from inference.wording import quoted
 
 _NOTABLE_LOSS = 0.1  # of the rows
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 from inference.panels.panel import Panel
 from inference.specs import Period, Spec
 

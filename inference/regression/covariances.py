@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.wald import Wald
 from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.specs import IndependentErrors, MeanGroup, RegressionVariance
@@ -12,7 +13,6 @@ from inference.variance.cosine import cosine_draws
 from inference.variance.independent import covariance_of_means
 from inference.variance.kernels import long_run_covariance
 from inference.variance.specs import Cosine, DriscollKraay
-from inference.wald import Wald
 
 
 def estimates_of(

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.collinearity import first_dependent
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.collinearity import first_dependent
+from inference.core.errors import InputError
+from inference.core.results import Notice
 from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Panel, Variable
 from inference.regression.specs import Effects, Estimator
 from inference.regression.unit_fits import UnitFits, fit_units, require_unit_rank
-from inference.results import Notice
 
 INTERCEPT = "intercept"
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from inference.arrays import Floats
-from inference.collinearity import first_dependent
-from inference.errors import InputError
-from inference.grouping import Grouping
+from inference.core.arrays import Floats
+from inference.core.collinearity import first_dependent
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
 from inference.regression.data import RegressionData
 from inference.regression.unit_fits import inverse_grams
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.wording import counted, listed, quoted
 from inference.regression.restriction_text import parse_restriction
 from inference.regression.specs import Homogeneity, Hypothesis, Linear, Text, Zero
-from inference.wording import counted, listed, quoted
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.results import Estimate, HypothesisTest, Notice
+from inference.core.wald import SingularVarianceError, Wald
 from inference.regression.covariances import estimates_of
 from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.hypotheses import Restriction
 from inference.regression.specs import RegressionVariance
 from inference.regression.variance_choice import with_cosine_terms
-from inference.results import Estimate, HypothesisTest, Notice
-from inference.wald import SingularVarianceError, Wald
 
 
 @dataclass(frozen=True)

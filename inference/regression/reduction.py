@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from inference.arrays import Floats
 from inference.clustering.model import Model
+from inference.core.arrays import Floats
+from inference.core.wald import Wald
 from inference.regression.covariances import unit_variances
 from inference.regression.data import INTERCEPT, RegressionData
 from inference.regression.group_fits import GroupFit
@@ -13,7 +14,6 @@ from inference.regression.specs import RegressionVariance
 from inference.regression.unit_fits import inverse_grams
 from inference.selective.noise import Noise
 from inference.variance.specs import Cosine
-from inference.wald import Wald
 
 
 class Reduction:

@@ -14,8 +14,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
 
 _QUOTED = r""""[^"]*"|'[^']*'|`[^`]*`"""
 _TOKEN = re.compile(

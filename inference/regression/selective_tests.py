@@ -4,7 +4,7 @@ import numpy as np
 
 from inference.clustering.notices import small_group_notices
 from inference.clustering.selection import search_notices, select
-from inference.progress import Progress, part_of
+from inference.core.progress import Progress, part_of
 from inference.regression.group_fits import fit_groups
 from inference.regression.problem import Answer, Problem
 from inference.regression.reduction import Reduction

@@ -13,7 +13,7 @@ slope 60 standard errors from zero can go undetected. Three steps remove most of
 
 import numpy as np
 
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 from inference.regression.group_fits import GroupFit
 from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws, cosine_series

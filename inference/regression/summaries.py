@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from inference.grouping import Grouping
-from inference.results import HypothesisTest
-from inference.wording import counted, level_text, listed, p_text, sizes_text
+from inference.core.grouping import Grouping
+from inference.core.results import HypothesisTest
+from inference.core.wording import counted, level_text, listed, p_text, sizes_text
 
 
 def regression_summary(

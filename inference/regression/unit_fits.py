@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.collinearity import first_dependent
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.collinearity import first_dependent
+from inference.core.errors import InputError
 
 
 @dataclass(frozen=True)

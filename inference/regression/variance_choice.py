@@ -1,10 +1,10 @@
 """Which variance a group regression may use, and which it uses by default."""
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.results import Notice
 from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.specs import IndependentErrors, MeanGroup, RegressionVariance
-from inference.results import Notice
 from inference.selective.cosine_terms import with_selective_terms
 from inference.variance.cosine import require_periods, with_terms
 from inference.variance.kernels import with_lags

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from inference.arrays import Floats, mean_observed
+from inference.core.arrays import Floats, mean_observed
 from inference.resampling.spectrum import relative_variances
 from inference.variance.principal_components import smaller_gram
 

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from inference.arrays import Floats, Integers
-from inference.progress import Progress
+from inference.core.arrays import Floats, Integers
+from inference.core.progress import Progress
 
 _BLOCK_CELLS = 2**17
 _ROUNDING = 1e-12

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.progress import Progress
+from inference.core.arrays import Floats
+from inference.core.progress import Progress
 from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws
 from inference.variance.kernels import long_run_covariance

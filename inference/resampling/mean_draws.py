@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft, sparse
 from scipy.spatial.distance import pdist, squareform
 
-from inference.arrays import Floats, Integers
-from inference.progress import Progress
+from inference.core.arrays import Floats, Integers
+from inference.core.progress import Progress
 
 _BLOCK_CELLS = 2**18
 _ALL_OF_IT = 1 - 1e-15

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.arrays import Floats, Integers
-from inference.progress import Progress
+from inference.core.arrays import Floats, Integers
+from inference.core.progress import Progress
 
 _BLOCK_CELLS = 2**15  # stays in the cache
 _GRID_RATIO = 1.5

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from inference.arrays import Floats, Integers
+from inference.core.arrays import Floats, Integers
 
 _MOST_DECAY = 0.95
 _N_DECAYS = 20

@@ -2,7 +2,7 @@
 
 import math
 
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 from inference.variance.cosine import (
     bias_factor,
     bounded_terms,

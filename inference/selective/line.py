@@ -2,12 +2,12 @@
 
 import math
 
-from inference.arrays import Floats
 from inference.clustering.model import Iteration
 from inference.clustering.selection import Selection
 from inference.clustering.starts import start_centres
 from inference.clustering.sweep import reigns
-from inference.progress import Progress, part_of
+from inference.core.arrays import Floats
+from inference.core.progress import Progress, part_of
 from inference.selective.closed_forms import broken_set, lower_set
 from inference.selective.intervals import Intervals, union, within, without
 

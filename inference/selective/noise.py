@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from inference.arrays import Floats
-from inference.wald import Wald
+from inference.core.arrays import Floats
+from inference.core.wald import Wald
 
 
 @dataclass(frozen=True)

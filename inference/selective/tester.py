@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inference.arrays import Floats
 from inference.clustering.selection import Selection
-from inference.progress import Progress, part_of
-from inference.results import Estimate, HypothesisTest, Interval, Notice
+from inference.core.arrays import Floats
+from inference.core.progress import Progress, part_of
+from inference.core.results import Estimate, HypothesisTest, Interval, Notice
+from inference.core.wald import Wald
+from inference.core.wording import quoted
 from inference.selective.intervals import within
 from inference.selective.line import Line
 from inference.selective.noise import Noise
 from inference.selective.truncated import TruncatedLaw
 from inference.selective.widening import search_for_bounds, search_for_test
-from inference.wald import Wald
-from inference.wording import quoted
 
 _SHORT = 0.5  # standard errors
 

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 from scipy import optimize, special
 
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 from inference.selective.intervals import Intervals, within
 
 UNBOUNDED = 1e6

@@ -2,7 +2,7 @@
 
 import math
 
-from inference.progress import Progress, part_of
+from inference.core.progress import Progress, part_of
 from inference.selective.intervals import union, within
 from inference.selective.line import SEAM, Line
 from inference.selective.truncated import UNBOUNDED, TruncatedLaw

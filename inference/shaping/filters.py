@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from inference.arrays import Booleans, Floats, Integers
-from inference.errors import InputError
+from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.errors import InputError
+from inference.core.wording import listed
 from inference.shaping.hints import unknown_value_text
 from inference.shaping.subsets import keep_rows
 from inference.specs import Condition, Conditions, Rule, Value
 from inference.tables import Periods, Table
-from inference.wording import listed
 
 _NO_PERIOD = ("na", "n/a", "#n/a", "<na>", "nan", "nat", "null")
 _SINGLE_PRECISION = 1e-7

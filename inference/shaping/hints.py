@@ -6,10 +6,10 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.wording import quoted
 from inference.shaping.melting import period_columns
 from inference.tables import Table
-from inference.wording import quoted
 
 ORIGIN_COLUMNS = ("cutoff", "origin", "forecast_date", "reference_date", "vintage_date")
 """What forecasting tools call the time at which a forecast was made."""

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inference.arrays import Floats, Integers
-from inference.errors import InputError
-from inference.results import Notice
+from inference.core.arrays import Floats, Integers
+from inference.core.errors import InputError
+from inference.core.results import Notice
+from inference.core.wording import quoted
 from inference.shaping.filters import filtered
 from inference.shaping.hints import loose
 from inference.shaping.keys import combinations
@@ -19,7 +20,6 @@ from inference.shaping.subsets import keep_rows
 from inference.shaping.values import values_of
 from inference.specs import columns_of
 from inference.tables import Labels, Periods, Table
-from inference.wording import quoted
 
 _REVISED = 1.5  # times the error against the first release
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from inference.arrays import Integers
-from inference.errors import InputError
+from inference.core.arrays import Integers
+from inference.core.errors import InputError
+from inference.core.wording import quoted
 from inference.tables import Labels, Periods, Table
 from inference.tables.cells import CellError
 from inference.tables.periods import parse_periods
-from inference.wording import quoted
 
 ONLY = "all"
 """The name of the one unit, or the one period, of a table that names none."""

@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from inference.arrays import Floats, Integers
-from inference.errors import InputError, LimitError
-from inference.limits import Limits
+from inference.core.arrays import Floats, Integers
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import Limits
 from inference.shaping.keys import combinations, periods_of, units_of
 from inference.shaping.specs import ForecastLayout
 from inference.specs import PanelSpec, columns_of

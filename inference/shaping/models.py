@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from inference.arrays import Booleans, Floats, Integers
-from inference.errors import InputError
-from inference.results import Notice
+from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.errors import InputError
+from inference.core.results import Notice
+from inference.core.wording import counted, listed, quoted
 from inference.shaping.hints import require_column, unknown_value_text
 from inference.shaping.specs import Models
 from inference.shaping.subsets import keep_rows
 from inference.shaping.values import values_of
 from inference.tables import Table
-from inference.wording import counted, listed, quoted
 
 _LEVEL_DECIMALS = 6  # 0.15 and 0.15000000000000002 are one level, as are their single-precision forms
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.wording import listed, quoted
 from inference.shaping.hints import ORIGIN_COLUMNS, loose
 from inference.shaping.melting import find_header
 from inference.shaping.specs import ForecastLayout
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Table
 from inference.tables.cells import cell_text, unmixed
-from inference.wording import listed, quoted
 
 _MOST_COLUMNS = 200
 _ROWS_FOR_EACH_VALUE = 2  # a column with fewer is a measurement, not a key

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats, Integers
-from inference.errors import InputError
+from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.errors import InputError
+from inference.core.results import Notice
+from inference.core.wording import counted, listed, quoted
 from inference.inputs import Inputs
-from inference.results import Notice
 from inference.shaping.filters import filtered
 from inference.shaping.hints import require_column
 from inference.shaping.joining import Actuals
@@ -24,7 +25,6 @@ from inference.shaping.subsets import keep_rows
 from inference.shaping.values import values_of
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Table
-from inference.wording import counted, listed, quoted
 
 _SAME = 1e-7  # values that a table repeats may differ by the rounding of single precision
 _LAYOUT_FIELDS = {*ForecastLayout.model_fields} - {"alpha", "seed", "periods", "missing"}

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats, Integers
-from inference.errors import InputError
+from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.errors import InputError
 from inference.tables import Labels, Periods, Table
 from inference.tables.cells import read_only
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.results import Notice
+from inference.core.arrays import Floats
+from inference.core.results import Notice
+from inference.core.wording import counted, listed
 from inference.tables import Table
-from inference.wording import counted, listed
 
 _DIGITS = [*(str(digit) * length for digit in (6, 7, 8, 9) for length in range(2, 10)), "9", "998", "997"]
 _USUAL_CODES = frozenset(

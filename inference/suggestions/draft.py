@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.wording import quoted
 from inference.forecasts.naming import benchmark_first
 from inference.forecasts.specs import MOST_FORECASTS
 from inference.shaping.filters import filtered
@@ -16,7 +17,6 @@ from inference.shaping.melting import find_header
 from inference.shaping.subsets import keep_rows
 from inference.specs import Condition, Rule
 from inference.tables import Table
-from inference.wording import quoted
 
 _FIELD = "analysis"
 _LEAST_COVERAGE = 0.5  # of the forecasts that the fullest model has

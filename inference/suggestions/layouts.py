@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.wording import quoted
 from inference.forecasts.naming import benchmark_first, forecast_columns
 from inference.forecasts.specs import MOST_FORECASTS
 from inference.shaping.keys import combinations
 from inference.specs import columns_of
 from inference.suggestions.draft import Draft
 from inference.tables import Table
-from inference.wording import quoted
 
 _MOST_COLUMNS = 1_000
 _TARGET_DATES = (

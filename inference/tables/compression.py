@@ -7,7 +7,7 @@ import lzma
 import re
 from collections.abc import Callable
 
-from inference.limits import Limits
+from inference.core.limits import Limits
 from inference.tables.damage import blaming_the_file
 from inference.tables.foreign_formats import HEAD_BYTES, refuse_foreign, unsupported
 from inference.tables.source import check_bytes

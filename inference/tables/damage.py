@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 
 
 @contextmanager

@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from inference.errors import InputError
-from inference.limits import Limits
+from inference.core.errors import InputError
+from inference.core.limits import Limits
 from inference.tables.cells import Cells, quote
 from inference.tables.encoding import to_utf8
 from inference.tables.layout import HEAD_ROWS, find_header, kind_of_remnant, tidy_grid, title_note

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import charset_normalizer
 
-from inference.errors import InputError
-from inference.limits import Limits
+from inference.core.errors import InputError
+from inference.core.limits import Limits
 from inference.tables.cells import quote
 from inference.tables.source import check_bytes
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from inference.limits import DEFAULT_LIMITS, Limits
+from inference.core.limits import DEFAULT_LIMITS, Limits
 from inference.tables import ole, stata, zip_members
 from inference.tables.archive import read_archive
 from inference.tables.compression import decompress

@@ -2,7 +2,7 @@
 
 import re
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 
 HEAD_BYTES = 1000
 FORMATS_READ = "A table is read from CSV, TSV, Excel, OpenDocument, Parquet or Stata data."

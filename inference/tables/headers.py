@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Sequence
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 from inference.tables.cells import quote
 from inference.tables.source import name_key
 

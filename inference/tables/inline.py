@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inference.errors import InputError
-from inference.limits import Limits
+from inference.core.errors import InputError
+from inference.core.limits import Limits
 from inference.tables.cells import Cells, cell_text, cells_from_pandas, cells_from_values, quote
 from inference.tables.eurostat import with_notes_on_marks
 from inference.tables.source import Origin, Source, check_shape, source_of

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 from inference.tables.calendar_text import is_calendar_text
 from inference.tables.cells import Cells, cell_text, is_text, quote, unmixed
 from inference.tables.numbers import decimal_marks_shown

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from inference.limits import Limits
+from inference.core.limits import Limits
 from inference.tables.cells import Cells, cells_from_pandas, is_plain, quote
 from inference.tables.source import Origin, Source, check_bytes, check_shape, source_of
 

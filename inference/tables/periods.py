@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 from inference.tables.cells import CellError, Cells, cell_text, factorize, quote, read_only, texts_of
 from inference.tables.labels import renumbered
 from inference.tables.options import DateOrder

@@ -6,8 +6,8 @@ the whole rectangle around the cells. A few kilobytes could ask it for terabytes
 
 from dataclasses import dataclass
 
-from inference.errors import InputError
-from inference.limits import Limits
+from inference.core.errors import InputError
+from inference.core.limits import Limits
 from inference.tables.source import check_bytes, check_shape
 
 # A sheet may span this many cells for each that is filled before it draws on the spare ones.

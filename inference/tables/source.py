@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from inference.errors import InputError, LimitError
-from inference.limits import Limits
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import Limits
 from inference.tables.cells import Cells, quote
 
 

@@ -8,8 +8,8 @@ from pathlib import PurePosixPath
 import numpy as np
 import pyarrow as pa
 
-from inference.errors import InputError
-from inference.limits import Limits
+from inference.core.errors import InputError
+from inference.core.limits import Limits
 from inference.tables.cells import Cells, quote
 from inference.tables.numbers import NumberStyle
 from inference.tables.options import ReadOptions

@@ -7,7 +7,7 @@ import struct
 import pandas as pd
 import pyarrow as pa
 
-from inference.limits import Limits
+from inference.core.limits import Limits
 from inference.tables.cells import Cells, cell_text, cells_from_pandas, mixed_cells, quote
 from inference.tables.source import Origin, Source, check_bytes, check_shape, source_of
 

@@ -10,7 +10,7 @@ from dataclasses import asdict
 
 import pyarrow as pa
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 from inference.tables.cells import Cells
 from inference.tables.options import ReadOptions
 from inference.tables.source import FileRows, Origin, Source

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from inference.errors import InputError
-from inference.limits import DEFAULT_LIMITS, Limits
+from inference.core.errors import InputError
+from inference.core.limits import DEFAULT_LIMITS, Limits
 from inference.tables import inline, storage
 from inference.tables.cells import CellError, Cells, quote
 from inference.tables.headers import find_column

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from inference.errors import InputError
-from inference.limits import Limits
+from inference.core.errors import InputError
+from inference.core.limits import Limits
 from inference.tables.cells import cell_text, cells_from_values, join_cells, quote
 from inference.tables.formula_errors import SheetErrors
 from inference.tables.layout import HEAD_ROWS, find_header, tidy_grid, title_note

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from inference.limits import Limits
+from inference.core.limits import Limits
 from inference.tables.sheet_size import WorkbookSize
 from inference.tables.source import check_bytes
 from inference.tables.zip_members import unpack

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from inference.arrays import Floats, mean_observed
-from inference.errors import InputError
-from inference.multiplicity import independent_test
-from inference.results import HypothesisTest
+from inference.core.arrays import Floats, mean_observed
+from inference.core.errors import InputError
+from inference.core.multiplicity import independent_test
+from inference.core.results import HypothesisTest
+from inference.core.wald import Side, Wald
 from inference.variance.grouped_values import GroupedValues
-from inference.wald import Side, Wald
 
 _ROUNDING = 1e-10  # a spread below this share of the means is none
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from inference.progress import Progress, ignore_progress
+from inference.core.progress import Progress, ignore_progress
 
 _BLOCK_CELLS = 2**17
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.results import Notice
+from inference.core.arrays import Floats
+from inference.core.results import Notice
+from inference.core.wording import counted
 from inference.variance.cosine import bias_factor, contrast_autocorrelation, pooled_autocorrelation
 from inference.variance.kernels import kernel_weights
 from inference.variance.specs import (
@@ -18,7 +19,6 @@ from inference.variance.specs import (
     MeanVariance,
     PartialSample,
 )
-from inference.wording import counted
 
 _FEW_PERIODS = 30
 _PERIODS_PER_MEAN = 10  # for each lag too; with fewer, chi-square critical values are far too low

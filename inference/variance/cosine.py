@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import fft
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
 from inference.variance.blocks import unit_blocks
 from inference.variance.specs import Cosine
 

@@ -6,12 +6,12 @@ from typing import NoReturn
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.wording import quoted
 from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Panel
 from inference.variance.specs import DistanceMatrix, Spatial
-from inference.wording import quoted
 
 Distances = Callable[[slice], Floats]
 """Gives the distances from a block of units to all N, so that no N x N matrix need be formed."""

@@ -3,8 +3,8 @@
 Each of the K terms has its own factors, so that no term's unit of measurement matters.
 """
 
-from inference.arrays import Floats
-from inference.progress import Progress, part_of
+from inference.core.arrays import Floats
+from inference.core.progress import Progress, part_of
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.independent import covariance_of_means, own_covariances
 from inference.variance.kernels import long_run_covariance

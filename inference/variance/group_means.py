@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from inference.arrays import Booleans, Floats
-from inference.errors import InputError
-from inference.grouping import Grouping
-from inference.progress import Progress, ignore_progress
+from inference.core.arrays import Booleans, Floats
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress, ignore_progress
+from inference.core.wald import SingularVarianceError, Wald
 from inference.variance.across_units import means_across_units, require_units
 from inference.variance.cosine import contrast_autocorrelation, cosine_draws, require_periods, with_terms
 from inference.variance.distances import Distances
@@ -35,7 +36,6 @@ from inference.variance.specs import (
     Spatial,
 )
 from inference.variance.unbalanced import filled_by_period
-from inference.wald import SingularVarianceError, Wald
 
 MOST_MEANS = 2_000  # their covariance is a dense square matrix
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.arrays import Floats, Integers
-from inference.grouping import Grouping
+from inference.core.arrays import Floats, Integers
+from inference.core.grouping import Grouping
 from inference.panels.magnitude import largest_magnitude
 
 _ROUNDING = 1e-13  # variation below this share of the values is no variation at all

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from inference.arrays import Floats
-from inference.grouping import Grouping
-from inference.progress import Progress, ignore_progress
+from inference.core.arrays import Floats
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress, ignore_progress
 from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.kernels import long_run_covariance

@@ -6,8 +6,8 @@ from typing import TypeVar
 import numpy as np
 from scipy import fft
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
 from inference.variance.specs import Kernel, KernelSpec
 
 AnyKernelSpec = TypeVar("AnyKernelSpec", bound=KernelSpec)

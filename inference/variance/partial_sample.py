@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from inference.arrays import Floats, Integers
-from inference.errors import InputError
-from inference.grouping import Grouping
-from inference.progress import Progress
+from inference.core.arrays import Floats, Integers
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.kernels import long_run_covariance
 from inference.variance.specs import PartialSample

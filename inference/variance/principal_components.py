@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from inference.arrays import Floats
-from inference.errors import InputError
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
 
 _DEFAULT_MOST = 8
 _ROUNDING = 1e-12  # a share of the variance that is no variance at all

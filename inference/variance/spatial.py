@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from inference.arrays import Floats
-from inference.errors import InputError
-from inference.progress import Progress
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.progress import Progress
 from inference.variance.blocks import unit_blocks
 from inference.variance.distances import Distances
 from inference.variance.grouped_values import GroupedValues

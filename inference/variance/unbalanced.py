@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from inference.arrays import Booleans, Floats, mean_observed
+from inference.core.arrays import Booleans, Floats, mean_observed
 from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, Independent

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from inference import Result
-from inference.results import Coverage, StepTest
+from inference.core.results import Coverage, StepTest
 from service.reports.blocks import Cell, Columns, Grid, Plot, Section, grid_of
 from service.reports.canvas import COLOURS, FAINT, MUTED, colour, drawn, label
 from service.reports.wording import forecast_names, number, on_wins, p_equals, part_shown, percent, sentences

@@ -8,8 +8,8 @@ from pytest import approx
 from scipy import signal, stats
 from statsmodels.stats import multivariate
 
+from inference.core.progress import ignore_progress
 from inference.diagnostics.autocorrelation import autocorrelation_test
-from inference.progress import ignore_progress
 from tests.inference.panel_cases import IMF, codes, demeaned, frame, named, noise, real_frame, refusal, run
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 import inference
-from inference.progress import ignore_progress
+from inference.core.progress import ignore_progress
 from inference.resampling.confidence_set import compare_models
 from inference.resampling.mean_draws import BootstrapMeans
 from tests.inference.forecasts.test_origins import backtest

@@ -5,7 +5,7 @@ import pytest
 from scipy import fft, linalg, signal
 
 import inference
-from inference.progress import ignore_progress
+from inference.core.progress import ignore_progress
 from inference.resampling import rotation
 from inference.resampling.spectrum import relative_variances
 from tests.inference.panel_cases import IMF, codes, frame, named, noise, per_unit, real_frame, run

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 import inference
 from inference.clustering import sweep
 from inference.clustering.model import Iteration, Model
-from inference.wald import equality_rows
+from inference.core.wald import equality_rows
 from tests.inference.panel_cases import frame, named
 from tests.inference.selective.twin import (
     Procedure,

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from inference.errors import InputError, LimitError
-from inference.limits import Limits
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import Limits
 from inference.tables import ReadOptions, Table, read_table
 
 CSV = "unit,year,x\na,2019,1.5\n"

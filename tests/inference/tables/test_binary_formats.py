@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from inference.errors import InputError, LimitError
-from inference.limits import Limits
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import Limits
 from inference.tables import ReadOptions, Table, read_table
 
 FRAME = pd.DataFrame(

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 from inference.tables import ReadOptions, read_table
 
 CLEAN = "unit,year,x\nTürkiye,2019,1234.5\nTürkiye,2020,-0.25\nNA,2019,3\nNA,2020,4.125\n"

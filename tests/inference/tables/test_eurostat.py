@@ -3,7 +3,7 @@ from math import nan
 import numpy as np
 import pytest
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 from inference.tables import Table, read_table
 
 BULK = "unit,sex,geo\\time\t2020 \t2021 \nPC,F,AT\t5.5 \t6.25 ep\nPC,F,BE\t: \t7 b\nPC,M,AT\t: c\t-0.5 bdu\n"

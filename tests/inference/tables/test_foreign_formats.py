@@ -4,8 +4,8 @@ import lzma
 
 import pytest
 
-from inference.errors import InputError, LimitError
-from inference.limits import Limits
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import Limits
 from inference.tables import read_table
 
 RDS = b"X\n\0\0\0\3\0\4\3\1\0\3\5\0\0\0\0\5UTF-8"

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 import xlwt
 
-from inference.errors import InputError, LimitError
-from inference.limits import Limits
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import Limits
 from inference.tables import ReadOptions, read_table
 
 WORKSHEET = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/worksheet"

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from inference.errors import InputError
+from inference.core.errors import InputError
 from inference.tables import ReadOptions, Table
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from inference.errors import InputError, LimitError
-from inference.limits import Limits
+from inference.core.errors import InputError, LimitError
+from inference.core.limits import Limits
 from inference.tables import ReadOptions, Table, read_table
 
 

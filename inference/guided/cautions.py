@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from inference.evaluation.findings import Finding, Topic
-from inference.evaluation.parts import Part
-from inference.evaluation.review import Review
+from inference.core.results import Notice, PanelFacts, PanelResult
+from inference.core.wording import listed, quoted
+from inference.guided.findings import Finding, Topic
+from inference.guided.parts import Part
+from inference.guided.review import Review
 from inference.panels.panel import Panel
-from inference.results import Notice, PanelFacts, PanelResult
-from inference.wording import listed, quoted
 
 _MOST_NAMED = 10
 _MOST_OWN_MESSAGES = 1

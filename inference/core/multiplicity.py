@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from inference.results import Distribution, HypothesisTest
+from inference.core.results import Distribution, HypothesisTest
 
 _MERGING_ORDER = 20
 _SMALLEST_P = 1e-300  # stands in for a p-value that underflowed

@@ -7,15 +7,15 @@ from typing import Any
 
 from inference.analyses.forecast_efficiency import ForecastEfficiency, ForecastEfficiencyResult
 from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
-from inference.evaluation.comparisons import Comparison
-from inference.evaluation.parts import Skipped, run_part
+from inference.core.multiplicity import holm_family
+from inference.core.progress import Progress, part_of
+from inference.core.results import StepTest
 from inference.forecasts.by_step import adjusted_steps
 from inference.forecasts.ranking import Rank
 from inference.forecasts.scored import Scored
+from inference.guided.comparisons import Comparison
+from inference.guided.parts import Skipped, run_part
 from inference.inputs import Inputs
-from inference.multiplicity import holm_family
-from inference.progress import Progress, part_of
-from inference.results import StepTest
 
 _MOST_SET_LEVEL = 0.5
 

@@ -9,11 +9,11 @@ from inference.analyses.epa_diagnostics import EpaDiagnostics
 from inference.analyses.epa_stability import EpaStability
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters
 from inference.analyses.model_confidence_set import ModelConfidenceSet
-from inference.errors import InputError
+from inference.core.errors import InputError
+from inference.core.progress import Progress
+from inference.core.results import Output
 from inference.forecasts.specs import ManyForecastsSpec
 from inference.inputs import Inputs
-from inference.progress import Progress
-from inference.results import Output
 from inference.specs import PanelSpec
 
 Part = Literal[

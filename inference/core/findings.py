@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from inference.grouping import Grouping
-from inference.results import Estimate, HypothesisTest, Notice
+from inference.core.grouping import Grouping
+from inference.core.results import Estimate, HypothesisTest, Notice
 
 
 @dataclass(frozen=True)

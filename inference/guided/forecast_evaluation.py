@@ -7,21 +7,21 @@ from pydantic import Field, model_validator
 
 from inference.analyses.forecast_efficiency import ForecastEfficiencyResult
 from inference.analyses.model_confidence_set import ModelConfidenceSetResult
-from inference.errors import InputError
-from inference.evaluation.cautions import in_brief, review_warnings
-from inference.evaluation.comparisons import Comparison, plan_comparison, prepare_comparisons
-from inference.evaluation.findings import Finding, findings_of
-from inference.evaluation.parts import PARTS, Part, Skipped
-from inference.evaluation.review import Review, best_set, efficiency
+from inference.core.errors import InputError
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress, part_of
+from inference.core.results import ForecastResult, Notice, StepTest
 from inference.forecasts.naming import named_forecasts
 from inference.forecasts.ranking import Losses, Rank
 from inference.forecasts.scored import score
 from inference.forecasts.specs import ManyForecastsSpec
 from inference.forecasts.summaries import shares_origins
-from inference.grouping import Grouping
+from inference.guided.cautions import in_brief, review_warnings
+from inference.guided.comparisons import Comparison, plan_comparison, prepare_comparisons
+from inference.guided.findings import Finding, findings_of
+from inference.guided.parts import PARTS, Part, Skipped
+from inference.guided.review import Review, best_set, efficiency
 from inference.inputs import Inputs
-from inference.progress import Progress, part_of
-from inference.results import ForecastResult, Notice, StepTest
 from inference.specs import Column
 
 

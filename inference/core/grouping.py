@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from inference.arrays import Floats, Integers
-from inference.results import Estimate, Group
+from inference.core.arrays import Floats, Integers
+from inference.core.results import Estimate, Group
 
 _MOST_DENSE_GROUPS = 32
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inference.arrays import Floats
+from inference.core.arrays import Floats
 
 _UNEXPLAINED_SHARE = 1e-11
 

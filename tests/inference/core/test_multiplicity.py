@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from statsmodels.stats.multitest import multipletests
 
 from inference import adjust_p_values
-from inference.multiplicity import merged_test
+from inference.core.multiplicity import merged_test
 
 
 @pytest.mark.parametrize(("method", "theirs"), [("holm", "holm"), ("benjamini_hochberg", "fdr_bh")])

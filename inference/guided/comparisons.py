@@ -8,13 +8,13 @@ from inference.analyses.epa import Epa, EpaResult
 from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
 from inference.analyses.epa_stability import EpaStability, EpaStabilityResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
-from inference.errors import InputError
-from inference.evaluation.parts import Part, Skipped, prepare_part, run_part
+from inference.core.errors import InputError
+from inference.core.multiplicity import holm_family
+from inference.core.progress import Progress, part_of
+from inference.core.results import HypothesisTest, Output, PanelResult
 from inference.forecasts.rotation_tests import draws_for
+from inference.guided.parts import Part, Skipped, prepare_part, run_part
 from inference.inputs import Inputs
-from inference.multiplicity import holm_family
-from inference.progress import Progress, part_of
-from inference.results import HypothesisTest, Output, PanelResult
 from inference.specs import PanelSpec
 
 # Each family of tests that is adjusted across the rivals, and the part that it belongs to.

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from inference.arrays import Floats
-from inference.errors import InputError
-from inference.results import Distribution, Estimate, HypothesisTest, Interval
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.results import Distribution, Estimate, HypothesisTest, Interval
 
 Side = Literal["both", "below", "above"]
 

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 from typing import Literal
 
 from inference.analyses.epa_stability import leads_text
-from inference.evaluation.comparisons import Comparison
-from inference.evaluation.review import Review
+from inference.core.results import Group, Output
+from inference.core.wording import counted, listed, number_text, share_text
 from inference.forecasts.best_set import best_set_sentence
 from inference.forecasts.efficiency_summary import bias_text
 from inference.forecasts.ranking import best_sentence, gap_text, named_with
 from inference.forecasts.summaries import NO_VERDICT
-from inference.results import Group, Output
-from inference.wording import counted, listed, number_text, share_text
+from inference.guided.comparisons import Comparison
+from inference.guided.review import Review
 
 Topic = Literal["best", "tied", "benchmark", "wins", "where", "when", "steps", "bias", "beware"]
 

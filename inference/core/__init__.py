@@ -1,0 +1,1 @@
+"""What every floor above uses: results, errors, limits, progress, Wald tests and multiplicity."""
