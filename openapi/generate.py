@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pydantic import SecretStr
 
-from service.app import create_app
-from service.backend import Backend
+from service.api.app import create_app
+from service.api.backend import Backend
 from service.settings import Settings
 
 # Building the app opens no connection, so the address is never used.

@@ -17,7 +17,7 @@ from pydantic import (
 )
 from pydantic_settings import NoDecode
 
-from service.listener import StartError
+from service.start_error import StartError
 from worker.settings import WorkerSettings
 
 _CLIENT_VARIABLES = {"PANELINFER_API_KEY"}

@@ -1,6 +1,1 @@
-"""A result as an HTML report and as CSV tables."""
-
-from service.reports.exports import groups_csv, scorecard_csv, tests_csv
-from service.reports.page import render_report
-
-__all__ = ["groups_csv", "render_report", "scorecard_csv", "tests_csv"]
+"""A result in, HTML or CSV out. Nothing is imported here, so that the terminal does not load Matplotlib."""

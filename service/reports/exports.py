@@ -15,8 +15,8 @@ from inference import (
     Interval,
     PanelResult,
 )
+from service.reports.scorecard import Score, scores_of
 from service.reports.wording import forecast_names, json_for_scores
-from service.scorecard import Score, scores_of
 
 _Row = dict[str, str | float | bool | None]
 

@@ -11,6 +11,7 @@ import jinja2
 from inference import Result
 from service.reports import review, tables
 from service.reports.blocks import Terms
+from service.reports.scorecard import withholds_verdict
 from service.reports.sections import sections_of
 from service.reports.wording import (
     counted,
@@ -21,7 +22,6 @@ from service.reports.wording import (
     p_equals,
     percent,
 )
-from service.scorecard import withholds_verdict
 
 _MOST_DROPPED = 100
 _REASONS = {

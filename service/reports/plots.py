@@ -16,6 +16,7 @@ from inference import (
 from service.reports import charts
 from service.reports.blocks import Plot
 from service.reports.canvas import COLOURS, FAINT, MUTED, colour, drawn, label
+from service.reports.scorecard import scores_of
 from service.reports.wording import (
     benchmark_of,
     forecast_names,
@@ -27,7 +28,6 @@ from service.reports.wording import (
     percent,
     sentences,
 )
-from service.scorecard import scores_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

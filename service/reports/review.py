@@ -13,6 +13,7 @@ from inference import (
 from service.reports import charts
 from service.reports.blocks import Cell, Columns, Grid, Plot, grid_of
 from service.reports.canvas import COLOURS, FAINT, MUTED, drawn, label
+from service.reports.scorecard import TOPIC_TITLES, scores_of
 from service.reports.wording import (
     forecast_names,
     interval,
@@ -24,7 +25,6 @@ from service.reports.wording import (
     percent,
     sentences,
 )
-from service.scorecard import TOPIC_TITLES, scores_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,8 +14,8 @@ from inference import (
 )
 from service.reports import horizons, plots, review, tables
 from service.reports.blocks import Block, Caution, Section
+from service.reports.scorecard import withholds_verdict
 from service.reports.wording import benchmark_of, json_for_scores, part_shown
-from service.scorecard import withholds_verdict
 
 _MOST_RIVALS = 10
 _MOST_RIVALS_PLOTTED = 3

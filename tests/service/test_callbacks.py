@@ -6,7 +6,7 @@ import pytest
 from standardwebhooks import Webhook
 
 from benchmarks.deployment import eventually
-from service.callbacks import is_allowed
+from service.api.callbacks import is_allowed
 from tests.service.calls import (
     ENDLESS,
     ended,

@@ -8,7 +8,7 @@ import pytest
 
 import inference
 from benchmarks.deployment import ROOT, eventually
-from service.waiting import requested_wait
+from service.api.waiting import requested_wait
 from tests.service.calls import (
     ENDLESS,
     QUICK,

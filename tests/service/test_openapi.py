@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.deployment import ROOT
-from service import request_examples
+from service.api import request_examples
 from tests.service.calls import DEMAND, WAIT, body_of, run
 from tests.service.conftest import KEYS
 

@@ -4,8 +4,9 @@ import socket
 import pytest
 
 from benchmarks.deployment import ROOT
-from service.listener import StartError, listen
+from service.launch.listener import listen
 from service.settings import Settings, read_settings, unknown_variables, variable
+from service.start_error import StartError
 
 
 @pytest.fixture(autouse=True)

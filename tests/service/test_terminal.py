@@ -5,8 +5,8 @@ import pytest
 from rich.console import Console
 
 import inference
-from service import request_examples
-from service.terminal import print_result
+from service.api import request_examples
+from service.cli.terminal import print_result
 from tests.service.calls import DEMAND
 
 

@@ -10,7 +10,8 @@ import pytest
 
 import inference
 from inference import Interval
-from service.reports import render_report, wording
+from service.reports import wording
+from service.reports.page import render_report
 
 PLOTS = {
     "epa": ["Estimates by group", "Units by group", "When the difference arose"],

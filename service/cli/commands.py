@@ -9,18 +9,16 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
+from service.cli.submit_options import submit
+from service.cli.terminal import plain
 from service.client import ClientError
-from service.listener import StartError
-from service.submit_command import Order
-from service.submit_command import submit as submit_order
-from service.terminal import plain
+from service.start_error import StartError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _DATA_DIR = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "panelinfer"
-_READING = "Reading the file (each is worked out if left out)"
 
 Host = Annotated[
     str, typer.Option(help="The address to listen on. Beyond loopback needs PANELINFER_API_KEYS.")
@@ -54,7 +52,7 @@ def serve(
     workers: Processes = _CORES,
 ) -> None:
     """Run the API, the workers and, unless PANELINFER_REDIS_URL is set, an embedded server."""
-    from service import roles
+    from service.launch import roles
 
     roles.serve(host, port, data_dir.expanduser(), workers)
 
@@ -66,7 +64,7 @@ def api(
     socket_descriptor: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run the API alone, against PANELINFER_REDIS_URL."""
-    from service import roles
+    from service.launch import roles
 
     roles.api(host, port, socket_descriptor)
 
@@ -79,7 +77,7 @@ def worker(
     ] = False,
 ) -> None:
     """Run a Celery worker alone, against PANELINFER_REDIS_URL."""
-    from service import roles
+    from service.launch import roles
 
     if check:
         roles.check_worker()
@@ -87,66 +85,7 @@ def worker(
         raise typer.Exit(roles.worker(concurrency))
 
 
-@app.command()
-def submit(
-    file: Annotated[
-        Path,
-        typer.Argument(
-            exists=True, help="CSV, TSV, a spreadsheet, Parquet or Stata; or a zip or folder of them."
-        ),
-    ],
-    analysis: Annotated[
-        Path | None,
-        typer.Option(
-            exists=True,
-            dir_okay=False,
-            help="A JSON file with the analysis. By default, one that suits the layout.",
-        ),
-    ] = None,
-    actuals: Annotated[
-        Path | None, typer.Option(exists=True, help="A second table with the outcomes.")
-    ] = None,
-    url: Annotated[str | None, typer.Option(help="A running service. By default, a temporary one.")] = None,
-    api_key: Annotated[
-        str | None, typer.Option(envvar="PANELINFER_API_KEY", help="The service's key.")
-    ] = None,
-    report: Annotated[Path | None, typer.Option(dir_okay=False, help="Write an HTML report here.")] = None,
-    scorecard: Annotated[
-        Path | None, typer.Option(dir_okay=False, help="Write the ranking as CSV here.")
-    ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the whole job as JSON.")] = False,
-    sheet: Annotated[str | None, typer.Option(help="A name or position.", rich_help_panel=_READING)] = None,
-    delimiter: Annotated[
-        str | None, typer.Option(help="A character, or tab.", rich_help_panel=_READING)
-    ] = None,
-    decimal: Annotated[str | None, typer.Option(help="point or comma.", rich_help_panel=_READING)] = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="Such as windows-1250.", rich_help_panel=_READING)
-    ] = None,
-    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.", rich_help_panel=_READING)] = None,
-) -> None:
-    """Run one analysis on a file and print the result."""
-    given = {
-        "sheet": sheet,
-        "delimiter": delimiter,
-        "decimal": decimal,
-        "encoding": encoding,
-        "date_order": date_order,
-    }
-    options = {name: value for name, value in given.items() if value is not None}
-    submit_order(
-        Order(
-            file=file,
-            actuals=actuals,
-            analysis=analysis,
-            reading_options=options,
-            url=url,
-            api_key=api_key,
-            report=report,
-            scorecard=scorecard,
-            as_json=as_json,
-        )
-    )
+app.command()(submit)
 
 
 def main() -> None:

@@ -3,9 +3,9 @@
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
-from service.problems import ProblemError, documented
-from service.replies import Health, Readiness
-from service.routes.dependencies import BackendDep
+from service.api.problems import ProblemError, documented
+from service.api.replies import Health, Readiness
+from service.api.routes.dependencies import BackendDep
 from worker.presence import worker_hosts
 
 router = APIRouter(tags=["operations"], responses=documented(403))

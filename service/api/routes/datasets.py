@@ -6,11 +6,11 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
 from inference import ReadOptions, read_table, suggest_analysis
-from service import request_examples
-from service.bodies import ByteLimit, multipart_body, raw_body
-from service.problems import documented, validation_problem
-from service.replies import Dataset
-from service.routes.dependencies import BackendDep, OwnStore
+from service.api import request_examples
+from service.api.bodies import ByteLimit, multipart_body, raw_body
+from service.api.problems import documented, validation_problem
+from service.api.replies import Dataset
+from service.api.routes.dependencies import BackendDep, OwnStore
 from worker.records import DatasetRecord, new_id
 from worker.tables import PackedTable
 

@@ -15,8 +15,8 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from inference import InputError, LimitError
+from service.api.validation import FieldError, describe_body_errors, describe_parameter_errors
 from service.settings import variable
-from service.validation import FieldError, describe_body_errors, describe_parameter_errors
 from worker.store import NotFoundError
 
 MEDIA_TYPE = "application/problem+json"

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from inference import adjust_p_values
-from service.replies import BatchJob, BatchResults, with_stored
+from service.api.replies import BatchJob, BatchResults, with_stored
 from worker.records import BatchRecord, StoredJob
 from worker.store import Store
 

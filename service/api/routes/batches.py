@@ -6,13 +6,13 @@ from typing import Annotated, cast
 from fastapi import APIRouter, Query, Request, Response
 from redis import RedisError
 
-from service import request_examples
-from service.batch_results import results_page
-from service.problems import documented
-from service.replies import Batch, BatchResults
-from service.requests import BatchRequest
-from service.routes.accepting import ACCEPTED, accept, json_request, work_response
-from service.routes.dependencies import BackendDep, IdempotencyKey, OwnStore, Paging, WaitSeconds
+from service.api import request_examples
+from service.api.batch_results import results_page
+from service.api.problems import documented
+from service.api.replies import Batch, BatchResults
+from service.api.requests import BatchRequest
+from service.api.routes.accepting import ACCEPTED, accept, json_request, work_response
+from service.api.routes.dependencies import BackendDep, IdempotencyKey, OwnStore, Paging, WaitSeconds
 from worker.records import BatchRecord
 from worker.store import NotFoundError
 

@@ -9,11 +9,11 @@ from typing import TypeVar
 from anyio import CapacityLimiter, to_thread
 from redis import RedisError
 
-from service.access import Access
-from service.callbacks import CallbackSender
-from service.metrics import Metrics
+from service.api.access import Access
+from service.api.callbacks import CallbackSender
+from service.api.metrics import Metrics
+from service.api.waiting import Waiters
 from service.settings import Settings
-from service.waiting import Waiters
 from worker.broker import Broker, create_celery
 from worker.connection import Connection
 from worker.sweeper import Sweeper

@@ -11,8 +11,8 @@ from anyio import to_thread
 from redis import RedisError
 from standardwebhooks import Webhook
 
-from service.problems import ProblemError
-from service.replies import Batch, Event, JobSummary
+from service.api.problems import ProblemError
+from service.api.replies import Batch, Event, JobSummary
 from service.settings import Settings
 from worker.connection import Connection
 from worker.outbox import Outbox

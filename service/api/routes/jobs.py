@@ -8,12 +8,12 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 from redis import RedisError
 
-from service import request_examples
-from service.problems import documented
-from service.replies import Job, JobPage, JobSummary, with_stored
-from service.requests import JobRequest
-from service.routes.accepting import ACCEPTED, accept, json_request, work_response
-from service.routes.dependencies import BackendDep, IdempotencyKey, OwnStore, Paging, WaitSeconds
+from service.api import request_examples
+from service.api.problems import documented
+from service.api.replies import Job, JobPage, JobSummary, with_stored
+from service.api.requests import JobRequest
+from service.api.routes.accepting import ACCEPTED, accept, json_request, work_response
+from service.api.routes.dependencies import BackendDep, IdempotencyKey, OwnStore, Paging, WaitSeconds
 from worker.records import JobRecord, Status, StoredJob
 from worker.store import NotFoundError
 

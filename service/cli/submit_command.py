@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 from rich.console import Console
 from rich.progress import Progress
 
+from service.cli.terminal import plain, print_result
 from service.client import Client, ClientError
-from service.terminal import plain, print_result
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +39,7 @@ def submit(order: Order) -> None:
     with ExitStack() as cleanup:
         url, api_key, keep_alive = order.url, order.api_key, None
         if url is None:
-            from service.roles import temporary_stack
+            from service.launch.roles import temporary_stack
 
             messages.print("Starting a temporary service. The first start compiles the kernels.", style="dim")
             api_key = secrets.token_hex(24)  # keeps the machine's other users out

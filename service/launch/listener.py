@@ -3,9 +3,7 @@
 import socket
 from ipaddress import ip_address
 
-
-class StartError(Exception):
-    """The service cannot start. The message names the cause and the remedy."""
+from service.start_error import StartError
 
 
 def listen(host: str, port: int, *, has_keys: bool) -> socket.socket:

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from pydantic import SecretStr
 from starlette.datastructures import Headers
 
-from service.problems import ProblemError
+from service.api.problems import ProblemError
 
 _LOCAL_OWNER = "local"
 

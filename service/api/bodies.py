@@ -10,7 +10,7 @@ from fastapi import Request
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from service.problems import ProblemError, limit_problem
+from service.api.problems import ProblemError, limit_problem
 
 _IN_MEMORY_BYTES = 2**20
 _MULTIPART_FRAMING_BYTES = 2**16

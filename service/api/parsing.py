@@ -15,8 +15,8 @@ from itertools import count
 from pydantic import ValidationError
 
 from inference import Analysis, InputError, Limits
-from service.problems import ProblemError, input_problem, limit_problem, validation_problem
-from service.requests import BatchEntry, BatchRequest, Data, JobRequest
+from service.api.problems import ProblemError, input_problem, limit_problem, validation_problem
+from service.api.requests import BatchEntry, BatchRequest, Data, JobRequest
 from service.settings import Settings
 from worker.records import new_id
 from worker.tables import PackedTable

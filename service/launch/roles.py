@@ -11,9 +11,10 @@ from pathlib import Path
 
 from redis import RedisError
 
-from service.launcher import Stack, launch
-from service.listener import StartError, listen, url_of
+from service.launch.launcher import Stack, launch
+from service.launch.listener import listen, url_of
 from service.settings import Settings, read_settings, unknown_variables, variable
+from service.start_error import StartError
 from worker.connection import Connection
 from worker.logs import configure_logging
 from worker.presence import worker_hosts
@@ -36,7 +37,7 @@ def serve(host: str, port: int, data_dir: Path, workers: int) -> None:
 
 
 def api(host: str, port: int, descriptor: int | None) -> None:
-    from service.server import run_api
+    from service.launch.server import run_api
 
     settings = _start(needs_redis=True)
     if descriptor is None:

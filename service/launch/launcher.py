@@ -12,10 +12,11 @@ from pathlib import Path
 import httpx
 from redis import RedisError
 
-from service.embedded import embedded_server
-from service.listener import StartError, url_of
+from service.launch.embedded import embedded_server
+from service.launch.listener import url_of
+from service.launch.supervision import Part
 from service.settings import Settings
-from service.supervision import Part
+from service.start_error import StartError
 from worker.connection import Connection
 
 _TICK_SECONDS = 0.05

@@ -5,11 +5,11 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from service.backend import Backend
-from service.middleware import RequestMiddleware
-from service.openapi import DESCRIPTION, install_document
-from service.problems import install_handlers
-from service.routes import batches, datasets, health, jobs, reports
+from service.api.backend import Backend
+from service.api.middleware import RequestMiddleware
+from service.api.openapi import DESCRIPTION, install_document
+from service.api.problems import install_handlers
+from service.api.routes import batches, datasets, health, jobs, reports
 
 
 def create_app(backend: Backend) -> FastAPI:

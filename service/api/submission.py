@@ -6,10 +6,10 @@ from contextlib import suppress
 from functools import lru_cache
 
 from inference import InputError, Table, check
-from service.backend import Backend
-from service.callbacks import require_allowed
-from service.parsing import Submission
-from service.problems import ProblemError, input_problem, limit_problem
+from service.api.backend import Backend
+from service.api.callbacks import require_allowed
+from service.api.parsing import Submission
+from service.api.problems import ProblemError, input_problem, limit_problem
 from worker.records import BatchRecord, JobRecord, new_id, new_ids
 from worker.store import Idempotency, NewBatch, NewJob, NotFoundError, QueueFullError, RepeatError, Store
 from worker.tables import TableGoneError

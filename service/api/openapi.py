@@ -7,9 +7,9 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from service.problems import Problem
-from service.replies import Event
-from service.requests import BatchRequest, JobRequest
+from service.api.problems import Problem
+from service.api.replies import Event
+from service.api.requests import BatchRequest, JobRequest
 
 DESCRIPTION = """Statistical inference on panel data: forecast comparisons and latent groups.
 

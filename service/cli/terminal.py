@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from service.scorecard import TOPIC_TITLES, Score, scores_of, withholds_verdict
+from service.reports.scorecard import TOPIC_TITLES, Score, scores_of, withholds_verdict
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _UNITS_SHOWN = 6

@@ -6,8 +6,8 @@ from fastapi import Depends, Header, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import BaseModel, ConfigDict, Field
 
-from service.backend import Backend
-from service.waiting import requested_wait
+from service.api.backend import Backend
+from service.api.waiting import requested_wait
 from worker.store import Store
 
 _bearer = HTTPBearer(

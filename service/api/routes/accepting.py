@@ -6,12 +6,12 @@ from typing import Any
 from fastapi import Request, Response
 from pydantic import BaseModel
 
-from service.backend import Backend
-from service.bodies import ByteLimit, raw_body
-from service.parsing import RequestModel, parse_submission
-from service.problems import documented
-from service.requests import JobRequest
-from service.submission import submit
+from service.api.backend import Backend
+from service.api.bodies import ByteLimit, raw_body
+from service.api.parsing import RequestModel, parse_submission
+from service.api.problems import documented
+from service.api.requests import JobRequest
+from service.api.submission import submit
 from worker.records import BatchRecord, JobRecord, WorkRecord
 from worker.store import Store
 

@@ -8,10 +8,11 @@ from fastapi.responses import HTMLResponse
 from pydantic import TypeAdapter
 
 from inference import Result
-from service.backend import Backend
-from service.problems import ProblemError, documented
-from service.reports import groups_csv, render_report, scorecard_csv, tests_csv
-from service.routes.dependencies import BackendDep, OwnStore
+from service.api.backend import Backend
+from service.api.problems import ProblemError, documented
+from service.api.routes.dependencies import BackendDep, OwnStore
+from service.reports.exports import groups_csv, scorecard_csv, tests_csv
+from service.reports.page import render_report
 from worker.records import JobRecord
 from worker.store import Store
 

@@ -5,8 +5,8 @@ from types import FrameType
 
 import uvicorn
 
-from service.app import create_app
-from service.backend import Backend
+from service.api.app import create_app
+from service.api.backend import Backend
 from service.settings import Settings
 
 

@@ -8,8 +8,8 @@ import time
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.backend import Backend
-from service.problems import ProblemError
+from service.api.backend import Backend
+from service.api.problems import ProblemError
 from worker import logs
 
 log = logging.getLogger(__name__)

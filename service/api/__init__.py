@@ -1,0 +1,1 @@
+"""The HTTP API: routes, requests, replies, access and callbacks."""

@@ -1,0 +1,72 @@
+"""The arguments of `panelinfer submit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.cli.submit_command import Order
+from service.cli.submit_command import submit as submit_order
+
+_READING = "Reading the file (each is worked out if left out)"
+
+
+def submit(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            exists=True, help="CSV, TSV, a spreadsheet, Parquet or Stata; or a zip or folder of them."
+        ),
+    ],
+    analysis: Annotated[
+        Path | None,
+        typer.Option(
+            exists=True,
+            dir_okay=False,
+            help="A JSON file with the analysis. By default, one that suits the layout.",
+        ),
+    ] = None,
+    actuals: Annotated[
+        Path | None, typer.Option(exists=True, help="A second table with the outcomes.")
+    ] = None,
+    url: Annotated[str | None, typer.Option(help="A running service. By default, a temporary one.")] = None,
+    api_key: Annotated[
+        str | None, typer.Option(envvar="PANELINFER_API_KEY", help="The service's key.")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(dir_okay=False, help="Write an HTML report here.")] = None,
+    scorecard: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Write the ranking as CSV here.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole job as JSON.")] = False,
+    sheet: Annotated[str | None, typer.Option(help="A name or position.", rich_help_panel=_READING)] = None,
+    delimiter: Annotated[
+        str | None, typer.Option(help="A character, or tab.", rich_help_panel=_READING)
+    ] = None,
+    decimal: Annotated[str | None, typer.Option(help="point or comma.", rich_help_panel=_READING)] = None,
+    encoding: Annotated[
+        str | None, typer.Option(help="Such as windows-1250.", rich_help_panel=_READING)
+    ] = None,
+    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.", rich_help_panel=_READING)] = None,
+) -> None:
+    """Run one analysis on a file and print the result."""
+    given = {
+        "sheet": sheet,
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+        "date_order": date_order,
+    }
+    options = {name: value for name, value in given.items() if value is not None}
+    submit_order(
+        Order(
+            file=file,
+            actuals=actuals,
+            analysis=analysis,
+            reading_options=options,
+            url=url,
+            api_key=api_key,
+            report=report,
+            scorecard=scorecard,
+            as_json=as_json,
+        )
+    )

@@ -1,0 +1,1 @@
+"""Starting the service: its roles, their supervision and the embedded server."""
