@@ -49,6 +49,31 @@ Result = Annotated[
     Field(discriminator="type"),
 ]
 
+_PANEL = {"unit": "store", "time": "week"}
+_FORECASTS = {**_PANEL, "actual": "sales", "forecasts": ["old", "new"], "loss": "absolute"}
+EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
+    "forecast_evaluation": ("Review forecasts: which is best, where and when", _FORECASTS),
+    "epa": ("Compare two forecasts, overall and by region", {**_FORECASTS, "clusters": "region"}),
+    "epa_unknown_clusters": ("Find the groups in which a forecast does better", {**_FORECASTS, "groups": 2}),
+    "epa_units": ("Compare two forecasts in each unit", _FORECASTS),
+    "epa_diagnostics": ("Check for dependence across units and over time", _FORECASTS),
+    "model_confidence_set": ("Find the forecasts that are tied for best", _FORECASTS),
+    "forecast_efficiency": (
+        "Test a forecast for bias",
+        {**_PANEL, "actual": "sales", "forecasts": ["new", "old"]},
+    ),
+    "epa_stability": ("See whether a forecast's lead lasted", _FORECASTS),
+    "heterogeneity": (
+        "Test whether the units differ at all",
+        {**_PANEL, "variables": ["sales"], "groups": 2},
+    ),
+    "group_regression": (
+        "Find groups with their own slopes",
+        {**_PANEL, "y": "sales", "x": ["price"], "groups": 2},
+    ),
+}
+"""By type, a purpose and the fields for it. The interactive docs offer these, and tests run them."""
+
 _ANALYSIS: TypeAdapter[Analysis] = TypeAdapter(Analysis)
 
 

@@ -15,8 +15,8 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
 from inference import InputError, LimitError
-from service.api.validation import FieldError, describe_body_errors, describe_parameter_errors
 from service.settings import variable
+from service.validation import FieldError, describe_body_errors, describe_parameter_errors, in_words
 from worker.store import NotFoundError
 
 MEDIA_TYPE = "application/problem+json"
@@ -24,7 +24,6 @@ MEDIA_TYPE = "application/problem+json"
 log = logging.getLogger(__name__)
 
 _LONGEST_DETAIL = 4000
-_MOST_FAULTS_DESCRIBED = 10_000
 _RETRY_SOON = {"Retry-After": "2"}
 
 
@@ -81,17 +80,13 @@ def input_problem(error: InputError, *, within: str = "") -> ProblemError:
 
 
 def invalid_request(errors: list[FieldError]) -> ProblemError:
-    detail = " ".join(f"{error.field or 'The body'}: {error.message}." for error in errors[:3])
-    if len(errors) > 3:
-        detail += " There are more faults."
-    return ProblemError(422, "invalid_request", detail, field=errors[0].field or None, errors=errors)
+    return ProblemError(
+        422, "invalid_request", in_words(errors), field=errors[0].field or None, errors=errors
+    )
 
 
 def validation_problem(error: ValidationError, model: type[BaseModel]) -> ProblemError:
-    if error.error_count() > _MOST_FAULTS_DESCRIBED:
-        message = f"It has {error.error_count():,} faults; /docs shows the right form"
-        return invalid_request([FieldError(field="", message=message)])
-    return invalid_request(describe_body_errors(error.errors(include_input=False, include_url=False), model))
+    return invalid_request(describe_body_errors(error, model))
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:

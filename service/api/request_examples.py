@@ -3,6 +3,8 @@
 from random import Random
 from typing import Any
 
+from inference.registry import EXAMPLES
+
 _STORES, _WEEKS = "ABCDEFGH", 24
 
 
@@ -27,41 +29,18 @@ def _columns() -> dict[str, list[Any]]:
 
 _COLUMNS = _columns()
 _DATA = {"columns": _COLUMNS}
-_PANEL = {"unit": "store", "time": "week"}
-_FORECASTS = {**_PANEL, "actual": "sales", "forecasts": ["old", "new"], "loss": "absolute"}
-_ANALYSES: dict[str, tuple[str, dict[str, Any]]] = {
-    "forecast_evaluation": ("Review forecasts: which is best, where and when", _FORECASTS),
-    "epa": ("Compare two forecasts, overall and by region", {**_FORECASTS, "clusters": "region"}),
-    "epa_unknown_clusters": ("Find the groups in which a forecast does better", {**_FORECASTS, "groups": 2}),
-    "epa_units": ("Compare two forecasts in each unit", _FORECASTS),
-    "epa_diagnostics": ("Check for dependence across units and over time", _FORECASTS),
-    "model_confidence_set": ("Find the forecasts that are tied for best", _FORECASTS),
-    "forecast_efficiency": (
-        "Test a forecast for bias",
-        {**_PANEL, "actual": "sales", "forecasts": ["new", "old"]},
-    ),
-    "epa_stability": ("See whether a forecast's lead lasted", _FORECASTS),
-    "heterogeneity": (
-        "Test whether the units differ at all",
-        {**_PANEL, "variables": ["sales"], "groups": 2},
-    ),
-    "group_regression": (
-        "Find groups with their own slopes",
-        {**_PANEL, "y": "sales", "x": ["price"], "groups": 2},
-    ),
-}
 
 CSV = "".join(",".join(map(str, row)) + "\n" for row in (_COLUMNS, *zip(*_COLUMNS.values(), strict=True)))
 JOBS = {
     kind: {"summary": summary, "value": {"analysis": {"type": kind, **fields}, "data": _DATA}}
-    for kind, (summary, fields) in _ANALYSES.items()
+    for kind, (summary, fields) in EXAMPLES.items()
 }
 BATCHES = {
     "losses": {
         "summary": "One comparison under two losses",
         "value": {
             "jobs": [
-                {"analysis": {"type": "epa", **_FORECASTS, "loss": loss}, "labels": {"loss": loss}}
+                {"analysis": {"type": "epa", **EXAMPLES["epa"][1], "loss": loss}, "labels": {"loss": loss}}
                 for loss in ("absolute", "squared")
             ],
             "data": _DATA,

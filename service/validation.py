@@ -6,9 +6,10 @@ from difflib import get_close_matches
 from functools import cache
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 _MOST_FIELDS = 10
+_MOST_FAULTS_DESCRIBED = 10_000
 _LONGEST_NAME = 80
 _LONGEST_MESSAGE = 400
 
@@ -38,8 +39,12 @@ def describe_parameter_errors(faults: Iterable[_Fault]) -> list[FieldError]:
     return _by_field(_Finding(str(fault["loc"][1])[:_LONGEST_NAME], _message(fault, [])) for fault in faults)
 
 
-def describe_body_errors(faults: Iterable[_Fault], model: type[BaseModel]) -> list[FieldError]:
+def describe_body_errors(error: ValidationError, model: type[BaseModel]) -> list[FieldError]:
     """Pydantic blames every member of a union. Keep to the member that was meant, if one was."""
+    if error.error_count() > _MOST_FAULTS_DESCRIBED:
+        message = f"It has {error.error_count():,} faults; /docs shows the right form"
+        return [FieldError(field="", message=message)]
+    faults = error.errors(include_input=False, include_url=False)
     findings = [_locate(fault, _schema(model)) for fault in faults]
     misfits = {finding.member for finding in findings if finding.misfit}
     settled = {finding.member[0] for finding in findings if finding.member and finding.member not in misfits}
@@ -50,6 +55,12 @@ def describe_body_errors(faults: Iterable[_Fault], model: type[BaseModel]) -> li
         or finding.member not in misfits
         or (finding.misfit and finding.member[0] not in settled)
     )
+
+
+def in_words(errors: Sequence[FieldError]) -> str:
+    """The first few faults, a sentence each."""
+    first = " ".join(f"{error.field or 'The body'}: {error.message}." for error in errors[:3])
+    return first if len(errors) <= 3 else f"{first} There are more faults."
 
 
 def _by_field(findings: Iterable[_Finding]) -> list[FieldError]:
