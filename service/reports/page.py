@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import cache
-from typing import Any
 
 import jinja2
 
@@ -12,13 +11,11 @@ from inference import Result
 from service.reports import review, tables
 from service.reports.blocks import Terms
 from service.reports.scorecard import withholds_verdict
-from service.reports.sections import sections_of
+from service.reports.sections import layout_of
 from service.reports.wording import (
     counted,
-    forecast_names,
     json_for_scores,
     listed,
-    on_wins,
     p_equals,
     percent,
 )
@@ -33,31 +30,17 @@ _REASONS = {
     "periods": "of other periods",
     "missing": "for missing values",
 }
-_TITLES = {
-    "epa": "Forecast comparison",
-    "epa_unknown_clusters": "Forecast comparison in groups found from the data",
-    "epa_units": "Forecast comparison, unit by unit",
-    "epa_diagnostics": "Dependence in the loss differentials",
-    "forecast_evaluation": "Forecast evaluation",
-    "model_confidence_set": "The set of best forecasts",
-    "forecast_efficiency": "Forecast bias and efficiency",
-    "epa_stability": "Forecast comparison over time",
-    "heterogeneity": "Test for heterogeneity",
-    "group_regression": "Regression with group coefficients",
-}
 
 
 def render_report(
     result: Result, *, job_id: str, labels: Mapping[str, str], finished_at: datetime | None
 ) -> str:
     """The page for a result. Threads may call this at the same time."""
-    panel, headline = result.panel, result.tests[0]
-    has_headline = result.type not in ("forecast_evaluation", "epa_diagnostics") and not withholds_verdict(
-        json_for_scores(result)
-    )
+    layout, panel, headline = layout_of(result), result.panel, result.tests[0]
+    has_headline = layout.has_headline and not withholds_verdict(json_for_scores(result))
     return _template().render(
-        title=_TITLES.get(result.type, result.type),
-        subject=_subject(result),
+        title=layout.title,
+        subject=layout.subject(result),
         extent=(
             f"{counted(panel.n_units, 'unit')} · "
             f"{counted(panel.n_periods, 'origin' if panel.n_steps else 'period')}, {panel.first_period} to "
@@ -72,7 +55,7 @@ def render_report(
         findings=review.findings(result),
         warnings=[notice.message for notice in result.warnings if not notice.about],
         decision=f"{tables.decision(headline.reject).text} at {percent(result.settings.alpha)}",
-        sections=sections_of(result),
+        sections=[section for section in layout.sections(result) if any(section.blocks)],
         record=_record(result, job_id, finished_at),
         settings=_settings(result),
     )
@@ -89,36 +72,6 @@ def _template() -> jinja2.Template:
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment.get_template("report.html")
-
-
-def _subject(result: Result) -> str:
-    settings = result.settings.model_dump()
-    if result.type == "forecast_efficiency":
-        return " beside ".join(settings["forecasts"] or settings["errors"])
-    if result.type in ("forecast_evaluation", "model_confidence_set"):
-        benchmark, *rivals = settings["forecasts"] or settings["errors"] or settings["losses"]
-        return (
-            f"{listed(rivals, 5) if len(rivals) <= 5 else counted(len(rivals), 'rival')} against "
-            f"{benchmark}{_loss(settings)}"
-        )
-    if settings.get("y"):
-        return f"{settings['y']} on {listed(settings['x'] or ['its own past'], 6)}"
-    if result.type.startswith("epa"):
-        column, pair = settings["differential"], " against ".join(forecast_names(result))
-        return (
-            f"The loss differential {column}"
-            if column
-            else pair + _loss(settings) + ", counting wins" * on_wins(result)
-        )
-    return listed(settings.get("variables") or [], 6)
-
-
-def _loss(settings: dict[str, Any]) -> str:
-    loss = settings["loss"]
-    name = loss["kind"] if isinstance(loss, dict) else loss
-    if name == "wis":
-        return ", by weighted interval score"
-    return f", by {name.replace('_', ' ')} loss" if name else ""
 
 
 def _record(result: Result, job_id: str, finished_at: datetime | None) -> Terms:

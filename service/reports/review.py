@@ -11,7 +11,7 @@ from inference import (
     Result,
 )
 from service.reports import charts
-from service.reports.blocks import Cell, Columns, Grid, Plot, grid_of
+from service.reports.blocks import Cell, Columns, Grid, Plot, Section, grid_of
 from service.reports.canvas import COLOURS, FAINT, MUTED, drawn, label
 from service.reports.scorecard import TOPIC_TITLES, scores_of
 from service.reports.wording import (
@@ -112,6 +112,13 @@ def pairs(result: ModelConfidenceSetResult) -> Grid:
         part_shown(len(shown), len(result.pairs), "pairs", "tests.csv has all."),
     )
     return grid_of(columns, note, n_labels=2)
+
+
+def efficiency_section(results: Sequence[ForecastEfficiencyResult]) -> Section:
+    return Section(
+        "Bias and efficiency",
+        [efficiency_table(results), outcomes_against_forecasts(results)] if results else [],
+    )
 
 
 def efficiency_table(results: Sequence[ForecastEfficiencyResult]) -> Grid:

@@ -76,11 +76,16 @@ def sentences(*parts: str) -> str:
     return " ".join(part for part in parts if part)
 
 
+def all_forecasts(result: Result) -> list[str]:
+    """The benchmark first. Empty if only a differential was given."""
+    forms = (getattr(result.settings, form, None) for form in ("forecasts", "errors", "losses"))
+    return next(filter(None, forms), [])
+
+
 def forecast_names(result: Result) -> tuple[str, str]:
     """The two forecasts of a comparison, or the first two of many."""
-    pairs = (getattr(result.settings, form, None) for form in ("forecasts", "errors", "losses"))
-    pair = next((pair for pair in pairs if pair), None)
-    return (pair[0], pair[:2][-1]) if pair else ("the first forecast", "the second forecast")
+    pair = all_forecasts(result)[:2]
+    return (pair[0], pair[-1]) if pair else ("the first forecast", "the second forecast")
 
 
 def benchmark_of(result: Result) -> str:
@@ -88,7 +93,7 @@ def benchmark_of(result: Result) -> str:
 
 
 def json_for_scores(result: PanelResult) -> dict[str, Any]:
-    """What `service.scorecard` reads of a result, without the bulk of its parts."""
+    """What `scorecard` reads of a result, without the bulk of its parts."""
     own = {"rival": True, "tests": True, "wins": {"groups": {"__all__": {"at_least", "estimates"}}}}
     wanted: Any = dict.fromkeys(("warnings", "settings", "ranking", "efficiency"), True)
     return result.model_dump(include=wanted | {"comparisons": {"__all__": own}})

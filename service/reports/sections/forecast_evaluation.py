@@ -1,0 +1,81 @@
+"""The report of the guided review."""
+
+from collections.abc import Iterator
+
+from inference import ForecastEvaluationResult, Result
+from service.reports import horizons, plots, review, tables
+from service.reports.blocks import Block, Caution, Section
+from service.reports.layout import (
+    Layout,
+    many_forecasts,
+)
+from service.reports.scorecard import withholds_verdict
+from service.reports.wording import benchmark_of, json_for_scores, part_shown
+
+_MOST_RIVALS = 10
+_MOST_RIVALS_PLOTTED = 3
+_TEST_TITLES = {
+    "overall": "loss, overall",
+    "known_clusters": "loss, in known clusters",
+    "discovered_clusters": "loss, in groups found from the data",
+    "win_rate": "wins, overall",
+    "wins": "wins, in groups found from the data",
+    "stability": "loss, over time",
+}
+
+
+def _sections(result: ForecastEvaluationResult) -> Iterator[Section]:
+    """From the scorecard to the method. Where the verdict is withheld, only the scorecard is shown."""
+    yield Section("Scorecard", [review.scorecard(result), plots.ranking(result)])
+    if withholds_verdict(json_for_scores(result)):
+        return
+    order = [rank.forecast for rank in result.ranking]
+    comparisons = sorted(result.comparisons, key=lambda item: order.index(item.rival))
+    note = part_shown(_MOST_RIVALS, len(comparisons), "rivals in detail", "The CSV exports have all.")
+    yield Section("Against the benchmark", [plots.rivals(result), note])
+    yield from horizons.sections(result)
+    biases = sorted(result.efficiency or [], key=lambda item: order.index(benchmark_of(item)))
+    yield review.efficiency_section(biases)
+    said = {notice.code for notice in result.warnings}
+    for position, item in enumerate(comparisons[:_MOST_RIVALS]):
+        named = [test.model_copy(update={"name": _TEST_TITLES[test.name]}) for test in item.tests]
+        blocks: list[Block | None] = [tables.tests(named, result.settings.alpha) if named else None]
+        parts = filter(None, (item.overall, item.known_clusters, item.wins or item.discovered_clusters))
+        notices = (notice for part in parts for notice in part.warnings if notice.code not in said)
+        blocks += dict.fromkeys(Caution(notice.message) for notice in notices)
+        if position < _MOST_RIVALS_PLOTTED:
+            blocks += _where(item.known_clusters, item.wins or item.discovered_clusters)
+            by_loss = item.discovered_clusters
+            if (
+                item.wins
+                and by_loss
+                and any(test.name == "homogeneity" and test.reject for test in by_loss.tests)
+            ):
+                blocks += [
+                    "The groups found by loss differ too.",
+                    tables.groups(by_loss),
+                    tables.members(by_loss, most=40),
+                ]
+            cumulative = plots.cumulative_differential(item.overall) if item.overall else None
+            blocks.append(review.fluctuation(item.stability) or cumulative)
+        yield Section(f"{item.rival} against {benchmark_of(result)}", blocks)
+    if result.confidence_set and len(order) > 2:
+        yield Section("Every pair", [review.pairs(result.confidence_set)])
+    yield Section("Method", review.method(result))
+
+
+def _where(known: Result | None, found: Result | None) -> list[Block | None]:
+    unadjusted = "These figures make no allowance for the other rivals."
+    blocks: list[Block | None] = [tables.groups(known, unadjusted)] if known else []
+    if found and found.panel.n_units > 1:
+        blocks += [plots.unit_values(found), tables.groups(found, unadjusted), tables.members(found, most=40)]
+    return blocks
+
+
+LAYOUT = Layout[ForecastEvaluationResult](
+    title="Forecast evaluation",
+    subject=many_forecasts,
+    sections=_sections,
+    main_table=review.scorecard,
+    has_headline=False,
+)
