@@ -1,14 +1,15 @@
-"""From the shaped table to a panel: the period range, lags and the missing-data policy."""
+"""From the shaped table to a panel: the period range, lags, the missing-data policy and logs."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats
+from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.errors import InputError
 from inference.core.results import Notice
-from inference.core.wording import listed
+from inference.core.wording import counted, listed
 from inference.inputs import Inputs
 from inference.panels.missing import apply_policy
 from inference.panels.panel import Panel, Variable, missing_in
@@ -19,14 +20,21 @@ from inference.specs import PanelSpec
 
 
 def build_panel(
-    inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable], compared: Compared | None = None
+    inputs: Inputs,
+    spec: PanelSpec,
+    variables: Iterable[Variable],
+    compared: Compared | None = None,
+    *,
+    with_gaps: bool = False,
 ) -> Panel:
     """Arrange the variables by unit and period.
 
     Lags are formed before anything is dropped, so a lag always is the period that it says. A forecast
     analysis says which forecasts it `compared`; one with quantiles becomes a variable for each level.
+    Elsewhere, a cell that lacks one variable is NaN in all.
     """
-    if spec.missing == "available" and compared is None:
+    with_gaps = with_gaps or compared is not None
+    if spec.missing == "available" and not with_gaps:
         raise InputError(
             "missing_policy",
             '`missing: "available"` works only in the forecast analyses, as this one needs every unit in '
@@ -59,20 +67,24 @@ def build_panel(
         layout.units.names,
         layout.periods.names[usable.start : usable.stop],
         partial(_lack, shaped, values, usable.start),
-        gaps_allowed=compared is not None,
+        gaps_allowed=with_gaps,
     )
     if (len(kept.units), len(kept.periods)) != holes.shape:
         chosen = np.ix_(kept.units, kept.periods)
         values, holes = {variable: grid[chosen] for variable, grid in values.items()}, holes[chosen]
-    current = [(variable.column, grid) for variable, grid in values.items() if variable.lag == 0]
-    return Panel(
+    if compared is None and holes.any():
+        values = {variable: np.where(holes, np.nan, grid) for variable, grid in values.items()}
+    least_lagged: dict[Variable, Floats] = {}
+    for variable in sorted(values, key=lambda variable: variable.lag):
+        least_lagged.setdefault(variable._replace(lag=0, log=False), values[variable])
+    panel = Panel(
         shaped=shaped,
         values=values,
         complete=not holes.any(),
         missing_cells=kept.missing_cells,
         warnings=[
             *_level_notices(spec.alpha),
-            *suspect_code_notices(current),
+            *suspect_code_notices([(variable.column, grid) for variable, grid in least_lagged.items()]),
             *shaped.warnings,
             *_gap_notices(layout),
             *kept.warnings,
@@ -81,6 +93,30 @@ def build_panel(
         unit_positions=kept.units,
         period_positions=kept.periods + usable.start,
     )
+    logs = {variable: _logarithm(panel, variable) for variable in values if variable.log}
+    return replace(panel, values=values | logs) if logs else panel
+
+
+def _logarithm(panel: Panel, variable: Variable) -> Floats:
+    grid = panel.values[variable]
+    if not (undefined := grid <= 0).any():
+        return np.log(grid)
+    unit, period = divmod(int(np.argmax(undefined)), panel.n_periods)
+    rows = _rows_of(panel.layout, panel.unit_positions[unit], panel.period_positions[period] - variable.lag)
+    place = f"{panel.first_cell(undefined, variable.lag)}, in {panel.table.describe_row(int(rows[0]))}"
+    more = int(np.count_nonzero(undefined)) - 1
+    others = f" The same goes for {counted(more, 'more cell')}." if more else ""
+    raise InputError(
+        "log_of_non_positive",
+        f"Column '{variable.column}' is {grid[unit, period]:.10g} for {place}, and only a positive number "
+        f"has a logarithm.{others} Correct it, use the column as it is, or leave such values out with "
+        "`where` or `missing_codes`.",
+        variable.field,
+    )
+
+
+def _rows_of(layout: Layout, unit: int, period: int) -> Integers:
+    return np.flatnonzero((layout.units.codes == unit) & (layout.periods.codes == period))
 
 
 def _holes(values: Mapping[Variable, Floats]) -> Booleans:
@@ -100,7 +136,7 @@ def _lack(shaped: Shaped, values: Mapping[Variable, Floats], first: int, unit: i
     position = first + period - variable.lag
     place = f"for unit '{layout.units.names[unit]}' {'at origin' if layout.steps else 'in period'} "
     place += layout.periods.names[position]
-    rows = np.flatnonzero((layout.units.codes == unit) & (layout.periods.codes == position))
+    rows = _rows_of(layout, unit, position)
     if not absent:
         return f"the forecasts share no step {place}"
     if not len(rows):

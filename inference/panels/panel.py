@@ -23,12 +23,13 @@ _NOTABLE_LOSS = 0.1  # of the rows
 
 
 class Variable(NamedTuple):
-    """A column or model as the spec names it, the spec's field that does so, its lag and its quantile."""
+    """A column or model as the spec names it, the spec's field that does so, and what is taken of it."""
 
     column: str
     field: str
     lag: int = 0
     level: float | None = None
+    log: bool = False
 
 
 @dataclass(frozen=True)

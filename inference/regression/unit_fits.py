@@ -26,7 +26,10 @@ class UnitFits:
 
 
 def fit_units(regressors: Floats, outcomes: Floats) -> UnitFits:
-    """Regress outcomes of shape (N, T) on regressors of shape (N, K, T) that `require_unit_rank` passed."""
+    """Regress outcomes of shape (N, T) on regressors of shape (N, K, T) that `require_unit_rank` passed.
+
+    A gap is zero in the outcome and in every regressor, the intercept too, and so is its residual.
+    """
     influence = inverse_grams(regressors @ regressors.transpose(0, 2, 1)) @ regressors
     coefficients = np.einsum("ikt,it->ik", influence, outcomes)
     return UnitFits(influence, coefficients, outcomes - np.einsum("ikt,ik->it", regressors, coefficients))
