@@ -7,9 +7,8 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from inference.core.progress import Progress, part_of
-from inference.core.results import ForecastResult, Group, HypothesisTest, Notice, StepTest
+from inference.core.results import ForecastResult, Notice, StepTest
 from inference.core.wald import Side, Wald
-from inference.core.wording import counted
 from inference.forecasts.by_step import step_tests
 from inference.forecasts.cluster_t import cluster_t
 from inference.forecasts.differentials import Differentials, build_differentials
@@ -22,9 +21,7 @@ from inference.forecasts.known_groups import (
 )
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import (
-    GroupVerdict,
-    clustered_sentence,
-    groups_sentence,
+    groups_summary,
     overall_sentence,
     reported,
     steps_sentence,
@@ -127,11 +124,11 @@ def _compute(
             extra := cluster_t(clustered, _null(data, side, "on average over the clusters"), spec.alpha, side)
         ):
             tests.append(extra)
-        groups = grouping.describe(
-            data.panel.units, group_estimates(means, grouping, data.terms, spec.alpha, side)
-        )
+        estimates = group_estimates(means, grouping, data.terms, spec.alpha, side)
+        groups = grouping.describe(data.panel.units, estimates)
         if len(groups) > 1:
-            summary = f"{_clusters_summary(data, tests[0], groups, spec.alpha)} {summary}"
+            own = [terms["differential"].adjusted_p_value for terms in estimates]
+            summary = f"{groups_summary(data, grouping, estimates, own, tests[0], spec.alpha)} {summary}"
     elif by_step:
         summary = f"{summary} {steps_sentence(data, by_step)}"
     shown = clustered or data.overall
@@ -149,16 +146,6 @@ def _compute(
         provenance=data.panel.provenance(clustered.grouping if clustered else None),
         series=data.series(shown.grouping, shown.series),
     )
-
-
-def _clusters_summary(data: Differentials, test: HypothesisTest, groups: list[Group], alpha: float) -> str:
-    verdicts = [
-        GroupVerdict(f"'{group.label}'", estimate.value, estimate.adjusted_p_value)
-        for group in groups
-        for estimate in [group.estimates["differential"]]
-    ]
-    where = f"the {counted(len(groups), 'cluster')}"
-    return f"{clustered_sentence(data, test, alpha, where)} {groups_sentence(data, verdicts, test, alpha)}"
 
 
 def _null(data: Differentials, side: Side, place: str) -> str:

@@ -1,6 +1,5 @@
 """Panel k-means on loss differentials, and the noise in the means of the groups that it finds."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +9,7 @@ from inference.clustering.model import Model
 from inference.clustering.selection import Selection, select
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
-from inference.core.grouping import Grouping
 from inference.core.progress import Progress
-from inference.core.results import Estimate, HypothesisTest
-from inference.core.wording import counted
-from inference.forecasts.differentials import Differentials
-from inference.forecasts.summaries import GroupVerdict, clustered_sentence, groups_sentence
 from inference.selective.noise import Noise
 from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws, cosine_series
@@ -99,27 +93,6 @@ def mean_noise(
         return np.asarray(np.einsum("ikt,t->ik", sample.values, period_weights) / scales)
 
     return Noise(estimates, direction, estimates.covariance)
-
-
-def found_summary(
-    data: Differentials,
-    grouping: Grouping,
-    estimates: Sequence[Mapping[str, Estimate]],
-    p_values: Sequence[float | None],
-    clustered: HypothesisTest,
-    alpha: float,
-    *,
-    where: str,
-) -> str:
-    """Say whether the forecasts differ in some group, and which did better in which."""
-    verdicts = [
-        GroupVerdict(f"group {name}", terms["differential"].value, p_value, f" ({counted(size, 'unit')})")
-        for name, size, terms, p_value in zip(
-            grouping.names, grouping.sizes.tolist(), estimates, p_values, strict=True
-        )
-    ]
-    verdict = clustered_sentence(data, clustered, alpha, f"the {grouping.n_groups} groups {where}")
-    return f"{verdict} {groups_sentence(data, verdicts, clustered, alpha)}"
 
 
 def _within_covariance(values: Floats, means: Floats) -> Floats:

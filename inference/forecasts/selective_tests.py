@@ -17,7 +17,6 @@ from inference.forecasts.differentials import Differentials
 from inference.forecasts.found_groups import (
     Search,
     find_groups,
-    found_summary,
     mean_noise,
 )
 from inference.forecasts.known_groups import (
@@ -27,7 +26,7 @@ from inference.forecasts.known_groups import (
     same_differential_null,
 )
 from inference.forecasts.specs import ForecastSpec
-from inference.forecasts.summaries import overall_sentence
+from inference.forecasts.summaries import groups_summary, overall_sentence
 from inference.selective.tester import SelectiveTester
 from inference.variance.group_means import group_means
 from inference.variance.specs import Cosine, Independent
@@ -64,14 +63,14 @@ def selective_findings(
         _estimates(noise.estimates, group, data.terms, test, spec.alpha)
         for group, test in enumerate(own_tests)
     ]
-    summary = found_summary(
+    summary = groups_summary(
         data,
         grouping,
         estimates,
         [test.adjusted_p_value if test else None for test in own_tests],
         clustered,
         spec.alpha,
-        where="found in the data, allowing for the search",
+        found="found in the data, allowing for the search",
     )
     return Findings(
         summary=f"{summary} {overall_sentence(data, spec, overall, float(mean.value[0]))}",

@@ -10,7 +10,7 @@ from inference.core.progress import Progress, part_of
 from inference.core.results import Estimate, HypothesisTest, Notice
 from inference.core.wald import Wald, equality_rows
 from inference.forecasts.differentials import Differentials
-from inference.forecasts.found_groups import Search, find_groups, found_summary
+from inference.forecasts.found_groups import Search, find_groups
 from inference.forecasts.known_groups import (
     equal_accuracy_null,
     group_estimates,
@@ -18,7 +18,7 @@ from inference.forecasts.known_groups import (
     same_differential_null,
 )
 from inference.forecasts.specs import ForecastSpec
-from inference.forecasts.summaries import overall_sentence
+from inference.forecasts.summaries import groups_summary, overall_sentence
 from inference.panels.split import Split
 from inference.variance.group_means import group_means, require_variation
 from inference.variance.specs import Cosine, Independent
@@ -71,7 +71,7 @@ def split_findings(
     adjusted = [terms["differential"].adjusted_p_value for terms in estimates]
     early, late = data.panel.periods[split.early], data.panel.periods[split.late]
     where = f"found on the periods to {early[-1]} and tested on those from {late[0]}"
-    summary = found_summary(data, shown.grouping, estimates, adjusted, clustered, spec.alpha, where=where)
+    summary = groups_summary(data, shown.grouping, estimates, adjusted, clustered, spec.alpha, found=where)
     on_average = overall_sentence(data, spec, overall, float(mean.value[0]))
     return Findings(
         summary=f"{summary} From {late[0]} on, {on_average[0].lower()}{on_average[1:]}",

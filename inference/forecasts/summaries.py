@@ -1,11 +1,12 @@
 """Plain sentences on which forecast did better. Not rejecting is never worded as equality."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from inference.core.results import HypothesisTest, Notice, StepTest
+from inference.core.grouping import Grouping
+from inference.core.results import Estimate, HypothesisTest, Notice, StepTest
 from inference.core.wald import Side
 from inference.core.wording import counted, level_text, listed, number_text, p_text, share_text
 from inference.forecasts.differentials import Differentials
@@ -17,15 +18,6 @@ NO_VERDICT = (
     "No verdict is given, because several periods seem to have been forecast at once, and so share their "
     "error. Set `origin` to test the difference."
 )
-
-
-class GroupVerdict(NamedTuple):
-    """A group as a sentence names it, its mean differential, and the adjusted p-value of its own test."""
-
-    name: str
-    mean: float
-    p_value: float | None
-    detail: str = ""
 
 
 def reported(data: Differentials, summary: str, warnings: Sequence[Notice]) -> dict[str, Any]:
@@ -93,18 +85,40 @@ def clustered_sentence(data: Differentials, test: HypothesisTest, alpha: float, 
     )
 
 
-def groups_sentence(
-    data: Differentials, groups: Sequence[GroupVerdict], clustered: HypothesisTest, alpha: float
+def groups_summary(
+    data: Differentials,
+    grouping: Grouping,
+    estimates: Sequence[Mapping[str, Estimate]],
+    p_values: Sequence[float | None],
+    clustered: HypothesisTest,
+    alpha: float,
+    *,
+    found: str | None = None,
 ) -> str:
-    """Say which forecast had the lower loss in which groups, and which groups stand out on their own."""
+    """Say whether the forecasts differ in some group, which did better in which, and which groups stand out.
+
+    Args:
+        p_values: The adjusted p-value of each group's own test.
+        found: How the groups were found, such as 'found in the data'; `None` for known clusters.
+    """
+    if found is None:
+        where = f"the {counted(grouping.n_groups, 'cluster')}"
+        names = places = [f"'{name}'" for name in grouping.names]
+    else:
+        where, names = f"the {grouping.n_groups} groups {found}", [f"group {name}" for name in grouping.names]
+        places = [
+            f"{name} ({counted(size, 'unit')})"
+            for name, size in zip(names, grouping.sizes.tolist(), strict=True)
+        ]
+    means = [terms["differential"].value for terms in estimates]
     clauses: list[str] = []
     for name, sign in ((data.first, -1), (data.second, 1)):
-        if places := [group.name + group.detail for group in groups if group.mean * sign > 0]:
-            clauses.append(f"{name} {'in' if clauses else f'{data.words.was_ahead} in'} {listed(places)}")
+        if ahead := [place for place, mean in zip(places, means, strict=True) if mean * sign > 0]:
+            clauses.append(f"{name} {'in' if clauses else f'{data.words.was_ahead} in'} {listed(ahead)}")
     sure = [
-        f"{group.name} ({p_text(group.p_value)})"
-        for group in groups
-        if group.p_value is not None and group.p_value <= alpha
+        f"{name} ({p_text(p_value)})"
+        for name, p_value in zip(names, p_values, strict=True)
+        if p_value is not None and p_value <= alpha
     ]
     verdict = (
         f"adjusted for the number of groups, the difference is significant in {listed(sure)}"
@@ -114,7 +128,7 @@ def groups_sentence(
     if sure and not clustered.reject:
         verdict += ", though the test of all groups together does not confirm it"
     sentence = "; ".join([", and ".join(clauses), verdict] if clauses else [verdict])
-    return f"{sentence[0].upper()}{sentence[1:]}."
+    return f"{clustered_sentence(data, clustered, alpha, where)} {sentence[0].upper()}{sentence[1:]}."
 
 
 def steps_sentence(data: Differentials, rows: Sequence[StepTest]) -> str:
