@@ -31,8 +31,13 @@ _VARIANCES: dict[str, dict[str, Any]] = {
     "factor, 1": {"estimator": "factor", "lags": 0, "factors": 1},
     "factor, up to 5 by IC_p1": {"estimator": "factor", "lags": 0, "max_factors": 5},
 }
+_GUIDELINES: dict[str, dict[str, Any]] = {
+    "`robust`": {},
+    "`by_factors`": {"guideline": "by_factors"},
+    "`by_factors` with `spatial`": {"guideline": "by_factors", "spatial": {"coordinates": ["row", "column"]}},
+}
 
-# Tables 2 to 4 and the text of section 4.2, in the order of _SIZES; "-" where our copy is not legible.
+# Tables 2 to 4 and the text of section 4.2, in the order of _SIZES; "-" where no figure is quoted.
 _PUBLISHED = {
     (1, "overall", "independent"): "13.6 12.1 13.4 - - -",
     (1, "overall", "spatial"): "9.9 8.2 8.7 8.4 - 6.3",
@@ -87,12 +92,16 @@ def write(runner: Runner) -> None:
         "noise (0.5). DGP1 compares the squares of two such errors. DGP2 adds two common factors to one, so "
         "that only cosine, driscoll_kraay, fixed_t and factor are meant for it. There is no "
         "autocorrelation, and the kernel variances use no lags. The paper's figures, from 2,000 "
-        "replications, follow the slash where they are legible in our copy. The paper does not say how many "
+        "replications, follow the slash in some cells. The paper does not say how many "
         "clusters its cluster_t has. "
-        "With 10 units our spatial and clustered partial_sample rates lie below the paper's; its spatial "
-        "ones fit a bandwidth of 2 better than the stated 3.",
+        "With 10 units the spatial and clustered partial_sample rates here lie below the paper's; its "
+        "spatial ones fit a bandwidth of 2 better than the stated 3.",
         *_paper_tables(runner, 1),
         *_paper_tables(runner, 2),
+        "### The guideline, and the factor variance without its idiosyncratic term",
+        "The first three columns are the `overall` test that `epa_diagnostics` picks. The last two have two "
+        "factors and `idiosyncratic: false`, which is meant only for `overall` in DGP2.",
+        _guideline_table(runner),
         "## Autocorrelation",
         "Twelve units in three clusters share a common shock as large as their own noise. All settings are "
         "the defaults. The `epa_units` columns are for the first unit, unadjusted.",
@@ -117,9 +126,7 @@ def _p_values(table: inference.Table, **analysis: Any) -> dict[str, float]:
     return {test.name: test.p_value for test in inference.run(table, _PANEL | analysis).tests}
 
 
-def _paper_replication(
-    dgp: int, n_units: int, n_periods: int, random: np.random.Generator
-) -> dict[str, float]:
+def _paper_panel(dgp: int, n_units: int, n_periods: int, random: np.random.Generator) -> inference.Table:
     places, spread = _grid(n_units)
     first, second = spread @ random.standard_normal((2, n_units, n_periods))
     if dgp == 1:
@@ -129,8 +136,13 @@ def _paper_replication(
             (2, n_periods)
         )
     half = (np.arange(n_units) >= n_units // 2).astype(int)[:, None]
-    table = long_table(differential=differential, column=places[:, :1], row=places[:, 1:], half=half)
-    figures = {}
+    return long_table(differential=differential, column=places[:, :1], row=places[:, 1:], half=half)
+
+
+def _paper_replication(
+    dgp: int, n_units: int, n_periods: int, random: np.random.Generator
+) -> dict[str, float]:
+    table, figures = _paper_panel(dgp, n_units, n_periods, random), {}
     for name, variance in _VARIANCES.items():
         p_values = _p_values(table, type="epa", clusters="half", variance=variance)
         figures |= {f"{test} {name}": p_values[test] for test in ("overall", "clustered")}
@@ -157,6 +169,27 @@ def _paper_tables(runner: Runner, dgp: int) -> Iterator[str]:
     for test, names in (("overall", [*_VARIANCES, "cluster_t"]), ("clustered", list(_VARIANCES))):
         yield f"### DGP{dgp}, `{test}`"
         yield markdown_table(header, [row(test, name) for name in names])
+
+
+def _guideline_replication(
+    dgp: int, n_units: int, n_periods: int, random: np.random.Generator
+) -> dict[str, float]:
+    table, figures = _paper_panel(dgp, n_units, n_periods, random), {}
+    for name, fields in _GUIDELINES.items():
+        result = inference.run(table, _PANEL | fields | {"type": "epa_diagnostics"})
+        assert isinstance(result, inference.EpaDiagnosticsResult)
+        figures[name] = result.guideline.test.p_value
+    variance = _VARIANCES["factor, 2"] | {"idiosyncratic": False}
+    p_values = _p_values(table, type="epa", clusters="half", variance=variance)
+    return figures | {f"Common part, `{test}`": p_values[test] for test in ("overall", "clustered")}
+
+
+def _guideline_table(runner: Runner) -> str:
+    cells = {
+        (dgp, n, t): runner.simulate(f"DGP{dgp} N={n} T={t}", partial(_guideline_replication, dgp, n, t))
+        for dgp, n, t in product((1, 2), _GRID_ROWS, (30, 100))
+    }
+    return _rates_table(["DGP", "N", "T"], cells)
 
 
 def _serial_replication(process: str, n_periods: int, random: np.random.Generator) -> dict[str, float]:

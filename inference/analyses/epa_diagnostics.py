@@ -1,10 +1,10 @@
 """How do the loss differentials depend across units and over time, and which test does that call for?"""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from inference.core.arrays import Floats, mean_observed
 from inference.core.errors import InputError
@@ -14,17 +14,19 @@ from inference.core.wald import SingularVarianceError
 from inference.core.wording import counted, level_text, p_text, quoted
 from inference.diagnostics.autocorrelation import Autoregression, autocorrelation_test, lag_limit
 from inference.diagnostics.dependence import LEAST_PERIODS, dependence_tests, require_common_periods
-from inference.diagnostics.guideline import Guideline, follow_guideline
+from inference.diagnostics.guideline import Guideline, follow_guideline, variance_for
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.fragility import skew_notices
 from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices
 from inference.inputs import Inputs
+from inference.variance.cautions import variance_warnings
 from inference.variance.cosine import require_periods
+from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import require_testable
 from inference.variance.principal_components import factor_limit, principal_components
-from inference.variance.specs import MOST_FACTORS, Cosine, DriscollKraay
+from inference.variance.specs import MOST_FACTORS, Cosine, DriscollKraay, Spatial
 
 
 class EpaDiagnostics(ForecastSpec):
@@ -35,6 +37,22 @@ class EpaDiagnostics(ForecastSpec):
     """The most common factors to consider; by default 8, or what the panel allows."""
     max_lags: int | None = Field(default=None, ge=1, le=50)
     """The longest lag of the autoregression; by default a kernel variance's lags, and at most 12."""
+    guideline: Literal["robust", "by_factors"] = "robust"
+    """Under dependence, `robust` picks `driscoll_kraay`. `by_factors` picks `factor` or, if the criterion
+    finds no factor, `spatial` or `partial_sample`."""
+    spatial: Spatial | None = None
+    """For `by_factors`: where the units are, so that weak dependence gets this variance."""
+
+    @model_validator(mode="after")
+    def _spatial_is_used(self) -> Self:
+        if self.spatial and self.guideline != "by_factors":
+            raise ValueError('`spatial` needs `guideline: "by_factors"`')
+        if self.spatial and self.spatial.lags is not None:
+            raise ValueError("the guideline chooses the lags; leave `spatial.lags` out")
+        return self
+
+    def _value_columns(self) -> list[str]:
+        return [*super()._value_columns(), *((self.spatial and self.spatial.coordinates) or [])]
 
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaDiagnosticsResult"]:
         data = build_differentials(inputs, self)
@@ -54,7 +72,8 @@ class EpaDiagnostics(ForecastSpec):
             "max_factors": factor_limit(self.max_factors, panel.n_units, panel.n_periods, "max_factors"),
             "max_lags": lag_limit(self.max_lags, panel.n_periods, spec._horizon_used) or None,
         }
-        return lambda progress: _compute(spec.model_copy(update=defaults), data, progress)
+        distances = read_distances(self.spatial, panel) if self.spatial else None
+        return lambda progress: _compute(spec.model_copy(update=defaults), data, distances, progress)
 
 
 class Factors(Output):
@@ -90,18 +109,28 @@ class EpaDiagnosticsResult(ForecastResult):
     guideline: Guideline
 
 
-def _compute(spec: EpaDiagnostics, data: Differentials, progress: Progress) -> EpaDiagnosticsResult:
+def _compute(
+    spec: EpaDiagnostics, data: Differentials, distances: Distances | None, progress: Progress
+) -> EpaDiagnosticsResult:
     centred = data.values[:, 0] - mean_observed(data.values[:, 0], axis=1)[:, None]
     centred[~data.varies] = 0
     tests, mean_correlation = dependence_tests(centred[data.varies], spec.alpha)
     deciding = [test.p_value for test in tests if test.name in ("cd_bias_adjusted_lm", "cd_pesaran")]
     dependent = min(deciding) <= spec.alpha / len(deciding)
-    progress(1 / 3)
+    progress(1 / 4)
     factors = _factors(np.nan_to_num(centred), spec, data)
-    progress(2 / 3)
-    serial, autoregression = _autocorrelation(centred[data.varies], spec, dependent, part_of(progress, 2, 3))
+    progress(2 / 4)
+    serial, autoregression = _autocorrelation(centred[data.varies], spec, dependent, part_of(progress, 2, 4))
     autocorrelated = serial.reject if serial else None
-    guideline = follow_guideline(data, spec, dependent=dependent, autocorrelated=autocorrelated)
+    picked = variance_for(dependent, factors.count if spec.guideline == "by_factors" else None, spec.spatial)
+    guideline = follow_guideline(
+        data, spec, picked, distances, autocorrelated=autocorrelated, progress=part_of(progress, 3, 4)
+    )
+    cautions = _warnings(spec, data, factors, serial)
+    if spec.guideline == "by_factors":
+        cautions += variance_warnings(
+            guideline.variance, data.panel.n_periods, len(data.terms), spec._horizon_used
+        )
     sentences = (
         _dependence_sentence(tests, dependent, mean_correlation, factors.count, spec.alpha),
         _autocorrelation_sentence(serial),
@@ -111,7 +140,7 @@ def _compute(spec: EpaDiagnostics, data: Differentials, progress: Progress) -> E
         **reported(
             data,
             " ".join(sentences),
-            [*_warnings(spec, data, factors, serial), *skew_notices(data, Cosine())],
+            [*cautions, *skew_notices(data, Cosine())],
         ),
         tests=[*tests, serial] if serial else tests,
         dependence_found=dependent,
@@ -175,7 +204,9 @@ def _autocorrelation_sentence(test: HypothesisTest | None) -> str:
 
 def _guideline_sentence(guideline: Guideline, data: Differentials) -> str:
     variance = guideline.variance
-    name = "Driscoll-Kraay" if variance.estimator == "driscoll_kraay" else "independent"
+    name = (
+        "Driscoll-Kraay" if variance.estimator == "driscoll_kraay" else variance.estimator.replace("_", "-")
+    )
     return (
         f"The guideline therefore picks the {name} variance with {counted(variance.lags or 0, 'lag')}, which "
         f"gives {p_text(guideline.test.p_value)} for the null that {data.first} and {data.second} "

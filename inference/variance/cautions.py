@@ -53,6 +53,12 @@ def variance_warnings(spec: MeanVariance, n_periods: int, n_means: int, horizon:
             "With no factors this is the variance for independent units. If the units may be weakly "
             "dependent, use the cosine variance."
         )
+    if isinstance(spec, Factor) and not spec.idiosyncratic:
+        messages["idiosyncratic_left_out"] = (
+            "The variance leaves out the units' own noise. The p-values are far too small unless there are "
+            "many units and the factors move their average, and a test of several clusters needs factors "
+            "that move the clusters apart. Leave `idiosyncratic` out to be safe."
+        )
     notices = [Notice(code=code, message=message) for code, message in messages.items()]
     return notices if n_periods == 1 else overlap_warnings(spec, horizon) + notices
 

@@ -4,7 +4,9 @@ Each of the K terms has its own factors, so that no term's unit of measurement m
 """
 
 from inference.core.arrays import Floats
+from inference.core.errors import InputError
 from inference.core.progress import Progress, part_of
+from inference.core.wording import counted
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.independent import covariance_of_means, own_covariances
 from inference.variance.kernels import long_run_covariance
@@ -31,9 +33,21 @@ def with_factors(spec: Factor, sample: GroupedValues) -> Factor:
     return spec.model_copy(update={"factors": count})
 
 
+def require_factors(spec: Factor, n_groups: int) -> None:
+    """The common part of G means has a singular covariance unless there are G factors."""
+    if not spec.idiosyncratic and spec.factors is not None and spec.factors < n_groups:
+        raise InputError(
+            "too_few_factors",
+            f"Without its idiosyncratic term, the variance of {counted(n_groups, 'mean')} needs as many "
+            f"common factors, and the number given or chosen is {spec.factors}. Leave `idiosyncratic` out.",
+            "variance.idiosyncratic",
+        )
+
+
 def factor_covariance(sample: GroupedValues, spec: Factor, progress: Progress) -> Floats:
-    """The Driscoll-Kraay covariance of the common part, plus the independent one of the rest."""
+    """The Driscoll-Kraay covariance of the common part, plus the independent one of the rest if asked."""
     assert spec.factors is not None
+    require_factors(spec, sample.grouping.n_groups)
     _, n_terms, n_periods = sample.values.shape
     grouping, rest = sample.grouping, sample.centred()
     common = grouping.means(rest)
@@ -42,5 +56,8 @@ def factor_covariance(sample: GroupedValues, spec: Factor, progress: Progress) -
         components = principal_components(rest[:, term], spec.factors)
         rest[:, term] -= components.loadings @ components.paths
     common -= grouping.means(rest)
+    covariance = long_run_covariance(common.reshape(-1, n_periods), spec)
+    if not spec.idiosyncratic:
+        return covariance
     own = own_covariances(GroupedValues(rest, grouping), spec, part_of(progress, n_terms, n_terms + 1))
-    return long_run_covariance(common.reshape(-1, n_periods), spec) + covariance_of_means(own, grouping)
+    return covariance + covariance_of_means(own, grouping)

@@ -114,6 +114,8 @@ class Factor(KernelSpec):
     """The number of factors; by default chosen by Bai and Ng's criterion IC_p1."""
     max_factors: int | None = Field(default=None, ge=0, le=MOST_FACTORS)
     """The most that the criterion may choose; by default 8, or what the panel allows."""
+    idiosyncratic: bool = True
+    """`false` leaves out the noise's variance, which is negligible only beside strong common factors."""
 
 
 OverTime = Cosine | DriscollKraay | FixedT

@@ -130,6 +130,34 @@ def test_the_guideline_follows_what_was_found(shock, persistence, horizon, estim
     assert result.summary.startswith("There is evidence" if shock else "There is not enough evidence")
 
 
+LINE = {"coordinates": ["place"]}
+NEIGHBOURS = noise(61, 100)[1:] + 0.6 * noise(61, 100)[:-1]
+
+
+@pytest.mark.parametrize(
+    ("values", "spatial", "estimator"),
+    [
+        (noise(60, 100), LINE, "independent"),
+        (noise(60, 100) + noise(100, seed=1), LINE, "factor"),
+        (NEIGHBOURS, LINE, "spatial"),
+        (NEIGHBOURS, None, "partial_sample"),
+    ],
+)
+def test_the_guideline_can_choose_by_the_number_of_factors(values, spatial, estimator):
+    table = frame(d=values, place=np.arange(60)[:, None])
+    result = run(table, "epa_diagnostics", guideline="by_factors", spatial=spatial, alpha=0.001)
+    variance = result.guideline.variance
+    assert (variance.estimator, result.factors.count) == (estimator, int(estimator == "factor"))
+    assert result.guideline.test == run(table, variance=variance, alpha=0.001).tests[0]
+    assert f"picks the {estimator.replace('_', '-')} variance with 0 lags" in result.summary
+    assert ("subset_may_mislead" in codes(result)) == (estimator == "partial_sample")
+
+
+def test_distances_that_the_guideline_would_not_use_are_refused():
+    with pytest.raises(ValueError, match="by_factors"):
+        diagnose(NEIGHBOURS, spatial=LINE)
+
+
 def test_a_constant_unit_is_left_out():
     values = noise(6, 20)
     result = diagnose(np.vstack([values, np.full(20, 0.1)]))

@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import linalg, signal, stats
 from statsmodels.stats import multivariate
 
+from inference import InputError
 from tests.inference.panel_cases import (
     averaging,
     codes,
@@ -76,6 +77,12 @@ class TestLiteralSums:
         assert_statistics(
             {"estimator": "factor", "lags": lags, "kernel": name, "factors": count},
             pair_sums(common, lags, name) + np.eye(N) * pair_sums(demeaned(D) - common, lags, name),
+        )
+
+    def test_factor_without_its_idiosyncratic_term(self, name, lags):
+        assert_statistics(
+            {"estimator": "factor", "lags": lags, "kernel": name, "factors": 3, "idiosyncratic": False},
+            pair_sums(common_part(D, 3), lags, name),
         )
 
     def test_partial_sample_with_proportional_subsets(self, name, lags):
@@ -263,6 +270,13 @@ class TestFactors:
         result = run(frame(d=1e6 * values), variance={"estimator": "factor", "lags": 0})
         assert result.settings.variance.factors == count
         assert ("no_factors" in codes(result)) == (count == 0)
+
+    def test_the_common_part_alone_warns_and_needs_a_factor_for_each_mean(self):
+        variance = {"estimator": "factor", "idiosyncratic": False}
+        assert "idiosyncratic_left_out" in codes(run(TABLE, variance=variance | {"factors": 1}))
+        assert refusal(TABLE, clusters="g", variance=variance | {"factors": 2}).code == "too_few_factors"
+        with pytest.raises(InputError, match="given or chosen is 0"):
+            run(frame(d=noise(40, 90)), variance=variance)
 
     def test_an_exact_factor_structure_gives_driscoll_kraay(self):
         table = frame(d=noise(N, 2) @ noise(2, T, seed=1))
