@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import signal
@@ -14,6 +15,15 @@ from inference.core.arrays import Floats
 
 N_UNITS = 50
 CHOICES = {"G = 2": 2, "G chosen": {"max": 5}}
+OPTIONS: dict[str, dict[str, Any]] = {
+    "None, G chosen": {},
+    "`penalty` 1": {"penalty": 1},
+    "`bonferroni`, 2 to 4 groups": {"groups": {"max": 4}, "group_choice": "bonferroni"},
+    "None, G = 3": {"groups": 3},
+    "`merging_exponent` 2, G = 3": {"groups": 3, "merging_exponent": 2},
+    "All `pairs`, G = 3": {"groups": 3, "pairs": "all"},
+    "All `pairs`, G = 3, split": {"groups": 3, "pairs": "all", "method": "split"},
+}
 
 # The paper's rejection rates in percent with G = 2 and with G chosen, by (DGP, T).
 PAPER_SIZE = {
@@ -89,6 +99,31 @@ def table_of(
     return markdown_table(["DGP", "T", "Groups", columns[0], "paper", *columns[1:]], rows)
 
 
+def replicate_options(design: Design, generator: np.random.Generator) -> dict[str, float]:
+    table = design.draw(generator)
+    analysis = {"type": "epa_unknown_clusters", "unit": "unit", "time": "time", "differential": "d"}
+    analysis |= {"seed": int(generator.integers(2**31)), "starts": 10}
+    figures = {}
+    for name, fields in OPTIONS.items():
+        tests = inference.run(table, analysis | fields).tests
+        figures[name] = tests[0].p_value
+        if "pairs" in fields:
+            pairs = [test.adjusted_p_value for test in tests if test.name.startswith("pair_")]
+            figures[f"{name}: any pair"] = min(pairs)
+    return figures
+
+
+def options_table(runner: Runner) -> str:
+    designs = {
+        "Size, DGP 1": Design(1, 50),
+        "Size, DGP 5, unequal variances": Design(5, 50, unequal=True),
+        "Power, DGP 3": Design(3, 50, 0.25),
+    }
+    cells = [runner.simulate(f"{one} options", partial(replicate_options, one)) for one in designs.values()]
+    rows = [[name, *(rejections(cell[name]) for cell in cells)] for name in cells[0]]
+    return markdown_table(["Option", *designs], rows)
+
+
 def write(runner: Runner) -> None:
     kept: dict[Design, dict[str, Floats]] = {}
     size = ["default", "published", "split", "naive", "homogeneity", "joint", "group_1"]
@@ -137,6 +172,9 @@ def write(runner: Runner) -> None:
         "`B = T - 1` is the default variant with all cosines, which is nearest to the paper's setting for "
         "DGP 3. In DGP 5 it ignores the autocorrelation, and so is not a valid test.",
         tables[0],
+        "## Options",
+        "These have T = 50 and 10 starts. The test is `clustered`, or the pairs after Holm's adjustment.",
+        options_table(runner),
     )
 
 

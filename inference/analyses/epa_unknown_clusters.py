@@ -6,14 +6,23 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from inference.clustering.notices import small_group_notices
-from inference.clustering.specs import DEFAULT_STARTS, GroupCount, GroupRange, StartCount, group_counts
+from inference.clustering.specs import (
+    DEFAULT_PENALTY,
+    DEFAULT_STARTS,
+    GroupCount,
+    GroupRange,
+    StartCount,
+    group_counts,
+)
 from inference.core.errors import InputError
 from inference.core.findings import Findings
 from inference.core.limits import Limits
+from inference.core.multiplicity import DEFAULT_MERGING_EXPONENT
 from inference.core.progress import Progress
 from inference.core.results import ForecastResult, Notice
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.fragility import power_notices, skew_notices, unit_skew_notices
+from inference.forecasts.group_pairs import GroupPairs, check_pairs
 from inference.forecasts.origins import origins_text
 from inference.forecasts.rotation_tests import (
     DEFAULT_DRAWS,
@@ -47,7 +56,13 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
     groups: GroupCount | GroupRange = GroupRange()
     """The number of groups, or the most that may be chosen."""
     group_choice: Literal["criterion", "bonferroni"] = "criterion"
-    """How a range of `groups` is settled. `bonferroni`, for `split` only, tests every number in it."""
+    """How a range of `groups` is settled. `bonferroni` tests every number in it; not for `rotation`."""
+    penalty: float = Field(default=DEFAULT_PENALTY, ge=0, le=1_000_000)
+    """What the criterion charges for each mean, in units of ln(NT) / (NT). More gives fewer groups."""
+    pairs: GroupPairs | None = None
+    """Pairs of groups to compare, such as `[[2, 3]]`, or `all`. They are Holm-adjusted as one family."""
+    merging_exponent: float = Field(default=DEFAULT_MERGING_EXPONENT, gt=1, le=1_000_000)
+    """For `selective`: r in the mean of order -r that merges p-values. A large one is Bonferroni's rule."""
     starts: StartCount = DEFAULT_STARTS
     """Random starts of k-means. `rotation` finds the exact optimum, and needs none."""
     draws: int | None = Field(default=None, ge=19, le=MOST_DRAWS)
@@ -59,11 +74,21 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
 
     @model_validator(mode="after")
     def _fields_suit_method(self) -> Self:
-        if self.method != "split":
-            if any(value is not None for value in (self.fraction, self.split_at, self.gap)):
-                raise ValueError('`fraction`, `split_at` and `gap` need `method: "split"`')
-            if self.group_choice == "bonferroni":
-                raise ValueError('`group_choice: "bonferroni"` needs `method: "split"`')
+        if self.method != "split" and any(
+            value is not None for value in (self.fraction, self.split_at, self.gap)
+        ):
+            raise ValueError('`fraction`, `split_at` and `gap` need `method: "split"`')
+        if self.method == "rotation" and (self.group_choice == "bonferroni" or self.pairs):
+            raise ValueError(
+                '`pairs` and `group_choice: "bonferroni"` need the selective or the split method'
+            )
+        if self.method != "selective" and self.merging_exponent != DEFAULT_MERGING_EXPONENT:
+            raise ValueError("`merging_exponent` applies to the selective method only; leave it out")
+        if self.penalty != DEFAULT_PENALTY and (
+            isinstance(self.groups, int) or self.group_choice != "criterion"
+        ):
+            raise ValueError("`penalty` applies only where the criterion chooses among a range of `groups`")
+        check_pairs(self.pairs, self.groups if isinstance(self.groups, int) else self.groups.max)
         if self.method != "selective" and self.variant == "published":
             raise ValueError("`variant` applies to the selective method only; leave it out")
         if self.method != "rotation" and self.draws is not None:
@@ -97,6 +122,7 @@ class EpaUnknownClustersResult(ForecastResult):
     """Tests: `clustered`, `overall` and `homogeneity`.
 
     The selective method adds `joint`, `joint_homogeneity`, `pair_1_2`, ... and `group_1`, ...
+    The split method adds the `pairs` that were asked for.
     """
 
     type: Literal["epa_unknown_clusters"] = "epa_unknown_clusters"
@@ -131,7 +157,9 @@ def _prepare_rotation(
         variance = Cosine(terms=asked.terms or coefficients.default_terms())
         variance = within_overlap(variance, asked, data.panel.n_periods, data.overlap, 1)
         settings = spec.model_copy(update={"variance": variance, "draws": draws})
-        findings = rotation_findings(data, settings, coefficients, variance, counts, draws, progress)
+        findings = rotation_findings(
+            data, settings, coefficients, variance, counts, draws, progress, penalty=spec.penalty
+        )
         return _result(settings, data, findings, [*origin_notices(data.scored, variance), *findings.warnings])
 
     return compute
@@ -168,13 +196,20 @@ def _compute(
     from inference.forecasts.split_tests import split_findings
 
     data = filled(observed, split, variance)
-    search = Search(counts, spec.starts, spec.seed, published=spec.variant == "published")
+    search = Search(
+        counts,
+        spec.starts,
+        spec.seed,
+        published=spec.variant == "published",
+        penalty=spec.penalty,
+        bonferroni=spec.group_choice == "bonferroni",
+    )
     if split is None:
-        findings = selective_findings(data, spec, search, variance, progress)
-    else:
-        findings = split_findings(
-            data, spec, search, variance, split, progress, bonferroni=spec.group_choice == "bonferroni"
+        findings = selective_findings(
+            data, spec, search, variance, progress, pairs=spec.pairs, exponent=spec.merging_exponent
         )
+    else:
+        findings = split_findings(data, spec, search, variance, split, progress, pairs=spec.pairs)
     tested = findings.grouping.means(data.values)[:, :, split.late if split else slice(None)]
     warnings = [
         *origin_notices(data.scored, variance, tested.shape[2]),

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from inference.clustering import kernels
-from inference.clustering.specs import group_penalty
+from inference.clustering.specs import DEFAULT_PENALTY, group_penalty
 from inference.core.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Criterion:
-    """ln det(covariance of Z_it - a_g) + 3 (GK + N) ln(NT) / (NT), along a line, less a constant.
+    """ln det(covariance of Z_it - a_g) + `penalty` (GK + N) ln(NT) / (NT), along a line, less a constant.
 
     The covariance is the one within units, which the line leaves alone, plus that of the units' means
     about their centres.
@@ -22,6 +22,7 @@ class Criterion:
 
     within: Floats
     n_periods: int
+    penalty: float = DEFAULT_PENALTY
 
     def curve(self, units: kernels.Units, centres: Floats, sizes: Floats) -> "Curve":
         """The criterion of the partition with these centres, of shape (2, G, K), and group sizes."""
@@ -40,7 +41,7 @@ class Criterion:
         return Curve(np.stack([self.within, flat, flat]), self._penalty(n_units, n_groups))
 
     def _penalty(self, n_units: int, n_groups: int) -> float:
-        return group_penalty(n_units * self.n_periods, n_groups * len(self.within))
+        return group_penalty(n_units * self.n_periods, n_groups * len(self.within), self.penalty)
 
 
 @dataclass(frozen=True)

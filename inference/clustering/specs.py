@@ -13,7 +13,7 @@ GroupCount = Annotated[int, Field(ge=2, le=1_000_000)]
 StartCount = Annotated[int, Field(ge=1, le=1_000_000_000)]
 
 DEFAULT_STARTS = 100
-_PENALTY = 3
+DEFAULT_PENALTY = 3.0
 
 
 class GroupRange(Spec):
@@ -46,6 +46,6 @@ def group_counts(groups: int | GroupRange, starts: int, n_units: int, limits: Li
     return range(least, min(most, n_units - 1) + 1)
 
 
-def group_penalty(n_cells: int, n_means: int) -> float:
+def group_penalty(n_cells: int, n_means: int, penalty: float = DEFAULT_PENALTY) -> float:
     """What the criterion that chooses among a range of groups charges for their means."""
-    return _PENALTY * n_means * math.log(n_cells) / n_cells
+    return penalty * n_means * math.log(n_cells) / n_cells

@@ -8,7 +8,7 @@ from scipy import special
 
 from inference.core.results import Distribution, HypothesisTest
 
-_MERGING_ORDER = 20
+DEFAULT_MERGING_EXPONENT = 20.0
 _SMALLEST_P = 1e-300  # stands in for a p-value that underflowed
 
 
@@ -30,21 +30,32 @@ def adjust_p_values(p_values: Sequence[float], method: Literal["holm", "benjamin
     return [float(value) for value in np.minimum(ordered, 1)[np.argsort(order)]]
 
 
-def holm_family(tests: Sequence[HypothesisTest], alpha: float) -> list[HypothesisTest]:
-    """Add Holm-adjusted p-values to a family of tests, and decide by them."""
-    adjusted = adjust_p_values([test.p_value for test in tests], "holm")
+def holm_family(tests: Sequence[HypothesisTest], alpha: float, *, n_tried: int = 1) -> list[HypothesisTest]:
+    """Add Holm-adjusted p-values to a family of tests, and decide by them.
+
+    If the family is the most striking of `n_tried`, they are multiplied by that number.
+    """
+    holm = adjust_p_values([test.p_value for test in tests], "holm")
+    adjusted = [min(1.0, n_tried * p_value) for p_value in holm]
     return [
         test.model_copy(update={"adjusted_p_value": p_value, "reject": p_value <= alpha})
         for test, p_value in zip(tests, adjusted, strict=True)
     ]
 
 
-def merged_test(name: str, null: str, p_values: Sequence[float], alpha: float) -> HypothesisTest:
-    """Merge n p-values into min(1, r/(r-1) n (sum p^-r)^(-1/r)) with r = 20.
+def merged_test(
+    name: str,
+    null: str,
+    p_values: Sequence[float],
+    alpha: float,
+    *,
+    exponent: float = DEFAULT_MERGING_EXPONENT,
+) -> HypothesisTest:
+    """Merge n p-values into min(1, r/(r-1) n (sum p^-r)^(-1/r)) for an `exponent` r above 1.
 
     That is valid under any dependence (Vovk and Wang 2020). The statistic is their mean of order -r.
     """
-    smallest, count, order = min(p_values), len(p_values), _MERGING_ORDER
+    smallest, count, order = min(p_values), len(p_values), exponent
     norm = smallest and smallest * sum((smallest / p_value) ** order for p_value in p_values) ** (-1 / order)
     p_value = order / (order - 1) * count * norm
     return _combined(name, null, norm * count ** (1 / order), "merged", p_value, alpha)

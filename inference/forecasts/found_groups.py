@@ -21,12 +21,25 @@ from inference.variance.specs import Cosine, Independent
 
 @dataclass(frozen=True)
 class Search:
-    """How to look for groups. `counts` holds the numbers of groups to choose among."""
+    """How to look for groups.
+
+    Attributes:
+        counts: The numbers of groups to choose among.
+        penalty: That of the criterion which chooses.
+        bonferroni: Whether every number is tested instead.
+    """
 
     counts: range
     starts: int
     seed: int
     published: bool
+    penalty: float
+    bonferroni: bool
+
+    @property
+    def n_tried(self) -> int:
+        """How many sets of groups are tested."""
+        return len(self.counts) if self.bonferroni else 1
 
 
 @dataclass(frozen=True)
@@ -58,7 +71,7 @@ def find_groups(values: Floats, search: Search, progress: Progress) -> FoundGrou
         scales = np.sqrt(np.where(variances > 0, variances, means.var(axis=0)))  # one period has no variation
         scales[scales == 0] = 1
     model = Model.of_points(means / scales)
-    criterion = Criterion(within / np.outer(scales, scales) / model.scale**2, values.shape[2])
+    criterion = Criterion(within / np.outer(scales, scales) / model.scale**2, values.shape[2], search.penalty)
     selection = select(
         model, search.counts, starts=search.starts, seed=search.seed, progress=progress, criterion=criterion
     )

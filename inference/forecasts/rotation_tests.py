@@ -51,6 +51,8 @@ def rotation_findings(
     counts: range,
     n_draws: int,
     progress: Progress,
+    *,
+    penalty: float,
 ) -> Findings:
     """`clustered` searches the differential, and `homogeneity` what is left after each period's mean."""
     assert variance.terms is not None
@@ -66,7 +68,7 @@ def rotation_findings(
         others = rotate(contrasts, n_draws, generator, part_of(progress, 1, 2))
         null = same_differential_null(data, "all units")
         tests.append(_test("homogeneity", null, others, variance.terms, spec.alpha, with_sum=False))
-    grouping = _groups(np.nan_to_num(values), counts)
+    grouping = _groups(np.nan_to_num(values), counts, penalty)
     means = group_means(variance, filled(data, None).grouped(grouping))
     estimates = [means.element(group).naive_estimate(spec.alpha) for group in range(grouping.n_groups)]
     limits, bounds = rotations.thresholds(spec.alpha), []
@@ -125,14 +127,14 @@ def _test(
     )
 
 
-def _groups(values: Floats, counts: range) -> Grouping:
+def _groups(values: Floats, counts: range, penalty: float) -> Grouping:
     """The exact optimum, with the number of groups that the selective test's criterion prefers."""
     points, within = values.mean(axis=1), float(values.var(axis=1).mean())
     partitions = best_partitions(points, counts[-1])
 
     def criterion(grouping: Grouping) -> float:
         between = float(np.mean((points - grouping.means(points)[grouping.labels]) ** 2))
-        return math.log(within + between) + group_penalty(values.size, grouping.n_groups)
+        return math.log(within + between) + group_penalty(values.size, grouping.n_groups, penalty)
 
     return min(map(Grouping.by_size, partitions[counts[0] - 1 :] or partitions[-1:]), key=criterion)
 

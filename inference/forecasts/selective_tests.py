@@ -1,10 +1,12 @@
 """Forecast tests that use all periods both to find the groups and to test them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from inference.clustering.selection import search_notices
+from inference.clustering.selection import Selection, search_notices
 from inference.core.arrays import Floats
 from inference.core.findings import Findings
 from inference.core.grouping import Grouping
@@ -19,6 +21,8 @@ from inference.forecasts.found_groups import (
     find_groups,
     mean_noise,
 )
+from inference.forecasts.group_choice import choose
+from inference.forecasts.group_pairs import GroupPairs, absent_pair_notices, pair_hypotheses, pairs_sentence
 from inference.forecasts.known_groups import (
     equal_accuracy_null,
     overall_test,
@@ -31,7 +35,22 @@ from inference.selective.tester import SelectiveTester
 from inference.variance.group_means import group_means
 from inference.variance.specs import Cosine, Independent
 
-_CLUSTERING_SHARE = 0.05  # of the time
+_CLUSTERING_SHARE = 0.1  # of the time that the headlines take
+
+_Hypotheses = dict[str, tuple[str, Floats]]
+"""Each null in words and its R, by name."""
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """One set of groups with its headlines. The tester remembers the pairs behind them."""
+
+    selection: Selection
+    means: Wald
+    tester: SelectiveTester
+    merged_pairs: _Hypotheses
+    clustered: HypothesisTest
+    homogeneity: HypothesisTest
 
 
 def selective_findings(
@@ -40,84 +59,102 @@ def selective_findings(
     search: Search,
     variance: Cosine | Independent,
     progress: Progress,
+    *,
+    pairs: GroupPairs | None,
+    exponent: float,
 ) -> Findings:
-    """Run every named test. `clustered` merges the pairs and `overall`; `homogeneity` merges the pairs."""
-    mean = group_means(variance, data.overall)
-    overall = overall_test(data, mean, variance, spec.alpha)
-    found = find_groups(data.values, search, part_of(progress, 0, 1, _CLUSTERING_SHARE))
-    grouping = found.selection.grouping
-    noise = mean_noise(data.grouped(grouping), variance, found.scales, published=search.published)
-    tester = SelectiveTester(found.selection, noise, alpha=spec.alpha, published=search.published)
-    hypotheses = _hypotheses(data, grouping)
-    tests, undefined = _run(
-        tester, hypotheses, part_of(progress, _CLUSTERING_SHARE, 1, 1 - _CLUSTERING_SHARE)
-    )
-    own = [tests[name] for name in tests if name.startswith("group_")]
-    tests |= {test.name: test for test in holm_family(own, spec.alpha)}
-    pairs = [tests[name].p_value if name in tests else 1.0 for name in hypotheses if name.startswith("pair_")]
-    clustered = merged_test("clustered", hypotheses["joint"][0], [*pairs, overall.p_value], spec.alpha)
-    overall = reported_overall(data, overall)
-    homogeneity = merged_test("homogeneity", hypotheses["joint_homogeneity"][0], pairs, spec.alpha)
-    own_tests = [tests.get(f"group_{name}") for name in grouping.names]
+    """Run every named test. `clustered` merges the pairs and `overall`; `homogeneity` merges the pairs.
+
+    The pairs that they merge are those with group 1, or all if all were asked for.
+    """
+    alpha, n_tried, mean = spec.alpha, search.n_tried, group_means(variance, data.overall)
+    overall = overall_test(data, mean, variance, alpha)
+
+    def attempt(one: Search, part: Progress) -> _Outcome:
+        found = find_groups(data.values, one, part_of(part, 0, 1, _CLUSTERING_SHARE))
+        grouping = found.selection.grouping
+        noise = mean_noise(data.grouped(grouping), variance, found.scales, published=one.published)
+        tester = SelectiveTester(found.selection, noise, alpha=alpha / n_tried, published=one.published)
+        with_first = [[1, other] for other in range(2, grouping.n_groups + 1)]
+        merged = pair_hypotheses(data, "all" if pairs == "all" else with_first, grouping.n_groups)
+        tests = _run(tester, merged, part_of(part, _CLUSTERING_SHARE, 1, 1 - _CLUSTERING_SHARE))
+        p_values = [tests[name].p_value if name in tests else 1.0 for name in merged]
+        equal, same = _headline_nulls(data)
+        clustered = merged_test("clustered", equal, [*p_values, overall.p_value], alpha, exponent=exponent)
+        homogeneity = merged_test("homogeneity", same, p_values, alpha, exponent=exponent)
+        return _Outcome(found.selection, noise.estimates, tester, merged, clustered, homogeneity)
+
+    choice = choose(search, attempt, alpha, part_of(progress, 0, n_tried + 1, n_tried))
+    shown, grouping = choice.shown, choice.shown.selection.grouping
+    asked, own = pair_hypotheses(data, pairs, grouping.n_groups), _own_hypotheses(data, grouping)
+    hypotheses = _joint_hypotheses(data, grouping) | shown.merged_pairs | asked | own
+    tests = _run(shown.tester, hypotheses, part_of(progress, n_tried, n_tried + 1))
+    alone = [[name] for name in tests if name not in asked | own] if n_tried > 1 else []
+    for names in (list(asked), list(own), *alone):
+        family = holm_family([tests[name] for name in names if name in tests], alpha, n_tried=n_tried)
+        tests |= {test.name: test for test in family}
+    own_tests = [tests.get(name) for name in own]
     estimates = [
-        _estimates(noise.estimates, group, data.terms, test, spec.alpha)
-        for group, test in enumerate(own_tests)
+        _estimates(shown.means, group, data.terms, test, alpha) for group, test in enumerate(own_tests)
     ]
-    summary = groups_summary(
-        data,
-        grouping,
-        estimates,
-        [test.adjusted_p_value if test else None for test in own_tests],
-        clustered,
-        spec.alpha,
-        found="found in the data, allowing for the search",
-    )
+    adjusted = [test.adjusted_p_value if test else None for test in own_tests]
+    found = "found in the data, allowing for the search"
+    summary = groups_summary(data, grouping, estimates, adjusted, choice.clustered, alpha, found=found)
+    if compared := [tests[name] for name in asked if name in tests]:
+        summary += f" {pairs_sentence(compared)}"
+    overall = reported_overall(data, overall)
+    weak = [] if choice.homogeneity.reject else [tests[name] for name in shown.merged_pairs if name in tests]
     return Findings(
         summary=f"{summary} {overall_sentence(data, spec, overall, float(mean.value[0]))}",
-        tests=[clustered, overall, homogeneity, *tests.values()],
+        tests=[choice.clustered, overall, choice.homogeneity, *tests.values()],
         grouping=grouping,
         estimates=estimates,
         warnings=[
-            *search_notices(found.selection),
-            *tester.warnings(
-                [] if homogeneity.reject else [tests[name] for name in tests if name.startswith("pair_")],
-                '`method: "split"`',
-            ),
-            *undefined,
+            *search_notices(shown.selection),
+            *choice.warnings,
+            *shown.tester.warnings(weak, '`method: "split"`'),
+            *_undefined_notices([name for name in hypotheses if name not in tests]),
+            *absent_pair_notices(pairs, grouping.n_groups),
         ],
     )
 
 
-def _hypotheses(data: Differentials, grouping: Grouping) -> dict[str, tuple[str, Floats]]:
-    """Each selective test's null in words and its R, by name."""
+def _headline_nulls(data: Differentials) -> tuple[str, str]:
+    return equal_accuracy_null(data, "in every group"), same_differential_null(data, "all groups")
+
+
+def _joint_hypotheses(data: Differentials, grouping: Grouping) -> _Hypotheses:
     n_groups, n_terms = grouping.n_groups, len(data.terms)
-    levels, contrasts = np.eye(n_groups * n_terms), equality_rows(n_groups, n_terms)
-    hypotheses = {
-        "joint": (equal_accuracy_null(data, "in every group"), levels),
-        "joint_homogeneity": (same_differential_null(data, "all groups"), contrasts),
+    equal, same = _headline_nulls(data)
+    return {
+        "joint": (equal, np.eye(n_groups * n_terms)),
+        "joint_homogeneity": (same, equality_rows(n_groups, n_terms)),
     }
-    for name, rows in zip(grouping.names[1:], np.split(contrasts, n_groups - 1), strict=True):
-        hypotheses[f"pair_1_{name}"] = same_differential_null(data, f"groups 1 and {name}"), rows
-    for name, rows in zip(grouping.names, np.split(levels, n_groups), strict=True):
-        hypotheses[f"group_{name}"] = equal_accuracy_null(data, f"in group {name}"), rows
-    return hypotheses
 
 
-def _run(
-    tester: SelectiveTester, hypotheses: Mapping[str, tuple[str, Floats]], progress: Progress
-) -> tuple[dict[str, HypothesisTest], list[Notice]]:
-    """A test whose variance is singular is left out, with a warning; the others are still valid."""
-    tests, undefined = {}, []
+def _own_hypotheses(data: Differentials, grouping: Grouping) -> _Hypotheses:
+    levels = np.split(np.eye(grouping.n_groups * len(data.terms)), grouping.n_groups)
+    return {
+        f"group_{name}": (equal_accuracy_null(data, f"in group {name}"), rows)
+        for name, rows in zip(grouping.names, levels, strict=True)
+    }
+
+
+def _run(tester: SelectiveTester, hypotheses: _Hypotheses, progress: Progress) -> dict[str, HypothesisTest]:
+    """A test whose variance is singular is left out; the others are still valid."""
+    tests = {}
     for index, (name, (null, rows)) in enumerate(hypotheses.items()):
-        try:
+        with suppress(SingularVarianceError):
             tests[name] = tester.test(name, null, rows, 0.0, part_of(progress, index, len(hypotheses)))
-        except SingularVarianceError:
-            undefined.append(name)
+    return tests
+
+
+def _undefined_notices(names: Sequence[str]) -> list[Notice]:
     message = (
-        f"Left out as undefined: {quoted(undefined, 10)}. A group's differential does not vary over time, or "
+        f"Left out as undefined: {quoted(names, 10)}. A group's differential does not vary over time, or "
         "some groups move together exactly. An undefined pair counts as p = 1 in the merged tests."
     )
-    return tests, [Notice(code="singular_variance", message=message)] if undefined else []
+    return [Notice(code="singular_variance", message=message)] if names else []
 
 
 def _estimates(

@@ -1,16 +1,18 @@
 """Forecast tests that find the groups on the early periods and test them on the late ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from inference.clustering.selection import search_notices
 from inference.core.findings import Findings
 from inference.core.grouping import Grouping
-from inference.core.multiplicity import bonferroni_test
-from inference.core.progress import Progress, part_of
+from inference.core.multiplicity import holm_family
+from inference.core.progress import Progress
 from inference.core.results import Estimate, HypothesisTest, Notice
 from inference.core.wald import Wald, equality_rows
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.found_groups import Search, find_groups
+from inference.forecasts.group_choice import choose
+from inference.forecasts.group_pairs import GroupPairs, absent_pair_notices, pair_hypotheses, pairs_sentence
 from inference.forecasts.known_groups import (
     equal_accuracy_null,
     group_estimates,
@@ -43,42 +45,37 @@ def split_findings(
     split: Split,
     progress: Progress,
     *,
-    bonferroni: bool,
+    pairs: GroupPairs | None,
 ) -> Findings:
-    """With `bonferroni`, every number of groups is tested, and the one with the least p-value is shown."""
-    searches = (
-        [replace(search, counts=range(count, count + 1)) for count in search.counts]
-        if bonferroni
-        else [search]
+    """Run `epa`'s tests on the late periods, and compare the `pairs` of groups there."""
+    choice = choose(
+        search, lambda one, part: _outcome(data, one, variance, split, spec.alpha, part), spec.alpha, progress
     )
-    outcomes = [
-        _outcome(data, one, variance, split, spec.alpha, part_of(progress, index, len(searches)))
-        for index, one in enumerate(searches)
+    shown, clustered, n_tried = choice.shown, choice.clustered, search.n_tried
+    compared = [
+        shown.means.restricted(rows).test(
+            name, null, spec.alpha / n_tried, signed=not isinstance(variance, Cosine)
+        )
+        for name, (null, rows) in pair_hypotheses(data, pairs, shown.grouping.n_groups).items()
     ]
-    shown = min(outcomes, key=lambda outcome: outcome.clustered.p_value)
-    clustered, homogeneity = shown.clustered, shown.homogeneity
-    if len(outcomes) > 1:
-        clustered = bonferroni_test(
-            "clustered", clustered.null, [one.clustered.p_value for one in outcomes], spec.alpha
-        )
-        homogeneity = bonferroni_test(
-            "homogeneity", homogeneity.null, [one.homogeneity.p_value for one in outcomes], spec.alpha
-        )
+    compared = holm_family(compared, spec.alpha, n_tried=n_tried)
     mean = group_means(variance, data.grouped(Grouping.single(data.panel.n_units), split.late))
     overall = overall_test(data, mean, variance, spec.alpha)
     estimates = group_estimates(shown.means, shown.grouping, data.terms, spec.alpha)
-    estimates = [{term: _one_of(item, len(outcomes)) for term, item in terms.items()} for terms in estimates]
+    estimates = [{term: _one_of(item, n_tried) for term, item in terms.items()} for terms in estimates]
     adjusted = [terms["differential"].adjusted_p_value for terms in estimates]
     early, late = data.panel.periods[split.early], data.panel.periods[split.late]
     where = f"found on the periods to {early[-1]} and tested on those from {late[0]}"
     summary = groups_summary(data, shown.grouping, estimates, adjusted, clustered, spec.alpha, found=where)
+    if compared:
+        summary += f" {pairs_sentence(compared)}"
     on_average = overall_sentence(data, spec, overall, float(mean.value[0]))
     return Findings(
         summary=f"{summary} From {late[0]} on, {on_average[0].lower()}{on_average[1:]}",
-        tests=[clustered, overall, homogeneity],
+        tests=[clustered, overall, choice.homogeneity, *compared],
         grouping=shown.grouping,
         estimates=estimates,
-        warnings=shown.warnings,
+        warnings=[*shown.warnings, *choice.warnings, *absent_pair_notices(pairs, shown.grouping.n_groups)],
     )
 
 

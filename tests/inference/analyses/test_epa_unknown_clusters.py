@@ -163,7 +163,14 @@ class TestAwkwardPanels:
         assert re.search(words, refusal(frame(d=noise(12, 8)), KIND, **fields).message)
 
     @pytest.mark.parametrize(
-        "fields", [{"gap": 1}, {"group_choice": "bonferroni"}, {"method": "split", "variant": "published"}]
+        "fields",
+        [
+            {"gap": 1},
+            {"method": "rotation", "group_choice": "bonferroni"},
+            {"method": "rotation", "pairs": "all"},
+            {"method": "split", "variant": "published"},
+            {"method": "split", "merging_exponent": 2},
+        ],
     )
     def test_a_field_of_the_other_method_is_refused(self, fields):
         with pytest.raises(pydantic.ValidationError, match="method"):

@@ -25,6 +25,8 @@ N_PERIODS = 24
 class Case:
     """A random panel with loose groups, common shocks and unequal variances, and the product's result."""
 
+    penalty = 3
+
     def __init__(self, seed, n_terms, groups, starts, n_units=18, **options):
         self.generator = generator = np.random.default_rng(seed)
         shape = n_units, N_PERIODS
@@ -42,6 +44,7 @@ class Case:
         self.counts = [groups] if isinstance(groups, int) else range(2, groups["max"] + 1)
         grams = np.broadcast_to(np.eye(n_terms), (n_units, n_terms, n_terms))
         self.procedure = Procedure(grams, self.values.mean(axis=2), None, starts, seed)
+        self.penalty = options.get("penalty", self.penalty)
         self.run = lambda: inference.run(frame(d=differential, **instruments), analysis | options)
 
     def partition(self, change=0.0):
@@ -54,7 +57,7 @@ class Case:
                 gaps = values - procedure.centres(labels, count)[labels][:, :, None]
                 cells = n_units * N_PERIODS
                 score = np.log(np.linalg.det(np.einsum("ikt,ilt->kl", gaps, gaps) / cells))
-                score += 3 * (count * n_terms + n_units) * np.log(cells) / cells
+                score += self.penalty * (count * n_terms + n_units) * np.log(cells) / cells
                 best, lowest = (labels, score) if score < lowest else (best, lowest)
         return best
 
@@ -155,6 +158,28 @@ def test_a_change_in_the_chosen_number_of_groups_ends_the_set():
             cut += 1
             case.check(chosen, case.cosine(chosen), n_random=2)
     assert cut > 0
+
+
+@pytest.mark.parametrize("n_terms", [1, 2])
+def test_the_penalty_changes_the_choice_and_the_set_heeds_it(n_terms):
+    chosen = []
+    for penalty in (0.3, 1.5, 30):
+        case = Case(5, n_terms, {"max": 5}, 4, penalty=penalty)
+        result = case.run()
+        case.check(result, case.cosine(result), n_random=4)
+        chosen.append(len(result.groups))
+    assert chosen[0] >= chosen[1] >= chosen[2] == 2 < chosen[0]
+
+
+@pytest.mark.parametrize("n_terms", [1, 2])
+def test_the_set_is_right_for_every_pair_of_groups(n_terms):
+    case = Case(9, n_terms, 4, 4, pairs="all")
+    groups = np.split(np.eye(4 * n_terms), 4)
+    case.hypotheses = lambda _: {
+        f"pair_{g + 1}_{h + 1}": groups[g] - groups[h] for g, h in itertools.combinations(range(4), 2)
+    }
+    result = case.run()
+    case.check(result, case.cosine(result), n_random=4)
 
 
 @pytest.mark.parametrize(("n_terms", "n_groups"), [(1, 2), (1, 4), (2, 3), (3, 2)])
