@@ -21,7 +21,7 @@ $(BIN)/python:
 	@touch $@ .venv/.service
 
 demo: .venv/.service
-	$(BIN)/panelinfer submit examples/demand.csv --analysis examples/forecast_evaluation.json
+	$(BIN)/panelinfer submit examples/demand.csv --analysis examples/forecast_evaluation.json --temporary-service
 
 serve: .venv/.service
 	$(BIN)/panelinfer serve

@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
-import pandas as pd
-
 from inference.core.limits import Limits
 from inference.core.results import HypothesisTest
 from inference.tables import Table
+from inference.tables.frames import Frame
 
 _T = TypeVar("_T")
 
@@ -28,10 +27,8 @@ class Inputs:
     _latest: dict[str, tuple[object, Any]] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, table: Table | pd.DataFrame, actuals: Table | pd.DataFrame | None, limits: Limits
-    ) -> "Inputs":
-        def read(given: Table | pd.DataFrame) -> Table:
+    def of(cls, table: Table | Frame, actuals: Table | Frame | None, limits: Limits) -> "Inputs":
+        def read(given: Table | Frame) -> Table:
             return given if isinstance(given, Table) else Table.from_frame(given, limits=limits)
 
         return cls(read(table), None if actuals is None else read(actuals), limits)

@@ -21,6 +21,35 @@ from inference.core.progress import Progress, ignore_progress
 from inference.guided.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
 from inference.inputs import Inputs
 from inference.tables import Table
+from inference.tables.frames import Frame
+
+__all__ = [
+    "Analysis",
+    "Epa",
+    "EpaDiagnostics",
+    "EpaDiagnosticsResult",
+    "EpaResult",
+    "EpaStability",
+    "EpaStabilityResult",
+    "EpaUnits",
+    "EpaUnitsResult",
+    "EpaUnknownClusters",
+    "EpaUnknownClustersResult",
+    "ForecastEfficiency",
+    "ForecastEfficiencyResult",
+    "ForecastEvaluation",
+    "ForecastEvaluationResult",
+    "GroupRegression",
+    "GroupRegressionResult",
+    "Heterogeneity",
+    "HeterogeneityResult",
+    "ModelConfidenceSet",
+    "ModelConfidenceSetResult",
+    "Result",
+    "check",
+    "run",
+    "warm_up",
+]
 
 Analysis = Annotated[
     Epa
@@ -78,10 +107,10 @@ _ANALYSIS: TypeAdapter[Analysis] = TypeAdapter(Analysis)
 
 
 def run(
-    table: Table | pd.DataFrame,
+    table: Table | Frame,
     analysis: Analysis | Mapping[str, Any],
     *,
-    actuals: Table | pd.DataFrame | None = None,
+    actuals: Table | Frame | None = None,
     progress: Progress | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Result:
@@ -96,18 +125,18 @@ def run(
         pydantic.ValidationError: The analysis is malformed.
         InputError: The data do not allow it.
     """
-    return _prepare(table, actuals, analysis, limits)(progress or ignore_progress)
+    return prepare(table, analysis, actuals, limits)(progress or ignore_progress)
 
 
 def check(
-    table: Table | pd.DataFrame,
+    table: Table | Frame,
     analysis: Analysis | Mapping[str, Any],
     *,
-    actuals: Table | pd.DataFrame | None = None,
+    actuals: Table | Frame | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> None:
     """Raise what `run` would, as far as that can be seen without heavy computing or compiled kernels."""
-    _prepare(table, actuals, analysis, limits)
+    prepare(table, analysis, actuals, limits)
 
 
 def warm_up() -> None:
@@ -120,11 +149,12 @@ def warm_up() -> None:
     run(table, {"type": "group_regression", "y": "y", "x": ["x"], **shared})
 
 
-def _prepare(
-    table: Table | pd.DataFrame,
-    actuals: Table | pd.DataFrame | None,
+def prepare(
+    table: Table | Frame,
     analysis: Analysis | Mapping[str, Any],
+    actuals: Table | Frame | None,
     limits: Limits,
 ) -> Callable[[Progress], Result]:
+    """Make the checks, and return the computation."""
     spec = _ANALYSIS.validate_python(analysis)
     return spec._prepare(Inputs.of(table, actuals, limits))

@@ -1,8 +1,11 @@
 """The parts that all results share."""
 
+import textwrap
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+_LONGEST_SUMMARY = 200  # characters in a repr
 
 Distribution = Literal[
     "normal",
@@ -160,6 +163,15 @@ class PanelResult(Output):
     panel: PanelFacts
     provenance: Provenance
     series: Series | None = None
+
+    def __repr__(self) -> str:
+        codes = ", ".join(dict.fromkeys(notice.code for notice in self.warnings))
+        extent = f"N = {self.panel.n_units:,}, T = {self.panel.n_periods:,}"
+        start = textwrap.shorten(self.summary, _LONGEST_SUMMARY, placeholder=" ...")
+        return f"<{type(self).__name__} ({extent}): {start}{f' Warnings: {codes}' if codes else ''}>"
+
+    def __str__(self) -> str:
+        return "\n".join([self.summary, *(f"Warning: {notice.message}" for notice in self.warnings)])
 
 
 class Coverage(Output):

@@ -1,32 +1,20 @@
 """Parquet files."""
 
-import json
-
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from inference.core.limits import Limits
-from inference.tables.cells import Cells, cells_from_pandas, is_plain, quote
-from inference.tables.source import Origin, Source, check_bytes, check_shape, source_of
+from inference.tables.arrow import arrow_source, is_nested
+from inference.tables.source import Source, check_bytes, check_shape
 
 _ROWS_PER_BATCH = 2**16
-_EXTENSION = b"ARROW:extension:metadata"
 
 
 def read_parquet(data: bytes, limits: Limits) -> Source:
     table, n_bytes = _read_within(data, limits)
-    columns = [
-        (field.name, _plain(cells, field)) for field, cells in zip(table.schema, table.columns, strict=True)
-    ]
-    kept = _range_index(table) + [(name, cells) for name, cells in columns if cells is not None]
-    notes = ["Read as Parquet."]
-    names = [name for name, _ in kept]
-    if left_out := [name for name in pq.read_schema(pa.BufferReader(data)).names if name not in names]:
-        listed = ", ".join(map(quote, left_out[:20]))
-        notes.append(f"Columns that hold neither numbers, text nor dates were left out: {listed}.")
-    return source_of(names, [cells for _, cells in kept], Origin(notes=notes)).having_unpacked(n_bytes)
+    stored = pq.read_schema(pa.BufferReader(data)).names
+    return arrow_source(table, stored, ["Read as Parquet."]).having_unpacked(n_bytes)
 
 
 def _read_within(data: bytes, limits: Limits) -> tuple[pa.Table, int]:
@@ -38,7 +26,7 @@ def _read_within(data: bytes, limits: Limits) -> tuple[pa.Table, int]:
     page_bytes = sum(chunk.total_uncompressed_size for chunk in chunks)
     check_bytes(page_bytes, limits)
     check_bytes(metadata.num_rows * sum(max(column.length or 0, 0) for column in metadata.schema), limits)
-    flat = [field.name for field in metadata.schema.to_arrow_schema() if not _is_nested(field.type)]
+    flat = [field.name for field in metadata.schema.to_arrow_schema() if not is_nested(field.type)]
     # Arrow cannot read these as dictionaries, and each value may repeat all of the one before.
     deltas = [chunk for chunk in chunks if any(name.endswith("BYTE_ARRAY") for name in chunk.encodings)]
     widest_row = sum(
@@ -59,10 +47,6 @@ def _read_within(data: bytes, limits: Limits) -> tuple[pa.Table, int]:
     return pa.Table.from_batches(batches) if batches else pa.table({}), max(page_bytes, n_bytes)
 
 
-def _is_nested(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_nested(getattr(kind, "storage_type", kind)))
-
-
 def _full_size(array: pa.Array) -> int:
     if not pa.types.is_dictionary(array.type):
         return int(array.nbytes)
@@ -72,34 +56,3 @@ def _full_size(array: pa.Array) -> int:
 def _without_dictionaries(schema: pa.Schema) -> pa.Schema:
     fields = [f.with_type(f.type.value_type) if pa.types.is_dictionary(f.type) else f for f in schema]
     return pa.schema(fields, schema.metadata)
-
-
-def _plain(cells: Cells, field: pa.Field) -> Cells | None:
-    """The column in a type that the parsers take, if it has one."""
-    # A pandas period is a bare count unless its frequency is applied.
-    about = json.loads((field.metadata or {}).get(_EXTENSION) or "{}")
-    if frequency := getattr(field.type, "freq", None) or about.get("freq"):
-        ordinals = cells.cast(pa.int64()).fill_null(-(2**63)).to_numpy()
-        return cells_from_pandas(pd.PeriodIndex.from_ordinals(ordinals, freq=frequency))
-    if is_plain(cells.type):
-        return cells
-    if pa.types.is_decimal(cells.type):
-        whole = cells.type.scale == 0
-        return cells.cast(pa.string()) if whole else cells.cast(pa.string()).cast(pa.float64())
-    if pa.types.is_floating(cells.type):
-        return cells.cast(pa.float32())
-    try:
-        return None if pa.types.is_duration(cells.type) else cells.cast(pa.string())
-    except pa.ArrowException:
-        return None
-
-
-def _range_index(table: pa.Table) -> list[tuple[str, Cells]]:
-    """pandas stores an evenly spaced index, such as years, as three numbers and no column."""
-    indices = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    for index in indices:
-        if isinstance(index, dict) and index["name"] not in (None, *table.column_names):
-            values = pd.RangeIndex(index["start"], index["stop"], index["step"])
-            if len(values) == table.num_rows:
-                return [(str(index["name"]), cells_from_pandas(values))]
-    return []

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from inference.core.errors import InputError
 from inference.core.limits import DEFAULT_LIMITS, Limits
 from inference.tables import inline, storage
 from inference.tables.cells import CellError, Cells, quote
+from inference.tables.frames import Frame, frame_source
 from inference.tables.headers import find_column
 from inference.tables.labels import Labels, parse_labels
 from inference.tables.numbers import NumberStyle, parse_numbers
@@ -43,10 +43,10 @@ class Table:
 
     @classmethod
     def from_frame(
-        cls, df: pd.DataFrame, options: ReadOptions | None = None, *, limits: Limits = DEFAULT_LIMITS
+        cls, df: Frame, options: ReadOptions | None = None, *, limits: Limits = DEFAULT_LIMITS
     ) -> Self:
-        """A data frame, without a copy. The named levels of its index count as columns."""
-        return cls(inline.frame_source(df, limits), options)
+        """A frame of pandas, Polars or Arrow. The named levels of a pandas index count as columns."""
+        return cls(frame_source(df, limits), options)
 
     @classmethod
     def from_columns(

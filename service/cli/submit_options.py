@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli.submit_command import Order
+from service.cli.order import Order
 from service.cli.submit_command import submit as submit_order
 
 _READING = "Reading the file (each is worked out if left out)"
@@ -29,7 +29,13 @@ def submit(
     actuals: Annotated[
         Path | None, typer.Option(exists=True, help="A second table with the outcomes.")
     ] = None,
-    url: Annotated[str | None, typer.Option(help="A running service. By default, a temporary one.")] = None,
+    url: Annotated[
+        str | None, typer.Option(help="A running service. By default the job runs in this process.")
+    ] = None,
+    temporary_service: Annotated[
+        bool,
+        typer.Option("--temporary-service", help="Start a private service for the job, and stop it after."),
+    ] = False,
     api_key: Annotated[
         str | None, typer.Option(envvar="PANELINFER_API_KEY", help="The service's key.")
     ] = None,
@@ -49,6 +55,8 @@ def submit(
     date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.", rich_help_panel=_READING)] = None,
 ) -> None:
     """Run one analysis on a file and print the result."""
+    if url is not None and temporary_service:
+        raise typer.BadParameter("Give either --url or --temporary-service.")
     given = {
         "sheet": sheet,
         "delimiter": delimiter,
@@ -64,6 +72,7 @@ def submit(
             analysis=analysis,
             reading_options=options,
             url=url,
+            temporary_service=temporary_service,
             api_key=api_key,
             report=report,
             scorecard=scorecard,

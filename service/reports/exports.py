@@ -1,10 +1,10 @@
-"""A result's tests and groups as CSV. The columns are the same for every analysis."""
+"""A result's tests, groups and scorecard as tables. The columns are the same for every analysis."""
 
 import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields
 from itertools import chain, product
 
 from inference import (
@@ -44,21 +44,48 @@ _FORMULA_START = re.compile(r'(^|[;\t\r\n])(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(?:\.[0-9]+)?")
 
 
-def tests_csv(result: PanelResult) -> str:
+@dataclass(frozen=True)
+class Export:
+    """A row may lack some of the columns."""
+
+    columns: tuple[str, ...]
+    rows: Iterable[_Row]
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text)
+        writer.writerow(self.columns)
+        writer.writerows([_cell(row.get(column)) for column in self.columns] for row in self.rows)
+        return text.getvalue()
+
+
+def tests_export(result: PanelResult) -> Export:
     """A row for each of `tests`, then for each unit's test or each rival's in clusters, then each step's."""
-    return _write(_TEST_COLUMNS, chain(_test_rows(result), _step_rows(result), _review_rows(result)))
+    return Export(_TEST_COLUMNS, chain(_test_rows(result), _step_rows(result), _review_rows(result)))
+
+
+def groups_export(result: PanelResult) -> Export:
+    """A row for each unit and term, with the unit's group. None if there are no groups."""
+    return Export(_GROUP_COLUMNS, _group_rows(result))
+
+
+def scorecard_export(result: PanelResult) -> Export:
+    """A row for each forecast, best first. None if there is no ranking."""
+    return Export(
+        tuple(field.name for field in fields(Score)), map(asdict, scores_of(json_for_scores(result)))
+    )
+
+
+def tests_csv(result: PanelResult) -> str:
+    return tests_export(result).csv()
 
 
 def groups_csv(result: PanelResult) -> str:
-    """A row for each unit and term, with the unit's group. Only the header if there are no groups."""
-    return _write(_GROUP_COLUMNS, _group_rows(result))
+    return groups_export(result).csv()
 
 
 def scorecard_csv(result: PanelResult) -> str:
-    """A row for each forecast, best first. Only the header if there is no ranking."""
-    return _write(
-        tuple(field.name for field in fields(Score)), map(asdict, scores_of(json_for_scores(result)))
-    )
+    return scorecard_export(result).csv()
 
 
 def _review_rows(result: PanelResult) -> Iterator[_Row]:
@@ -85,7 +112,7 @@ def _test_rows(result: PanelResult) -> Iterator[_Row]:
         for unit in result.units:
             estimate = Estimate(value=unit.mean, std_error=unit.std_error, interval=unit.interval)
             shared = unit.model_dump(include=set(_TEST_COLUMNS))
-            yield {"name": "unit"} | shared | _degrees(unit.df or []) | _estimate(estimate)
+            yield {"name": "unit"} | shared | _degrees(unit.df or []) | estimate_row(estimate)
 
 
 def _step_rows(result: PanelResult) -> Iterator[_Row]:
@@ -98,7 +125,7 @@ def _test(test: HypothesisTest) -> _Row:
     return (
         test.model_dump(include=set(_TEST_COLUMNS) - {"estimate"})
         | _degrees(test.df)
-        | _estimate(test.estimate)
+        | estimate_row(test.estimate)
     )
 
 
@@ -106,14 +133,19 @@ def _degrees(df: list[int]) -> _Row:
     return dict(zip(("df1", "df2"), df, strict=False))
 
 
-def _estimate(estimate: Estimate | None) -> _Row:
+def estimate_row(estimate: Estimate | None) -> _Row:
     if estimate is None:
         return {}
-    values = (estimate.value, estimate.std_error, *_ends(estimate.interval), *_ends(estimate.naive_interval))
+    values = (
+        estimate.value,
+        estimate.std_error,
+        *ends_of(estimate.interval),
+        *ends_of(estimate.naive_interval),
+    )
     return dict(zip(_ESTIMATE, values, strict=True))
 
 
-def _ends(interval: Interval | None) -> tuple[float | None, float | None]:
+def ends_of(interval: Interval | None) -> tuple[float | None, float | None]:
     """An unbounded end is infinite, which sets it apart from an interval that is not given."""
     if interval is None:
         return None, None
@@ -137,19 +169,11 @@ def _group_rows(result: PanelResult) -> Iterator[_Row]:
     )
     for group in result.groups or []:
         for term, estimate in group.estimates.items():
-            shared = _estimate(estimate) | estimate.model_dump(include={"p_value", "adjusted_p_value"})
+            shared = estimate_row(estimate) | estimate.model_dump(include={"p_value", "adjusted_p_value"})
             shared |= {"group": group.label, "size": group.size, "term": term, "at_least": group.at_least}
             yield from (
                 shared | {"unit": unit, "unit_value": own.get(term, {}).get(unit)} for unit in group.units
             )
-
-
-def _write(columns: tuple[str, ...], rows: Iterable[_Row]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(columns)
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    return text.getvalue()
 
 
 def _cell(value: str | float | bool | None) -> str | float | None:

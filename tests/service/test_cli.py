@@ -1,16 +1,16 @@
 import json
-import re
 import shutil
 import signal
 import subprocess
 import sys
-import zipfile
 
 import pytest
 
 from benchmarks.deployment import PANELINFER, ROOT, environment, eventually
 from tests.service.calls import DEMAND, ENDLESS, QUICK, large_panel, panel, quick_job, run
 from tests.service.conftest import KEYS
+
+REVIEW = json.loads(DEMAND.with_name("forecast_evaluation.json").read_text())
 
 
 def panelinfer(*arguments, **settings):
@@ -89,39 +89,40 @@ def test_the_worker_check_tells_whether_one_is_up(service):
     assert "No worker" in panelinfer("worker", "--check", redis_url=f"{service.redis_url}?db=5").stderr
 
 
-def test_the_wheel_runs_the_demo_on_a_temporary_stack_outside_the_checkout(tmp_path):
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
-    )
-    installed, scratch = tmp_path / "site", tmp_path / "scratch"
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(installed)
-    scratch.mkdir()
-    (tmp_path / "worker.py").write_text("raise SystemExit('a file of the user was imported')")
+def test_a_one_off_job_is_what_a_service_would_have_returned(service, tmp_path):
+    arguments = order(tmp_path, DEMAND.read_text(), REVIEW)
+    jobs, scorecards = [], []
+    for place in ([], ["--url", service.url]):
+        exports = ("--scorecard", tmp_path / "scorecard.csv", "--report", tmp_path / "report.html")
+        done = panelinfer(*arguments, *place, "--json", *exports)
+        assert done.returncode == 0, done.stderr
+        assert "Compiling" not in done.stderr  # the service has filled the cache
+        jobs.append(json.loads(done.stdout))
+        scorecards.append((tmp_path / "scorecard.csv").read_bytes())
+        assert jobs[-1]["id"] in (tmp_path / "report.html").read_text()
+    assert jobs[0].keys() == jobs[1].keys()
+    assert (jobs[0]["status"], jobs[0]["result"]) == ("succeeded", jobs[1]["result"])
+    assert scorecards[0] == scorecards[1]
 
-    analysis = ROOT / "examples" / "forecast_evaluation.json"
-    done = subprocess.run(
-        [
-            sys.executable,
-            "-P",
-            "-m",
-            "service",
-            "submit",
-            DEMAND,
-            "--analysis",
-            analysis,
-            "--report",
-            "out.html",
-        ],
-        env=environment() | {"PYTHONPATH": str(installed), "TMPDIR": str(scratch)},
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    assert "'smoothing' has the lowest average absolute loss" in done.stdout
-    assert re.search(r"smoothing +13\.13 +0\.796\* +<0\.001", done.stdout)
-    assert "promo_model" in (tmp_path / "out.html").read_text()
-    assert list(scratch.iterdir()) == []
+
+def test_a_one_off_job_says_when_it_compiles_and_can_be_interrupted(tmp_path):
+    command = [*PANELINFER, *order(tmp_path, large_panel().to_csv(index=False), ENDLESS)]
+    cold = environment() | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    with subprocess.Popen(command, cwd=ROOT, env=cold, stderr=subprocess.PIPE, text=True) as process:
+        assert any("Compiling the kernels" in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 130
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"), [({"max_starts": 5}, "max_starts"), ({"max_job_seconds": 0.01}, "time limit")]
+)
+def test_a_one_off_job_keeps_to_the_limits_that_are_set(tmp_path, setting, words):
+    refused = panelinfer(*order(tmp_path, large_panel().to_csv(index=False), ENDLESS), **setting)
+    assert (refused.returncode, refused.stdout) == (1, "")
+    assert words in refused.stderr
+    assert "Traceback" not in refused.stderr
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,76 @@
+"""A submitted job in the command's own process, which is quicker than starting a service for it."""
+
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+
+from inference import InputError, Result, Table
+from service.api.replies import JobSummary
+from service.cli.order import Order, Outcome, progress_bar, say, show_table
+from service.client import local
+from service.reports.exports import scorecard_csv
+from service.settings import read_settings
+from worker.records import JobError, new_id
+
+
+class _CompileNotice(event.Listener):
+    """numba calls this when a kernel is not in its cache."""
+
+    _is_given = False
+
+    def on_start(self, event: event.Event) -> None:
+        if not self._is_given:
+            say("Compiling the kernels, which can take half a minute. Later runs will reuse them.")
+        self._is_given = True
+
+    def on_end(self, event: event.Event) -> None:
+        """There is nothing more to say."""
+
+
+def run_in_process(order: Order, analysis: Any) -> Outcome:
+    limits, created_at = read_settings().limits, datetime.now(UTC)
+
+    def load(path: Path) -> Table:
+        table = local.load(path, order.reading_options, limits)
+        show_table(path, table.n_rows, table.notes)
+        return table
+
+    table, actuals = load(order.file), load(order.actuals) if order.actuals else None
+    if analysis is None:
+        analysis, notes = local.suggested(table, actuals)
+        order.show_suggestion(analysis, notes)
+    compute = local.accept(table, analysis, actuals, limits)
+    result, error, started_at = None, None, datetime.now(UTC)
+    try:
+        with event.install_listener("numba:compile", _CompileNotice()), progress_bar() as show:
+            result = compute(partial(show, "running"))
+    except InputError as fault:
+        error = JobError(code=fault.code, message=fault.message, field=fault.field)
+    job = JobSummary(
+        id=new_id("job"),
+        status="failed" if error else "succeeded",
+        progress=0 if error else 1,
+        created_at=created_at,
+        started_at=started_at,
+        finished_at=datetime.now(UTC),
+        expires_at=None,
+        labels={},
+        callback=None,
+        attempts=1,
+        batch_id=None,
+        error=error,
+    )
+    reply = job.model_dump(mode="json") | {"result": result and result.model_dump(mode="json")}
+    return Outcome(reply, partial(_export, job, result))
+
+
+def _export(job: JobSummary, result: Result | None, name: str) -> bytes:
+    from service.reports.page import render_report
+
+    assert result is not None
+    if name == "report":
+        return render_report(result, job_id=job.id, labels={}, finished_at=job.finished_at).encode()
+    return scorecard_csv(result).encode()
