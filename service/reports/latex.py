@@ -29,6 +29,7 @@ _ESCAPES = str.maketrans(
 )
 _BLANKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 _LIGATURE = re.compile(r"(?<=-)(?=-)")
+_OPENING_QUOTE = re.compile(r"(?<![^ (])'(?=\w)")
 
 
 def render_latex(result: Result) -> str:
@@ -82,4 +83,5 @@ def _text(cell: Cell) -> str:
 
 
 def _escaped(text: str) -> str:
-    return _LIGATURE.sub("{}", _BLANKS.sub(" ", text).translate(_ESCAPES))
+    text = _BLANKS.sub(" ", text).translate(_ESCAPES)
+    return _OPENING_QUOTE.sub("`", _LIGATURE.sub("{}", text))
