@@ -1,5 +1,6 @@
 """A submitted job in the command's own process, which is quicker than starting a service for it."""
 
+import os
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -7,12 +8,11 @@ from typing import Any
 
 from numba.core import event
 
-from inference import InputError, Result, Table
+from inference import DEFAULT_LIMITS, InputError, Limits, Result, Table
 from service.api.replies import JobSummary
 from service.cli.order import Order, Outcome, progress_bar, say, show_table
 from service.client import local
 from service.reports.exports import scorecard_csv
-from service.settings import read_settings
 from worker.records import JobError, new_id
 
 
@@ -31,7 +31,7 @@ class _CompileNotice(event.Listener):
 
 
 def run_in_process(order: Order, analysis: Any) -> Outcome:
-    limits, created_at = read_settings().limits, datetime.now(UTC)
+    limits, created_at = _limits(), datetime.now(UTC)
 
     def load(path: Path) -> Table:
         table = local.load(path, order.reading_options, limits)
@@ -65,6 +65,14 @@ def run_in_process(order: Order, analysis: Any) -> Outcome:
     )
     reply = job.model_dump(mode="json") | {"result": result and result.model_dump(mode="json")}
     return Outcome(reply, partial(_export, job, result))
+
+
+def _limits() -> Limits:
+    if not any(name.upper().startswith("PANELINFER_MAX_") for name in os.environ):
+        return DEFAULT_LIMITS
+    from service.settings import read_settings  # slow to import
+
+    return read_settings().limits
 
 
 def _export(job: JobSummary, result: Result | None, name: str) -> bytes:

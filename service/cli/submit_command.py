@@ -1,8 +1,10 @@
 """`panelinfer submit`: run the job here or on a service, print the result and write the exports."""
 
+import gc
 import json
 import os
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from rich.console import Console
@@ -42,9 +44,20 @@ def _run(order: Order, analysis: Any) -> AbstractContextManager[Outcome]:
         from service.cli.on_a_service import run_on_a_service
 
         return run_on_a_service(order, analysis)
-    from service.cli.in_process import run_in_process
-
+    with _without_collections():
+        from service.cli.in_process import run_in_process
     return nullcontext(run_in_process(order, analysis))
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """What an import makes stays, so searching it for garbage, then or at the exit, only takes time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _show(job: Any, *, as_json: bool) -> None:
