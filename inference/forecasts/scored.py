@@ -15,6 +15,7 @@ from inference.inputs import Inputs
 from inference.panels.building import build_panel
 from inference.panels.panel import Panel, Variable
 from inference.shaping.shaped import Compared
+from inference.shaping.specs import ForecastLayout
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class Scored:
 
 
 def score(inputs: Inputs, spec: ScoredSpec, *, with_instruments: bool = True) -> Scored:
-    """Build the panel of the forecasts that a spec lists."""
+    """The panel of the forecasts that a spec lists. Successive analyses of the same ones share it."""
     instruments = spec.instruments if with_instruments else []
     sources = [(spec.actual, "actual"), *((name, spec._form) for name in spec._names), (spec.scale, "scale")]
     lags = [0, *(instrument.lag for instrument in instruments if isinstance(instrument, Lag))]
@@ -135,9 +136,9 @@ def score(inputs: Inputs, spec: ScoredSpec, *, with_instruments: bool = True) ->
     level = None if loss == "wis" else loss.quantile if isinstance(loss, PinballLoss) else 0.5
     if spec.models and len(set(spec._names)) < len(spec._names):
         raise InputError("same_column", f"`{spec._form}` names one model twice. Name another.", spec._form)
-    scored = Scored(
-        build_panel(inputs, spec, variables, Compared(tuple(spec._names), spec._form, level)), spec
-    )
+    compared = Compared(tuple(spec._names), spec._form, level)
+    key = [getattr(spec, name) for name in ForecastLayout.model_fields], variables, compared
+    scored = Scored(inputs.shared("panel", key, lambda: build_panel(inputs, spec, variables, compared)), spec)
     if spec.horizon is None and (fault := unknown_lag_text(spec.instruments, scored.overlap)):
         raise InputError("lag_not_known", f"The origins overlap, so {fault}.", "instruments")
     return scored

@@ -70,7 +70,10 @@ Plan = Mapping[str, PanelSpec]
 def plan_comparison(
     pair: Mapping[str, Any], clusters: str | None, parts: Collection[Part], n_rivals: int
 ) -> Plan:
-    """The analyses of two forecasts, from the fields that all forecast analyses share."""
+    """The analyses of two forecasts, from the fields that all forecast analyses share.
+
+    They share one panel. It is the pair's own, since a third forecast's gaps must not shrink its sample.
+    """
     plain, draws = {**pair, "instruments": []}, draws_for(pair["alpha"], n_rivals)
     plan: dict[str, PanelSpec] = {
         "overall": Epa(**pair),

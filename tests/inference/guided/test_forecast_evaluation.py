@@ -8,6 +8,7 @@ from pytest import approx
 from statsmodels.stats.multitest import multipletests
 
 import inference
+from inference.forecasts import scored
 from tests.inference.panel_cases import codes, frame, named, noise, per_unit, real_frame, refusal, run
 
 SHAPE = 12, 60
@@ -210,3 +211,12 @@ def test_a_drifting_differential_is_pointed_out():
         item for item in warnings if (item.code, item.about) == ("strong_autocorrelation", "benchmark")
     ]
     assert warning.message.startswith("For 'drifting' the differential is strongly autocorrelated")
+
+
+def test_the_parts_of_a_comparison_share_one_panel(monkeypatch):
+    built, build = [], scored.build_panel
+    monkeypatch.setattr(scored, "build_panel", lambda *given: built.append(given[-1].names) or build(*given))
+    assert all(item.wins and item.stability for item in evaluate(clusters="g").comparisons)
+    assert [names for names in built if len(names) == 2] == [
+        ("base", name) for name in ("bad", "good", "near")
+    ]
