@@ -262,10 +262,10 @@ def _steps(review: Review) -> Iterator[str]:
         if row.mean_losses
     ]
     count = sum(bool(row.test and row.test.reject) for row in rows)
-    significant = {0: "none", len(rows): "all"}.get(count, f"{count:,}")
+    significant = {0: "no step", len(rows): "every step"}.get(count, f"{count:,} of the {len(rows):,} steps")
     yield (
         f"Beside the benchmark's, the loss of '{rows[0].rival}' is {listed(ends)}. "
-        f"The difference is significant at {significant} of the {len(rows):,} steps."
+        f"The difference is significant at {significant}."
     )
 
 

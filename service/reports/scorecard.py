@@ -38,7 +38,7 @@ def scores_of(result: Mapping[str, Any]) -> list[Score]:
     tested = not withholds_verdict(result)
     comparisons = {item["rival"]: item for item in result.get("comparisons", []) if tested}
     biases = {_first(item["settings"]): item for item in result.get("efficiency") or []}
-    rows = []
+    has_units, rows = result["panel"]["n_units"] > 1, []
     for rank in result.get("ranking", []):
         name = rank["forecast"]
         comparison, efficiency = comparisons.get(name, {}), biases.get(name)
@@ -55,8 +55,8 @@ def scores_of(result: Mapping[str, Any]) -> list[Score]:
                 in_best_set=rank.get("in_best_set") if tested else None,
                 win_rate=rank.get("win_rate"),
                 win_p_value=tests.get("win_rate", {}).get("adjusted_p_value"),
-                units_won=_units(comparison, tests, 1),
-                units_lost=_units(comparison, tests, -1),
+                units_won=_units(comparison, tests, 1) if has_units else None,
+                units_lost=_units(comparison, tests, -1) if has_units else None,
                 bias=efficiency["estimates"]["bias"]["value"] if efficiency else None,
                 bias_p_value=efficiency["tests"][0]["adjusted_p_value"] if efficiency and tested else None,
             )

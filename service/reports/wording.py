@@ -95,7 +95,7 @@ def benchmark_of(result: Result) -> str:
 def json_for_scores(result: PanelResult) -> dict[str, Any]:
     """What `scorecard` reads of a result, without the bulk of its parts."""
     own = {"rival": True, "tests": True, "wins": {"groups": {"__all__": {"at_least", "estimates"}}}}
-    wanted: Any = dict.fromkeys(("warnings", "settings", "ranking", "efficiency"), True)
+    wanted: Any = dict.fromkeys(("warnings", "settings", "ranking", "efficiency", "panel"), True)
     return result.model_dump(include=wanted | {"comparisons": {"__all__": own}})
 
 

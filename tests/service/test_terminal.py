@@ -48,3 +48,10 @@ def test_a_warning_stands_beside_the_finding_that_it_concerns():
     table.loc[0, "smoothing"] = 1e5
     _, text = printed(table, json.loads(DEMAND.with_name("forecast_evaluation.json").read_text()))
     assert text.index("Best") < text.index("One cell weighs heavily") < text.index("Tied for best")
+
+
+def test_a_single_series_has_no_count_of_units_won():
+    analysis = json.loads(DEMAND.with_name("forecast_evaluation.json").read_text())
+    _, text = printed(pd.read_csv(DEMAND), analysis | {"where": {"store": "S01"}})
+    assert "wins" in text
+    assert "won/lost" not in text
