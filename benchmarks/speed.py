@@ -87,41 +87,22 @@ def gfe_against_pcr(dgp: int, intervals: bool, generator: np.random.Generator) -
     return gfe, pcr
 
 
-def contests() -> list[tuple[str, str, str, Callable[[np.random.Generator], Contest]]]:
-    """Each row's work, baseline, target for our time over the baseline's, and the way to set it up."""
+def contests() -> list[tuple[str, str, Callable[[np.random.Generator], Contest]]]:
+    """Each row's work, its baseline, and the way to set it up."""
     rows = []
     for panel, distance in (("no groups", 0.0), ("three groups", 0.3)):
-        rows += [
-            (
-                f"Clustering and one p-value, N = 80, T = 200, G = 3, {panel}",
-                "KMeans",
-                "1",
-                partial(one_p_value, distance),
-            ),
-            (f"Whole job, the same, {panel}", "KMeans", "5", partial(whole_job, 80, 200, 3, distance)),
-            (
-                f"Whole job, N = 1,000, T = 100, G = 3, {panel}",
-                "KMeans",
-                "40",
-                partial(whole_job, 1000, 100, 3, distance),
-            ),
-            (
-                f"The same with G chosen up to 5, {panel}",
-                "KMeans",
-                "40",
-                partial(whole_job, 1000, 100, {"max": 5}, distance),
-            ),
-        ]
-    rows.append(("`epa` with Driscoll-Kraay, one million rows", "PooledOLS", "0.1", driscoll_kraay))
+        works = {
+            "Clustering and one p-value, N = 80, T = 200, G = 3": one_p_value,
+            "Whole job, the same": partial(whole_job, 80, 200, 3),
+            "Whole job, N = 1,000, T = 100, G = 3": partial(whole_job, 1000, 100, 3),
+            "The same with G chosen up to 5": partial(whole_job, 1000, 100, {"max": 5}),
+        }
+        rows += [(f"{work}, {panel}", "KMeans", partial(set_up, distance)) for work, set_up in works.items()]
+    rows.append(("`epa` with Driscoll-Kraay, one million rows", "PooledOLS", driscoll_kraay))
     for panel, dgp in (("no groups", 1), ("two groups", 3)):
         rows += [
-            (
-                f"GFE with tests, N = 120, T = 50, G = 2, {panel}",
-                "PCR",
-                "10",
-                partial(gfe_against_pcr, dgp, False),
-            ),
-            (f"The same with intervals too, {panel}", "PCR", "10", partial(gfe_against_pcr, dgp, True)),
+            (f"GFE with tests, N = 120, T = 50, G = 2, {panel}", "PCR", partial(gfe_against_pcr, dgp, False)),
+            (f"The same with intervals too, {panel}", "PCR", partial(gfe_against_pcr, dgp, True)),
         ]
     return rows
 
@@ -138,12 +119,12 @@ def main() -> None:
     rounds, rows = parser.parse_args().rounds, []
     inference.warm_up()
     with threadpool_limits(1):
-        for work, baseline, target, set_up in contests():
+        for work, baseline, set_up in contests():
             pairs = [list(map(milliseconds, set_up(np.random.default_rng(seed)))) for seed in range(rounds)]
             times = [f"{median(side):,.1f}" for side in zip(*pairs, strict=True)]
             ratio = median(ours / theirs for ours, theirs in pairs)
-            rows.append([work, times[0], f"{baseline}, {times[1]}", f"{ratio:.2g}", target])
-    print(markdown_table(["Work", "Ours, ms", "Baseline, ms", "Ratio", "Target, at most"], rows))
+            rows.append([work, times[0], f"{baseline}, {times[1]}", f"{ratio:.2g}"])
+    print(markdown_table(["Work", "Ours, ms", "Baseline, ms", "Ratio"], rows))
 
 
 if __name__ == "__main__":

@@ -2,36 +2,69 @@
 
 import json
 import re
+import shlex
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-import inference
+import panelinfer
+from service.cli.commands import app
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(language):
-    pages = (ROOT / "README.md", ROOT / "docs" / "choosing.md")
-    return [
-        block
-        for page in pages
-        for block in re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S)
-    ]
+def blocks(language, text):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.S)
 
 
-@pytest.mark.parametrize("block", blocks("json"), ids=lambda block: json.loads(block)["type"])
+README, CHOOSING, EXAMPLES = (
+    (ROOT / name).read_text("utf-8") for name in ("README.md", "docs/choosing.md", "docs/examples.md")
+)
+WORKED = dict(section.split("\n", 1) for section in EXAMPLES.split("\n## ")[1:])
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """A folder with the examples, and the data that they make."""
+    folder = tmp_path_factory.mktemp("clone")
+    shutil.copytree(ROOT / "examples", folder / "examples")
+    subprocess.run([sys.executable, *blocks("sh", EXAMPLES)[0].split()[1:]], cwd=folder, check=True)
+    return folder
+
+
+@pytest.mark.parametrize(
+    "block", blocks("json", README + CHOOSING), ids=lambda block: json.loads(block)["type"]
+)
 def test_each_example_analysis_runs_on_the_example_panel(block):
-    table = inference.read_table((ROOT / "examples" / "demand.csv").read_bytes())
-    assert inference.run(table, json.loads(block)).tests
+    assert panelinfer.run(ROOT / "examples" / "demand.csv", json.loads(block)).tests
 
 
-def test_the_python_example_prints_a_summary(monkeypatch, capsys):
+def test_the_readmes_python_prints_a_ranking(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    (block,) = blocks("python")
+    (block,) = blocks("python", README)
     exec(block, {})
-    assert "'promo_model'" in capsys.readouterr().out
+    assert "promo_model" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("title", WORKED)
+def test_each_worked_example_prints_what_the_page_shows(title, clone, monkeypatch, capsys):
+    monkeypatch.chdir(clone)
+    monkeypatch.setenv("COLUMNS", "1000")
+    section, names = WORKED[title], {}
+    for command in blocks("sh", section):
+        assert not app(shlex.split(command)[1:], standalone_mode=False)
+    for code in blocks("python", section):
+        exec(code, names)
+    printed, shown = " ".join(capsys.readouterr().out.split()), "".join(blocks("text", section)).splitlines()
+    assert shown
+    for line in shown:
+        assert " ".join(line.split()) in printed
+    for analysis in blocks("json", section):
+        assert analysis == (clone / re.search(r"--analysis (\S+)", section)[1]).read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -10,9 +10,10 @@ import pytest
 
 import inference
 import panelinfer
-from benchmarks.deployment import free_port
+from benchmarks.deployment import ROOT, free_port
 from tests.service.calls import ENDLESS, QUICK, large_panel, panel
 from tests.service.conftest import KEYS
+from tests.test_docs import blocks
 
 
 @pytest.fixture
@@ -117,3 +118,12 @@ def test_a_wrong_address_fails_without_retries_and_without_showing_a_password():
     assert "secret" not in f"{caught.value}{client!r}"
     with pytest.raises(panelinfer.InputError, match="must look like"):
         panelinfer.Client("127.0.0.1:8000")
+
+
+def test_the_manuals_python_page_runs(service, tmp_path, monkeypatch, capsys):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    code = "".join(blocks("python", (ROOT / "docs" / "python.md").read_text("utf-8")))
+    exec(code.replace("http://127.0.0.1:8000", service.url), {})
+    assert "{'region': 'south'}" in capsys.readouterr().out
+    assert "promo_model" in (tmp_path / "report.html").read_text("utf-8")

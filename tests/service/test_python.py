@@ -96,6 +96,8 @@ def test_a_service_returns_the_same_class_and_numbers_for_every_analysis(service
     result = panelinfer.run(frame, request["analysis"])
     assert client.run(frame, request["analysis"]) == result
     assert panelinfer.run(frame, result.settings).tests == result.tests
+    assert {type(result).__name__, type(result.settings).__name__} <= set(inference.__all__)
+    assert r"\toprule" in panelinfer.latex(result)
 
 
 def test_an_analysis_may_be_a_spec_or_hold_the_values_of_numpy_and_pandas(run):
