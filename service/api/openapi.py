@@ -1,6 +1,7 @@
 """The parts of the OpenAPI document that FastAPI cannot infer from the routes."""
 
 import json
+import re
 from functools import cache
 from typing import Any
 
@@ -37,9 +38,7 @@ def install_document(app: FastAPI) -> None:
             ref_template="#/components/schemas/{model}",
         )
         schemas = dict(sorted((whole["components"]["schemas"] | more["$defs"]).items()))
-        for schema in schemas.values():
-            for field in schema.get("properties", {}).values():
-                _put_object_default_in_words(field)
+        _keep_defaults_optional(schemas)
         whole["components"]["schemas"] = schemas
         whole["webhooks"] = {"ended": {"post": _CALLBACK}}
         return whole
@@ -47,8 +46,30 @@ def install_document(app: FastAPI) -> None:
     app.openapi = document  # type: ignore[method-assign]
 
 
-def _put_object_default_in_words(field: dict[str, Any]) -> None:
-    """Client generators reject a default that is an object."""
-    if isinstance(field.get("default"), dict):
-        default = {name: value for name, value in field.pop("default").items() if value is not None}
-        field["description"] = f"{field.get('description', '')} Default: `{json.dumps(default)}`.".strip()
+def _keep_defaults_optional(schemas: dict[str, Any]) -> None:
+    """Move the `default` of each field that callers send to `x-default` and to its description.
+
+    openapi-typescript makes a field with a `default` required, and other generators reject one that is
+    an object. The tag of a union keeps its own, since it must indeed be sent.
+    """
+    sent = _reachable(schemas, {JobRequest.__name__, BatchRequest.__name__})
+    tags = set(re.findall(r'"propertyName": "(\w+)"', json.dumps(schemas)))
+    for model, schema in schemas.items():
+        for name, field in schema.get("properties", {}).items():
+            is_optional = model in sent and not (name in tags and "const" in field)
+            if is_optional or isinstance(field.get("default"), dict):
+                _put_default_in_words(field)
+
+
+def _reachable(schemas: dict[str, Any], names: set[str]) -> set[str]:
+    used = set(re.findall(r'"#/components/schemas/([^"]+)"', json.dumps([schemas[name] for name in names])))
+    return names if used <= names else _reachable(schemas, names | used)
+
+
+def _put_default_in_words(field: dict[str, Any]) -> None:
+    if (default := field.pop("default", None)) is None:
+        return
+    if isinstance(default, dict):
+        default = {name: value for name, value in default.items() if value is not None}
+    field["x-default"] = default
+    field["description"] = f"{field.get('description', '')} Default: `{json.dumps(default)}`.".strip()

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.deployment import ROOT
 from service.api import request_examples
+from service.api.requests import BatchRequest
 from tests.service.calls import DEMAND, WAIT, body_of, run
 from tests.service.conftest import KEYS
 
@@ -26,6 +27,18 @@ def test_every_analysis_has_an_example_and_a_typed_result(http):
     analyses = schemas["JobRequest"]["properties"]["analysis"]["discriminator"]["mapping"]
     results = schemas["Job"]["properties"]["result"]["anyOf"][0]["discriminator"]["mapping"]
     assert set(analyses) == set(results) == set(request_examples.JOBS)
+
+
+def test_only_a_tag_has_the_default_that_would_make_it_required_in_typescript():
+    schemas = json.loads(PUBLISHED.read_text())["components"]["schemas"]
+    sent = BatchRequest.model_json_schema()["$defs"]
+    with_default = {
+        name for model in sent for name, field in schemas[model]["properties"].items() if "default" in field
+    }
+    assert "type" in with_default <= {"type", "estimator", "kind"}
+    alpha = schemas["Epa"]["properties"]["alpha"]
+    assert alpha["x-default"] == 0.05
+    assert alpha["description"].endswith("Default: `0.05`.")
 
 
 @pytest.mark.parametrize("name", request_examples.JOBS)
