@@ -119,6 +119,9 @@ class Store:
     def batch(self, batch_id: str) -> BatchRecord:
         return BatchRecord.model_validate_json(self._read("batch", batch_id)[0])
 
+    def work(self, kind: Kind, record_id: str) -> JobRecord | BatchRecord:
+        return self.batch(record_id) if kind == "batch" else self.job(record_id).record
+
     def job(self, job_id: str) -> StoredJob:
         record, result = self._read("job", job_id)
         return StoredJob(JobRecord.model_validate_json(record), result)

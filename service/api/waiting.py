@@ -3,18 +3,15 @@
 import asyncio
 import re
 import time
-from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeVar
 
 from anyio import to_thread
 from redis import RedisError
 from redis.asyncio import Redis
 
 from worker.connection import ENDED_CHANNEL
-from worker.records import BatchRecord, StoredJob
-
-_State = TypeVar("_State", StoredJob, BatchRecord)
+from worker.records import BatchRecord, JobRecord, Kind
+from worker.store import Store
 
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d+(?:\.\d+)?)', re.IGNORECASE | re.ASCII)
 # Announcements made while the subscription is down are missed, so a waiter also looks now and then.
@@ -46,18 +43,19 @@ class Waiters:
                                 event.set()
             await asyncio.sleep(0.2)
 
-    async def until_ended(self, record_id: str, read: Callable[[], _State], seconds: float) -> _State:
-        """The state when it has ended, or when the time is up."""
+    async def until_ended(
+        self, store: Store, kind: Kind, record_id: str, seconds: float
+    ) -> JobRecord | BatchRecord:
+        """The record when it has ended, or when the time is up."""
         deadline, event = time.monotonic() + seconds, asyncio.Event()
         self._events.setdefault(record_id, set()).add(event)
         try:
             while True:
                 event.clear()
-                state = await to_thread.run_sync(read)
-                record = state.record if isinstance(state, StoredJob) else state
+                record = await to_thread.run_sync(store.work, kind, record_id)
                 left = deadline - time.monotonic()
                 if record.finished_at or left <= 0 or self.closing:
-                    return state
+                    return record
                 with suppress(TimeoutError):
                     await asyncio.wait_for(event.wait(), min(left, _RECHECK_SECONDS))
         finally:

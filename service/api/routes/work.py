@@ -1,0 +1,103 @@
+"""The routes that jobs and batches share: submit, read, cancel and delete."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from anyio import to_thread
+from fastapi import APIRouter, Path, Request, Response
+from redis import RedisError
+
+from service.api.bodies import ByteLimit, raw_body
+from service.api.parsing import RequestModel, parse_submission
+from service.api.problems import documented
+from service.api.replies import Reply
+from service.api.routes.dependencies import BackendDep, IdempotencyKey, OwnStore, WaitSeconds
+from service.api.submission import submit
+from worker.records import WorkRecord
+from worker.store import NotFoundError, Store
+
+log = logging.getLogger(__name__)
+
+_HEADERS = {
+    "Location": {"description": "Where to poll.", "schema": {"type": "string"}},
+    "Retry-After": {
+        "description": "Seconds before the next poll, if unfinished.",
+        "schema": {"type": "integer"},
+    },
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Work:
+    """What differs between jobs and batches. `descriptions` has one for each route, by its verb."""
+
+    kind: Literal["job", "batch"]
+    path: str
+    request: RequestModel
+    examples: dict[str, Any]
+    reply: type[Reply]
+    render: Callable[[Store, Any], bytes]
+    """The reply's JSON for a record."""
+    descriptions: dict[str, str]
+
+    def response(self, store: Store, record: WorkRecord, status: int = 200) -> Response:
+        headers = {} if record.finished_at else {"Retry-After": "1"}
+        return Response(self.render(store, record), status, headers, "application/json")
+
+
+def work_router(work: Work) -> APIRouter:
+    router = APIRouter(prefix=f"/v1/{work.path}", tags=[work.path], responses=documented(401, 403, 422, 503))
+    kind, one = work.kind, f"/{{{work.kind}_id}}"
+    id_in_path = Path(alias=f"{kind}_id")
+    # The route reads the body for itself, to bound its size and parse it off the loop.
+    media = {"schema": {"$ref": f"#/components/schemas/{work.request.__name__}"}, "examples": work.examples}
+
+    def named(verb: str) -> dict[str, Any]:
+        return {"name": f"{verb}_{kind}", "description": work.descriptions[verb]}
+
+    @router.post(
+        "",
+        status_code=202,
+        response_model=work.reply,
+        responses={202: {"description": "Accepted.", "headers": _HEADERS}} | documented(413, 429),
+        openapi_extra={"requestBody": {"required": True, "content": {"application/json": media}}},
+        **named("submit"),
+    )
+    async def post(
+        request: Request, store: OwnStore, backend: BackendDep, wait: WaitSeconds, key: IdempotencyKey = ""
+    ) -> Response:
+        settings = backend.settings
+        limit = ByteLimit("max_json_bytes", settings.max_json_bytes, "Upload the table as a dataset instead.")
+        async with raw_body(request, limit) as body:
+            record = await backend.compute(
+                lambda: submit(parse_submission(work.request, body.read(), settings), key, store, backend),
+                is_large=body.is_large,
+            )
+        log.info("accepted", extra={f"{kind}_id": record.id})
+        if wait:
+            with suppress(RedisError, NotFoundError):  # it is accepted whatever happens now
+                record = await backend.waiters.until_ended(store, kind, record.id, wait)
+        response = await to_thread.run_sync(work.response, store, record, 202)
+        response.headers["Location"] = f"{router.prefix}/{record.id}"
+        return response
+
+    @router.get(one, response_model=work.reply, responses=documented(404), **named("get"))
+    async def get(
+        record_id: Annotated[str, id_in_path], store: OwnStore, backend: BackendDep, wait: WaitSeconds
+    ) -> Response:
+        record = await backend.waiters.until_ended(store, kind, record_id, wait)
+        return await to_thread.run_sync(work.response, store, record)
+
+    @router.post(f"{one}/cancel", response_model=work.reply, responses=documented(404), **named("cancel"))
+    def cancel(record_id: Annotated[str, id_in_path], store: OwnStore) -> Response:
+        store.cancel(kind, record_id)
+        return work.response(store, store.work(kind, record_id))
+
+    @router.delete(one, status_code=204, responses=documented(404), **named("delete"))
+    def delete(record_id: Annotated[str, id_in_path], store: OwnStore) -> None:
+        store.remove(kind, record_id)
+
+    return router
