@@ -89,7 +89,8 @@ def write(runner: Runner) -> None:
         "Every null on this page is true, so 5 is the right rate.",
         "## The designs of Akgun, Pirotte, Urga and Yang",
         "Units lie on a grid of 2 by 5 or 50 by 2, in two equal clusters, with spatially autoregressive "
-        "noise (0.5). DGP1 compares the squares of two such errors. DGP2 adds two common factors to one, so "
+        "noise (0.5). Of the paper's two data-generating processes, DGP1 compares the squares of two such "
+        "errors. DGP2 adds two common factors to one, so "
         "that only cosine, driscoll_kraay, fixed_t and factor are meant for it. There is no "
         "autocorrelation, and the kernel variances use no lags. The paper's figures, from 2,000 "
         "replications, follow the slash in some cells. The paper does not say how many "
@@ -99,8 +100,8 @@ def write(runner: Runner) -> None:
         *_paper_tables(runner, 1),
         *_paper_tables(runner, 2),
         "### The guideline, and the factor variance without its idiosyncratic term",
-        "The first three columns are the `overall` test that `epa_diagnostics` picks. The last two have two "
-        "factors and `idiosyncratic: false`, which is meant only for `overall` in DGP2.",
+        "The first three columns are the `overall` test that `epa_diagnostics` picks. The last has two "
+        "factors and `idiosyncratic: false`, which is meant only for DGP2.",
         _guideline_table(runner),
         "## Autocorrelation",
         "Twelve units in three clusters share a common shock as large as their own noise. All settings are "
@@ -180,8 +181,7 @@ def _guideline_replication(
         assert isinstance(result, inference.EpaDiagnosticsResult)
         figures[name] = result.guideline.test.p_value
     variance = _VARIANCES["factor, 2"] | {"idiosyncratic": False}
-    p_values = _p_values(table, type="epa", clusters="half", variance=variance)
-    return figures | {f"Common part, `{test}`": p_values[test] for test in ("overall", "clustered")}
+    return figures | {"Common part alone": _p_values(table, type="epa", variance=variance)["overall"]}
 
 
 def _guideline_table(runner: Runner) -> str:

@@ -56,8 +56,7 @@ def variance_warnings(spec: MeanVariance, n_periods: int, n_means: int, horizon:
     if isinstance(spec, Factor) and not spec.idiosyncratic:
         messages["idiosyncratic_left_out"] = (
             "The variance leaves out the units' own noise. The p-values are far too small unless there are "
-            "many units and the factors move their average, and a test of several clusters needs factors "
-            "that move the clusters apart. Leave `idiosyncratic` out to be safe."
+            "many units and the factors move their average. Leave `idiosyncratic` out to be safe."
         )
     notices = [Notice(code=code, message=message) for code, message in messages.items()]
     return notices if n_periods == 1 else overlap_warnings(spec, horizon) + notices

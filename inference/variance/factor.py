@@ -6,7 +6,6 @@ Each of the K terms has its own factors, so that no term's unit of measurement m
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
 from inference.core.progress import Progress, part_of
-from inference.core.wording import counted
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.independent import covariance_of_means, own_covariances
 from inference.variance.kernels import long_run_covariance
@@ -33,21 +32,26 @@ def with_factors(spec: Factor, sample: GroupedValues) -> Factor:
     return spec.model_copy(update={"factors": count})
 
 
-def require_factors(spec: Factor, n_groups: int) -> None:
-    """The common part of G means has a singular covariance unless there are G factors."""
-    if not spec.idiosyncratic and spec.factors is not None and spec.factors < n_groups:
-        raise InputError(
-            "too_few_factors",
-            f"Without its idiosyncratic term, the variance of {counted(n_groups, 'mean')} needs as many "
-            f"common factors, and the number given or chosen is {spec.factors}. Leave `idiosyncratic` out.",
-            "variance.idiosyncratic",
-        )
+def require_common_part(spec: Factor, n_groups: int) -> None:
+    """Without the idiosyncratic term, there must be a factor and a single mean.
+
+    Clusters' differences cancel most of the common part, so the noise is never negligible in them.
+    """
+    if spec.idiosyncratic or (n_groups == 1 and spec.factors != 0):
+        return
+    cause = (
+        "a test of several clusters would reject far too often"
+        if n_groups > 1
+        else "the variance is zero, as the number of factors given or chosen is 0"
+    )
+    message = f"Without the idiosyncratic term {cause}. Leave `idiosyncratic` out."
+    raise InputError("idiosyncratic_needed", message, "variance.idiosyncratic")
 
 
 def factor_covariance(sample: GroupedValues, spec: Factor, progress: Progress) -> Floats:
     """The Driscoll-Kraay covariance of the common part, plus the independent one of the rest if asked."""
     assert spec.factors is not None
-    require_factors(spec, sample.grouping.n_groups)
+    require_common_part(spec, sample.grouping.n_groups)
     _, n_terms, n_periods = sample.values.shape
     grouping, rest = sample.grouping, sample.centred()
     common = grouping.means(rest)

@@ -12,7 +12,7 @@ from inference.core.wald import SingularVarianceError, Wald
 from inference.variance.across_units import means_across_units, require_units
 from inference.variance.cosine import contrast_autocorrelation, cosine_draws, require_periods, with_terms
 from inference.variance.distances import Distances
-from inference.variance.factor import factor_covariance, require_factors, with_factor_limit, with_factors
+from inference.variance.factor import factor_covariance, require_common_part, with_factor_limit, with_factors
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.independent import covariance_of_means, own_covariances
 from inference.variance.kernels import long_run_covariance, with_lags
@@ -140,7 +140,7 @@ def require_testable(spec: MeanVariance, sample: GroupedValues, field: str | Non
     if isinstance(spec, AcrossUnits):
         require_units(sample, field)
     elif isinstance(spec, Factor):
-        require_factors(spec, sample.grouping.n_groups)
+        require_common_part(spec, sample.grouping.n_groups)
     elif sample.values.shape[2] > 1:
         if isinstance(spec, OverTime):
             _refuse_flat(np.ptp(sample.series, axis=2).reshape(-1) <= sample.rounding, sample.grouping, field)

@@ -115,7 +115,7 @@ class Factor(KernelSpec):
     max_factors: int | None = Field(default=None, ge=0, le=MOST_FACTORS)
     """The most that the criterion may choose; by default 8, or what the panel allows."""
     idiosyncratic: bool = True
-    """`false` leaves out the noise's variance, which is negligible only beside strong common factors."""
+    """`false` leaves out the noise's variance, negligible only beside strong factors. Not for clusters."""
 
 
 OverTime = Cosine | DriscollKraay | FixedT

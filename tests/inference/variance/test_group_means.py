@@ -80,10 +80,9 @@ class TestLiteralSums:
         )
 
     def test_factor_without_its_idiosyncratic_term(self, name, lags):
-        assert_statistics(
-            {"estimator": "factor", "lags": lags, "kernel": name, "factors": 3, "idiosyncratic": False},
-            pair_sums(common_part(D, 3), lags, name),
-        )
+        variance = {"estimator": "factor", "lags": lags, "kernel": name, "factors": 2, "idiosyncratic": False}
+        expected = np.sqrt(T) * D.mean() / np.sqrt(pair_sums(common_part(D, 2), lags, name).mean())
+        assert run(TABLE, variance=variance).tests[0].statistic == approx(expected)
 
     def test_partial_sample_with_proportional_subsets(self, name, lags):
         variance = {"estimator": "partial_sample", "lags": lags, "kernel": name, "size": 6}
@@ -271,10 +270,10 @@ class TestFactors:
         assert result.settings.variance.factors == count
         assert ("no_factors" in codes(result)) == (count == 0)
 
-    def test_the_common_part_alone_warns_and_needs_a_factor_for_each_mean(self):
+    def test_the_common_part_alone_warns_and_needs_a_factor_and_a_single_mean(self):
         variance = {"estimator": "factor", "idiosyncratic": False}
         assert "idiosyncratic_left_out" in codes(run(TABLE, variance=variance | {"factors": 1}))
-        assert refusal(TABLE, clusters="g", variance=variance | {"factors": 2}).code == "too_few_factors"
+        assert refusal(TABLE, clusters="g", variance=variance).code == "idiosyncratic_needed"
         with pytest.raises(InputError, match="given or chosen is 0"):
             run(frame(d=noise(40, 90)), variance=variance)
 
