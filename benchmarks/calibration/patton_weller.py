@@ -1,10 +1,12 @@
 """The size of the `heterogeneity` test, in the designs of Patton and Weller (2019), section 3."""
 
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import signal
 
 import inference
@@ -66,6 +68,71 @@ _PUBLISHED = {
 _SHORT_PANELS = [(30, 2, 1), (30, 2, 5), (30, 10, 2), (150, 2, 1), (150, 2, 5), (150, 10, 2)]
 
 
+@dataclass(frozen=True)
+class _Design:
+    """Two variables `a` and `b` whose law is the same in every unit, unless the noise is mixed."""
+
+    fields: dict[str, Any]
+    noise: str = "mixed"
+    gaps: bool = False
+    persistence: float = 0.0
+    shock: float = 0.0
+    sizes: tuple[tuple[int, int], ...] = ((30, 50), (150, 12))
+
+    def draw(self, n_units: int, n_periods: int, random: np.random.Generator) -> inference.Table:
+        shape = n_units, 2, _BURN_IN + n_periods
+        shocks = (
+            random.standard_exponential(shape)
+            if self.noise == "skewed"
+            else _noise(self.noise, shape, random)
+        )
+        shocks += self.shock * random.standard_normal(shape[1:])
+        values = signal.lfilter([1], [1, -self.persistence], shocks)[..., _BURN_IN:]
+        units, periods = np.indices((n_units, n_periods)).reshape(2, -1)
+        rows = pd.DataFrame(
+            {"unit": units, "time": periods, "a": values[:, 0].ravel(), "b": values[:, 1].ravel()}
+        )
+        if self.gaps:
+            rows = rows[random.random(len(rows)) < random.uniform(0.2, 1, n_units)[units]]
+        if self.fields.get("repeats") == "pool":
+            rows = rows.loc[rows.index.repeat(random.integers(1, 5, len(rows)))]
+            rows[["a", "b"]] += random.standard_normal((len(rows), 2))
+        return inference.Table.from_frame(rows.assign(half=random.integers(2, size=len(rows))))
+
+
+def _moments(moment: str) -> dict[str, Any]:
+    return {"variables": [{"moment": moment, "of": name} for name in "ab"]}
+
+
+_MEANS: dict[str, Any] = {"variables": ["a", "b"]}
+_IID = {"variance": "iid"}
+_PROFILE = {"variables": ["a"], "profile": ["b", {"moment": "variance", "of": "b"}]}
+_OPTIONS = {
+    "Means, missing cells": _Design(_MEANS, gaps=True),
+    "The same, `iid`": _Design(_MEANS | _IID, gaps=True),
+    "The same, `cosine`": _Design(_MEANS | {"variance": "cosine"}, gaps=True, sizes=((30, 50), (100, 80))),
+    "The same, with a common shock": _Design(_MEANS, gaps=True, shock=1),
+    "Pooled rows, missing cells": _Design(_MEANS | {"repeats": "pool"}, gaps=True),
+    "A slope, missing cells": _Design({"y": "a", "x": ["b"]}, gaps=True),
+    "An AR(1) coefficient of 0.5, missing cells": _Design(
+        {"y": "a", "x": [{"lag": 1}]}, gaps=True, persistence=0.5, sizes=((30, 50), (1000, 30))
+    ),
+    "Variances": _Design(_moments("variance")),
+    "Variances, missing cells": _Design(_moments("variance"), gaps=True),
+    "Standard deviations, normal noise": _Design(_moments("std_dev"), "normal"),
+    "Skewness, exponential noise": _Design(_moments("skewness"), "skewed"),
+    "The same, missing cells": _Design(
+        _moments("skewness"), "skewed", gaps=True, sizes=((30, 50), (1000, 30))
+    ),
+    "Kurtosis, exponential noise": _Design(_moments("kurtosis"), "skewed"),
+    "A profile of a mean and a variance": _Design(_PROFILE),
+    "A given split, at random": _Design(_MEANS | {"split": {"column": "half", "find": 0, "test": 1}}),
+    "`odd_even`": _Design(_MEANS | {"split": "odd_even"}),
+    "`odd_even`, AR 0.1": _Design(_MEANS | {"split": "odd_even"}, persistence=0.1),
+}
+_OPTION_WARNINGS = {"parts_interleaved", "unequal_spells", "moments_in_small_groups"}
+
+
 def write(runner: Runner) -> None:
     runner.publish(
         "patton_weller",
@@ -75,13 +142,21 @@ def write(runner: Runner) -> None:
         "## Patton and Weller's Table 1",
         f"The published variant of the `iid` variance, with {_STARTS} starts. The paper's figure, from 1,000 "
         "replications, follows the slash. "
-        "At T = 50 our rates lie above the paper's, in part as the printed variance divides by P, not P - 1.",
+        "At T = 50 these rates lie above the paper's, in part as the printed variance divides by P, "
+        "not P - 1.",
         _table_one(runner),
         "## The defaults",
         "Mixed noise, for 2 groups, 5 groups and their Bonferroni combination over 2 to 5. The default "
         "variance is `by_unit` for T of 10 or less, and `cosine` for T = 50. The last two columns use the "
         "published variant of `by_unit`. In the autoregressions the coefficient is 0.5.",
         _defaults_table(runner),
+        "## Gaps, moments, splits and profiles",
+        "Two independent variables with mixed noise and the default variance, unless a row says otherwise. "
+        "Where cells are missing, each unit keeps its own share of them, from 20 to 100%. Pooled cells hold "
+        "one to four rows that share half their variance. The last two columns are for 2 to 5 groups: how "
+        "often any term is said to differ, and how often the test rejects without `parts_interleaved`, "
+        "`unequal_spells` or `moments_in_small_groups`.",
+        _options_table(runner),
     )
 
 
@@ -164,6 +239,44 @@ def _defaults_table(runner: Runner) -> str:
     ]
     rows = [[*design, *map(rejections, cell.values())] for design, cell in zip(designs, cells, strict=True)]
     return markdown_table(["Clustered on", "N", "T", "K", *cells[0]], rows)
+
+
+def _option_replication(
+    design: _Design, n_units: int, n_periods: int, random: np.random.Generator
+) -> dict[str, float]:
+    """A panel that allows no test counts as not rejecting."""
+    analysis = {
+        "type": "heterogeneity",
+        "unit": "unit",
+        "time": "time",
+        "starts": _STARTS,
+        "missing": "available",
+    }
+    try:
+        result = inference.run(design.draw(n_units, n_periods, random), analysis | design.fields)
+    except inference.InputError as error:
+        if error.code != "groups_too_small":
+            raise
+        return dict.fromkeys(("2 groups", "2 to 5", "Any term", "Unwarned"), 1.0)
+    assert isinstance(result, inference.HeterogeneityResult)
+    p_values = {test.name: test.p_value for test in result.tests}
+    warned = any(notice.code in _OPTION_WARNINGS for notice in result.warnings)
+    return {
+        "2 groups": p_values.get("homogeneity_2", 1.0),
+        "2 to 5": p_values["homogeneity"],
+        "Any term": 0.0 if any(one.test and one.test.reject for one in result.profiles) else 1.0,
+        "Unwarned": 1.0 if warned else p_values["homogeneity"],
+    }
+
+
+def _options_table(runner: Runner) -> str:
+    cells = [
+        (name, n, t, runner.simulate(f"{design} N={n} T={t}", partial(_option_replication, design, n, t)))
+        for name, design in _OPTIONS.items()
+        for n, t in design.sizes
+    ]
+    rows = [[*key, *map(rejections, cell.values())] for *key, cell in cells]
+    return markdown_table(["Design", "N", "T", *cells[0][3]], rows)
 
 
 if __name__ == "__main__":

@@ -152,8 +152,9 @@ def write(runner: Runner) -> None:
     runner.publish(
         "unknown_clusters",
         "Forecast tests with unknown clusters",
-        "The designs are DGP 1 to 5 of the paper on clustered tests with unknown clusters, with N = 50. "
-        "Ours use the product's defaults: 100 starts and the default number of cosines. The paper sets "
+        "The designs are the data-generating processes (DGP) 1 to 5 of the paper on clustered tests with "
+        "unknown clusters, with N = 50. DGP 1, 3 and 5 have a common factor, and 4 and 5 have MA(1) errors. "
+        "The tests use the defaults: 100 starts and the default number of cosines. The paper sets "
         "that number by hand for each design. `default`, `published` and `split` are the `clustered` test; "
         "`naive` is the F test that ignores the search; the last columns are other default tests. Under "
         "the null, DGP 3 is DGP 1.",

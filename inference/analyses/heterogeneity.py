@@ -1,9 +1,10 @@
-"""Do all units share the same means or coefficients, or do they fall into groups?"""
+"""Do all units share the same means, moments or coefficients, or do they fall into groups?"""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from inference.clustering.specs import group_counts
 from inference.core.arrays import Floats
@@ -11,12 +12,17 @@ from inference.core.errors import InputError
 from inference.core.multiplicity import bonferroni_test
 from inference.core.progress import Progress, part_of
 from inference.core.results import Output, PanelResult, Series
-from inference.heterogeneity.cautions import assumption_warnings, trial_warnings
+from inference.heterogeneity.cautions import assumption_warnings, bias_warnings, trial_warnings
 from inference.heterogeneity.features import Features, build_features, require_variation
+from inference.heterogeneity.observations import observe
+from inference.heterogeneity.parts import Part
+from inference.heterogeneity.profiles import Profile, group_profiles
+from inference.heterogeneity.sample import Sample, long_enough_for, usable_sample
 from inference.heterogeneity.specs import ByUnit, HeterogeneitySpec, Iid, SplitVariance
 from inference.heterogeneity.summary import heterogeneity_summary
 from inference.heterogeneity.trials import run_trial, untestable_error
 from inference.inputs import Inputs
+from inference.panels.panel import Panel
 from inference.variance.cosine import contrast_autocorrelation, with_terms
 from inference.variance.specs import Cosine
 
@@ -30,14 +36,22 @@ class Heterogeneity(HeterogeneitySpec):
     type: Literal["heterogeneity"] = "heterogeneity"
 
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "HeterogeneityResult"]:
-        features = build_features(inputs, self)
-        counts = group_counts(self.groups, self.starts, features.panel.n_units, inputs.limits)
-        variance = _settle(self.variance, features, len(features.terms) * (counts[-1] - 1))
-        require_variation(features, over_time=not isinstance(variance, ByUnit))
+        sample = usable_sample(observe(inputs, self), self)
+        n_terms = len(self._statistics) - len(self.profile or [])
+        most = group_counts(self.groups, self.starts, sample.panel.n_units, inputs.limits)[-1]
+        variance = self.variance or _default_variance(sample, n_terms * (most - 1))
+        sample = long_enough_for(variance.estimator, sample, self)
+        counts = group_counts(self.groups, self.starts, sample.panel.n_units, inputs.limits)
+        measured = build_features(sample, self)
+        features = measured.only(slice(n_terms))
+        variance = _settle(variance, features, n_terms * (counts[-1] - 1))
+        require_variation(
+            features, "x" if self.y else "variables", over_time=not isinstance(variance, ByUnit)
+        )
         counts = _within_distinct_units(counts, features)
         defaults = {"variance": variance, "terms": features.terms if self.y else None}
-        settings = self.model_copy(update=defaults | features.split.settings)
-        return lambda progress: _compute(settings, features, counts, progress)
+        settings = self.model_copy(update=defaults | sample.parts.settings)
+        return lambda progress: _compute(settings, features, measured, counts, progress)
 
 
 class PeriodSpan(Output):
@@ -52,6 +66,8 @@ class HeterogeneityResult(PanelResult):
     """Tests: `homogeneity`. For a range of groups it combines `homogeneity_2`, `homogeneity_3` and so on.
 
     `groups` then shows the partition with the smallest p-value. Estimates and `series` are of the late part.
+    The p-values in `groups` test for zero; those in `profiles`, for a difference between the groups.
+    With `split`, the part that finds the groups is called early, and the one that tests them late.
     """
 
     type: Literal["heterogeneity"] = "heterogeneity"
@@ -63,13 +79,18 @@ class HeterogeneityResult(PanelResult):
     """The periods that they were tested on."""
     early_unit_values: dict[str, list[float]]
     """By term, each unit's own mean or coefficient in the early part, in the order of `series.units`."""
+    profiles: list[Profile] = Field(default_factory=list)
+    """Which terms differ between the groups: those clustered on, and then those of `profile`."""
 
 
-def _settle(variance: SplitVariance | None, features: Features, n_restrictions: int) -> SplitVariance:
+def _default_variance(sample: Sample, n_restrictions: int) -> SplitVariance:
+    """A typical unit's own periods count, not the panel's."""
+    enough = np.median(sample.parts.late.n_periods) >= max(_LEAST_FOR_COSINE, n_restrictions + _SPARE_PERIODS)
+    return Cosine() if enough else ByUnit()
+
+
+def _settle(variance: SplitVariance, features: Features, n_restrictions: int) -> SplitVariance:
     late = features.late
-    if variance is None:
-        enough = late.shape[2] >= max(_LEAST_FOR_COSINE, n_restrictions + _SPARE_PERIODS)
-        variance = Cosine() if enough else ByUnit()
     if isinstance(variance, Cosine):
         return with_terms(
             variance, late.mean(axis=0), n_restrictions, persistence=contrast_autocorrelation(late)
@@ -93,8 +114,9 @@ def _within_distinct_units(counts: range, features: Features) -> range:
 
 
 def _compute(
-    spec: Heterogeneity, features: Features, counts: range, progress: Progress
+    spec: Heterogeneity, features: Features, measured: Features, counts: range, progress: Progress
 ) -> HeterogeneityResult:
+    """`features` are clustered on. `measured` holds them and those of the profile."""
     trials = [
         run_trial(spec, features, count, part_of(progress, index, len(counts)))
         for index, count in enumerate(counts)
@@ -106,25 +128,34 @@ def _compute(
         p_values = [trial.p_value for trial in trials]
         tests.insert(0, bonferroni_test("homogeneity", tests[0].null, p_values, spec.alpha))
     best = min((trial for trial in trials if trial.test), key=lambda trial: trial.p_value)
-    groups, panel = best.groups(features, spec.alpha, chosen=len(trials) > 1), features.panel
+    groups, sample = best.groups(features, spec.alpha, chosen=len(trials) > 1), features.sample
+    panel, profiles = sample.panel, group_profiles(measured, len(features.terms), best, spec, len(trials))
+    summary = heterogeneity_summary(spec, features, tests[0], counts, groups, profiles, best.n_tested)
 
     def by_term(values: Floats) -> dict[str, list[float]]:
         return dict(zip(features.terms, values.T.tolist(), strict=True))
 
     return HeterogeneityResult(
-        summary=panel.with_losses_noted(heterogeneity_summary(spec, features, tests[0], counts, groups)),
+        summary=panel.with_losses_noted(summary),
         tests=tests,
         groups=groups,
-        early=_span(panel.periods[features.split.early]),
-        late=_span(panel.periods[features.split.late]),
+        early=_span(panel, sample.parts.early),
+        late=_span(panel, sample.parts.late),
         early_unit_values=by_term(features.early),
+        profiles=profiles,
         settings=spec,
-        warnings=[*panel.warnings, *assumption_warnings(spec, features), *trial_warnings(trials)],
-        panel=panel.facts,
-        provenance=panel.provenance(),
+        warnings=[
+            *panel.warnings,
+            *assumption_warnings(spec, features),
+            *bias_warnings(spec, measured, best),
+            *trial_warnings(trials),
+        ],
+        panel=sample.observations.facts(),
+        provenance=sample.observations.provenance(),
         series=Series(units=list(panel.units), unit_values=by_term(features.late.mean(axis=2))),
     )
 
 
-def _span(periods: Sequence[str]) -> PeriodSpan:
+def _span(panel: Panel, part: Part) -> PeriodSpan:
+    periods = [panel.periods[position] for position in part.periods]
     return PeriodSpan(first_period=periods[0], last_period=periods[-1], n_periods=len(periods))

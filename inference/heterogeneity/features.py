@@ -1,76 +1,117 @@
-"""Each unit's means or coefficients, in the early part of the sample and in the late part."""
+"""Each unit's means, moments or coefficients, in the early part of the sample and in the late part."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from inference.core.arrays import Floats
+from inference.core.arrays import Booleans, Floats, mean_observed
 from inference.core.collinearity import first_dependent
 from inference.core.errors import InputError
-from inference.core.wording import quoted
+from inference.core.wording import listed, quoted
+from inference.heterogeneity.coefficients import Regressions
+from inference.heterogeneity.moments import moment_pseudo_values, unit_moments
+from inference.heterogeneity.parts import Part
+from inference.heterogeneity.sample import Sample
 from inference.heterogeneity.specs import HeterogeneitySpec
-from inference.inputs import Inputs
-from inference.panels.building import build_panel
-from inference.panels.magnitude import require_safe_magnitude
-from inference.panels.panel import Panel, Variable
-from inference.panels.split import Split, split_periods
-from inference.regression.unit_fits import fit_units, require_unit_rank
+from inference.heterogeneity.terms import Statistic
+from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
+from inference.variance.specs import Cosine, Independent
+from inference.variance.unbalanced import filled_by_unit
 
 _ROUNDING = 1e-12
-_LEAST_FREEDOM = 1e-6  # a period that has a regressor to itself has leverage one, and no residual
+_WORDS = {
+    "coefficient": ("coefficient on", "coefficients on"),
+    "std_dev": ("standard deviation of", "standard deviations of"),
+    "skewness": ("skewness of", "skewness of"),
+    "kurtosis": ("kurtosis of", "kurtosis of"),
+}
 
 
 @dataclass(frozen=True)
 class Features:
-    """The K values of each unit that are clustered on and tested.
+    """K values of each unit.
 
     Attributes:
         early: Their estimates from the early part, shape (N, K).
-        late: Shape (N, K, P), with the late part's estimates as its means over time. For coefficients it
-            holds pseudo-values, so that they can be treated as means too.
-        n_regressors: Of each unit's regression; `None` for means.
+        cells: Shape (N, K, P), with the late part's estimates as its means over time, and NaN in the gaps.
+            For moments and coefficients it holds pseudo-values, which can be treated as means too.
     """
 
-    panel: Panel
-    split: Split
-    terms: list[str]
+    sample: Sample
+    statistics: Sequence[Statistic]
     early: Floats
-    late: Floats
-    n_regressors: int | None
+    cells: Floats
+
+    @property
+    def terms(self) -> list[str]:
+        return [statistic.name for statistic in self.statistics]
 
     @property
     def subject(self) -> str:
         """The terms in words, such as "means of 'a' and 'b'"."""
-        plural = "s" if len(self.terms) > 1 else ""
-        kind = f"coefficient{plural} on" if self.n_regressors else f"mean{plural} of"
-        return f"{kind} {quoted(self.terms, 6)}"
+        by_kind: dict[str, list[str]] = {}
+        for statistic in self.statistics:
+            by_kind.setdefault(statistic.kind, []).append(statistic.of)
+        phrases = [
+            f"{_WORDS.get(kind, (f'{kind} of', f'{kind}s of'))[len(names) > 1]} {quoted(names, 6)}"
+            for kind, names in by_kind.items()
+        ]
+        return listed(phrases)
+
+    @cached_property
+    def observed(self) -> Booleans:
+        """The late cells that are there, shape (N, P)."""
+        return ~np.isnan(self.cells[:, 0])
+
+    @cached_property
+    def late(self) -> Floats:
+        """The cells with their gaps filled, which keeps each unit's mean."""
+        return self.late_for(None)
+
+    def late_for(self, variance: Cosine | Independent | None) -> Floats:
+        """The same, scaled so that a settled variance is not too small for short spells."""
+        return self.cells if self.observed.all() else filled_by_unit(self.cells, variance)
+
+    def only(self, terms: slice) -> "Features":
+        return replace(
+            self, statistics=self.statistics[terms], early=self.early[:, terms], cells=self.cells[:, terms]
+        )
 
     def points(self) -> Floats:
         """What k-means sees: each term standardised across units, so that its scale does not matter."""
         return np.asarray((self.early - self.early.mean(axis=0)) / self.early.std(axis=0))
 
+    def first_without_noise(self, *, over_time: bool) -> int | None:
+        """The first term whose noise is nil or follows from that of the terms before it.
 
-def build_features(inputs: Inputs, spec: HeterogeneitySpec) -> Features:
-    """Split the panel and estimate each unit's values in both parts."""
-    variables = _variables(spec)
-    panel = build_panel(inputs, spec, variables)
-    columns = [panel.values[variable] for variable in variables]
-    for variable, column in zip(variables, columns, strict=True):
-        require_safe_magnitude(panel, column, f"Column '{variable.column}'")
-    if spec.variables is None:
-        return _coefficients(panel, spec, columns[0], columns[1:])
-    split = split_periods(panel, spec)
-    early = np.stack([column[:, split.early].mean(axis=1) for column in columns], axis=1)
-    late = np.stack([column[:, split.late] for column in columns], axis=1)
-    return Features(panel, split, spec.variables, early, late, None)
+        The noise is measured over time within units or, unless `over_time`, across them.
+        """
+        values = self.late if over_time else self.late.mean(axis=2).T[None]
+        centred = values - values.mean(axis=2, keepdims=True)
+        gram, sizes = np.einsum("ikt,ilt->kl", centred, centred), np.einsum("ikt,ikt->k", values, values)
+        found = first_dependent(gram[None], sizes[None])
+        return found[1] if found else None
 
 
-def require_variation(features: Features, *, over_time: bool) -> None:
-    """Refuse a term that cannot tell units apart, or whose noise is nil or follows from the other terms'.
+def build_features(sample: Sample, spec: HeterogeneitySpec) -> Features:
+    """Estimate, in both parts, the terms that are clustered on and then those of the profile."""
+    statistics, parts, panel = spec._statistics, sample.parts, sample.panel
+    early = np.column_stack(list(map(_Estimator(parts.early, spec).estimates, statistics)))
+    late = _Estimator(parts.late, spec)
+    cells = np.stack([parts.late.by_period(late.pseudo_values(one)) for one in statistics], axis=1)
+    for index, statistic in enumerate(statistics):
+        if statistic.kind == "coefficient":
+            sizes = np.broadcast_to(
+                largest_magnitude(cells[:, index])[:, None], (panel.n_units, panel.n_periods)
+            )
+            require_safe_magnitude(panel, sizes, f"The coefficient of '{statistic.name}'")
+    return Features(sample, statistics, early, cells)
 
-    The noise is measured over time within units or, unless `over_time`, across them.
-    """
-    field = "x" if features.n_regressors else "variables"
+
+def require_variation(features: Features, field: str, *, over_time: bool) -> None:
+    """Refuse a term that cannot tell units apart, or that has no noise of its own."""
     early = features.early
     if (flat := np.ptp(early, axis=0) <= _ROUNDING * np.abs(early).max(axis=0)).any():
         raise InputError(
@@ -79,66 +120,44 @@ def require_variation(features: Features, *, over_time: bool) -> None:
             "no groups can be found from it. Remove it, or change the split.",
             field,
         )
-    values = features.late if over_time else features.late.mean(axis=2).T[None]
-    centred = values - values.mean(axis=2, keepdims=True)
-    gram, sizes = np.einsum("ikt,ilt->kl", centred, centred), np.einsum("ikt,ikt->k", values, values)
-    if found := first_dependent(gram[None], sizes[None]):
+    if (term := features.first_without_noise(over_time=over_time)) is not None:
         raise InputError(
             "collinear_term",
-            f"In the tested periods '{features.terms[found[1]]}' does not vary "
+            f"In the tested periods '{features.terms[term]}' does not vary "
             f"{'over time' if over_time else 'across units'}, or follows from the terms before it. "
             "Remove it, or choose another variance.",
             field,
         )
 
 
-def _variables(spec: HeterogeneitySpec) -> list[Variable]:
-    if spec.y is None:
-        return [Variable(name, "variables") for name in spec.variables or []]
-    regressors = [
-        Variable(item, "x") if isinstance(item, str) else Variable(spec.y, "y", item.lag)
-        for item in spec.x or []
-    ]
-    return [Variable(spec.y, "y"), *regressors]
+@dataclass(frozen=True)
+class _Estimator:
+    """The units' statistics in one part."""
 
+    part: Part
+    spec: HeterogeneitySpec
 
-def _coefficients(panel: Panel, spec: HeterogeneitySpec, outcomes: Floats, columns: list[Floats]) -> Features:
-    names, terms = spec._regressors, spec.terms or spec._slopes
-    split = split_periods(panel, spec, least_early=len(names))
-    n_late = split.late.stop - split.late.start
-    if n_late <= len(names):
-        raise InputError(
-            "split_too_short",
-            f"The split leaves {n_late} period(s) to test on, and {len(names)} coefficient(s) "
-            f"need {len(names) + 1}. Move the split, or use fewer regressors.",
-            "fraction" if spec.split_at is None else "split_at",
-        )
-    if spec.intercept:
-        columns = [np.broadcast_to(1.0, outcomes.shape), *columns]
+    @cached_property
+    def _regressions(self) -> Regressions:
+        return Regressions.of(self.part, self.spec)
 
-    def regressors(part: slice) -> Floats:
-        stacked = np.stack([column[:, part] for column in columns], axis=1)
-        span = f"{panel.periods[part.start]} to {panel.periods[part.stop - 1]}"
-        remedy = f"This is so in the periods {span}. Remove the regressor or the unit, or move the split."
-        require_unit_rank(stacked, names, panel.units, remedy)
-        return stacked
+    def estimates(self, statistic: Statistic) -> Floats:
+        """Shape (N,)."""
+        match statistic.kind:
+            case "coefficient":
+                return self._regressions.fits.coefficients[:, self.spec._regressors.index(statistic.of)]
+            case "mean" | "share":
+                return mean_observed(self._values(statistic), axis=1)
+        return unit_moments(self._values(statistic), statistic.kind)
 
-    chosen = [names.index(term) for term in terms]
-    early = fit_units(regressors(split.early), outcomes[:, split.early]).coefficients[:, chosen]
-    late = _pseudo_values(regressors(split.late), outcomes[:, split.late])[:, chosen]
-    for index, term in enumerate(terms):
-        sizes = np.broadcast_to(np.abs(late[:, index]).max(axis=1, keepdims=True), outcomes.shape)
-        require_safe_magnitude(panel, sizes, f"The coefficient of '{term}'")
-    return Features(panel, split, terms, early, late, len(names))
+    def pseudo_values(self, statistic: Statistic) -> Floats:
+        """One for each observation, which average to the estimates."""
+        match statistic.kind:
+            case "coefficient":
+                return self._regressions.pseudo_values[:, self.spec._regressors.index(statistic.of)]
+            case "mean" | "share":
+                return self._values(statistic)
+        return moment_pseudo_values(self._values(statistic), statistic.kind)
 
-
-def _pseudo_values(regressors: Floats, outcomes: Floats) -> Floats:
-    """Each unit's jackknife pseudo-values, shape (N, K, P), moved to average its least-squares coefficients.
-
-    Plain scores understate the noise of coefficients from a few dozen periods.
-    """
-    fits = fit_units(regressors, outcomes)
-    leverage = np.einsum("ikt,ikt->it", regressors, fits.influence)
-    changes = fits.influence * (fits.residuals / np.maximum(1 - leverage, _LEAST_FREEDOM))[:, None]
-    changes -= changes.mean(axis=2, keepdims=True)
-    return np.asarray(fits.coefficients[:, :, None] + (outcomes.shape[1] - 1) * changes)
+    def _values(self, statistic: Statistic) -> Floats:
+        return self.part.values[statistic.source] if statistic.source else self._regressions.residuals()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from inference.core.errors import InputError
 from inference.core.progress import Progress
-from inference.core.results import Estimate, Group, HypothesisTest
+from inference.core.results import Group, HypothesisTest
 from inference.core.wald import SingularVarianceError
 from inference.core.wording import listed
 from inference.heterogeneity.contrasts import LateMeans, late_means
@@ -29,19 +29,15 @@ class Trial:
         return self.test.p_value if self.test else 1.0
 
     def groups(self, features: Features, alpha: float, *, chosen: bool) -> list[Group]:
-        """A partition that was `chosen` for its p-value leaves the ordinary intervals without a guarantee."""
-
-        def estimate(group: int, term: int) -> Estimate:
-            plain = self.late.element(group, term).estimate(alpha)
-            if chosen:
-                return Estimate(value=plain.value, std_error=plain.std_error, naive_interval=plain.interval)
-            return plain
-
+        """The groups as the result reports them."""
         estimates = [
-            {name: estimate(group, term) for term, name in enumerate(features.terms)}
+            {
+                name: self.late.estimate(group, term, alpha, chosen=chosen)
+                for term, name in enumerate(features.terms)
+            }
             for group in range(self.n_groups)
         ]
-        return self.late.grouping.describe(features.panel.units, estimates)
+        return self.late.grouping.describe(features.sample.panel.units, estimates)
 
 
 def run_trial(spec: HeterogeneitySpec, features: Features, n_groups: int, progress: Progress) -> Trial:
@@ -56,7 +52,7 @@ def run_trial(spec: HeterogeneitySpec, features: Features, n_groups: int, progre
     name = "homogeneity" if isinstance(spec.groups, int) else f"homogeneity_{n_groups}"
     null = f"all units have the same {features.subject}"
     try:
-        return Trial(late, n_tested, late.differences(n_tested).test(name, null, spec.alpha, signed=False))
+        return Trial(late, n_tested, late.test(n_tested, name, null, spec.alpha))
     except SingularVarianceError:
         return Trial(late, n_tested, None)
 

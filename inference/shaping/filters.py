@@ -35,6 +35,11 @@ def filtered(table: Table, where: Conditions | None, *, field: str = "where") ->
     return keep_rows(table, keep)
 
 
+def rows_meeting(table: Table, column: str, condition: Condition, field: str) -> Booleans:
+    """Which rows meet one condition."""
+    return _Column(table, column, field).meets(condition)
+
+
 class _Column:
     """A column compared as text, as numbers or as periods, whichever a condition calls for."""
 

@@ -108,6 +108,7 @@ def _test_rows(result: PanelResult) -> Iterator[_Row]:
         yield from sorted(rows, key=lambda row: _ROW_ORDER.get(str(row["name"]), len(_ROW_ORDER)))
         return
     yield from map(_test, result.tests)
+    yield from (_test(profile.test) for profile in getattr(result, "profiles", []) if profile.test)
     if isinstance(result, EpaUnitsResult):
         for unit in result.units:
             estimate = Estimate(value=unit.mean, std_error=unit.std_error, interval=unit.interval)

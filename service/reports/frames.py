@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
-from inference import Estimate, Notice, PanelResult, Series
+from inference import Estimate, HeterogeneityResult, Notice, PanelResult, Series
 from service.reports.exports import (
     Export,
     ends_of,
@@ -15,6 +15,7 @@ from service.reports.exports import (
     scorecard_export,
     tests_export,
 )
+from service.reports.profile_rows import profile_rows
 
 _OF_THE_UNIT = ["unit", "unit_value"]
 _MEMBER_COLUMNS = ["unit", "group", "term", "unit_value", "rival", "part"]
@@ -35,6 +36,8 @@ def frames_of(result: PanelResult) -> dict[str, pd.DataFrame]:
     for name, value in result:
         if name not in (*_EXPORTED, *frames):
             frames[name] = _frame(_rows(value))
+    if isinstance(result, HeterogeneityResult):
+        frames["profiles"] = _frame(profile_rows(result))
     if result.series:
         frames |= _series(result.series)
     return {name: frame for name, frame in frames.items() if len(frame) or name in ("tests", "warnings")}

@@ -197,20 +197,25 @@ def early_and_late(result: HeterogeneityResult) -> Plot | None:
         (group_name(result, group.label), [position[unit] for unit in group.units]) for group in groups
     ]
 
+    first, second = (
+        ("Part that finds", "Part that tests") if result.settings.split else ("Early periods", "Late periods")
+    )
+    found, tested = (f"{span.first_period} to {span.last_period}" for span in (result.early, result.late))
+    if result.settings.split:
+        found, tested = "one part of the sample", "the other part"
+
     def draw(panels: Sequence["Axes"]) -> None:
         for axes, term in zip(panels, terms, strict=True):
             early, late = result.early_unit_values[term], series.unit_values[term]
             charts.scatter(
                 axes, [(name, [early[i] for i in own], [late[i] for i in own]) for name, own in members]
             )
-            axes.set(title=label(term, 45), xlabel="Early periods", ylabel="Late periods")
+            axes.set(title=label(term, 45), xlabel=first, ylabel=second)
         panels[min(len(panels), 2) - 1].legend(loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0)
 
     caption = (
-        f"Each dot is a unit. The groups were found on {result.early.first_period} to "
-        f"{result.early.last_period}, so they differ from left to right by construction. The test asks "
-        f"whether they also differ from bottom to top, in {result.late.first_period} to "
-        f"{result.late.last_period}."
+        f"Each dot is a unit. The groups were found on {found}, so they differ from left to right by "
+        f"construction. The test asks whether they also differ from bottom to top, in {tested}."
     )
     image = drawn(draw, height=3.1, n_panels=len(terms))
     return Plot("Do the groups persist?", image, sentences(caption, groups_note, terms_note))

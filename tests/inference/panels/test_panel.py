@@ -92,7 +92,7 @@ def test_available_refuses_a_cluster_that_is_absent_in_a_period():
 
 @pytest.mark.parametrize(
     ("kind", "fields"),
-    [("heterogeneity", {"variables": ["d"]}), ("group_regression", {"y": "d", "x": ["time"], "groups": 2})],
+    [("group_regression", {"y": "d", "x": ["time"], "groups": 2})],
 )
 def test_available_is_refused_where_it_is_not_defined(kind, fields):
     assert refusal(HOLED, kind, missing="available", **fields).code == "missing_policy"

@@ -73,6 +73,8 @@ def test_latex_has_the_main_figures_and_as_many_cells_in_each_row(result):
         figure = result.ranking[0].mean_loss
     elif result.type == "group_regression":
         figure = result.groups[0].estimates["x"].value
+    elif result.type == "heterogeneity":
+        figure = result.profiles[0].late["1"].value
     elif result.type == "forecast_efficiency":
         figure = result.estimates["slope"].value
     else:
