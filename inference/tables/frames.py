@@ -32,16 +32,20 @@ def frame_source(frame: Any, limits: Limits) -> Source:
         return _pandas_source(frame, limits)
     if hasattr(frame, "collect_schema") and hasattr(frame, "collect"):
         frame = frame.collect()
+    if not hasattr(frame, "__arrow_c_stream__") or isinstance(frame, pd.Series):
+        raise _not_a_table(f"The data is of the type {type(frame).__name__}.")
     try:
         table = pa.RecordBatchReader.from_stream(frame).read_all()
-    except (TypeError, pa.ArrowInvalid):
-        message = (
-            f"The data is of the type {type(frame).__name__}, which is no table. Give a data frame of pandas "
-            "or Polars or an Arrow table; `panelinfer.run` also takes the path of a file or folder."
-        )
-        raise InputError("not_a_table", message) from None
+    except pa.ArrowException as error:
+        cause = f"Arrow cannot read this {type(frame).__name__} as a table: {str(error)[:200]}."
+        raise _not_a_table(f"{cause} Cast or drop any column of a rare type, such as Int128.") from None
     check_shape(table.num_rows, table.num_columns, limits)
     return arrow_source(table, table.column_names)
+
+
+def _not_a_table(cause: str) -> InputError:
+    remedy = "Give a pandas or Polars frame or an Arrow table; `import panelinfer` also takes a path."
+    return InputError("not_a_table", f"{cause} {remedy}")
 
 
 def as_parquet(frame: Frame) -> bytes:

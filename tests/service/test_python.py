@@ -146,6 +146,7 @@ def test_a_mistake_in_the_analysis_gets_the_apis_own_words(run, http, analysis):
         ({"data": "a\0b"}, "unreadable_path", "Cannot read"),
         ({"data": QUICK, "analysis": FRAME}, "not_a_table", "type dict"),
         ({"data": FRAME.gap}, "not_a_table", "type Series"),
+        ({"data": pa.chunked_array([[1]])}, "not_a_table", "Arrow cannot read this ChunkedArray"),
         ({"data": None}, "not_a_table", "NoneType"),
         ({"actuals": np.ones((3, 3))}, "not_a_table", "ndarray"),
         ({"data": FRAME[:0]}, "empty_table", "no data"),
