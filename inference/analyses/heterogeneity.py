@@ -148,7 +148,7 @@ def _compute(
             *panel.warnings,
             *assumption_warnings(spec, features),
             *bias_warnings(spec, measured, best),
-            *trial_warnings(trials),
+            *trial_warnings(trials, best, rejected=tests[0].reject),
         ],
         panel=sample.observations.facts(),
         provenance=sample.observations.provenance(),

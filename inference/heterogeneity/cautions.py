@@ -16,6 +16,7 @@ from inference.variance.cosine import contrast_autocorrelation
 _TOLERATED_DRIFT = 0.3  # in standard errors; it raises a 5% test's level to 6%
 _TOLERATED_UNEVENNESS = 2  # the spread of a bias of 1/n, in standard errors of the mean over all units
 _ENOUGH_FOR_MOMENTS = 100
+_FEW_DEGREES = 4  # of freedom; the 5% point of F is then about twice that of a known variance
 
 
 def assumption_warnings(spec: HeterogeneitySpec, features: Features) -> list[Notice]:
@@ -75,8 +76,14 @@ def _drift(correlation: float, features: Features, gap: int) -> float:
     return correlation ** (gap + 1) / (1 - correlation**2) * math.sqrt(n_units / (n_early * n_late))
 
 
-def trial_warnings(trials: list[Trial]) -> list[Notice]:
+def trial_warnings(trials: list[Trial], shown: Trial, *, rejected: bool) -> list[Notice]:
     messages = {}
+    if not rejected and shown.test and shown.late.dofs is not None and shown.test.df[-1] <= _FEW_DEGREES:
+        smallest = int(shown.late.grouping.sizes[shown.n_tested - 1])
+        messages["low_power"] = (
+            f"A compared group has only {counted(smallest, 'unit')}, "
+            "so the test has little power, and not rejecting says little. `min_share` leaves such groups out."
+        )
     if partial := [
         f"{trial.n_tested} of {trial.n_groups}"
         for trial in trials

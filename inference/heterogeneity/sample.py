@@ -17,6 +17,7 @@ from inference.panels.panel import Panel
 from inference.regression.unit_fits import require_unit_rank
 
 _SPARE_OBSERVATIONS = 3  # a regression with fewer gives wild coefficients, which become groups of one
+_MOST_LOST = 0.1  # of the units, in each part, for the sake of those
 _LEAST_TESTED = {"cosine": 5, "iid": 2}  # periods, without which a unit's own noise is unknown
 
 
@@ -35,14 +36,14 @@ class Sample:
 def usable_sample(observations: Observations, spec: HeterogeneitySpec) -> Sample:
     """Split the observations, keeping the units whose every term is defined in both parts.
 
-    A regression needs a few observations to spare too, unless the typical unit lacks them.
+    A regression needs a few observations to spare too, as far as that costs few units.
     """
     early, late = _least_observations(spec)
     sample = Sample(observations, split_observations(observations, spec, early))
     if spec.y is not None:
         steady = len(spec._regressors) + _SPARE_OBSERVATIONS
-        early = max(early, min(steady, int(np.median(sample.parts.early.counts))))
-        late = max(late, min(steady, int(np.median(sample.parts.late.counts))))
+        early = _affordable(sample.parts.early, early, steady)
+        late = _affordable(sample.parts.late, late, steady)
     noun = "row" if observations.pooled else "period"
     need = f"{counted(early, noun)} to find the groups on and {late} to test on"
     enough = (sample.parts.early.counts >= early) & (sample.parts.late.counts >= late)
@@ -80,6 +81,16 @@ def _least_observations(spec: HeterogeneitySpec) -> tuple[int, int]:
     """What a unit needs in each part. The jackknife of anything but a mean needs one more."""
     least = max(statistic.least_observations(len(spec._regressors)) for statistic in spec._statistics)
     return least, least + (least > 1 or spec.y is not None)
+
+
+def _affordable(part: Part, least: int, wanted: int) -> int:
+    """The most observations, between the two numbers, that nearly all units with the `least` have."""
+    counts = part.counts[part.counts >= least]
+    return (
+        max(least, min(wanted, int(np.quantile(counts, _MOST_LOST, method="lower"))))
+        if len(counts)
+        else least
+    )
 
 
 def _keeping(sample: Sample, spec: HeterogeneitySpec, keep: Booleans, code: str, reason: str) -> Sample:

@@ -115,6 +115,11 @@ class TestGaps:
         assert "'odd one'" in warning(result, code)
         assert (result.panel.dropped_units, result.tests) == (["odd one"], without.tests)
 
+    def test_short_spells_are_kept_in_a_regression_where_they_are_common(self):
+        table = WHOLE[(WHOLE.time > 9) & (WHOLE.time <= np.where(WHOLE.index < 200, 15, T))]
+        result = run(table, KIND, y="a", x=["b"], groups=3, missing="available", split_at=13)
+        assert result.panel.dropped_units == []
+
     def test_spells_of_very_unequal_length_warn_of_biased_terms_only(self):
         table = frame(a=noise(400, 40))
         table = table[np.abs(table.time - 20.5) < np.where(table.index < 8000, 4, 20)]
@@ -219,6 +224,12 @@ def test_groups_of_variances_are_found_and_compared_by_their_logarithms():
         True,
         False,
     )
+
+
+def test_a_tiny_group_that_leaves_no_power_is_pointed_out():
+    table = frame(a=np.column_stack([np.arange(N) < 2, noise(N)]))
+    assert "only 2 units" in warning(run(table, KIND, **TWO), "low_power")
+    assert "low_power" not in codes(run(frame(a=np.column_stack([TRUTH, noise(N)])), KIND, **TWO))
 
 
 def test_a_yes_or_no_variable_is_its_share():
