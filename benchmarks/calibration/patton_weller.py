@@ -111,7 +111,7 @@ _OPTIONS = {
     "Means, missing cells": _Design(_MEANS, gaps=True),
     "The same, `iid`": _Design(_MEANS | _IID, gaps=True),
     "The same, `cosine`": _Design(_MEANS | {"variance": "cosine"}, gaps=True, sizes=((30, 50), (100, 80))),
-    "The same, with a common shock": _Design(_MEANS, gaps=True, shock=1),
+    "Means, missing cells, a common shock": _Design(_MEANS, gaps=True, shock=1),
     "Pooled rows, missing cells": _Design(_MEANS | {"repeats": "pool"}, gaps=True),
     "A slope, missing cells": _Design({"y": "a", "x": ["b"]}, gaps=True),
     "An AR(1) coefficient of 0.5, missing cells": _Design(
