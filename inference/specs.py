@@ -84,7 +84,7 @@ class PanelSpec(Spec):
     periods: PeriodRange | None = None
     """Restricts the analysis to a range of periods."""
     missing: Literal["error", "drop_units", "drop_periods", "available"] = "error"
-    """What to do about missing cells. `available` uses those that are there (forecast analyses only)."""
+    """What to do about missing cells. `available` uses those that are there."""
     where: Conditions | None = None
     """Keeps the rows that meet each column's condition: a value, a list, `not`, or `from` and `to`."""
     missing_codes: Annotated[list[float], Field(max_length=100)] | None = None

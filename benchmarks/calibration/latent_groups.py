@@ -115,7 +115,7 @@ def replicate_stress(
 def stress_table(runner: Runner) -> str:
     rows = []
     for (n_periods, variance), errors in itertools.product(
-        [(7, "independent"), (7, "cosine"), (30, "cosine")], STRESSES
+        [(7, "by_unit"), (7, "independent"), (7, "cosine"), (30, "cosine")], STRESSES
     ):
         p_values = runner.simulate(
             f"{errors} {n_periods} {variance}", partial(replicate_stress, errors, n_periods, variance)
@@ -191,8 +191,7 @@ def write(runner: Runner) -> None:
         "TSK and PCR are run without effects, and GFE with grouped fixed effects.",
         coverage_table(runner),
         "## Size under other errors",
-        "H1 with N = 74 and unit effects. The default variance is `independent` at T = 7, and `cosine` at "
-        "T = 30.",
+        "H1 with N = 74 and unit effects. The default variance is `by_unit` at T = 7, and `cosine` at T = 30.",
         stress_table(runner),
     )
 

@@ -1,118 +1,110 @@
 """Do regression coefficients differ between groups of units, known or found from the data?"""
 
+import math
 from collections.abc import Callable
-from typing import Annotated, Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+import numpy as np
 
-from inference.clustering.specs import DEFAULT_STARTS, GroupCount, StartCount, group_counts
+from inference.clustering.specs import group_counts
 from inference.core.errors import InputError, LimitError
+from inference.core.grouping import Grouping
 from inference.core.limits import Limits
 from inference.core.progress import Progress
 from inference.core.results import Group, PanelResult, Series
 from inference.inputs import Inputs
 from inference.panels.building import build_panel
-from inference.panels.panel import Panel, Variable
-from inference.regression.data import INTERCEPT, RegressionData, regression_data
-from inference.regression.group_fits import GroupFit, fit_groups
-from inference.regression.hypotheses import Coefficients, named_hypotheses, restriction_of
-from inference.regression.problem import Answer, Problem
-from inference.regression.specs import (
-    MOST_COEFFICIENTS,
-    Effects,
-    Estimator,
-    Hypothesis,
-    NamedRegressionVariance,
-)
+from inference.panels.magnitude import require_safe_magnitude
+from inference.panels.panel import Panel
+from inference.regression.cautions import dynamic_notices, unit_rank_notices, variance_notices
+from inference.regression.data import RegressionData, regression_data
+from inference.regression.group_fits import fit_groups
+from inference.regression.hypotheses import default_hypotheses, named_hypotheses
+from inference.regression.jackknife import Combination, half_panel_jackknife
+from inference.regression.problem import Answer, Problem, restrictions_of
+from inference.regression.request import RegressionSpec
+from inference.regression.short_units import without_short_units
+from inference.regression.specs import MOST_COEFFICIENTS, Hypothesis
 from inference.regression.summaries import regression_summary
-from inference.regression.variance_choice import choose_variance, variance_notices
-from inference.specs import Column, PanelSpec
+from inference.regression.variance_choice import choose_variance
 
 
-class GroupRegression(PanelSpec):
+class GroupRegression(RegressionSpec):
     """A linear regression with coefficients for each group, and tests of linear hypotheses on them."""
 
     type: Literal["group_regression"] = "group_regression"
-    y: Column
-    x: list[Column] = Field(min_length=1, max_length=50)
-    groups: GroupCount | None = None
-    """The number of groups to find. They are labelled 1, 2, ... by falling size."""
-    clusters: Column | None = None
-    """The column with each unit's known group, in place of `groups`."""
-    estimator: Estimator = "pcr"
-    """`pcr` pools each group, `tsk` averages the units' own fits, `gfe` gives each group period effects."""
-    effects: Effects = "none"
-    intercept: bool | None = None
-    """One for each group. By default there is one unless effects, or `gfe`, take its place."""
-    hypotheses: Annotated[list[Hypothesis], Field(min_length=1, max_length=200)] | None = None
-    """By default `homogeneity`, then `homogeneity_<term>` for each term."""
-    starts: StartCount = DEFAULT_STARTS
-    """Random starts of the search for groups."""
-    variant: Literal["default", "published"] = "default"
-    """`published` follows the paper's selective test, for replication only."""
-    variance: NamedRegressionVariance | None = None
-    """By default `cosine`, or `independent` below 20 periods. The published variant uses the paper's."""
-    intervals: bool = True
-    """Whether found groups get selective intervals. Each coefficient's takes as long as a test."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if (self.groups is None) == (self.clusters is None):
-            raise ValueError(
-                "give either `groups`, a number to find, or `clusters`, a column of known groups"
-            )
-        if self.clusters is not None and self.variant == "published":
-            raise ValueError("`variant` applies only to groups found from the data; leave it out")
-        if self.intercept and not self._intercept_is_free:
-            raise ValueError("effects and `gfe` take the place of an intercept; leave `intercept` out")
-        if INTERCEPT in self.x and self._intercept_is_free and self.intercept is not False:
-            raise ValueError("a column in `x` is called 'intercept'; rename it, or set `intercept` to false")
-        return self
-
-    @property
-    def _intercept_is_free(self) -> bool:
-        return self.effects == "none" and self.estimator != "gfe"
-
-    def _value_columns(self) -> list[str]:
-        return [self.y, *self.x, *filter(None, [self.clusters])]
 
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "GroupRegressionResult"]:
-        outcome, columns = Variable(self.y, "y"), [Variable(name, "x") for name in self.x]
-        panel, limits = build_panel(inputs, self, [outcome, *columns]), inputs.limits
-        intercept = self._intercept_is_free if self.intercept is None else self.intercept
-        known = panel.clusters(self.clusters) if self.clusters else None
-        if self.groups:
-            group_counts(self.groups, self.starts, panel.n_units, limits)
-        labels = known.names if known else [str(label + 1) for label in range(self.groups or 0)]
-        _require_size(self, panel, len(labels), len(columns) + intercept, limits)
-        data = regression_data(
-            panel,
-            outcome,
-            columns,
-            estimator=self.estimator,
-            effects=self.effects,
-            intercept=intercept,
-            known_groups=known is not None,
+        equation, halved = self._equation, self.bias_correction != "none"
+        panel = build_panel(inputs, self, equation.variables)
+        panel = without_short_units(panel, equation, halved=halved)
+        known = _known_groups(self, panel)
+        counts = (
+            range(known.n_groups, known.n_groups + 1)
+            if known
+            else group_counts(self.groups or 0, self.starts, panel.n_units, inputs.limits)
         )
-        hypotheses = named_hypotheses(self.hypotheses, data.terms)
-        restrictions = [restriction_of(item, Coefficients(labels, data.terms)) for item in hypotheses]
-        most, published = max(len(item.rows) for item in restrictions), self.variant == "published"
-        variance = choose_variance(self.variance, data, most, found=known is None, published=published)
-        problem = Problem(data, restrictions, variance, self.alpha, published)
-        settings = self.model_copy(update={"intercept": intercept, "hypotheses": hypotheses})
-        fit = fit_groups(data, known) if known else None
-        return lambda progress: _compute(settings, problem, fit, progress)
+        _require_size(self, panel, counts[-1], inputs.limits)
+        for variable in equation.variables:
+            require_safe_magnitude(panel, panel.values[variable], f"Column '{variable.column}'")
+        data = regression_data(panel, equation, known_groups=self._known)
+        hypotheses = named_hypotheses(self.hypotheses) if self.hypotheses else _default_hypotheses(self)
+        most = _most_restrictions(data, hypotheses, known, counts)
+        published = self.variant == "published"
+        variance = choose_variance(
+            self.variance, data, most, found=not known, published=published, halved=halved
+        )
+        problem = Problem(data, hypotheses, variance, self.alpha, published)
+        settings = self.model_copy(update={"intercept": self._has_intercept, "hypotheses": hypotheses})
+        if known is None:
+            return lambda progress: _result(settings, _found_answer(self, problem, counts, progress))
+        fit = fit_groups(data, known)
+        estimator = half_panel_jackknife(fit) if halved else Combination.of(fit)
+        return lambda progress: _result(settings, problem.answer_for_known(estimator, progress))
 
 
 class GroupRegressionResult(PanelResult):
-    """One test for each hypothesis, under its name."""
+    """One test for each hypothesis, under its name. Every group's estimates include the `common` ones."""
 
     type: Literal["group_regression"] = "group_regression"
     settings: GroupRegression
     """The request with every default filled in. Submitting it again gives the same numbers."""
 
 
-def _require_size(spec: GroupRegression, panel: Panel, n_groups: int, n_terms: int, limits: Limits) -> None:
+def _known_groups(spec: GroupRegression, panel: Panel) -> Grouping | None:
+    if spec.clusters:
+        return panel.clusters(spec.clusters)
+    return Grouping.by_size(np.zeros(panel.n_units, dtype=np.int64)) if spec.groups == 1 else None
+
+
+def _default_hypotheses(spec: GroupRegression) -> list[Hypothesis]:
+    terms = spec._equation.terms
+    return default_hypotheses(
+        terms[: spec._equation.n_own], terms[spec._has_intercept :], pooled=spec.groups == 1
+    )
+
+
+def _most_restrictions(
+    data: RegressionData, hypotheses: list[Hypothesis], known: Grouping | None, counts: range
+) -> int:
+    """Check the hypotheses for the fewest groups and for the most, and count the largest one's rows."""
+    try:
+        return max(
+            len(item.rows)
+            for count in sorted({counts[0], counts[-1]})
+            for item in restrictions_of(
+                data, hypotheses, known.names if known else [*map(str, range(1, count + 1))]
+            )
+        )
+    except InputError as error:
+        if len(counts) == 1 or error.code not in ("unknown_group", "wrong_shape"):
+            raise
+        hint = f"It must suit every number of groups from 2 to {counts[-1]}; or make `groups` one number."
+        raise InputError(error.code, f"{error.message} {hint}", "hypotheses") from None
+
+
+def _require_size(spec: GroupRegression, panel: Panel, n_groups: int, limits: Limits) -> None:
+    n_terms = len(spec._equation.terms)
     if n_groups * n_terms > MOST_COEFFICIENTS:
         raise InputError(
             "too_many_coefficients",
@@ -120,73 +112,77 @@ def _require_size(spec: GroupRegression, panel: Panel, n_groups: int, n_terms: i
             f"limit is {MOST_COEFFICIENTS:,}. Use fewer groups or regressors.",
             "clusters",
         )
-    width = n_terms + (panel.n_periods if spec.estimator == "gfe" else 0)
-    cells = max(panel.n_units * n_terms**2, spec.starts * 2 * n_groups * width if spec.groups else 0)
+    cells, remedy = panel.n_units * n_terms**2, "Use fewer regressors, groups or starts."
+    if not spec._known:
+        width = n_terms + (panel.n_periods if spec.estimator == "gfe" else 0)
+        cells = max(cells, spec.starts * 2 * n_groups * width)
+        if spec.estimator == "gfe" and not panel.complete and panel.n_units * width**2 > cells:
+            cells, remedy = panel.n_units * width**2, 'With gaps, each period is a term. Use fewer, or "pcr".'
     if cells > limits.max_cells:
         raise LimitError(
             "too_many_cells",
             f"The units' cross-products, or the starts' coefficients, need {cells:,} cells, and the limit "
-            f"(max_cells) is {limits.max_cells:,}. Use fewer regressors, groups or starts.",
+            f"(max_cells) is {limits.max_cells:,}. {remedy}",
             "max_cells",
         )
 
 
-def _compute(
-    spec: GroupRegression, problem: Problem, known: GroupFit | None, progress: Progress
-) -> GroupRegressionResult:
-    if known:
-        answer = problem.answer_for_known(known)
-    else:
-        # This loads the compiled kernels, which a process that only checks requests can do without.
-        from inference.regression.selective_tests import answer_for_found
+def _found_answer(spec: GroupRegression, problem: Problem, counts: range, progress: Progress) -> Answer:
+    # This loads the compiled kernels, which a process that only checks requests can do without.
+    from inference.regression.selective_tests import answer_for_found
 
-        answer = answer_for_found(
-            problem,
-            spec.groups or 0,
-            starts=spec.starts,
-            seed=spec.seed,
-            intervals=spec.intervals,
-            progress=progress,
-        )
-    data, grouping = problem.data, answer.fit.grouping
-    by_default = spec.hypotheses == named_hypotheses(None, data.terms)
+    return answer_for_found(
+        problem, counts, starts=spec.starts, seed=spec.seed, intervals=spec.intervals, progress=progress
+    )
+
+
+def _result(spec: GroupRegression, answer: Answer) -> GroupRegressionResult:
+    data, groups = answer.fit.data, _groups(answer)
     summary = regression_summary(
-        answer.tests, grouping, spec.alpha, found=known is None, terms=data.terms if by_default else None
+        spec, answer.tests, groups, by_default=spec.hypotheses == _default_hypotheses(spec)
     )
     return GroupRegressionResult(
         summary=data.panel.with_losses_noted(summary),
         tests=answer.tests,
-        groups=_groups(data, answer),
+        groups=groups,
         settings=spec.model_copy(update={"variance": answer.variance}),
         warnings=[
             *data.panel.warnings,
+            *dynamic_notices(data, known_groups=spec._known, corrected=spec.bias_correction != "none"),
             *answer.warnings,
-            *data.unit_rank_notices(),
+            *unit_rank_notices(data),
             *variance_notices(answer.variance),
         ],
         panel=data.panel.facts,
-        provenance=data.panel.provenance(grouping if known else None),
+        provenance=data.panel.provenance(answer.fit.grouping if spec.clusters else None),
         series=_series(data),
     )
 
 
-def _groups(data: RegressionData, answer: Answer) -> list[Group]:
-    fit, flat = answer.fit, iter(answer.estimates)
-    estimates = [{term: next(flat) for term in data.terms} for _ in fit.grouping.names]
+def _groups(answer: Answer) -> list[Group]:
+    fit, data = answer.fit, answer.fit.data
+    estimates = [
+        {term: answer.estimates[position] for term, position in zip(data.terms, positions, strict=True)}
+        for positions in fit.positions.tolist()
+    ]
     groups = fit.grouping.describe(data.panel.units, estimates)
     if fit.time_paths is None:
         return groups
-    return [
-        group.model_copy(update={"time_path": dict(zip(data.panel.periods, path, strict=True))})
-        for group, path in zip(groups, fit.time_paths.tolist(), strict=True)
+    paths = [
+        {
+            period: value
+            for period, value in zip(data.panel.periods, path, strict=True)
+            if not math.isnan(value)
+        }
+        for path in fit.time_paths.tolist()
     ]
+    return [group.model_copy(update={"time_path": path}) for group, path in zip(groups, paths, strict=True)]
 
 
 def _series(data: RegressionData) -> Series | None:
     """The units' own coefficients, where they exist and compare with the groups'."""
-    if data.estimator == "gfe" or data.time_effects or data.first_dependent_within_units():
+    pooled_only = data.estimator == "pcr" and (data.time_effects or data.equation.n_common)
+    if data.estimator == "gfe" or pooled_only or data.first_dependent_within_units(slice(None)):
         return None
-    coefficients = data.unit_fits.coefficients
-    return Series(
-        units=list(data.panel.units), unit_values=dict(zip(data.terms, coefficients.T.tolist(), strict=True))
-    )
+    coefficients = data.unit_fits.coefficients.T.tolist()
+    return Series(units=list(data.panel.units), unit_values=dict(zip(data.terms, coefficients, strict=False)))

@@ -1,10 +1,12 @@
-"""The information criterion that chooses the number of groups in panel k-means."""
+"""The information criteria that choose the number of groups."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from inference.clustering import kernels
+from inference.clustering.model import Solution
 from inference.clustering.specs import DEFAULT_PENALTY, group_penalty
 from inference.core.arrays import Floats
 
@@ -24,16 +26,19 @@ class Criterion:
     n_periods: int
     penalty: float = DEFAULT_PENALTY
 
-    def curve(self, units: kernels.Units, centres: Floats, sizes: Floats) -> "Curve":
-        """The criterion of the partition with these centres, of shape (2, G, K), and group sizes."""
-        n_units = len(units.keys)
-        points = units.features[1:]
-        flat = centres.transpose(0, 2, 1).reshape(len(points), -1)
-        scatter = (points @ points.T - (flat * sizes) @ flat.T) / n_units
-        (level, cross), (_, bend) = scatter.reshape(2, units.n_terms, 2, -1).transpose(0, 2, 1, 3)
-        return Curve(
-            np.stack([self.within + level, cross + cross.T, bend]), self._penalty(n_units, len(sizes))
-        )
+    def along(self, units: kernels.Units) -> Callable[[Solution], "Curve"]:
+        """Gives the criterion of any partition of the units on this line."""
+        n_units, points = len(units.keys), units.features[1:]
+        products = points @ points.T
+
+        def curve(solution: Solution) -> Curve:
+            flat = solution.centres.transpose(0, 2, 1).reshape(len(points), -1)
+            scatter = (products - (flat * solution.sizes) @ flat.T) / n_units
+            (level, cross), (_, bend) = scatter.reshape(2, units.n_terms, 2, -1).transpose(0, 2, 1, 3)
+            penalty = self._penalty(n_units, len(solution.sizes))
+            return Curve(np.stack([self.within + level, cross + cross.T, bend]), penalty)
+
+        return curve
 
     def floor(self, n_units: int, n_groups: int) -> "Curve":
         """What no partition into this many groups can go below: every unit on its centre."""
@@ -42,6 +47,40 @@ class Criterion:
 
     def _penalty(self, n_units: int, n_groups: int) -> float:
         return group_penalty(n_units * self.n_periods, n_groups * len(self.within), self.penalty)
+
+
+@dataclass(frozen=True)
+class SquaresCriterion:
+    """For regressions: ln(sum of squared residuals) + `per_group` G, along a line.
+
+    Attributes:
+        within: The squares that each unit's own fit would leave, which the line leaves alone.
+        fitted: From the s_i, shape (N, D), to vectors whose squares are the rest of each unit's.
+    """
+
+    within: float
+    fitted: Callable[[Floats], Floats]
+    per_group: float
+
+    def along(self, units: kernels.Units) -> Callable[[Solution], "Curve"]:
+        """Gives the criterion of any partition of the units on this line."""
+        width = units.n_terms + units.n_periods
+        rows = units.features[-2 * width :, : len(units.keys)]
+        level, slope = self.fitted(rows[:width].T), self.fitted(rows[width:].T)
+        total = np.array(
+            [self.within + np.vdot(level, level), 2 * np.vdot(level, slope), np.vdot(slope, slope)]
+        )
+        return lambda solution: self._curve(total + solution.objective, len(solution.sizes))
+
+    def floor(self, n_units: int, n_groups: int) -> "Curve":
+        """What no partition into this many groups can go below: every unit on its own fit."""
+        return self._curve(np.array([self.within, 0, 0]), n_groups)
+
+    def _curve(self, squares: Floats, n_groups: int) -> "Curve":
+        return Curve(squares.reshape(3, 1, 1), self.per_group * n_groups)
+
+
+AnyCriterion = Criterion | SquaresCriterion
 
 
 @dataclass(frozen=True)

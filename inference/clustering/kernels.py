@@ -6,7 +6,7 @@ is quadratic in x, and one iteration gives the same partition until the first ro
 
 A partition is a node. It remembers where one iteration takes it and up to which x, so starts that meet
 share their work, and a path is redone only from the step that changed. Partitions are told apart by a
-64-bit key that ignores the labels.
+64-bit key that ignores the labels. Terms that the groups share link their centres, which stay linear in x.
 
 All kernels stay in this one file: numba's disk cache does not notice a change in another file's functions.
 """
@@ -30,6 +30,7 @@ MAX_STEPS = 2_000
 DISCARDED = -1
 
 _SINGULAR = 1e-11  # the share of a regressor that the others must leave unexplained within a group
+_DEPENDENT = 1e-9  # the same for optional terms, where rounding must not hide an exact dependence
 _BLOCK = 128  # units screened at once; the room shrinks from block to block, and with it the doubts
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -47,6 +48,10 @@ class Units(NamedTuple):
     The rows of `features` are: 1; X'X flattened, if `has_grams` (otherwise A_i = I); X itself by term and
     period, if the model has `n_periods` period effects; s; v. A centre has `n_terms + n_periods` entries.
     Columns of zeros may follow the units'; `keys` has one entry for each unit.
+
+    Attributes:
+        n_optional: So many terms at the start get a zero where they follow from those before them.
+        n_common: So many terms at the end have one coefficient for all groups.
     """
 
     features: Floats
@@ -54,6 +59,8 @@ class Units(NamedTuple):
     n_terms: int
     n_periods: int
     has_grams: bool
+    n_optional: int
+    n_common: int
 
 
 class Ranking(NamedTuple):
@@ -112,7 +119,7 @@ class Scratch(NamedTuple):
     sums: Floats  # (G, F)
     keys: Keys  # (G,)
     order: Integers  # (G,)
-    gram: Floats  # (K, K)
+    factors: Floats  # (G, K, K)
     centre: Floats  # (D,)
     objective: Floats  # (3,)
 
@@ -125,6 +132,7 @@ def advance(
     endings: Endings,
     scratch: Scratch,
     winner: Floats,
+    objective: Floats,
     at: float,
     end: float,
     budget: int,
@@ -132,7 +140,8 @@ def advance(
     """Move from `at` towards `end` while the same partition wins, for about `budget` iterations at most.
 
     Returns the position reached, the winning start and its partition's key (-1 and 0 if every start is
-    discarded). `winner`, of shape (3, G, D), receives its centres, their slopes and the group sizes.
+    discarded). `winner`, of shape (3, G, D), receives its centres, their slopes and the group sizes, and
+    `objective` its three coefficients.
     Call again to go on; a call that runs out of budget at once returns `at`.
     """
     first, key, overtaken = DISCARDED, np.uint64(0), -np.inf
@@ -155,14 +164,16 @@ def advance(
                 break
             if not begun and best >= 0:
                 node = _follow(units, ranking, nodes, endings, scratch, best, at, end)[0]
-                _copy_winner(nodes, node, winner)
+                _copy_winner(nodes, node, winner, objective)
             begun, first, key = True, best, best_key
         at = min(horizon, overtaken)
     return at, first, key
 
 
 @_kernel
-def _copy_winner(nodes: Nodes, node: int, winner: Floats) -> None:
+def _copy_winner(nodes: Nodes, node: int, winner: Floats, objective: Floats) -> None:
+    for power in range(3):
+        objective[power] = nodes.objectives[node, power]
     for group in range(winner.shape[1]):
         for entry in range(winner.shape[2]):
             winner[0, group, entry] = nodes.centres[node, 0, group, entry]
@@ -446,11 +457,12 @@ def _solve(units: Units, scratch: Scratch, centres: Floats, objective: Floats) -
         for part in range(2):
             for entry in range(width):
                 centres[part, group, entry] = sums[group, totals + part * width + entry] / sums[group, 0]
-        if units.has_grams:
-            if not _factorise(units, sums[group], scratch.gram):
-                return False
-            for part in range(2):
-                _regress(units, sums[group], scratch.gram, centres[part, group])
+    if units.has_grams:
+        if not _factorise(units, sums, scratch.factors):
+            return False
+        for part in range(2):
+            _regress(units, sums, scratch.factors, centres[part])
+    for group in range(n_groups):
         for entry in range(width):
             level -= sums[group, totals + entry] * centres[0, group, entry]
             slope -= 2 * sums[group, totals + entry] * centres[1, group, entry]
@@ -460,46 +472,83 @@ def _solve(units: Units, scratch: Scratch, centres: Floats, objective: Floats) -
 
 
 @_kernel
-def _factorise(units: Units, sums: Floats, factor: Floats) -> bool:
-    """The Cholesky factor of a group's X'X, with the group's period means taken out of X."""
-    n_terms, n_periods = units.n_terms, units.n_periods
+def _factorise(units: Units, sums: Floats, factors: Floats) -> bool:
+    """The Cholesky factor of the groups' joint X'X, with each group's period means taken out of X.
+
+    Each group holds the columns of its own terms, and the first group those of the common terms too.
+    """
+    n_terms, n_periods, n_own = units.n_terms, units.n_periods, units.n_terms - units.n_common
     paths = 1 + n_terms * n_terms
-    for term in range(n_terms):
-        for other in range(term + 1):
-            between = 0.0
-            for period in range(n_periods):
-                between += sums[paths + term * n_periods + period] * sums[paths + other * n_periods + period]
-            value = sums[1 + term * n_terms + other] - between / sums[0]
-            for earlier in range(other):
+    for group in range(len(sums)):
+        own, factor = sums[group], factors[group]
+        for term in range(n_terms):
+            for other in range(term + 1):
+                between = 0.0
+                for period in range(n_periods):
+                    between += (
+                        own[paths + term * n_periods + period] * own[paths + other * n_periods + period]
+                    )
+                value = own[1 + term * n_terms + other] - between / own[0]
+                for earlier in range(min(other, n_own)):
+                    value -= factor[term, earlier] * factor[other, earlier]
+                if other >= n_own:
+                    factors[0, term, other] = value + (factors[0, term, other] if group else 0.0)
+                elif other < term:
+                    factor[term, other] = value / factor[other, other]
+                elif term < units.n_optional and value <= _DEPENDENT * own[1 + term * n_terms + term]:
+                    factor[term, term] = np.inf  # whatever it divides becomes zero
+                elif value > _SINGULAR * own[1 + term * n_terms + term]:
+                    factor[term, term] = np.sqrt(value)
+                else:
+                    return False
+    factor = factors[0]
+    for term in range(n_own, n_terms):
+        size = 0.0
+        for group in range(len(sums)):
+            size += sums[group, 1 + term * n_terms + term]
+        for other in range(n_own, term + 1):
+            value = factor[term, other]
+            for earlier in range(n_own, other):
                 value -= factor[term, earlier] * factor[other, earlier]
-            if other < term:
-                factor[term, other] = value / factor[other, other]
-            elif value > _SINGULAR * sums[1 + term * n_terms + term]:
-                factor[term, term] = np.sqrt(value)
-            else:
+            if other == term and value <= _SINGULAR * size:
                 return False
+            factor[term, other] = value / factor[other, other] if other < term else np.sqrt(value)
     return True
 
 
 @_kernel
-def _regress(units: Units, sums: Floats, factor: Floats, centre: Floats) -> None:
-    """Turn a group's mean of s, held in `centre`, into its slopes and period effects."""
-    n_terms, n_periods = units.n_terms, units.n_periods
+def _regress(units: Units, sums: Floats, factors: Floats, centres: Floats) -> None:
+    """Turn the groups' means of s, held in `centres`, into their slopes and period effects."""
+    n_terms, n_periods, n_own = units.n_terms, units.n_periods, units.n_terms - units.n_common
     paths = 1 + n_terms * n_terms
-    for term in range(n_terms):
-        value = centre[term] * sums[0]
-        for period in range(n_periods):
-            value -= sums[paths + term * n_periods + period] * centre[n_terms + period]
-        for earlier in range(term):
-            value -= factor[term, earlier] * centre[earlier]
-        centre[term] = value / factor[term, term]
-    for term in range(n_terms - 1, -1, -1):
-        for later in range(term + 1, n_terms):
-            centre[term] -= factor[later, term] * centre[later]
-        centre[term] /= factor[term, term]
-        share = centre[term] / sums[0]
-        for period in range(n_periods):
-            centre[n_terms + period] -= sums[paths + term * n_periods + period] * share
+    for group in range(len(sums)):
+        own, factor, centre = sums[group], factors[group], centres[group]
+        for term in range(n_terms):
+            value = centre[term] * own[0]
+            for period in range(n_periods):
+                value -= own[paths + term * n_periods + period] * centre[n_terms + period]
+            for earlier in range(min(term, n_own)):
+                value -= factor[term, earlier] * centre[earlier]
+            if term < n_own:
+                centre[term] = value / factor[term, term]
+            else:
+                centres[0, term] = value + (centres[0, term] if group else 0.0)
+    for term in range(n_own, n_terms):
+        for earlier in range(n_own, term):
+            centres[0, term] -= factors[0, term, earlier] * centres[0, earlier]
+        centres[0, term] /= factors[0, term, term]
+    for group in range(len(sums)):
+        own, factor, centre = sums[group], factors[group], centres[group]
+        for term in range(n_terms - 1, -1, -1):
+            if group and term >= n_own:
+                centre[term] = centres[0, term]
+            else:
+                for later in range(term + 1, n_terms):
+                    centre[term] -= factor[later, term] * centre[later]
+                centre[term] /= factor[term, term]
+            share = centre[term] / own[0]
+            for period in range(n_periods):
+                centre[n_terms + period] -= own[paths + term * n_periods + period] * share
 
 
 @_kernel

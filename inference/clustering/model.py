@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ class Model:
         totals: s_i, shape (N, D).
         scale: What the original s_i were divided by.
         least_units: How many units a regression needs to fit a group; `None` for k-means.
+        n_optional, n_common: As in `kernels.Units`.
     """
 
     design: Floats
@@ -29,6 +31,8 @@ class Model:
     scale: float
     n_terms: int
     least_units: int | None = None
+    n_optional: int = 0
+    n_common: int = 0
 
     @classmethod
     def of_points(cls, points: Floats) -> "Model":
@@ -39,21 +43,30 @@ class Model:
         return cls(np.ones((1, len(points))), centred / scale, scale, points.shape[1])
 
     @classmethod
-    def of_regressions(cls, regressors: Floats, totals: Floats, scale: float) -> "Model":
-        """Clusterwise regression on regressors of shape (N, K, T).
+    def of_regressions(
+        cls,
+        grams: Floats,
+        totals: Floats,
+        *,
+        scale: float,
+        n_periods: float,
+        by_period: Floats | None = None,
+        n_optional: int = 0,
+        n_common: int = 0,
+    ) -> "Model":
+        """Clusterwise regression on the units' X'X, of shape (N, K, K).
 
         Args:
-            totals: X_i'u_i for the residuals u of the pooled fit, followed by u_i itself if each group is
-                to have its own period effects.
+            totals: X_i'u_i for the residuals u of the pooled fit, followed by u_i itself with `by_period`.
             scale: The typical length of u_i.
+            n_periods: The mean number of a unit's periods.
+            by_period: X of a balanced panel, shape (N, K, T), to give each group its own period effects.
         """
-        n_units, n_terms, n_periods = regressors.shape
-        parts = [np.ones((n_units, 1)), regressors @ regressors.transpose(0, 2, 1)]
-        if totals.shape[1] > n_terms:
-            parts.append(regressors)
+        n_units, n_terms, _ = grams.shape
+        parts = [np.ones((n_units, 1)), grams, *([] if by_period is None else [by_period])]
         design = np.vstack([part.reshape(n_units, -1).T for part in parts])
         least_units = math.ceil(totals.shape[1] / max(1, n_periods - 1))  # unit effects may take one period
-        return cls(design, totals / scale, scale, n_terms, least_units)
+        return cls(design, totals / scale, scale, n_terms, least_units, n_optional, n_common)
 
     @property
     def n_units(self) -> int:
@@ -67,7 +80,9 @@ class Model:
         features[rows : rows + width, : self.n_units] = self.totals.T
         if direction is not None:
             features[rows + width :, : self.n_units] = direction.T / self.scale
-        return kernels.Units(features, self._keys, self.n_terms, width - self.n_terms, rows > 1)
+        return kernels.Units(
+            features, self._keys, self.n_terms, width - self.n_terms, rows > 1, self.n_optional, self.n_common
+        )
 
     @cached_property
     def _keys(self) -> kernels.Keys:
@@ -91,7 +106,7 @@ class Iteration:
             sums=np.empty((n_groups, n_features)),
             keys=np.empty(n_groups, dtype=np.uint64),
             order=np.empty(n_groups, dtype=np.int64),
-            gram=np.empty((units.n_terms, units.n_terms)),
+            factors=np.empty((n_groups, units.n_terms, units.n_terms)),
             centre=np.empty(self.shape[2]),
             objective=np.empty(3),
         )
@@ -109,6 +124,12 @@ class Iteration:
         """The centres of one partition, or `None` if a group is empty or singular."""
         centres = self.centres_of_each(labels[None])[0]
         return None if np.isnan(centres[0, 0, 0]) else centres
+
+    def solution(self, labels: Integers) -> "Solution":
+        """That of a partition which is known to have one."""
+        centres = self.centres(labels)
+        assert centres is not None
+        return Solution(centres, self.scratch.sums[:, 0].copy(), self.scratch.objective.copy())
 
     def assign(self, centres: Floats) -> "Assignment":
         """Put each unit in its cheapest group at x = 0."""
@@ -132,6 +153,19 @@ class Iteration:
                 return steps
             centres = self.centres(steps[-1].labels)
         return []
+
+
+class Solution(NamedTuple):
+    """A partition's fit along the line.
+
+    Attributes:
+        centres: Shape (2, G, D): the centres at x = 0, and their slopes.
+        objective: The coefficients on 1, x and x^2 of the sum of the units' costs.
+    """
+
+    centres: Floats
+    sizes: Floats
+    objective: Floats
 
 
 @dataclass(frozen=True)

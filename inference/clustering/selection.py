@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.clustering.criterion import Criterion
+from inference.clustering.criterion import AnyCriterion
 from inference.clustering.model import Iteration, Model
 from inference.clustering.starts import Starts, draw_starts
 from inference.clustering.sweep import reigns
@@ -30,7 +30,7 @@ class Selection:
 
     model: Model
     starts: Mapping[int, Starts]
-    criterion: Criterion | None
+    criterion: AnyCriterion | None
     grouping: Grouping
     start: int
     support: int
@@ -44,7 +44,7 @@ def select(
     starts: int,
     seed: int,
     progress: Progress,
-    criterion: Criterion | None = None,
+    criterion: AnyCriterion | None = None,
 ) -> Selection:
     """Cluster into each number of groups in `counts`. More than one number needs a `criterion`."""
     units = model.along()
@@ -56,11 +56,11 @@ def select(
     for index, count in enumerate(counts):
         iteration = Iteration(units, count)
         best = next(reigns(iteration, drawn[count], 0.0, 1.0, part_of(progress, index, len(counts), width=0)))
-        path = iteration.path(best.centres) if best.key else []
+        path = iteration.path(best.solution.centres) if best.key else []
         if not path:
             failed.append(count)
             continue
-        score = criterion.curve(units, best.centres, best.sizes)(np.zeros(1))[0] if criterion else 0.0
+        score = criterion.along(units)(best.solution)(np.zeros(1))[0] if criterion else 0.0
         fits.append((score, best, path[-1].labels))
     if not fits:
         raise _no_groups(model, counts[0], starts)

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from inference.clustering import kernels
-from inference.clustering.model import Iteration
+from inference.clustering.model import Iteration, Solution
 from inference.clustering.starts import Starts, start_centres
-from inference.core.arrays import Floats
 from inference.core.progress import Progress
 
 _CHUNK_OPERATIONS = 100_000_000  # between two reports of progress: some tens of milliseconds
@@ -27,7 +26,6 @@ class Reign:
     Attributes:
         start: The first start that reaches it, at `low`.
         support: How many starts reach it, near `high`.
-        centres: Shape (2, G, D): the centres at x = 0, and their slopes.
     """
 
     low: float
@@ -35,8 +33,7 @@ class Reign:
     key: int
     start: int
     support: int
-    centres: Floats
-    sizes: Floats
+    solution: Solution
 
 
 def reigns(
@@ -51,13 +48,15 @@ def reigns(
         looked_at = 8 * _UNITS_NEAR_BOUNDARY if len(ranking.places) else units.features.size
         budget = 1 + _CHUNK_OPERATIONS // (8 * iteration.shape[1] * looked_at)
         while at < end:
-            winner = np.empty((3, *iteration.shape[1:]))
+            winner, objective = np.empty((3, *iteration.shape[1:])), np.empty(3)
             reached, start, key = kernels.advance(
-                units, ranking, nodes, endings, iteration.scratch, winner, at, end, budget
+                units, ranking, nodes, endings, iteration.scratch, winner, objective, at, end, budget
             )
             if reached > at:
                 support = int(np.count_nonzero(endings.keys == key))
-                yield Reign(at, reached, int(key), start, support, winner[:2], winner[2, :, 0])
+                yield Reign(
+                    at, reached, int(key), start, support, Solution(winner[:2], winner[2, :, 0], objective)
+                )
             progress((reached - low) / (high - low))
             at = reached
 

@@ -1,7 +1,8 @@
 """Wald tests and ordinary confidence intervals."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -122,6 +123,21 @@ class Wald:
         """Those of one of the runs of `size` elements that y is made of."""
         only = slice(index * size, (index + 1) * size)
         return Wald(self.value[only], self.covariance[only, only], self.dof)
+
+
+@dataclass(frozen=True)
+class VaryingWald(Wald):
+    """For a covariance whose degrees of freedom depend on the rows that are tested."""
+
+    dof_of: Callable[[Floats], int] = field(kw_only=True)
+
+    def restricted(self, rows: Floats, target: Floats | float = 0.0) -> Wald:
+        return replace(super().restricted(rows, target), dof=self.dof_of(rows))
+
+    def block(self, index: int, size: int) -> Wald:
+        return replace(
+            super().block(index, size), dof=self.dof_of(np.eye(size, len(self.value), index * size))
+        )
 
 
 def equality_rows(n_groups: int, n_terms: int) -> Floats:

@@ -84,7 +84,7 @@ def _panel(inputs: Inputs, spec: HeterogeneitySpec) -> Panel:
         variables = [variable._replace(log=False) for variable in variables]
         spec = spec.model_copy(update={"repeats": "mean"})
     try:
-        panel = build_panel(inputs, spec, variables, with_gaps=True)
+        panel = build_panel(inputs, spec, variables)
     except InputError as error:
         if error.code != "duplicate_rows":
             raise

@@ -24,8 +24,6 @@ def build_panel(
     spec: PanelSpec,
     variables: Iterable[Variable],
     compared: Compared | None = None,
-    *,
-    with_gaps: bool = False,
 ) -> Panel:
     """Arrange the variables by unit and period.
 
@@ -33,14 +31,6 @@ def build_panel(
     analysis says which forecasts it `compared`; one with quantiles becomes a variable for each level.
     Elsewhere, a cell that lacks one variable is NaN in all.
     """
-    with_gaps = with_gaps or compared is not None
-    if spec.missing == "available" and not with_gaps:
-        raise InputError(
-            "missing_policy",
-            '`missing: "available"` works only in the forecast analyses, as this one needs every unit in '
-            'every period. Use "drop_units" or "drop_periods".',
-            "missing",
-        )
     wanted = list(dict.fromkeys(variables))
     own_field = compared and compared.field
     columns = dict.fromkeys(variable[:2] for variable in wanted if variable.field != own_field)
@@ -67,7 +57,6 @@ def build_panel(
         layout.units.names,
         layout.periods.names[usable.start : usable.stop],
         partial(_lack, shaped, values, usable.start),
-        gaps_allowed=with_gaps,
     )
     if (len(kept.units), len(kept.periods)) != holes.shape:
         chosen = np.ix_(kept.units, kept.periods)

@@ -30,8 +30,6 @@ def apply_policy(
     units: Sequence[str],
     periods: Sequence[str],
     lack: Callable[[int, int], str],
-    *,
-    gaps_allowed: bool,
 ) -> Kept:
     """Decide what stays, given the (N, T) cells that lack a value. `lack` says what one of them lacks."""
     n_holes = int(np.count_nonzero(holes))
@@ -41,9 +39,9 @@ def apply_policy(
     problem = f"{n_holes:,} of the {holes.size:,} unit-period cells lack a value"
     twins = _near_duplicates(holes, units)
     if policy == "error":
-        policies = '"available", ' * gaps_allowed + '"drop_units" or "drop_periods"'
         message = (
-            f"{problem}: {_examples(holes, lack)}.{twins} Complete the table, or set `missing` to {policies}."
+            f"{problem}: {_examples(holes, lack)}.{twins} Complete the table, or set `missing` to "
+            '"available", "drop_units" or "drop_periods".'
         )
         raise InputError("missing_values", message, "missing")
     lost_units = holes.any(axis=1) if policy == "drop_units" else holes.all(axis=1) & (policy == "available")
@@ -51,7 +49,7 @@ def apply_policy(
         holes.any(axis=0) if policy == "drop_periods" else holes.all(axis=0) & (policy == "available")
     )
     if lost_units.all() or lost_periods.all():
-        other = '"available"' if gaps_allowed and policy != "available" else "another policy"
+        other = '"available"' if policy != "available" else "another policy"
         raise InputError(
             "nothing_left",
             f'{problem}, and `missing: "{policy}"` leaves nothing: {_examples(holes, lack)}.{twins} '

@@ -1,77 +1,109 @@
 """The covariance of group coefficients."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
-from scipy import linalg
 
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
-from inference.core.wald import Wald
-from inference.regression.data import RegressionData
+from inference.core.progress import Progress
+from inference.core.wald import VaryingWald, Wald
+from inference.regression.by_unit import clustered_by_unit
+from inference.regression.error_model import ErrorModel, fit_error_model
 from inference.regression.group_fits import GroupFit
-from inference.regression.specs import IndependentErrors, MeanGroup, RegressionVariance
+from inference.regression.jackknife import Combination
+from inference.regression.specs import IndependentErrors, MeanGroup, RegressionVariance, UnitClustered
+from inference.regression.unit_fits import inverse_roots
 from inference.variance.cosine import cosine_draws
 from inference.variance.independent import covariance_of_means
 from inference.variance.kernels import long_run_covariance
 from inference.variance.specs import Cosine, DriscollKraay
 
 
+@dataclass(frozen=True)
+class Estimates:
+    """The coefficients with their covariance, and the model of the errors behind that, if there is one."""
+
+    wald: Wald
+    errors: ErrorModel | None = None
+
+
 def estimates_of(
-    data: RegressionData, fit: GroupFit, variance: RegressionVariance, *, published: bool
-) -> Wald:
-    """The G K coefficients with their covariance. `variance` must have its defaults filled in."""
-    values, n_periods = fit.coefficients.ravel(), data.panel.n_periods
+    estimator: Combination,
+    variance: RegressionVariance,
+    tested: Sequence[Floats],
+    *,
+    found: bool,
+    published: bool,
+    progress: Progress,
+) -> Estimates:
+    """`variance` must have its defaults filled in. `tested` holds the R of each hypothesis."""
+    fit, values = estimator.whole, estimator.values
+    n_periods = fit.data.panel.n_periods
     match variance:
         case Cosine():
-            draws = cosine_draws(_noise_series(fit), variance)
-            return Wald(values, n_periods / draws.shape[1] * draws @ draws.T, variance.terms)
+            draws = cosine_draws(estimator.period_noise(), variance)
+            return Estimates(Wald(values, n_periods / draws.shape[1] * draws @ draws.T, variance.terms))
         case DriscollKraay():
-            matrix = n_periods * long_run_covariance(_noise_series(fit), variance)
+            matrix = n_periods * long_run_covariance(estimator.period_noise(), variance)
             if published:  # the paper takes the groups to be independent of each other
-                matrix *= np.kron(np.eye(fit.grouping.n_groups), np.ones((len(data.terms),) * 2))
-            return Wald(values, matrix)
+                matrix *= np.kron(np.eye(fit.grouping.n_groups), np.ones((len(fit.data.terms),) * 2))
+            return Estimates(Wald(values, matrix))
         case IndependentErrors():
-            return Wald(values, _independent(data, fit))
+            return _modelled(estimator, independent_errors(fit))
+        case UnitClustered():
+            wald = None if found else clustered_by_unit(estimator, tested, small_sample=variance.small_sample)
+            return Estimates(wald) if wald else _modelled(estimator, _shared_errors(fit, progress))
         case MeanGroup():
-            return Wald(values, _mean_group(data, fit))
+            return Estimates(Wald(values, _mean_group(fit)))
 
 
-def _noise_series(fit: GroupFit) -> Floats:
-    """Each period's contribution to the coefficients' noise, shape (G K, T)."""
-    return fit.bread @ fit.score_sums().reshape(len(fit.bread), -1)
+def _modelled(estimator: Combination, errors: ErrorModel) -> Estimates:
+    values, fit = estimator.values, estimator.whole
+    columns = np.array(
+        [estimator.response(errors.times(estimator.influence(row))) for row in np.eye(len(values))]
+    )
+    covariance, dof = (columns + columns.T) / 2, errors.dof(fit.design, fit.grouping)
+    if dof is None:
+        return Estimates(Wald(values, covariance), errors)
+    # Every F test is left with these degrees of freedom, however many restrictions it has.
+    return Estimates(
+        VaryingWald(values, covariance, dof_of=lambda rows: math.ceil(dof) + len(rows) - 1), errors
+    )
 
 
-def _independent(data: RegressionData, fit: GroupFit) -> Floats:
-    variances, grouping = unit_variances(data, fit)[:, None, None], fit.grouping
-    meat = linalg.block_diag(*grouping.sums(variances * (fit.design @ fit.design.transpose(0, 2, 1))))
-    if data.time_effects:  # the design is in effect less its period means, taken over all groups
-        means = grouping.sums(fit.design).reshape(len(meat), -1) / len(variances)
-        cross = grouping.sums(variances * fit.design).reshape(len(meat), -1) @ means.T
-        meat += variances.sum() * means @ means.T - cross - cross.T
-    return np.asarray(fit.bread @ meat @ fit.bread)
+def _shared_errors(fit: GroupFit, progress: Progress) -> ErrorModel:
+    """Where few units can afford their own slopes, the pooled ones serve, which errs on the safe side."""
+    data = fit.data
+    residuals = data.unit_fits.residuals if data.estimator == "tsk" else fit.residuals
+    model = fit_error_model(data, residuals, own_slopes=True, progress=progress) or fit_error_model(
+        data, data.pooled_residuals(data.outcomes), own_slopes=False, progress=progress
+    )
+    return model or independent_errors(fit)
 
 
-def unit_variances(data: RegressionData, fit: GroupFit) -> Floats:
+def independent_errors(fit: GroupFit) -> ErrorModel:
     """Each unit's error variance: from its own residuals where it has any, since those ignore the groups."""
-    n_periods, n_terms = data.panel.n_periods, len(data.terms)
-    squares = np.einsum("it,it->i", fit.residuals, fit.residuals)
-    if data.estimator == "tsk":
-        return np.asarray(squares / n_periods)
-    periods, sizes = n_periods - data.unit_effects, fit.grouping.sizes[fit.grouping.labels]
-    kept = (
-        1 - 1 / sizes if data.estimator == "gfe" else 1.0
-    )  # the share of an error that period effects leave
-    if data.spare_periods < 1:
-        return np.asarray(squares / np.maximum(periods * kept - n_terms / sizes, 1 / sizes))
-    lengths = np.sqrt(data.sizes + (data.sizes == 0))
-    scaled = data.regressors / lengths[:, :, None]
-    strengths, axes = np.linalg.eigh(scaled @ scaled.transpose(0, 2, 1))
-    real = strengths > np.maximum(1e-11 * strengths[:, -1:], 1e-22)
-    parts = np.einsum("ikl,ik->il", axes, np.einsum("ikt,it->ik", scaled, fit.residuals))
-    explained = (parts**2 / np.where(real, strengths, np.inf)).sum(axis=1)
-    return np.asarray(np.maximum(squares - explained, 0) / ((periods - real.sum(axis=1)) * kept))
+    data, squares = fit.data, np.einsum("it,it->i", fit.residuals, fit.residuals)
+    variances = squares / data.cells.counts
+    if data.estimator != "tsk":
+        periods, sizes = data.cells.counts - data.cells.unit_effects, fit.grouping.sizes[fit.grouping.labels]
+        # The share of an error that period effects leave.
+        kept = 1 - 1 / sizes if data.estimator == "gfe" else 1.0
+        roots, n_terms = inverse_roots(data.grams, data.sizes), len(data.terms)
+        explained = np.square(roots @ (data.regressors @ fit.residuals[..., None])).sum(axis=(1, 2))
+        spare = np.maximum(periods - roots.any(axis=2).sum(axis=1), 1)
+        variances = np.where(
+            periods > n_terms,
+            np.maximum(squares - explained, 0) / (spare * kept),
+            squares / np.maximum(periods * kept - n_terms / sizes, 1 / sizes),
+        )
+    return ErrorModel(np.sqrt(variances)[:, None], np.ones(1))
 
 
-def _mean_group(data: RegressionData, fit: GroupFit) -> Floats:
+def _mean_group(fit: GroupFit) -> Floats:
     grouping = fit.grouping
     if (alone := grouping.sizes < 2).any():
         raise InputError(
@@ -80,7 +112,7 @@ def _mean_group(data: RegressionData, fit: GroupFit) -> Floats:
             "coefficients is unknown. Use fewer groups, or another variance.",
             "variance",
         )
-    gaps = np.einsum("ikt,it->ik", fit.design, data.outcomes) - fit.coefficients[grouping.labels]
+    gaps = fit.data.unit_fits.coefficients - fit.values[fit.positions][grouping.labels]
     sizes = grouping.sizes[grouping.labels]
     return covariance_of_means(
         gaps[:, :, None] * gaps[:, None, :] * (sizes / (sizes - 1))[:, None, None], grouping

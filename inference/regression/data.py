@@ -6,43 +6,83 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.core.arrays import Floats
+from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.collinearity import first_dependent
 from inference.core.errors import InputError
-from inference.core.results import Notice
-from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Panel, Variable
+from inference.regression.effects import Cells
 from inference.regression.specs import Effects, Estimator
-from inference.regression.unit_fits import UnitFits, fit_units, require_unit_rank
+from inference.regression.unit_fits import UnitFits, fit_units, inverse_grams, require_unit_rank
 
 INTERCEPT = "intercept"
 
 
 @dataclass(frozen=True)
+class Equation:
+    """What is regressed on what, and how.
+
+    Attributes:
+        terms: The names of the regressors: those with a slope for each group, and then the `n_common` others.
+        regressors: In the same order; `None` is the intercept.
+    """
+
+    outcome_name: str
+    outcome: Variable
+    terms: Sequence[str]
+    regressors: Sequence[Variable | None]
+    n_common: int
+    estimator: Estimator
+    effects: Effects
+
+    @property
+    def n_own(self) -> int:
+        return len(self.terms) - self.n_common
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [self.outcome, *filter(None, self.regressors)]
+
+    @property
+    def unit_effects(self) -> bool:
+        return self.effects in ("unit", "two_way")
+
+
+@dataclass(frozen=True)
 class RegressionData:
-    """A balanced panel ready for one estimator.
+    """A panel ready for one estimator. Gaps are zero in every array.
 
     Attributes:
         outcomes: Shape (N, T).
-        regressors: Shape (N, K, T), in the order of `terms`.
+        regressors: Shape (N, K, T), in the order of the equation's terms.
         sizes: Each unit's sums of squares of the regressors before demeaning, shape (N, K).
-        unit_effects: Whether the units' means were removed, which costs each a degree of freedom.
         time_effects: Whether common period effects are still to be estimated with the coefficients.
     """
 
     panel: Panel
-    estimator: Estimator
-    terms: Sequence[str]
+    equation: Equation
+    cells: Cells
     outcomes: Floats
     regressors: Floats
     sizes: Floats
-    unit_effects: bool
     time_effects: bool
 
     @property
-    def spare_periods(self) -> int:
-        """The degrees of freedom that a unit's own regression would leave."""
-        return self.panel.n_periods - self.unit_effects - len(self.terms)
+    def estimator(self) -> Estimator:
+        return self.equation.estimator
+
+    @property
+    def terms(self) -> Sequence[str]:
+        return self.equation.terms
+
+    @property
+    def own(self) -> Floats:
+        """The regressors that have a slope for each group."""
+        return self.regressors[:, : self.equation.n_own]
+
+    @cached_property
+    def spare_periods(self) -> Floats:
+        """The degrees of freedom that each unit's own slopes would leave it."""
+        return self.cells.counts - self.cells.unit_effects - self.equation.n_own
 
     @cached_property
     def grams(self) -> Floats:
@@ -51,93 +91,112 @@ class RegressionData:
 
     @cached_property
     def unit_fits(self) -> UnitFits:
-        """Each unit's own regression, which must exist."""
-        return fit_units(self.regressors, self.outcomes)
+        """Each unit's own slopes, which must exist, beside the common ones that go with them."""
+        if not self.equation.n_common:
+            return fit_units(self.regressors, self.outcomes)
+        common = self.regressors[:, self.equation.n_own :]
+        return fit_units(self.own, self.outcomes - self.common_slopes(self.outcomes) @ common)
 
-    def unit_rank_notices(self) -> list[Notice]:
-        """Pooling copes with a regressor that is constant within a unit, but the reader should know."""
-        if self.spare_periods < 0 or not (found := self.first_dependent_within_units()):
-            return []
-        message = (
-            f"Within unit '{self.panel.units[found[0]]}', and perhaps others, the regressor "
-            f"'{self.terms[found[1]]}' is constant or follows from the others. Such a unit says nothing of "
-            "that coefficient on its own."
-        )
-        return [Notice(code="collinear_within_unit", message=message)]
+    @cached_property
+    def common_design(self) -> tuple[Floats, Floats]:
+        """What each unit's own slopes leave of the common regressors, and its inverse cross-product."""
+        common = self.regressors[:, self.equation.n_own :]
+        explained = common @ fit_units(self.own, self.outcomes).influence.transpose(0, 2, 1) @ self.own
+        left = common - explained
+        gram = np.einsum("ikt,ilt->kl", left, left)
+        sizes = np.maximum(1e11 * np.einsum("ikt,ikt->k", common, common), self.sizes.sum(0)[-len(gram) :])
+        if found := first_dependent(gram[None], sizes[None]):
+            raise collinear_error(
+                self.terms[self.equation.n_own + found[1]], "common", "Within each unit, the"
+            )
+        return left, inverse_grams(gram)
 
-    def first_dependent_within_units(self) -> tuple[int, int] | None:
-        return first_dependent(self.grams, self.sizes)
+    def common_slopes(self, outcomes: Floats) -> Floats:
+        """Those of a regression in which every unit has its own slopes on the other terms."""
+        design, inverse = self.common_design
+        return np.asarray(inverse @ np.einsum("ikt,it->k", design, outcomes))
+
+    @cached_property
+    def pooled_design(self) -> Floats:
+        """The regressors, less the period effects of all units together if the model has any left."""
+        has_periods = self.time_effects or self.estimator == "gfe"
+        return self.cells.without_periods(self.regressors) if has_periods else self.regressors
+
+    def pooled_residuals(self, outcomes: Floats) -> Floats:
+        """What one fit for all units leaves of outcomes that are `within`."""
+        design = self.pooled_design
+        if design is not self.regressors:
+            outcomes = self.cells.without_periods(outcomes)
+        gram = (design @ design.transpose(0, 2, 1)).sum(axis=0)
+        return np.asarray(outcomes - inverse_grams(gram) @ np.einsum("ikt,it->k", design, outcomes) @ design)
+
+    def first_dependent_within_units(self, units: Integers | slice) -> tuple[int, int] | None:
+        own = slice(self.equation.n_own)
+        return first_dependent(self.grams[units, own, own], self.sizes[units, own])
 
 
 def regression_data(
-    panel: Panel,
-    outcome: Variable,
-    columns: Sequence[Variable],
-    *,
-    estimator: Estimator,
-    effects: Effects,
-    intercept: bool,
-    known_groups: bool,
+    panel: Panel, equation: Equation, *, known_groups: bool, observed: Booleans | None = None
 ) -> RegressionData:
     """Remove the effects, and refuse regressors whose coefficients cannot be estimated.
 
-    Period means are removed beforehand, as in Akgun and Okui (2025), except where the period effects can
-    be estimated exactly: by `gfe`, and by `pcr` with known groups.
+    Period effects are projected out beforehand, as in Akgun and Okui (2025), except where they can be
+    estimated with the groups' slopes: by `gfe`, and by `pcr` with known groups.
+
+    Args:
+        observed: The cells to use, if not all that have a value.
     """
-    for variable in (outcome, *columns):
-        require_safe_magnitude(panel, panel.values[variable], f"Column '{variable.column}'")
-    terms = [INTERCEPT] * intercept + [column.column for column in columns]
-    outcomes = panel.values[outcome]
+    outcomes = panel.values[equation.outcome]
+    cells = Cells(~np.isnan(outcomes) if observed is None else observed, equation.unit_effects)
     regressors = np.stack(
-        [np.ones_like(outcomes)] * intercept + [panel.values[column] for column in columns], axis=1
+        [np.ones_like(outcomes) if item is None else panel.values[item] for item in equation.regressors],
+        axis=1,
     )
+    if not cells.complete:
+        outcomes = np.where(cells.observed, outcomes, 0.0)
+        regressors = np.where(cells.observed[:, None], regressors, 0.0)
     sizes, outcome_size = np.einsum("ikt,ikt->ik", regressors, regressors), np.vdot(outcomes, outcomes)
-    unit_effects, time_effects = (
-        effects in ("unit", "two_way"),
-        effects in ("time", "two_way") and estimator != "gfe",
-    )
-    estimated = time_effects and known_groups and estimator == "pcr"
-    for axis in [-1] * unit_effects + [0] * (time_effects and not estimated):
-        outcomes = outcomes - outcomes.mean(axis=axis, keepdims=True)
-        regressors -= regressors.mean(axis=axis, keepdims=True)
-    data = RegressionData(panel, estimator, terms, outcomes, regressors, sizes, unit_effects, estimated)
-    _require_pooled_rank(data, outcome.column, float(outcome_size))
-    if estimator == "tsk":
-        if data.spare_periods < 1:
-            raise InputError(
-                "too_few_periods",
-                f"`tsk` fits each unit on its own, which needs more than {len(terms) + unit_effects} "
-                f'periods, and there are {panel.n_periods}. Use `estimator: "pcr"`, or fewer regressors.',
-                "estimator",
-            )
-        require_unit_rank(
-            regressors, terms, panel.units, 'Remove one of them, or use `estimator: "pcr"`.', sizes
-        )
+    outcomes, regressors = cells.within(outcomes), cells.within(regressors)
+    time_effects = equation.effects in ("time", "two_way") and equation.estimator != "gfe"
+    estimated = time_effects and known_groups and equation.estimator == "pcr"
+    if time_effects and not estimated:
+        outcomes, regressors = cells.without_periods(outcomes), cells.without_periods(regressors)
+    data = RegressionData(panel, equation, cells, outcomes, regressors, sizes, estimated)
+    _require_pooled_rank(data, float(outcome_size))
+    if equation.estimator == "tsk":
+        remedy = 'Remove one of them, move it to `common`, or use `estimator: "pcr"`.'
+        require_unit_rank(data.own, equation.terms, panel.units, remedy, sizes[:, : equation.n_own])
+        if equation.n_common:
+            data.common_slopes(outcomes)
     return data
 
 
-def _require_pooled_rank(data: RegressionData, outcome: str, outcome_size: float) -> None:
-    n_units, n_terms, _ = data.regressors.shape
+def collinear_error(term: str, field: str, opening: str = "The", remedy: str = "Remove it.") -> InputError:
+    return InputError(
+        "collinear_regressor",
+        f"{opening} regressor '{term}' is constant, follows from the others, or is absorbed by the effects. "
+        f"{remedy}",
+        field,
+    )
+
+
+def _require_pooled_rank(data: RegressionData, outcome_size: float) -> None:
+    n_terms = len(data.terms)
     gram = np.empty((n_terms + 1, n_terms + 1))
     gram[:-1, :-1] = data.grams.sum(axis=0)
     gram[-1, :-1] = gram[:-1, -1] = np.einsum("ikt,it->k", data.regressors, data.outcomes)
     gram[-1, -1] = np.vdot(data.outcomes, data.outcomes)
     if data.time_effects or data.estimator == "gfe":
         totals = np.vstack([data.regressors.sum(axis=0), data.outcomes.sum(axis=0)])
-        uncentred, gram = np.diagonal(gram), gram - totals @ totals.T / n_units
+        uncentred, gram = np.diagonal(gram), gram - data.cells.period_effects(totals) @ totals.T
         gram[np.diag_indices_from(gram)] *= np.diagonal(gram) > 1e-11 * uncentred
     found = first_dependent(gram[None], np.append(data.sizes.sum(axis=0), outcome_size)[None])
     if found and found[1] < n_terms:
-        raise InputError(
-            "collinear_regressor",
-            f"The regressor '{data.terms[found[1]]}' is constant, follows from the regressors before it, or "
-            "is absorbed by the effects. Remove it.",
-            "x",
-        )
+        raise collinear_error(data.terms[found[1]], "x" if found[1] < data.equation.n_own else "common")
     if found:
         raise InputError(
             "exact_fit",
-            f"The tests are undefined: '{outcome}' is constant, or the regressors and effects fit it "
-            "exactly. Check `y` and `x`.",
+            f"The tests are undefined: '{data.equation.outcome_name}' is constant, or the regressors and "
+            "effects fit it exactly. Check `y` and `x`.",
             "y",
         )

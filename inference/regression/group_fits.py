@@ -1,40 +1,65 @@
-"""The coefficients of given groups, by each estimator."""
+"""The coefficients of given groups, by each estimator.
 
-from dataclasses import dataclass
+There are P coefficients: each group's own, by group and then by term, followed by the common ones.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
-from inference.core.arrays import Floats
+from inference.core.arrays import Floats, Integers
 from inference.core.collinearity import first_dependent
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
-from inference.regression.data import RegressionData
+from inference.regression.data import RegressionData, collinear_error
 from inference.regression.unit_fits import inverse_grams
 
 
 @dataclass(frozen=True)
 class GroupFit:
-    """Every estimator is linear: the G K coefficients are `bread` times the groups' sums of `design`_it y_it.
+    """Every estimator is linear: `bread` times the groups' sums of `design`_it y_it, less period effects.
 
     Attributes:
-        coefficients: Shape (G, K).
+        values: The P coefficients.
         design: Shape (N, K, T).
+        bread: Shape (P, G K).
         residuals: Shape (N, T). For `tsk` they are each unit's own, scaled up for its degrees of freedom.
-        time_paths: For `gfe`, each group's period effects, shape (G, T).
+        links: With period effects that the groups share, the weight of each period's sum of y, shape (P, T).
+        time_paths: For `gfe`, each group's period effects, shape (G, T). NaN where it has no cell.
     """
 
+    data: RegressionData
     grouping: Grouping
-    coefficients: Floats
+    values: Floats
     design: Floats
     bread: Floats
     residuals: Floats
+    links: Floats | None = None
     time_paths: Floats | None = None
+
+    @property
+    def positions(self) -> Integers:
+        return coefficient_positions(self.data, self.grouping.n_groups)
+
+    def fitted(self, regressors: Floats) -> Floats:
+        """Each unit's regressors, shape (N, K, T), times its group's coefficients."""
+        return np.asarray(
+            np.einsum("ikt,ik->it", regressors, self.values[self.positions][self.grouping.labels])
+        )
 
     def influence(self, weights: Floats) -> Floats:
         """The weight of each y_it in a weighted sum of the coefficients, shape (N, T)."""
-        by_group = (self.bread @ weights).reshape(self.coefficients.shape)
-        return np.asarray(np.einsum("ikt,ik->it", self.design, by_group[self.grouping.labels]))
+        by_group = (weights @ self.bread).reshape(self.grouping.n_groups, -1)
+        own = np.einsum("ikt,ik->it", self.design, by_group[self.grouping.labels])
+        return np.asarray(
+            own if self.links is None else own - self.data.cells.within((weights @ self.links)[None])
+        )
+
+    def response(self, outcomes: Floats) -> Floats:
+        """The coefficients that these outcomes would give."""
+        own = self.bread @ self.grouping.sums(np.einsum("ikt,it->ik", self.design, outcomes)).ravel()
+        return own if self.links is None else own - self.links @ self.data.cells.within(outcomes).sum(axis=0)
 
     def score_sums(self) -> Floats:
         """Each group's sum of design_it u_it in each period, shape (G, K, T)."""
@@ -43,9 +68,24 @@ class GroupFit:
             [self.grouping.sums(self.design[:, term] * self.residuals) for term in range(n_terms)], axis=1
         )
 
+    def period_noise(self) -> Floats:
+        """Each period's contribution to the coefficients' noise, shape (P, T)."""
+        series, cells = self.bread @ self.score_sums().reshape(self.bread.shape[1], -1), self.data.cells
+        if self.links is not None and cells.unit_effects and not cells.complete:
+            # A period's residuals sum to zero, but each unit sees another mean of the period effects.
+            series += self.links @ (cells.observed.T / np.maximum(cells.counts, 1)) @ self.residuals
+        return series
+
+
+def coefficient_positions(data: RegressionData, n_groups: int) -> Integers:
+    """Where each group finds its coefficient of each term among the P, shape (G, K)."""
+    n_own, n_common = data.equation.n_own, data.equation.n_common
+    own = np.arange(n_groups * n_own).reshape(n_groups, n_own)
+    return np.hstack([own, np.broadcast_to(own.size + np.arange(n_common), (n_groups, n_common))])
+
 
 def fit_groups(data: RegressionData, grouping: Grouping) -> GroupFit:
-    """Estimate each group's coefficients."""
+    """Estimate the coefficients."""
     fit = _mean_of_units(data, grouping) if data.estimator == "tsk" else _pooled(data, grouping)
     squares = grouping.sums(np.einsum("it,it->i", fit.residuals, fit.residuals))
     if (exact := squares <= 1e-22 * grouping.sums(np.einsum("it,it->i", data.outcomes, data.outcomes))).any():
@@ -58,47 +98,78 @@ def fit_groups(data: RegressionData, grouping: Grouping) -> GroupFit:
 
 
 def _mean_of_units(data: RegressionData, grouping: Grouping) -> GroupFit:
-    units = data.unit_fits
-    bread = np.diag(np.repeat(1 / grouping.sizes, len(data.terms)))
-    residuals = units.residuals * np.sqrt(data.panel.n_periods / data.spare_periods)
-    return GroupFit(grouping, grouping.means(units.coefficients), units.influence, bread, residuals)
+    units, n_own, n_groups = data.unit_fits, data.equation.n_own, grouping.n_groups
+    design, values = units.influence, grouping.means(units.coefficients).ravel()
+    bread = np.diag(np.repeat(1 / grouping.sizes, n_own))
+    if data.equation.n_common:
+        left, inverse = data.common_design
+        # The units' own slopes move against the common ones, by their regression on those regressors.
+        shifts = grouping.means(design @ data.regressors[:, n_own:].transpose(0, 2, 1)).reshape(
+            len(values), -1
+        )
+        blocks = np.zeros((len(values) + len(inverse), n_groups, len(data.terms)))
+        blocks[: len(values), :, :n_own] = bread.reshape(len(values), n_groups, n_own)
+        blocks[:, :, n_own:] = np.vstack([-shifts @ inverse, inverse])[:, None]
+        design, bread = np.concatenate([design, left], axis=1), blocks.reshape(len(blocks), -1)
+        values = np.append(values, data.common_slopes(data.outcomes))
+    residuals = units.residuals * np.sqrt(data.cells.counts / np.maximum(data.spare_periods, 1))[:, None]
+    return GroupFit(data, grouping, values, design, bread, residuals)
 
 
 def _pooled(data: RegressionData, grouping: Grouping) -> GroupFit:
-    design, outcomes, labels = data.regressors, data.outcomes, grouping.labels
+    design, outcomes, cells = data.regressors, data.outcomes, data.cells
     if data.estimator == "gfe":
-        design = design - grouping.means(design)[labels]
-        outcomes = outcomes - grouping.means(outcomes)[labels]
+        design, outcomes = without_paths(data, grouping, design), without_paths(data, grouping, outcomes)
     grams = grouping.sums(design @ design.transpose(0, 2, 1))
+    own, positions = slice(data.equation.n_own), coefficient_positions(data, grouping.n_groups)
     sizes = grouping.sums(data.sizes)
-    if found := first_dependent(grams, sizes):
+    if found := first_dependent(grams[:, own, own], sizes[:, own]):
         raise _collinear(data, grouping, *found)
-    if data.time_effects:  # taking out the period effects links the groups
-        totals = grouping.sums(design).reshape(-1, data.panel.n_periods)
-        gram = linalg.block_diag(*grams) - totals @ totals.T / len(labels)
-        if found := first_dependent(gram[None], 1e11 * np.diagonal(grams, axis1=1, axis2=2).reshape(1, -1)):
-            raise _collinear(data, grouping, *divmod(found[1], len(data.terms)))
-        bread, outcomes = inverse_grams(gram), outcomes - outcomes.mean(axis=0)
+    effects = None
+    if data.time_effects or data.equation.n_common:  # either links the groups
+        merge = np.eye(positions.max() + 1)[:, positions.ravel()]  # adds up the groups' common terms
+        gram = merge @ linalg.block_diag(*grams) @ merge.T
+        floors = np.maximum(1e11 * np.diagonal(gram), merge @ sizes.ravel())
+        if data.time_effects:
+            totals = merge @ grouping.sums(design).reshape(positions.size, -1)
+            effects = cells.period_effects(totals)
+            gram, outcomes = gram - effects @ totals.T, cells.without_periods(outcomes)
+        if found := first_dependent(gram[None], floors[None]):
+            raise _collinear(data, grouping, *map(int, np.argwhere(positions == found[1])[0]))
+        inverse = inverse_grams(gram)
     else:
-        bread = linalg.block_diag(*inverse_grams(grams))
-    coefficients = (bread @ grouping.sums(np.einsum("ikt,it->ik", design, outcomes)).ravel()).reshape(
-        len(grams), -1
-    )
-    residuals = outcomes - np.einsum("ikt,ik->it", design, coefficients[labels])
+        inverse = linalg.block_diag(*inverse_grams(grams))
+    fit = GroupFit(data, grouping, np.empty(0), design, inverse[:, positions.ravel()], outcomes)
+    fit = replace(fit, values=fit.response(outcomes), links=None if effects is None else inverse @ effects)
+    residuals = outcomes - fit.fitted(design)
     if data.time_effects:
-        residuals -= residuals.mean(axis=0)
-    paths = None
-    if data.estimator == "gfe":
-        paths = grouping.means(data.outcomes) - np.einsum(
-            "gkt,gk->gt", grouping.means(data.regressors), coefficients
-        )
-    return GroupFit(grouping, coefficients, design, bread, residuals, paths)
+        residuals = cells.without_periods(residuals)
+    return replace(fit, residuals=residuals, time_paths=_time_paths(fit) if data.estimator == "gfe" else None)
+
+
+def without_paths(data: RegressionData, grouping: Grouping, values: Floats) -> Floats:
+    """What each group's own period effects leave of values that are `within`."""
+    if data.cells.complete:
+        return np.asarray(values - grouping.means(values)[grouping.labels])
+    left = np.empty_like(values)
+    for group in range(grouping.n_groups):
+        inside = grouping.labels == group
+        left[inside] = data.cells.of_units(inside).without_periods(values[inside])
+    return left
+
+
+def _time_paths(fit: GroupFit) -> Floats:
+    """With unit effects, each path has mean zero."""
+    data, paths = fit.data, []
+    for group, totals in enumerate(fit.grouping.sums(data.outcomes - fit.fitted(data.regressors))):
+        cells = data.cells.of_units(fit.grouping.labels == group)
+        seen, path = cells.observed.any(axis=0), cells.period_effects(totals)
+        paths.append(np.where(seen, path - path[seen].mean() * cells.unit_effects, np.nan))
+    return np.array(paths)
 
 
 def _collinear(data: RegressionData, grouping: Grouping, group: int, term: int) -> InputError:
-    return InputError(
-        "collinear_regressor",
-        f"Within group '{grouping.names[group]}', the regressor '{data.terms[term]}' is constant, follows "
-        "from the others, or is absorbed by the effects. Remove it, or join the group to another.",
-        "x",
-    )
+    if term >= data.equation.n_own:
+        return collinear_error(data.terms[term], "common", "Beside the groups' own slopes, the")
+    remedy = "Remove it, move it to `common`, or join the group to another."
+    return collinear_error(data.terms[term], "x", f"Within group '{grouping.names[group]}', the", remedy)

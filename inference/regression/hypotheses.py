@@ -25,24 +25,37 @@ class Restriction:
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The names of the coefficients, which are ordered by group and then by term."""
+    """The names of the coefficients: each group's `own` terms in turn, and then the `common` ones."""
 
     groups: Sequence[str]
-    terms: Sequence[str]
+    own: Sequence[str]
+    common: Sequence[str] = ()
 
     @property
     def size(self) -> int:
-        return len(self.groups) * len(self.terms)
+        return len(self.groups) * len(self.own) + len(self.common)
+
+    @property
+    def names(self) -> list[str]:
+        return [*(f"{term}[{group}]" for group in self.groups for term in self.own), *self.common]
 
     def position(self, term: str, group: str) -> int:
-        return _find(group, self.groups, "group") * len(self.terms) + _find(term, self.terms, "term")
+        """A common term is the same coefficient in every group."""
+        row, column = _find(group, self.groups, "group"), _find(term, [*self.own, *self.common], "term")
+        return (row if column < len(self.own) else len(self.groups) - 1) * len(self.own) + column
 
 
-def named_hypotheses(given: Sequence[Hypothesis] | None, terms: Sequence[str]) -> list[Hypothesis]:
-    """Name the hypotheses, or give the default ones: homogeneity of all terms, then of each."""
-    if given is None:
-        each = [Homogeneity(kind="homogeneity", name=f"homogeneity_{term}", terms=[term]) for term in terms]
+def default_hypotheses(own: Sequence[str], slopes: Sequence[str], *, pooled: bool) -> list[Hypothesis]:
+    """Homogeneity of all terms, then of each. Where nothing can differ, that the slopes are zero."""
+    if own and not pooled:
+        each = [Homogeneity(kind="homogeneity", name=f"homogeneity_{term}", terms=[term]) for term in own]
         return [Homogeneity(kind="homogeneity", name="homogeneity"), *each]
+    zeros = [Zero(kind="zero", name=f"zero_{term}", terms=[term]) for term in slopes]
+    return [Zero(kind="zero", name="zero", terms=list(slopes)), *zeros]
+
+
+def named_hypotheses(given: Sequence[Hypothesis]) -> list[Hypothesis]:
+    """Number the hypotheses that have no name."""
     named = [
         item.model_copy(update={"name": item.name or f"hypothesis_{number}"})
         for number, item in enumerate(given, 1)
@@ -81,18 +94,26 @@ def restriction_of(hypothesis: Hypothesis, coefficients: Coefficients) -> Restri
 
 
 def _on_terms(hypothesis: Homogeneity | Zero, coefficients: Coefficients) -> tuple[str, Floats]:
-    terms = hypothesis.terms or coefficients.terms
+    everything = [*coefficients.own, *coefficients.common]
+    terms = hypothesis.terms or (everything if isinstance(hypothesis, Zero) else coefficients.own)
     groups = [str(group) for group in hypothesis.groups or coefficients.groups]
-    if len(groups) * len(terms) > coefficients.size:
+    if len(groups) * len(terms) > len(coefficients.groups) * len(everything):
         raise InputError("rank_deficient", "A term or a group is listed twice. List each once.")
     picks = np.zeros((len(groups), len(terms), coefficients.size + 1))
     for row, group in enumerate(groups):
         for column, term in enumerate(terms):
             picks[row, column, coefficients.position(term, group)] = 1
+    shared = np.array([term in coefficients.common for term in terms], dtype=np.bool_)
     subject = f"The coefficient on {'each of ' if len(terms) > 1 else ''}{quoted(terms)}"
     place = f"group{'s' if len(groups) > 1 else ''} {listed(groups)}" if hypothesis.groups else "every group"
     if isinstance(hypothesis, Zero):
-        return f"{subject} is zero in {place}", picks.reshape(-1, coefficients.size + 1)
+        where = f" in {place}" if len(coefficients.groups) > 1 and not shared.all() else ""
+        return f"{subject} is zero{where}", np.vstack([*picks[:, ~shared], picks[0, shared]])
+    if shared.any() or not terms:
+        raise InputError(
+            "common_term",
+            "A term in `common` cannot differ between the groups. Take it out of `common` to test that.",
+        )
     if len(groups) < 2:
         raise InputError("too_few_groups", "Homogeneity compares at least two groups, and there is only one.")
     return f"{subject} is the same in {place}", (picks[:1] - picks[1:]).reshape(-1, coefficients.size + 1)
@@ -101,13 +122,13 @@ def _on_terms(hypothesis: Homogeneity | Zero, coefficients: Coefficients) -> tup
 def _linear(hypothesis: Linear, coefficients: Coefficients) -> tuple[str, Floats]:
     for number, row in enumerate(hypothesis.matrix, 1):
         if len(row) != coefficients.size:
-            order = [f"{term}[{group}]" for group in coefficients.groups[:3] for term in coefficients.terms]
+            common = f" and {len(coefficients.common)} in common" if coefficients.common else ""
             raise InputError(
                 "wrong_shape",
                 f"Row {number} of R has {counted(len(row), 'column')}, but "
                 f"{counted(len(coefficients.groups), 'group')} with "
-                f"{counted(len(coefficients.terms), 'term')} need {coefficients.size}, in the order "
-                f"{listed(order, 6, coefficients.size)}.",
+                f"{counted(len(coefficients.own), 'term')}{common} need {coefficients.size}, in the order "
+                f"{listed(coefficients.names, 6)}.",
             )
     target = hypothesis.target or [0.0] * len(hypothesis.matrix)
     if len(target) != len(hypothesis.matrix):

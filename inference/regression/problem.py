@@ -4,19 +4,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from inference.core.errors import InputError
+from inference.core.progress import Progress
 from inference.core.results import Estimate, HypothesisTest, Notice
-from inference.core.wald import SingularVarianceError, Wald
-from inference.regression.covariances import estimates_of
+from inference.core.wald import SingularVarianceError
+from inference.regression.cautions import modelled_errors_notice
+from inference.regression.covariances import Estimates, estimates_of
 from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
-from inference.regression.hypotheses import Restriction
-from inference.regression.specs import RegressionVariance
+from inference.regression.hypotheses import Coefficients, Restriction, restriction_of
+from inference.regression.jackknife import Combination
+from inference.regression.specs import Hypothesis, RegressionVariance, UnitClustered
 from inference.regression.variance_choice import with_cosine_terms
 
 
 @dataclass(frozen=True)
 class Answer:
-    """`estimates` holds the G K coefficients, ordered by group and then by term."""
+    """`estimates` holds the coefficients in the order of the fit's."""
 
     fit: GroupFit
     variance: RegressionVariance
@@ -25,45 +28,64 @@ class Answer:
     warnings: list[Notice]
 
 
+def coefficients_of(data: RegressionData, groups: Sequence[str]) -> Coefficients:
+    return Coefficients(groups, data.terms[: data.equation.n_own], data.terms[data.equation.n_own :])
+
+
+def restrictions_of(
+    data: RegressionData, hypotheses: Sequence[Hypothesis], groups: Sequence[str]
+) -> list[Restriction]:
+    return [restriction_of(item, coefficients_of(data, groups)) for item in hypotheses]
+
+
 @dataclass(frozen=True)
 class Problem:
     """The data, what to test on them, and how."""
 
     data: RegressionData
-    restrictions: Sequence[Restriction]
+    hypotheses: Sequence[Hypothesis]
     variance: RegressionVariance
     alpha: float
     published: bool
 
-    def estimates(self, fit: GroupFit, *, found: bool) -> tuple[RegressionVariance, Wald]:
+    def estimates(
+        self, estimator: Combination, restrictions: Sequence[Restriction], progress: Progress, *, found: bool
+    ) -> tuple[RegressionVariance, Estimates]:
         """The variance with its defaults filled in, and the coefficients with their covariance."""
-        variance = with_cosine_terms(
-            self.variance, fit, max(len(item.rows) for item in self.restrictions), found=found
+        tested = [item.rows for item in restrictions]
+        variance = with_cosine_terms(self.variance, estimator.whole, max(map(len, tested)), found=found)
+        return variance, estimates_of(
+            estimator, variance, tested, found=found, published=self.published, progress=progress
         )
-        return variance, estimates_of(self.data, fit, variance, published=self.published)
 
-    def test_each(self, test: Callable[[int, Restriction], HypothesisTest]) -> list[HypothesisTest]:
-        """Run a test on each numbered restriction, naming the one that turns out to be undefined."""
-        tests = []
-        for index, restriction in enumerate(self.restrictions):
-            try:
-                tests.append(test(index, restriction))
-            except SingularVarianceError as error:
-                raise InputError(
-                    error.code, f"Hypothesis '{restriction.name}': {error.message}", "hypotheses"
-                ) from None
-        return tests
-
-    def answer_for_known(self, fit: GroupFit) -> Answer:
+    def answer_for_known(self, estimator: Combination, progress: Progress) -> Answer:
         """Ordinary Wald tests."""
-        variance, wald = self.estimates(fit, found=False)
-        tests = self.test_each(
-            lambda _, item: wald.restricted(item.rows, item.target).test(item.name, item.null, self.alpha)
+        restrictions = restrictions_of(self.data, self.hypotheses, estimator.whole.grouping.names)
+        variance, estimates = self.estimates(estimator, restrictions, progress, found=False)
+        wald, modelled = estimates.wald, isinstance(variance, UnitClustered) and estimates.errors
+        tests = run_tests(
+            restrictions,
+            lambda _, item: wald.restricted(item.rows, item.target).test(item.name, item.null, self.alpha),
         )
         return Answer(
-            fit,
+            estimator.whole,
             variance,
             tests,
             [wald.element(index).estimate(self.alpha) for index in range(len(wald.value))],
-            [],
+            [modelled_errors_notice(estimator.whole.grouping)] if modelled else [],
         )
+
+
+def run_tests(
+    restrictions: Sequence[Restriction], test: Callable[[int, Restriction], HypothesisTest]
+) -> list[HypothesisTest]:
+    """Run a test on each numbered restriction, naming the one that turns out to be undefined."""
+    tests = []
+    for index, restriction in enumerate(restrictions):
+        try:
+            tests.append(test(index, restriction))
+        except SingularVarianceError as error:
+            raise InputError(
+                error.code, f"Hypothesis '{restriction.name}': {error.message}", "hypotheses"
+            ) from None
+    return tests

@@ -5,7 +5,7 @@
     product  = factor {("*" | "/") factor}
     factor   = ("+" | "-") factor | number | term "[" group "]" | "(" sum ")"
 
-A term or a group that is not a plain word goes in quotes.
+A term or a group that is not a plain word, a log or a lag goes in quotes.
 """
 
 import itertools
@@ -18,9 +18,10 @@ from inference.core.arrays import Floats
 from inference.core.errors import InputError
 
 _QUOTED = r""""[^"]*"|'[^']*'|`[^`]*`"""
+_LOG_OR_LAG = r"(?:log|lag_[0-9]+)\((?:log\([^()]*\)|[^()]*)\)"
 _TOKEN = re.compile(
     rf"""\s*(?:
-        (?P<term>{_QUOTED}|\w[\w.]*) \s* \[ (?P<group>\s*(?:{_QUOTED})\s*|[^\]]*) \]
+        (?P<term>{_QUOTED}|{_LOG_OR_LAG}|\w[\w.]*) \s* \[ (?P<group>\s*(?:{_QUOTED})\s*|[^\]]*) \]
       | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
       | (?P<sign>==|[-+*/=()\N{{MINUS SIGN}}])
     )""",

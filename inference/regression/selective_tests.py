@@ -6,42 +6,52 @@ from inference.clustering.notices import small_group_notices
 from inference.clustering.selection import search_notices, select
 from inference.core.progress import Progress, part_of
 from inference.regression.group_fits import fit_groups
-from inference.regression.problem import Answer, Problem
+from inference.regression.jackknife import Combination
+from inference.regression.problem import Answer, Problem, coefficients_of, restrictions_of, run_tests
 from inference.regression.reduction import Reduction
 from inference.selective.tester import SelectiveTester
 
+_CLUSTERING_SHARE = 0.05  # of the time
+
 
 def answer_for_found(
-    problem: Problem, n_groups: int, *, starts: int, seed: int, intervals: bool, progress: Progress
+    problem: Problem, counts: range, *, starts: int, seed: int, intervals: bool, progress: Progress
 ) -> Answer:
-    """Find the groups, and test given that they were found."""
-    data, n_tests = problem.data, len(problem.restrictions)
-    n_coefficients = n_groups * len(data.terms)
-    steps = 1 + n_tests + n_coefficients * intervals
-    reduction = Reduction(data, published=problem.published)
-    counts = range(n_groups, n_groups + 1)
+    """Find the groups and their number, and test given that they were found."""
+    data, reduction = problem.data, Reduction(problem.data, published=problem.published)
+    model = reduction.model()
     selection = select(
-        reduction.model(), counts, starts=starts, seed=seed, progress=part_of(progress, 0, steps)
+        model,
+        counts,
+        starts=starts,
+        seed=seed,
+        progress=part_of(progress, 0, 1, _CLUSTERING_SHARE),
+        criterion=reduction.criterion(model) if len(counts) > 1 else None,
     )
+    progress = part_of(progress, _CLUSTERING_SHARE, 1, 1 - _CLUSTERING_SHARE)
     fit = fit_groups(data, selection.grouping)
-    variance, wald = problem.estimates(fit, found=True)
-    noise = reduction.noise(fit, wald, variance)
+    restrictions = restrictions_of(data, problem.hypotheses, fit.grouping.names)
+    variance, estimated = problem.estimates(Combination.of(fit), restrictions, progress, found=True)
     tester = SelectiveTester(
-        selection, noise, alpha=problem.alpha, published=problem.published, intervals=intervals
+        selection,
+        reduction.noise(fit, estimated),
+        alpha=problem.alpha,
+        published=problem.published,
+        intervals=intervals,
     )
-    tests = problem.test_each(
+    names = coefficients_of(data, fit.grouping.names).names
+    steps = len(restrictions) + len(names) * intervals
+    tests = run_tests(
+        restrictions,
         lambda index, item: tester.test(
-            item.name, item.null, item.rows, item.target, part_of(progress, 1 + index, steps)
-        )
+            item.name, item.null, item.rows, item.target, part_of(progress, index, steps)
+        ),
     )
-    estimates = [wald.element(index).naive_estimate(problem.alpha) for index in range(n_coefficients)]
+    estimates = [estimated.wald.element(index).naive_estimate(problem.alpha) for index in range(len(names))]
     for index, estimate in enumerate(estimates):
         if intervals and estimate.std_error:
-            group, term = divmod(index, len(data.terms))
-            row, report = np.eye(1, n_coefficients, index), part_of(progress, 1 + n_tests + index, steps)
-            estimates[index] = (
-                tester.test(f"{data.terms[term]}[{group + 1}]", "", row, 0.0, report).estimate or estimate
-            )
+            row, report = np.eye(1, len(names), index), part_of(progress, len(tests) + index, steps)
+            estimates[index] = tester.test(names[index], "", row, 0.0, report).estimate or estimate
     warnings = [
         *small_group_notices(fit.grouping, data.panel.units),
         *search_notices(selection),

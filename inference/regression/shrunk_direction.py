@@ -15,6 +15,7 @@ import numpy as np
 
 from inference.core.arrays import Floats
 from inference.regression.group_fits import GroupFit
+from inference.regression.unit_fits import inverse_roots
 from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws, cosine_series
 from inference.variance.specs import Cosine
@@ -23,7 +24,7 @@ _MARGIN = 2  # standard errors by which a departure must exceed noise
 
 
 class ShrunkDirection:
-    """Turns weights on the G K coefficients into a change of y, shape (N, T).
+    """Turns weights on the coefficients into a change of y, shape (N, T).
 
     Attributes:
         response: The coefficients then change by `response` times the weights.
@@ -38,12 +39,12 @@ class ShrunkDirection:
                 fit.design[units] * fit.residuals[units, None], Cosine(terms=n_periods - 1)
             )
         self._fit = fit
-        self._draws = fit.bread @ grouping.sums(draws).reshape(len(fit.bread), -1)
+        self._draws = fit.bread @ grouping.sums(draws).reshape(fit.bread.shape[1], -1)
         self.response = self._draws @ self._draws.T
         self._variances = _shrunk_variances(fit)
         own = self._variances[:, None, None] * (fit.design @ fit.design.transpose(0, 2, 1))
         # Each group's scores are whitened, so that no term's unit of measurement matters.
-        self._whiten = np.linalg.inv(np.linalg.cholesky(grouping.means(own)))[grouping.labels]
+        self._whiten = inverse_roots(grouping.means(own))[grouping.labels]
         for units in blocks:
             draws[units] = self._whiten[units] @ draws[units]
         self._unit_draws = draws
@@ -67,10 +68,13 @@ class ShrunkDirection:
 
 def _shrunk_variances(fit: GroupFit) -> Floats:
     """The units' error variances, pulled towards their group's. The sample's halves gauge the noise."""
-    squares = fit.residuals**2
-    own = squares.mean(axis=1)
+    squares, cells = fit.residuals**2, fit.data.cells
+    own = squares.sum(axis=1) / cells.counts
     pooled = fit.grouping.means(own)[fit.grouping.labels]
-    early, late = (half.mean(axis=1) for half in np.array_split(squares, 2, axis=1))
+    early, late = (
+        (squares * half).sum(axis=1) / np.maximum(half.sum(axis=1), 1)
+        for half in cells.halves(longer_first=True)
+    )
     share = _signal_share((own / pooled - 1) ** 2, ((early - late) / (2 * pooled)) ** 2)
     return np.asarray(pooled + share * (own - pooled))
 

@@ -40,7 +40,10 @@ class Zero(_OnTerms):
 
 
 class Linear(_Named):
-    """R a = r. The coefficients a are ordered by group and then by term, with any intercept first."""
+    """R a = r. The coefficients a are ordered by group and then by term, with any intercept first.
+
+    The `common` terms come last, once.
+    """
 
     kind: Literal["linear"]
     matrix: list[_Row] = Field(alias="R", min_length=1, max_length=MOST_COEFFICIENTS)
@@ -61,9 +64,17 @@ Hypothesis = Annotated[Homogeneity | Zero | Linear | Text, Field(discriminator="
 
 
 class IndependentErrors(Spec):
-    """For short panels: errors are independent across units and over time, with each unit's own variance."""
+    """Errors are independent across units and over time, with each unit's own variance."""
 
     estimator: Literal["independent"] = "independent"
+
+
+class UnitClustered(Spec):
+    """For short panels: units are independent, and their errors may persist and vary with the regressors."""
+
+    estimator: Literal["by_unit"] = "by_unit"
+    small_sample: bool = True
+    """`false` gives the plain sandwich with normal critical values, as other software does (known groups)."""
 
 
 class MeanGroup(Spec):
@@ -73,6 +84,6 @@ class MeanGroup(Spec):
 
 
 RegressionVariance = Annotated[
-    Cosine | IndependentErrors | DriscollKraay | MeanGroup, Field(discriminator="estimator")
+    Cosine | UnitClustered | IndependentErrors | DriscollKraay | MeanGroup, Field(discriminator="estimator")
 ]
 NamedRegressionVariance = Annotated[RegressionVariance, by_name_too(RegressionVariance)]

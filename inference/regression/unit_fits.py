@@ -42,6 +42,19 @@ def inverse_grams(grams: Floats) -> Floats:
     return np.asarray(np.linalg.inv(grams / scales) / scales)
 
 
+def inverse_roots(grams: Floats, sizes: Floats | None = None) -> Floats:
+    """W with W A W' = I for cross-products A of shape (M, K, K), and rows of zeros where A lacks rank.
+
+    `sizes` is as in `first_dependent`.
+    """
+    sizes = np.diagonal(grams, axis1=1, axis2=2) if sizes is None else sizes
+    lengths = np.sqrt(sizes + (sizes == 0))
+    strengths, axes = np.linalg.eigh(grams / (lengths[:, :, None] * lengths[:, None]))
+    real = strengths > np.maximum(1e-11 * strengths[:, -1:], 1e-22)
+    roots = axes / np.sqrt(np.where(real, strengths, np.inf))[:, None] / lengths[:, :, None]
+    return np.asarray(roots.transpose(0, 2, 1))
+
+
 def require_unit_rank(
     regressors: Floats, terms: Sequence[str], units: Sequence[str], remedy: str, sizes: Floats | None = None
 ) -> None:

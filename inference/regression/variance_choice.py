@@ -1,10 +1,11 @@
 """Which variance a group regression may use, and which it uses by default."""
 
+import numpy as np
+
 from inference.core.errors import InputError
-from inference.core.results import Notice
 from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
-from inference.regression.specs import IndependentErrors, MeanGroup, RegressionVariance
+from inference.regression.specs import MeanGroup, RegressionVariance, UnitClustered
 from inference.selective.cosine_terms import with_selective_terms
 from inference.variance.cosine import require_periods, with_terms
 from inference.variance.kernels import with_lags
@@ -20,21 +21,30 @@ def choose_variance(
     *,
     found: bool,
     published: bool,
+    halved: bool,
 ) -> RegressionVariance:
     """Choose or check the estimator. The default number of cosines is left to `with_cosine_terms`."""
     n_periods, variance = data.panel.n_periods, given
     if variance is None and published:
         variance = MeanGroup() if data.estimator == "tsk" else DriscollKraay()
     elif variance is None:
-        variance = IndependentErrors() if n_periods < _SHORT_PANEL else Cosine()
+        variance = UnitClustered() if np.median(data.cells.counts) < _SHORT_PANEL else Cosine()
     if isinstance(variance, MeanGroup) and data.estimator != "tsk":
         raise InputError("variance_unsuited", 'The mean_group variance needs `estimator: "tsk"`.', "variance")
+    if isinstance(variance, MeanGroup) and (halved or data.equation.n_common):
+        message = (
+            "The mean_group variance knows no `common` slopes or jackknife. by_unit does the same with them."
+        )
+        raise InputError("variance_unsuited", message, "variance")
+    if isinstance(variance, UnitClustered) and found and not variance.small_sample:
+        message = "`small_sample` applies only to known groups. Leave it out."
+        raise InputError("variance_unsuited", message, "variance.small_sample")
     if isinstance(variance, MeanGroup | DriscollKraay) and found and not published:
         raise InputError(
             "variance_unsuited",
             f"With groups found from the data, the {variance.estimator} variance rejects true nulls too "
             "often. "
-            'Use cosine or independent or, to replicate the paper, `variant: "published"`.',
+            'Use cosine or by_unit or, to replicate the paper, `variant: "published"`.',
             "variance",
         )
     if isinstance(variance, Cosine):
@@ -54,15 +64,3 @@ def with_cosine_terms(
     if found:
         return with_selective_terms(variance, fit.design * fit.residuals[:, None], n_restrictions)
     return with_terms(variance, fit.score_sums().sum(axis=0), n_restrictions)
-
-
-def variance_notices(variance: RegressionVariance) -> list[Notice]:
-    """Say what a variance assumes, where that is often false."""
-    if not isinstance(variance, IndependentErrors):
-        return []
-    message = (
-        "This variance takes the errors to be independent across units and over time, with a variance that "
-        "does not depend on the regressors. Otherwise the p-values are too small; the cosine variance needs "
-        "none of this, but has less power in short panels."
-    )
-    return [Notice(code="independent_errors", message=message)]

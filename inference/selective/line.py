@@ -42,10 +42,8 @@ class Line:
             if path:
                 self.found = without(_WHOLE_LINE, union(piece for step in path for piece in broken_set(step)))
         else:
-            centres = self._iteration.centres(selection.grouping.labels)
-            assert centres is not None  # the observed partition was estimated
-            self._observed = self._iteration.assign(centres)
-            self._sizes = self._iteration.scratch.sums[:, 0].copy()
+            self._solution = self._iteration.solution(selection.grouping.labels)
+            self._observed = self._iteration.assign(self._solution.centres)
             self.unsearched = without(_WHOLE_LINE, broken_set(self._observed))
 
     @property
@@ -75,13 +73,13 @@ class Line:
         """Where the criterion prefers the best partition into another number of groups."""
         criterion, starts = self._selection.criterion, self._selection.starts[n_groups]
         assert criterion is not None
-        observed = criterion.curve(self._units, self._observed.centres, self._sizes)
+        curve_of = criterion.along(self._units)
+        observed = curve_of(self._solution)
         floor = criterion.floor(self._selection.model.n_units, n_groups)
         contested = [piece for low, high in kept for piece in lower_set(floor, observed, low, high)]
         iteration, lost = Iteration(self._units, n_groups), []
         for index, (low, high) in enumerate(contested):
             for reign in reigns(iteration, starts, low, high, part_of(progress, index, len(contested))):
                 if reign.key:
-                    rival = criterion.curve(self._units, reign.centres, reign.sizes)
-                    lost += lower_set(rival, observed, reign.low, reign.high)
+                    lost += lower_set(curve_of(reign.solution), observed, reign.low, reign.high)
         return union(lost)

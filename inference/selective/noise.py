@@ -15,10 +15,10 @@ class Noise:
         direction: Turns weights w on the estimates into a change of every unit's s_i, shape (N, D). By
             default that is Cov(s_i, w'estimates), which leaves the rest of the data uncorrelated with them.
         response: The estimates then change by `response` w. By default it is their covariance.
-        draws: Given if the tests must allow for the covariance being a mean of only this many squares.
+        mixture: Whether the truncated law must allow for the covariance's degrees of freedom.
     """
 
     estimates: Wald
     direction: Callable[[Floats], Floats]
     response: Floats
-    draws: int | None = None
+    mixture: bool = False

@@ -82,7 +82,7 @@ class SelectiveTester:
         weights = rows.T @ Wald(step, rows @ self._noise.response @ rows.T).weights
         line = Line(self._selection, self._noise.direction(weights), published=self._published)
         with_interval = len(rows) == 1 and self._intervals
-        law = TruncatedLaw(len(rows), self._noise.draws)
+        law = TruncatedLaw(len(rows), wald.dof if self._noise.mixture else None)
         search_for_test(line, law, observed, part_of(progress, 0, 1, width=0.8 if with_interval else 1))
         offsets = within(line.found, -observed, math.inf)
         limit = next((observed + low for low, _ in within(line.unsearched, 0, math.inf)), None)

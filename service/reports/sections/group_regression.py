@@ -1,6 +1,7 @@
 """The report on a regression with group coefficients."""
 
 from inference import GroupRegressionResult
+from inference.panels.variables import term_name
 from service.reports import tables
 from service.reports.blocks import Section
 from service.reports.layout import Layout, estimates_section, members_section, tests_section
@@ -8,7 +9,8 @@ from service.reports.wording import listed
 
 
 def _subject(result: GroupRegressionResult) -> str:
-    return f"{result.settings.y} on {listed(result.settings.x or ['its own past'], 6)}"
+    terms = [term for term in (result.groups or [])[0].estimates if term != "intercept"]
+    return f"{term_name(result.settings.y)} on {listed(terms, 6)}"
 
 
 def _sections(result: GroupRegressionResult) -> list[Section]:

@@ -179,7 +179,7 @@ class TestFoundGroups:
                 TABLE, KIND, **MODEL, groups=2, starts=3, intervals=False, **fields
             ).settings.variance.estimator
 
-        assert [chosen(periods={"to": 19}), chosen(periods={"to": 20})] == ["independent", "cosine"]
+        assert [chosen(periods={"to": 19}), chosen(periods={"to": 20})] == ["by_unit", "cosine"]
         assert [chosen(variant="published"), chosen(variant="published", estimator="tsk")] == [
             "driscoll_kraay",
             "mean_group",

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 from pytest import approx
 from scipy import stats
 
@@ -88,14 +87,6 @@ def test_available_leaves_out_a_cell_that_lacks_only_its_instrument():
 def test_available_refuses_a_cluster_that_is_absent_in_a_period():
     table = TABLE[~((TABLE.g == "y") & (TABLE.time == 4))]
     assert "cluster 'y' is observed in period 4" in refusal(table, missing="available", clusters="g").message
-
-
-@pytest.mark.parametrize(
-    ("kind", "fields"),
-    [("group_regression", {"y": "d", "x": ["time"], "groups": 2})],
-)
-def test_available_is_refused_where_it_is_not_defined(kind, fields):
-    assert refusal(HOLED, kind, missing="available", **fields).code == "missing_policy"
 
 
 def test_a_policy_that_leaves_nothing_says_so():

@@ -8,7 +8,7 @@ from inference.regression.hypotheses import Coefficients
 from inference.regression.restriction_text import parse_restriction
 
 NAMES = Coefficients(["1", "other OECD"], ["lag", "gdp growth", "2nd.term"])
-REFERENCES = [f"`{term}`[{group}]" for group in NAMES.groups for term in NAMES.terms]
+REFERENCES = [f"`{term}`[{group}]" for group in NAMES.groups for term in NAMES.own]
 
 
 def parse(text):

@@ -159,16 +159,15 @@ def test_common_shocks_keep_a_share_of_each_units_own_direction(estimator):
 
 @pytest.mark.parametrize("estimator", ["tsk", "pcr"])
 def test_the_set_is_right_with_each_units_own_error_variance(estimator):
-    case = Case(1, estimator, 2, 5)
+    case = Case(1, estimator, 2, 5, variance="independent")
     variances = [np.linalg.lstsq(x, y)[1][0] / (len(y) - 2) for x, y in zip(case.x, case.y, strict=True)]
     shapes = np.linalg.inv(case.grams) if estimator == "tsk" else case.grams
-    assert case.result.settings.variance.estimator == "independent"
     case.check(linalg.block_diag(*(np.array(variances)[:, None, None] * shapes)))
 
 
 @pytest.mark.parametrize("estimator", ["pcr", "gfe"])
 def test_pooled_estimators_work_with_fewer_periods_than_regressors(estimator):
-    case = Case(2, estimator, 2, 5, n_periods=3, n_terms=4, n_units=40)
+    case = Case(2, estimator, 2, 5, n_periods=3, n_terms=4, n_units=40, variance="independent")
     sizes = np.bincount(case.labels)[case.labels]
     spare = (3 * sizes - case.x.shape[2]) / sizes  # the group's degrees of freedom, shared among its units
     case.check(linalg.block_diag(*(((case.residuals**2).sum(axis=1) / spare)[:, None, None] * case.grams)))

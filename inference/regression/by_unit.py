@@ -1,0 +1,98 @@
+"""The sandwich clustered by unit, for known groups, with Bell and McCaffrey's small-sample corrections.
+
+Each unit's score is scaled up by (I - H_i)^(-1/2), where H_i is its leverage on its group's coefficients.
+The degrees of freedom are Satterthwaite's for each hypothesis, as for Hotelling's T-squared. Both are worked
+out for errors of equal variance, and a unit's influence on other groups is left out of them.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from inference.core.arrays import Floats
+from inference.core.wald import VaryingWald, Wald
+from inference.regression.group_fits import GroupFit
+from inference.regression.jackknife import Combination
+from inference.regression.unit_fits import inverse_roots
+
+_MOST_LEVERAGE = 1 - 1e-6
+_LEAST_DENOMINATOR = 2  # degrees of freedom of the F test
+
+
+def clustered_by_unit(estimator: Combination, tested: Sequence[Floats], *, small_sample: bool) -> Wald | None:
+    """The coefficients with their covariance, or `None` if too few units carry some of the `tested` rows."""
+    leverages = [_Leverage(fit) for _, fit in estimator.parts]
+    if any(leverage.largest > _MOST_LEVERAGE for leverage in leverages):
+        return None
+    scores, breads = [], []
+    for (weight, fit), leverage in zip(estimator.parts, leverages, strict=True):
+        residuals = (
+            fit.data.outcomes - fit.fitted(fit.data.regressors) if leverage.of_means else fit.residuals
+        )
+        own = np.einsum("ikt,it->ik", fit.design, residuals)
+        scores.append(_in_own_group(fit, leverage.undone(own) if small_sample else own))
+        breads.append(weight * fit.bread)
+        if fit.links is not None:
+            scores.append(sparse.csr_array(residuals))
+            breads.append(-weight * fit.links)
+    bread, stacked = np.hstack(breads), sparse.hstack(scores, format="csr")
+    covariance = bread @ ((stacked.T @ stacked) @ bread.T)
+    if not small_sample:
+        return Wald(estimator.values, covariance)
+    dof_of = leverages[0].dof
+    if any(dof_of(rows) - len(rows) + 1 < _LEAST_DENOMINATOR for rows in tested):
+        return None
+    return VaryingWald(estimator.values, covariance, dof_of=dof_of)
+
+
+def _in_own_group(fit: GroupFit, scores: Floats) -> sparse.csr_array:
+    """Scores of shape (N, K) in their group's columns of (N, G K)."""
+    n_units, n_terms = scores.shape
+    columns = fit.grouping.labels[:, None] * n_terms + np.arange(n_terms)
+    starts = n_terms * np.arange(n_units + 1)
+    return sparse.csr_array((scores.ravel(), columns.ravel(), starts), shape=(n_units, fit.bread.shape[1]))
+
+
+class _Leverage:
+    """How much of each unit's own noise the fit absorbs.
+
+    Attributes:
+        of_means: Whether the coefficients are plain means over the units, as for `tsk`.
+    """
+
+    def __init__(self, fit: GroupFit) -> None:
+        data, grouping, n_terms = fit.data, fit.grouping, fit.design.shape[1]
+        self._fit, self._grams = fit, fit.design @ fit.design.transpose(0, 2, 1)
+        self._breads = fit.bread.reshape(len(fit.bread), grouping.n_groups, n_terms).transpose(1, 0, 2)
+        self.of_means = data.estimator == "tsk"
+        equal = 1 / grouping.sizes[grouping.labels]
+        # That of the period effects, or of a plain mean, is the same in every direction.
+        self._even = equal if data.estimator != "pcr" else np.full(len(equal), data.time_effects / len(equal))
+        if self.of_means:
+            self._roots = np.broadcast_to(np.eye(n_terms), self._grams.shape)
+            self._shares, self._axes = np.zeros((len(equal), n_terms)), self._roots
+        else:
+            own = np.take_along_axis(self._breads, fit.positions[:, :, None], axis=1)
+            self._roots = (inverse_roots(own) @ own)[grouping.labels]  # R'R is the group's inverse X'X
+            self._shares, self._axes = np.linalg.eigh(
+                self._roots @ self._grams @ self._roots.transpose(0, 2, 1)
+            )
+        self.largest = float(max(self._shares.max(), self._even.max()))
+
+    def undone(self, scores: Floats) -> Floats:
+        """The scores, of shape (N, K), as they would be without the fit."""
+        turn = self._axes.transpose(0, 2, 1) @ self._roots
+        kept = np.sqrt((1 - self._shares) * (1 - self._even[:, None]))
+        return np.asarray(np.linalg.solve(turn, turn @ scores[..., None] / kept[..., None])[..., 0])
+
+    def dof(self, rows: Floats) -> int:
+        """That of the Wishart law whose total variance is that of the estimated covariance of `rows` a."""
+        grouping, weights = self._fit.grouping, rows @ self._breads
+        model = (weights @ grouping.sums(self._grams) @ weights.transpose(0, 2, 1)).sum(axis=0)
+        weights = inverse_roots(model[None]) @ weights
+        parts = self._grams @ (weights.transpose(0, 2, 1) @ weights)[grouping.labels]
+        spread = np.einsum("ikk->i", parts) ** 2 + np.einsum("ikl,ilk->i", parts, parts)
+        kept = (1 - self._shares.mean(axis=1)) * (1 - self._even)
+        return max(1, math.floor(len(rows) * (len(rows) + 1) / (spread / kept).sum() + 1e-6))

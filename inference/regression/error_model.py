@@ -1,0 +1,244 @@
+"""A model of each unit's errors over time, fitted where no grouping can have touched the residuals.
+
+Clustering shrinks the spread between a group's units, so that spread understates the noise. What is left
+after each unit's own regression does not depend on the groups. It holds nothing along the unit's regressors,
+where the noise in the slopes lies, so a model that all units share has to carry it there:
+
+    Cov(u_it, u_is) = c v_i d_it d_is r(t - s)
+
+- r(k) = lambda rho^|k| for k != 0: an AR(1) beside white noise.
+- d_it^2 = exp(b'z_it) (1 + |L'z_it|^2), with z a constant and the standardised regressors.
+- v_i is the unit's own scale: nu over a chi-square with nu degrees of freedom.
+
+The fit maximises the likelihood of the residuals alone, as restricted maximum likelihood does.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.grouping import Grouping
+from inference.core.progress import Progress
+from inference.regression.data import RegressionData
+from inference.variance.blocks import unit_blocks
+
+_MOST_CELLS = 24  # of each unit go into the fit, whose work is cubic in them
+_RIDGE = 0.01  # on b and L, which the residuals may leave undetermined
+_FURTHEST = 10  # standard deviations of a regressor
+_WIDEST = 6  # b'z levels off there, so that the covariances stay well conditioned
+_TOLERANCE = 2e-5  # of the log-likelihood; what is left to gain is far below its sampling noise
+_RESIDUALS_PER_DOF = 8  # in simulations, the shared fit is as noisy as a variance from an eighth of them
+_ROUNDING = 1e-20  # of a unit's squares: residuals below it are an exact fit
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """The covariance of independent units' errors.
+
+    Attributes:
+        spreads: The errors' standard deviations, shape (N, T).
+        correlations: r(0), r(1) and so on; just the first if the errors are independent over time.
+        unit_dof, shared_dof: The degrees of freedom behind each unit's scale, and behind the rest.
+    """
+
+    spreads: Floats
+    correlations: Floats
+    unit_dof: Floats | None = None
+    shared_dof: float = math.inf
+
+    def dof(self, design: Floats, grouping: Grouping) -> float | None:
+        """Satterthwaite's, for the variance of the scores in the group that rests on the fewest units."""
+        if self.unit_dof is None:
+            return None
+        noise = 0.0
+        for column in design.transpose(1, 0, 2):
+            parts = np.einsum("it,it->i", column, self.times(column))
+            totals = grouping.sums(parts)[grouping.labels]
+            noise += grouping.sums(np.square(parts / np.where(totals > 0, totals, 1)) / self.unit_dof).max()
+        return float(1 / (noise / design.shape[1] + 1 / self.shared_dof))
+
+    def times(self, weights: Floats) -> Floats:
+        """The covariance of each error with a weighted sum of them all. Shape (N, T)."""
+        if len(self.correlations) == 1:
+            return np.asarray(self.spreads**2 * weights)
+        periods = np.arange(len(self.correlations))
+        matrix = self.correlations[np.abs(periods[:, None] - periods)]
+        return np.asarray(self.spreads * ((self.spreads * weights) @ matrix))
+
+
+class _Sample(NamedTuple):
+    """Each unit's first C cells, moved to the front. `leaves` projects on what its own fit leaves of them."""
+
+    leaves: Floats  # (N, C, C)
+    residuals: Floats  # (N, C)
+    dof: Floats  # (N,)
+    drivers: Floats  # (N, C, Z)
+    distances: Integers  # (N, C, C)
+
+    def of_units(self, units: slice | Booleans) -> "_Sample":
+        return _Sample._make(part[units] for part in self)
+
+
+@dataclass(frozen=True)
+class _Parameters:
+    """The model's, or the derivatives with respect to them."""
+
+    rho: float
+    share: float
+    log_nu: float
+    log_scale: float
+    slopes: Floats
+    loadings: Floats
+
+    @classmethod
+    def of(cls, vector: Floats, n_drivers: int) -> "_Parameters":
+        matrix = vector[4:].reshape(-1, n_drivers)
+        return cls(vector[0], vector[1], vector[2], vector[3], matrix[0], matrix[1:])
+
+    def vector(self) -> Floats:
+        return np.concatenate(
+            [[self.rho, self.share, self.log_nu, self.log_scale], self.slopes, *self.loadings]
+        )
+
+    def variances(self, drivers: Floats) -> tuple[Floats, Floats, Floats]:
+        """d^2, and the derivatives of its log with respect to b'z and to L'z."""
+        loaded, level = drivers @ self.loadings, np.tanh(drivers @ self.slopes / _WIDEST)
+        shape = 1 + np.einsum("...z,...z->...", loaded, loaded)
+        return np.exp(_WIDEST * level) * shape, 1 - level**2, 2 * loaded / shape[..., None]
+
+    def correlations(self, count: int) -> Floats:
+        """r at lags 0..count - 1, and its derivatives with respect to rho and lambda."""
+        lags, table = np.arange(1, count), np.zeros((3, count))
+        table[:, 1:] = self.share * self.rho**lags, self.share * lags * self.rho ** (lags - 1), self.rho**lags
+        table[0, 0] = 1
+        return table
+
+
+def fit_error_model(
+    data: RegressionData, outcomes: Floats, *, own_slopes: bool, progress: Progress
+) -> ErrorModel | None:
+    """Fit it to what each unit's effect, and its `own_slopes` if asked, leave of `outcomes`.
+
+    Returns `None` if they leave nothing in most units.
+    """
+    drivers = _drivers(data)
+    sample, n_drivers = _sample(data, outcomes, drivers, own_slopes), drivers.shape[2]
+    squares = np.einsum("ic,ic->i", sample.residuals, sample.residuals)
+    # Units that are fitted exactly would pull the scale to zero, and say nothing of the shape.
+    used = (sample.dof > 0) & (squares > _ROUNDING * np.einsum("it,it->i", outcomes, outcomes))
+    if not used.any() or (own_slopes and used.mean() < 0.5):
+        return None
+    scale = float(np.median(squares[used] / sample.dof[used]))
+    sample = sample._replace(residuals=sample.residuals / np.sqrt(scale))
+    best = _best(sample.of_units(used), n_drivers, progress)
+    variances = _loss(sample, best)[2][:, None] * best.variances(drivers)[0]
+    return ErrorModel(
+        spreads=np.sqrt(scale * variances) * data.cells.observed,
+        correlations=best.correlations(outcomes.shape[1])[0],
+        unit_dof=np.exp(best.log_nu) + sample.dof,
+        shared_dof=sample.dof[used].sum() / _RESIDUALS_PER_DOF,
+    )
+
+
+def _best(sample: _Sample, n_drivers: int, progress: Progress) -> _Parameters:
+    def penalised(vector: Floats) -> tuple[float, Floats]:
+        progress(0.0)
+        value, derivatives, _ = _loss(sample, _Parameters.of(vector, n_drivers))
+        gradient = derivatives.vector()
+        gradient[4:] += 2 * _RIDGE * vector[4:]
+        return value + _RIDGE * float(vector[4:] @ vector[4:]), gradient
+
+    zeros, ones = np.zeros(n_drivers), np.ones((n_drivers, n_drivers))
+    start = _Parameters(0.2, 0.8, np.log(10), 0.0, zeros, 0.3 * np.eye(n_drivers))  # L = 0 is stationary
+    least = _Parameters(-0.95, 0.0, np.log(3), -30.0, zeros - _WIDEST, -10 * ones)
+    most = replace(
+        least,
+        rho=0.995,
+        share=1.0,
+        log_nu=np.log(200),
+        log_scale=30.0,
+        slopes=zeros + _WIDEST,
+        loadings=10 * ones,
+    )
+    bounds = optimize.Bounds(least.vector(), most.vector())
+    found = optimize.minimize(
+        penalised,
+        start.vector(),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=bounds,
+        tol=_TOLERANCE,
+        options={"maxiter": 200},
+    )
+    return _Parameters.of(found.x, n_drivers)
+
+
+def _drivers(data: RegressionData) -> Floats:
+    """z, shape (N, T, Z): a constant, and the standardised regressors as they were before the effects."""
+    observed = data.cells.observed
+    columns = [np.ones(observed.shape)]
+    for variable in data.equation.variables[1:]:
+        values = data.panel.values[variable]
+        seen = values[observed]
+        if np.ptp(seen):
+            columns.append(np.where(observed, (values - seen.mean()) / seen.std(), 0))
+    return np.asarray(np.clip(np.stack(columns, axis=2), -_FURTHEST, _FURTHEST))
+
+
+def _sample(data: RegressionData, outcomes: Floats, drivers: Floats, own_slopes: bool) -> _Sample:
+    cells, own = data.cells, data.own if own_slopes else data.own[:, :0]
+    width = min(int(cells.counts.max()), _MOST_CELLS + own.shape[1])
+    periods = np.argsort(~cells.observed, axis=1, kind="stable")[:, :width]
+    units = np.arange(len(periods))[:, None]
+    seen = cells.observed[units, periods].astype(np.float64)
+    lengths = np.sqrt(data.sizes + (data.sizes == 0))[:, None, : own.shape[1]]
+    effect = seen * cells.unit_effects / np.sqrt(cells.counts)[:, None]
+    columns = np.concatenate([own.transpose(0, 2, 1)[units, periods] / lengths, effect[..., None]], axis=2)
+    axes, strengths, _ = np.linalg.svd(columns, full_matrices=False)
+    axes *= (strengths > 1e-11)[:, None]
+    leaves = seen[:, :, None] * np.eye(width) - axes @ axes.transpose(0, 2, 1)
+    return _Sample(
+        leaves,
+        np.einsum("icd,id->ic", leaves, outcomes[units, periods]),
+        np.rint(np.einsum("icc->i", leaves)),
+        drivers[units, periods],
+        np.abs(periods[:, :, None] - periods[:, None]),
+    )
+
+
+def _loss(sample: _Sample, model: _Parameters) -> tuple[float, _Parameters, Floats]:
+    """Less the log-likelihood, its derivatives, and each unit's expected c v_i given its residuals."""
+    nu, scale, dof, width = np.exp(model.log_nu), np.exp(model.log_scale), sample.dof, sample.leaves.shape[1]
+    table = model.correlations(int(sample.distances.max()) + 1)
+    squares, volume = np.empty(len(dof)), 0.0
+    by_lag, by_slope, by_loading = np.zeros(table.shape[1]), 0 * model.slopes, 0 * model.loadings
+    for units in unit_blocks(len(dof), width**2):
+        leaves, residuals, _, drivers, distances = sample.of_units(units)
+        variances, level_gains, loaded_gains = model.variances(drivers)
+        spreads = np.sqrt(variances)
+        scales, correlations = spreads[:, :, None] * spreads[:, None], table[0][distances]
+        # The identity stands where the unit's own fit leaves nothing, so that all matrices have one size.
+        rest = np.eye(width) - leaves
+        covariances = leaves @ (scales * correlations) @ leaves + rest
+        volume += np.linalg.slogdet(covariances).logabsdet.sum() / 2
+        inverses = np.linalg.inv(covariances) - rest
+        solved = np.einsum("icd,id->ic", inverses, residuals)
+        squares[units] = np.maximum(np.einsum("ic,ic->i", solved, residuals), 0) / scale
+        weighted = solved * ((nu + dof[units]) / (nu + squares[units]) / scale)[:, None]
+        by_correlation = scales * (inverses - weighted[:, :, None] * solved[:, None]) / 2
+        by_variance = np.einsum("icd,icd->ic", by_correlation, correlations)
+        by_lag += np.bincount(distances.ravel(), by_correlation.ravel(), len(by_lag))
+        by_slope += np.einsum("icz,ic->z", drivers, level_gains * by_variance)
+        by_loading += np.tensordot(drivers, loaded_gains * by_variance[..., None], ((0, 1), (0, 1)))
+    half, logs, shares = (nu + dof) / 2, np.log1p(squares / nu), squares / (nu + squares)
+    value = half * logs + dof / 2 * np.log(nu * scale) - special.gammaln(half) + special.gammaln(nu / 2)
+    by_scale = dof / 2 - half * shares
+    by_nu = by_scale + nu / 2 * (logs - special.digamma(half) + special.digamma(nu / 2))
+    derivatives = _Parameters(
+        table[1] @ by_lag, table[2] @ by_lag, by_nu.sum(), by_scale.sum(), by_slope, by_loading
+    )
+    return float(volume + value.sum()), derivatives, scale * (nu + squares) / (nu + dof - 2)

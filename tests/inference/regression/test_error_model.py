@@ -1,0 +1,69 @@
+"""The model of the errors behind `by_unit` for found groups."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import linalg, optimize, signal, stats
+
+import inference
+from inference.inputs import Inputs
+from inference.panels.building import build_panel
+from inference.regression import error_model
+from inference.regression.data import regression_data
+from tests.inference.panel_cases import frame, noise, run
+from tests.inference.regression.cases import draw, table_of
+
+MODEL = {"y": "y", "x": ["a"], "effects": "unit", "groups": 2, "missing": "available"}
+
+
+def data_of(table):
+    spec = inference.GroupRegression(unit="unit", time="time", **MODEL)
+    panel = build_panel(Inputs.of(table, None, inference.DEFAULT_LIMITS), spec, spec._equation.variables)
+    return regression_data(panel, spec._equation, known_groups=False)
+
+
+def test_the_likelihood_is_a_multivariate_t_and_the_gradient_is_its_own():
+    y, x, observed, groups = draw(0, 8, 9)
+    data = data_of(table_of(y, x, observed, groups))
+    drivers = error_model._drivers(data)
+    sample = error_model._sample(data, data.outcomes, drivers, own_slopes=True)
+    vector = np.array([0.6, 0.7, 1.5, 0.3, 0.2, -0.4, 0.5, 0.1, -0.3, 0.8])
+
+    def loss(vector):
+        return error_model._loss(sample, error_model._Parameters.of(vector, 2))
+
+    expected = 0
+    for unit, seen in enumerate(observed):
+        z, lags = drivers[unit, seen], linalg.toeplitz(np.arange(9))[np.ix_(seen, seen)]
+        spreads = np.sqrt(
+            np.exp(6 * np.tanh(z @ vector[4:6] / 6)) * (1 + np.square(z @ vector[6:].reshape(2, 2)).sum(1))
+        )
+        shape = np.exp(0.3) * np.outer(spreads, spreads) * np.where(lags, 0.7 * 0.6**lags, 1)
+        rest = linalg.null_space(np.vstack([np.ones(seen.sum()), x[0, unit, seen]]))
+        law = stats.multivariate_t(shape=rest.T @ shape @ rest, df=np.exp(1.5))
+        expected -= law.logpdf(y[unit, seen] @ rest) + rest.shape[1] / 2 * np.log(np.pi)
+    assert loss(vector)[0] == approx(expected)
+    numerical = optimize.approx_fprime(vector, lambda vector: loss(vector)[0], 1e-7)
+    assert loss(vector)[1].vector() == approx(numerical, abs=1e-4)
+
+
+@pytest.mark.parametrize("spread", [np.ones_like, np.abs, lambda x: np.exp(x / 2)])
+def test_it_recovers_the_noise_in_the_slopes_which_the_residuals_do_not_hold(spread):
+    x, errors = signal.lfilter([0.51**0.5], [1, -0.7], noise(2, 1500, 40))[:, :, 30:]
+    observed = np.random.default_rng(1).random(x.shape) > 0.2
+    data = data_of(frame(y=noise(1500, 1, seed=2) * x + spread(x) * errors, a=x)[observed.ravel()])
+    model = error_model.fit_error_model(data, data.outcomes, own_slopes=True, progress=lambda _: None)
+    design = data.regressors[:, 0]
+    true = np.einsum(
+        "it,ts,is->", design * spread(x), linalg.toeplitz(0.7 ** np.arange(10)), design * spread(x)
+    )
+    assert np.vdot(design, model.times(design)) == approx(true, rel=0.15)
+
+
+def test_the_units_of_measurement_do_not_matter():
+    table = table_of(*draw(5, 40, 9))
+    plain, scaled = (
+        run(table.assign(y=table.y * k, a=table.a / k**2 + k), "group_regression", **MODEL, starts=5)
+        for k in (1, 30)
+    )
+    assert scaled.tests[0].p_value == approx(plain.tests[0].p_value, rel=1e-6)
