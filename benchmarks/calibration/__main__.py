@@ -8,6 +8,7 @@ from benchmarks.calibration import (
     real_panels,
     review,
     rotation,
+    short_regressions,
     unbalanced,
     unknown_clusters,
 )
@@ -23,6 +24,7 @@ if __name__ == "__main__":
         panel_epa,
         unknown_clusters,
         latent_groups,
+        short_regressions,
         patton_weller,
     )
     main(*(study.write for study in studies))

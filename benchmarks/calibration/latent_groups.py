@@ -191,7 +191,8 @@ def write(runner: Runner) -> None:
         "TSK and PCR are run without effects, and GFE with grouped fixed effects.",
         coverage_table(runner),
         "## Size under other errors",
-        "H1 with N = 74 and unit effects. The default variance is `by_unit` at T = 7, and `cosine` at T = 30.",
+        "H1 with N = 74 and unit effects. The default variance is `by_unit` at T = 7, and `cosine` at "
+        "T = 30.",
         stress_table(runner),
     )
 

@@ -119,7 +119,8 @@ def write(runner: Runner) -> None:
         f"With {STARTS} starts. For power, the first slope is {FOUND_GAP:g} larger in half of the units.",
         markdown_table(header, rows["found"]),
         "## A lagged outcome",
-        f"One group with unit effects, and y = {PERSISTENCE} times its lag plus noise. The null is the true value.",
+        f"One group with unit effects, and y = {PERSISTENCE} times its lag plus noise. "
+        "The null is the true value.",
         dynamic_table(runner),
     )
 

@@ -1,6 +1,8 @@
 """The plots of a result, each with the words that say how to read it. None where one does not apply."""
 
+import math
 from collections.abc import Sequence
+from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING
 
 from inference import (
@@ -160,11 +162,15 @@ def time_paths(result: Result) -> Plot | None:
     groups, note = _largest(result, _MOST_LINES)
     if not groups or not groups[0].time_path:
         return None
-    paths = [(group_name(result, group.label), list((group.time_path or {}).values())) for group in groups]
+    known = {group_name(result, group.label): group.time_path or {} for group in groups}
+    order: TopologicalSorter[str] = TopologicalSorter()  # a group lacks the periods in which it has no cell
+    for path in known.values():
+        for position, period in enumerate(names := list(path)):
+            order.add(period, *names[max(0, position - 1) : position])
+    periods = list(order.static_order())
+    paths = [(name, [path.get(period, math.nan) for period in periods]) for name, path in known.items()]
     caption = "Each group's intercept in each period: what is left of the outcome after the regressors."
-    return Plot(
-        "Group time paths", _paths(list(groups[0].time_path), paths, "Intercept"), sentences(caption, note)
-    )
+    return Plot("Group time paths", _paths(periods, paths, "Intercept"), sentences(caption, note))
 
 
 def truncation_sets(result: Result) -> Plot | None:

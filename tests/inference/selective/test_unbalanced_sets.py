@@ -120,6 +120,18 @@ class Twin:
         return linalg.block_diag(np.kron(means, np.eye(2)), np.eye(n_common)) @ self.to_points
 
 
+def request(seed, estimator, effects, common, groups, variance):
+    one = {"kind": "text", "restrictions": [f"{'w' if common else 'b'}[2] = -0.9"]}
+    fields = {"y": "y", "x": ["a", "b"], "common": ["w"] if common else None, "missing": "available"}
+    fields |= {"estimator": estimator, "effects": effects, "groups": groups, "variance": variance}
+    return fields | {
+        "starts": STARTS,
+        "seed": seed,
+        "hypotheses": [{"kind": "homogeneity"}, one],
+        "intervals": False,
+    }
+
+
 def check(seed, estimator, effects, common, groups, variance, monkeypatch, missing=0.25, gap=0.7):
     y, x, observed, true = draw(seed, 18, 8, missing=missing, gap=gap)
     models = []
@@ -127,16 +139,10 @@ def check(seed, estimator, effects, common, groups, variance, monkeypatch, missi
     monkeypatch.setattr(
         covariances, "_modelled", lambda *given: (models.append(given[1]), modelled(*given))[1]
     )
-    hypotheses = [
-        {"kind": "homogeneity"},
-        {"kind": "text", "restrictions": [f"{'w' if common else 'b'}[2] = -0.9"]},
-    ]
     result = run(
         table_of(y, x, observed, true),
         "group_regression",
-        **{"y": "y", "x": ["a", "b"], "common": ["w"] if common else None, "missing": "available"},
-        **{"estimator": estimator, "effects": effects, "groups": groups, "variance": variance},
-        **{"starts": STARTS, "seed": seed, "hypotheses": hypotheses, "intervals": False},
+        **request(seed, estimator, effects, common, groups, variance),
     )
     counts = [groups] if isinstance(groups, int) else range(2, groups["max"] + 1)
     twin, labels = Twin(x, observed, estimator, effects, common, counts, seed), labels_of(result)
@@ -192,16 +198,20 @@ def test_with_common_slopes_in_a_balanced_panel(estimator, monkeypatch):
 
 
 @pytest.mark.parametrize("estimator", ["tsk", "pcr", "gfe"])
-def test_with_a_chosen_number_of_groups(estimator, monkeypatch):
-    lost = 0
-    for seed, common, missing in [(30, 0, 0.25), (31, 1, 0.25), (32, 1, 0)]:
-        chosen = check(seed, estimator, "unit", common, {"max": 3}, "independent", monkeypatch, missing, 1.6)
-        n_groups = len(chosen.groups)
-        fixed = check(seed, estimator, "unit", common, n_groups, "independent", monkeypatch, missing, 1.6)
-        lost += sum(
-            length(whole) - length(part) for whole, part in zip(fixed.tests, chosen.tests, strict=True)
-        )
-    assert lost > 0.01, "the choice of G never mattered, so it was not checked"
+@pytest.mark.parametrize(("seed", "common", "missing"), [(30, 0, 0.25), (31, 1, 0.25), (32, 1, 0)])
+def test_with_a_chosen_number_of_groups(estimator, seed, common, missing, monkeypatch):
+    """The groups are set just so far apart that three are chosen, which makes the choice matter."""
+    near, far = 0.0, 10.0
+    for _ in range(12):
+        table = table_of(*draw(seed, 18, 8, missing=missing, gap=(near + far) / 2))
+        fields = request(seed, estimator, "unit", common, {"max": 3}, "independent")
+        few = len(run(table, "group_regression", **fields).groups) == 2
+        near, far = ((near + far) / 2, far) if few else (near, (near + far) / 2)
+    chosen, fixed = (
+        check(seed, estimator, "unit", common, groups, "independent", monkeypatch, missing, far)
+        for groups in ({"max": 3}, 3)
+    )
+    assert length(chosen.tests[0]) < length(fixed.tests[0])
 
 
 def length(test):

@@ -6,12 +6,15 @@ from datetime import datetime
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import inference
 from inference import Interval
 from service.reports import wording
 from service.reports.page import render_report
+from tests.inference.panel_cases import run
+from tests.inference.regression.cases import draw, table_of
 
 PLOTS = {
     "epa": ["Estimates by group", "Units by group", "When the difference arose"],
@@ -180,3 +183,11 @@ def test_a_p_value_is_not_rounded_onto_a_level(value, text):
 )
 def test_numbers(value, text):
     assert wording.number(value) == text
+
+
+def test_time_paths_that_lack_periods_are_drawn():
+    table = table_of(*draw(0, 30, 8))
+    fields = {"y": {"log": "y"}, "x": ["a"], "clusters": "g", "estimator": "gfe", "missing": "available"}
+    result = run(table[table.g != table.time].assign(y=np.exp(table.y)), "group_regression", **fields)
+    page = render_report(result, job_id="gaps", labels={}, finished_at=None)
+    assert "Group time paths" in page and "log(y) on a" in page
