@@ -51,7 +51,8 @@ def one_p_value(distance: float, generator: np.random.Generator) -> Contest:
 
     def ours() -> object:
         variance = with_selective_terms(Cosine(), values, 3)
-        found = find_groups(values, Search(range(3, 4), starts=100, seed=0, published=False), ignore_progress)
+        search = Search(range(3, 4), starts=100, seed=0, published=False, penalty=1, bonferroni=False)
+        found = find_groups(values, search, ignore_progress)
         noise = mean_noise(
             GroupedValues(values, found.selection.grouping), variance, found.scales, published=False
         )
