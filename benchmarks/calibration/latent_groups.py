@@ -182,7 +182,9 @@ def write(runner: Runner) -> None:
         "latent_groups",
         "Latent-group regressions",
         "The designs are those of Akgun and Okui (2025): N = 120, G = 2, serially and spatially correlated "
-        f"errors. We use {STARTS} starts. In DGP 1 the groups have the same slopes, in DGP 2 the first "
+        f"errors. Each search has {STARTS} starts. The estimators are two-step k-means (TSK), panel "
+        "clusterwise regression (PCR) and grouped fixed effects (GFE). "
+        "In the first data-generating process, DGP 1, the groups have the same slopes, in DGP 2 the first "
         "slope differs, and in DGP 3 both do. H1 is that both slopes are equal across groups, H2 that the "
         "second is, and H3 that the first is zero in both. `default` and `published` are our two variants; "
         "`paper` is the printed figure. With grouped fixed effects, only GFE is correctly specified.",

@@ -107,7 +107,8 @@ def write(runner: Runner) -> None:
         "The rotation test on Gaussian designs",
         "`Warned` counts the results with `strong_autocorrelation`.",
         "## Size on the designs of the selective test",
-        "These are the designs of [Forecast tests with unknown clusters](unknown-clusters.md), with N = 50. "
+        "These are the data-generating processes (DGP) of "
+        "[Forecast tests with unknown clusters](unknown-clusters.md), with N = 50. "
         "Under the null, DGP 3 is DGP 1.",
         markdown_table(["DGP", "T", "`clustered`", "`homogeneity`", "Warned"], paper),
         "## Power at d = 0.25",
