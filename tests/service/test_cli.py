@@ -92,7 +92,7 @@ def test_the_worker_check_tells_whether_one_is_up(service):
 def test_a_one_off_job_is_what_a_service_would_have_returned(service, tmp_path):
     arguments = order(tmp_path, DEMAND.read_text(), REVIEW)
     jobs, scorecards = [], []
-    for place in ([], ["--url", service.url]):
+    for place in (["--url", service.url], []):
         exports = ("--scorecard", tmp_path / "scorecard.csv", "--report", tmp_path / "report.html")
         done = panelinfer(*arguments, *place, "--json", *exports)
         assert done.returncode == 0, done.stderr
@@ -101,7 +101,7 @@ def test_a_one_off_job_is_what_a_service_would_have_returned(service, tmp_path):
         scorecards.append((tmp_path / "scorecard.csv").read_bytes())
         assert jobs[-1]["id"] in (tmp_path / "report.html").read_text()
     assert jobs[0].keys() == jobs[1].keys()
-    assert (jobs[0]["status"], jobs[0]["result"]) == ("succeeded", jobs[1]["result"])
+    assert (jobs[1]["status"], jobs[1]["result"]) == ("succeeded", jobs[0]["result"])
     assert scorecards[0] == scorecards[1]
 
 

@@ -34,9 +34,12 @@ print(result)
 def site(tmp_path_factory):
     """The wheel, unpacked. It is built from the files that git tracks, as one from a git URL is."""
     source, site = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site")
-    tracked = subprocess.run(["git", "checkout-index", "--all", f"--prefix={source}/"], cwd=ROOT)
+    tracked = subprocess.run(["git", "ls-files", "-z"], cwd=ROOT, capture_output=True, text=True).stdout
+    for name in filter(None, tracked.split("\0")):
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        (source / name).write_bytes((ROOT / name).read_bytes())
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", site]
-    subprocess.run(build, cwd=ROOT if tracked.returncode else source, check=True)
+    subprocess.run(build, cwd=source if tracked else ROOT, check=True)
     zipfile.ZipFile(next(site.glob("*.whl"))).extractall(site)
     return site
 
