@@ -6,6 +6,8 @@ x-panelinfer: &panelinfer
   init: true
   restart: unless-stopped
   cap_drop: [ALL]
+  read_only: true
+  tmpfs: [/tmp]
   stop_grace_period: 20s
   env_file:
     - path: .env

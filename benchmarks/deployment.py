@@ -9,6 +9,8 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -21,6 +23,18 @@ PANELINFER = (sys.executable, "-m", "service")
 ROOT = Path(__file__).resolve().parents[1]
 
 _T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Host:
+    """Its address among the other hosts, its address from here, and the words that run a command on it."""
+
+    address: str
+    reached_at: str
+    prefix: tuple[object, ...] = ()
+
+
+LOOPBACK = Host("127.0.0.1", "127.0.0.1")
 
 
 def eventually(probe: Callable[[], _T | None], seconds: float = 60, *, every: float = 0.05) -> _T:
@@ -83,6 +97,13 @@ class Process:
         self.handle.wait()
         eventually(lambda: not any(map(is_alive, family)))
 
+    def signal_all(self) -> int:
+        """Stop it as systemd does, with SIGTERM to every process at once. Returns its exit status."""
+        for process in [*self.children(recursive=True), self.handle]:
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
+        return int(self.handle.wait(40))
+
     def entries(self) -> list[dict[str, Any]]:
         """The JSON lines of the log."""
         lines = self.log.read_text(errors="replace").splitlines()
@@ -90,10 +111,13 @@ class Process:
 
 
 class Api(Process):
-    def __init__(self, arguments: Sequence[object], log: Path, **settings: object) -> None:
+    def __init__(
+        self, arguments: Sequence[object], log: Path, host: Host = LOOPBACK, **settings: object
+    ) -> None:
         port = free_port()
-        super().__init__([*PANELINFER, *arguments, "--port", port], log, **settings)
-        self.url = f"http://127.0.0.1:{port}"
+        address = ["--host", host.reached_at, "--port", port]
+        super().__init__([*host.prefix, *PANELINFER, *arguments, *address], log, **settings)
+        self.url = f"http://{host.reached_at}:{port}"
         self.http = self.client()
 
     def client(self, key: str | None = None) -> httpx.Client:
@@ -142,30 +166,44 @@ class Serve(Api):
 class OutsideRedis(Process):
     """A durable server on TCP with a password: the machine's redis-server if it has one, or else Valkey."""
 
-    def __init__(self, directory: Path) -> None:
-        port = free_port()
+    def __init__(self, directory: Path, *options: object) -> None:
+        port = self.port = free_port()
         binary = shutil.which("redis-server") or get_binary_path()
         durable = ["--appendonly", "yes", "--appendfsync", "always", "--save", ""]
         private = ["--bind", "127.0.0.1", "--port", port, "--requirepass", "trial-password"]
-        super().__init__([binary, "--dir", directory, *durable, *private], directory / "redis.log")
+        super().__init__([binary, "--dir", directory, *durable, *private, *options], directory / "redis.log")
         self.url = f"redis://:trial-password@127.0.0.1:{port}/1"
         self.redis = Redis.from_url(self.url)
 
 
 class Cluster:
-    """API processes and workers of one process each, against an outside server."""
+    """API processes and one-process workers, against an outside server. They take `hosts` in turn."""
 
-    def __init__(self, directory: Path, *, apis: int, workers: int, **settings: object) -> None:
-        self.server = OutsideRedis(directory)
-        self.redis = self.server.redis
-        settings["redis_url"] = self.server.url
-        self.apis = [Api(["api"], directory / f"api{number}.log", **settings) for number in range(apis)]
-        self.workers = [
-            Process(
-                [*PANELINFER, "worker", "--concurrency", 1], directory / f"worker{number}.log", **settings
-            )
-            for number in range(workers)
+    def __init__(
+        self,
+        directory: Path,
+        *,
+        apis: int,
+        workers: int,
+        server: Any = None,
+        hosts: Sequence[Host] = (LOOPBACK,),
+        **settings: object,
+    ) -> None:
+        self.server = server or OutsideRedis(directory)
+        settings.setdefault("redis_url", self.server.url)
+        self.apis = [
+            Api(["api"], directory / f"api{number}.log", host, **settings)
+            for number, host in zip(range(apis), cycle(hosts))
         ]
+        worker = [*PANELINFER, "worker", "--concurrency", 1]
+        self.workers = [
+            Process([*host.prefix, *worker], directory / f"worker{number}.log", **settings)
+            for number, host in zip(range(workers), cycle(hosts))
+        ]
+
+    @property
+    def redis(self) -> Redis:
+        return self.server.redis
 
     def __enter__(self) -> Self:
         for process in (self.server, *self.apis, *self.workers):

@@ -4,6 +4,7 @@ import base64
 import binascii
 import os
 import re
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import (
@@ -36,15 +37,41 @@ class Settings(WorkerSettings):
     """docs/operations.md describes each setting."""
 
     api_keys: Annotated[tuple[SecretStr, ...], NoDecode, BeforeValidator(_split)] = ()
+    tenants_file: Path | None = None
+    root_path: str = ""
+    cors_origins: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)] = ()
     callback_hosts: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_split)] = ()
     callback_secret: SecretStr | None = None
     callback_retry_seconds: float = Field(5, gt=0, le=3600)
 
     max_json_bytes: PositiveInt = 64 * 2**20
+    max_json_memory_bytes: PositiveInt = 3 * 2**29
     max_batch_jobs: PositiveInt = 10_000
     max_waiting_jobs: PositiveInt = 100_000
     max_wait_seconds: PositiveInt = 300
     max_store_bytes: PositiveInt | None = None
+
+    @property
+    def needs_keys(self) -> bool:
+        return bool(self.api_keys or self.tenants_file)
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, path: str) -> str:
+        if not re.fullmatch(r"(/[A-Za-z0-9_.~-]+)*/?", path):
+            raise ValueError("must be a path such as /panelinfer, with no scheme or host")
+        return path.rstrip("/")
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _bare_origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        for origin in origins:
+            scheme, _, host = origin.lower().partition("://")
+            if scheme not in ("http", "https") or not re.match(_HOST_AND_PORT, host):
+                raise ValueError(
+                    f"{origin!r} is not like https://HOST or https://HOST:PORT; give no path or wildcard"
+                )
+        return tuple(origin.lower() for origin in origins)
 
     @field_validator("api_keys")
     @classmethod

@@ -1,11 +1,13 @@
 """A worker's side of the job records: claiming a job, holding it and ending it."""
 
+import hashlib
 import secrets
 from dataclasses import dataclass
 from typing import Any
 
 from worker.connection import Connection, milliseconds
 from worker.records import Claim, JobError
+from worker.results import pack_result
 from worker.settings import WorkerSettings
 
 
@@ -40,6 +42,10 @@ class Leases:
         stored, following = self._advance(claim, outcome, self._terms())
         return bool(stored), _claimed(following)
 
+    def is_end_kept(self, claim: Claim) -> bool:
+        """Wait for the replicas to have the job's end. False if a failover has undone it."""
+        return self.connection.confirm(claim.id, "finished_at")
+
     def hand_back(self, claim: Claim) -> None:
         self.connection.call("hand_back", id=claim.id, lease=claim.lease)
 
@@ -47,14 +53,16 @@ class Leases:
         return {"lease": secrets.token_hex(8), "lease_time": milliseconds(self.settings.lease_seconds)}
 
     def _advance(self, claim: Claim, outcome: Success | JobError, terms: dict[str, object] | None) -> Any:
-        fields, result = {"id": claim.id, "lease": claim.lease}, b""
+        fields: dict[str, object] = {"id": claim.id, "lease": claim.lease}
+        packed = b""
         if isinstance(outcome, JobError):
             fields["error"] = outcome.model_dump_json()
         else:
-            result = outcome.result
+            packed = pack_result(outcome.result)
+            fields |= {"digest": hashlib.sha256(packed).hexdigest(), "result_bytes": len(outcome.result)}
             if outcome.headline_p_value is not None:
                 fields["p_value"] = str(outcome.headline_p_value)  # as text, so that Lua keeps every digit
-        return self.connection.call("advance", result, outcome=fields, terms=terms)
+        return self.connection.call("advance", packed, outcome=fields, terms=terms)
 
 
 def _claimed(reply: bytes | None) -> Claim | None:

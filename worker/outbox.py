@@ -1,5 +1,6 @@
 """The callbacks that are owed. A job or batch is listed in the same step that ends it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from worker.connection import Connection, milliseconds
@@ -10,11 +11,19 @@ from worker.records import BatchRecord, CallbackStatus, JobRecord
 class Outbox:
     connection: Connection
 
-    def take_due(self, limit: int, hold_seconds: float) -> list[JobRecord | BatchRecord]:
-        """A callback that is not settled within `hold_seconds` falls due again."""
-        rows = self.connection.call("claim_callbacks", limit=limit, hold=milliseconds(hold_seconds))
+    def take_due(
+        self, limit: int, hold_seconds: float, *, each: int, busy: Mapping[str, int]
+    ) -> list[tuple[str, JobRecord | BatchRecord]]:
+        """Pairs of a receiver and a record, at most `each` for a receiver together with its `busy`.
+
+        A callback that is not settled within `hold_seconds` falls due again.
+        """
+        rows = self.connection.call(
+            "claim_callbacks", limit=limit, hold=milliseconds(hold_seconds), each=each, busy=busy
+        )
         return [
-            (JobRecord if kind == b"job" else BatchRecord).model_validate_json(text) for kind, text in rows
+            (receiver.decode(), (JobRecord if kind == b"job" else BatchRecord).model_validate_json(text))
+            for receiver, kind, text in rows
         ]
 
     def settle(self, record_id: str, status: CallbackStatus, retry_seconds: float) -> None:

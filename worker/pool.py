@@ -1,20 +1,20 @@
 """A Celery worker: warms the kernels, forks its processes and gives each a `Runner`."""
 
-import ctypes
 import gc
 import logging
+import mmap
 import signal
+import time
 import warnings
 from functools import cache
-from multiprocessing.sharedctypes import RawValue
 from typing import Any
 
 from celery import Celery, signals
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
-from inference import warm_up
 from worker.broker import TASK, create_celery
+from worker.kernel_cache import load_kernels
 from worker.runner import Runner
 from worker.settings import WorkerSettings
 
@@ -28,30 +28,43 @@ class _PromptConsumer(Consumer):
             interval_start=0.25, interval_step=0.25, interval_max=1, callback=maybe_shutdown
         )
 
+    def on_connection_error_after_connected(self, exc: Exception) -> None:
+        """A replica takes the connection and refuses the commands. Celery would try again with no pause."""
+        log.warning("lost the queue of messages", extra={"reason": str(exc)})
+        time.sleep(0.5)
+
 
 def run_worker(settings: WorkerSettings, *, concurrency: int) -> int:
     """Work until SIGTERM or SIGINT, then hand running jobs back. Returns the exit status."""
-    warm_up()
+    load_kernels()
     gc.freeze()  # so that collections in the children leave the shared pages alone
     celery = create_celery(settings.store_url)
-    stopping = RawValue(ctypes.c_bool, False)  # shared with the children
+    stopping = mmap.mmap(-1, 1)  # a flag that is shared with the children
+    signalled: list[int] = []
 
     @cache
     def runner() -> Runner:
-        return Runner(settings, celery, lambda: bool(stopping.value))
+        return Runner(settings, celery, lambda: bool(stopping[0] or signalled))
 
     def start_process(**_: object) -> None:
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         runner().start()
 
     def run_waiting_jobs() -> None:
-        runner().run_waiting_jobs()
+        """systemd signals every process, and Celery's own handler would exit with the job in hand."""
+        usual = signal.signal(signal.SIGTERM, lambda number, _frame: signalled.append(number))
+        try:
+            runner().run_waiting_jobs()
+        finally:
+            signal.signal(signal.SIGTERM, usual)
+        if signalled and not stopping[0]:
+            signal.raise_signal(signal.SIGTERM)
 
     def leave(**_: object) -> None:
         runner().leave()
 
     def stop(**_: object) -> None:
-        stopping.value = True
+        stopping[0] = 1
 
     celery.task(name=TASK)(run_waiting_jobs)
     signals.worker_process_init.connect(start_process)

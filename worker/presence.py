@@ -3,7 +3,8 @@
 import os
 import socket
 
-from worker.connection import PREFIX, Connection, milliseconds
+from worker.connection import Connection, milliseconds
+from worker.scripts import PREFIX
 
 
 def _own_name() -> str:

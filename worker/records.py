@@ -2,7 +2,6 @@
 
 import secrets
 import time
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal
 
@@ -12,7 +11,7 @@ Kind = Literal["job", "batch", "dataset"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 CallbackStatus = Literal["pending", "delivered", "abandoned"]
 
-FORMAT = 2
+FORMAT = 3
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _Moment = Annotated[datetime, BeforeValidator(lambda stored: _EPOCH + timedelta(milliseconds=int(stored)))]
@@ -95,12 +94,7 @@ class BatchRecord(WorkRecord):
         return "failed" if self.failed else "succeeded"
 
 
-@dataclass(frozen=True)
-class StoredJob:
-    """A job with its result's JSON, which is passed on without being parsed."""
-
-    record: JobRecord
-    result: bytes | None = None
+RECORDS: dict[Kind, type[Record]] = {"job": JobRecord, "batch": BatchRecord, "dataset": DatasetRecord}
 
 
 class Claim(BaseModel):
@@ -125,5 +119,26 @@ class Statistics(BaseModel):
     workers: int
     callbacks_pending: int
     used_bytes: int
+    max_bytes: int
     buckets_ms: list[int]
     counters: dict[str, int]
+
+
+class Condition(BaseModel):
+    """What decides whether a new job could be accepted and run."""
+
+    workers: int
+    queued: int
+    has_room: bool
+    may_publish: bool
+
+
+class Holdings(BaseModel):
+    """What one caller has in the store."""
+
+    stored_bytes: int = Field(description="Tables and results as compressed, and about 1 kB for each record.")
+    datasets: int
+    batches: int
+    jobs: int
+    waiting_jobs: int
+    running_jobs: int

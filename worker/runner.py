@@ -16,7 +16,6 @@ from inference import Table
 from worker import failures, presence
 from worker.attempt import Attempt, StoppedError
 from worker.broker import Broker
-from worker.connection import Connection
 from worker.leases import Leases, Success
 from worker.records import Claim, JobError
 from worker.settings import WorkerSettings
@@ -36,7 +35,7 @@ class Runner:
     def __init__(self, settings: WorkerSettings, celery: Celery, stopping: Callable[[], bool]) -> None:
         self._settings = settings
         self._stopping = stopping
-        self._connection = Connection(settings.store_url)
+        self._connection = settings.connect()
         self._broker = Broker(self._connection, celery)
         self._leases = Leases(self._connection, settings)
         self._sweeper = Sweeper(self._connection, self._broker, settings)
@@ -51,7 +50,7 @@ class Runner:
     def run_waiting_jobs(self) -> None:
         """Run jobs until none waits. If Redis goes away, the sweep sends a new message on its return."""
         with suppress(RedisError):
-            claim = None if self._stopping() else self._leases.claim()
+            claim = self._claim()
             self._broker.wake_a_worker()
             while claim:
                 claim = self._run(claim)
@@ -66,20 +65,29 @@ class Runner:
         attempt.log.info("job started")
         try:
             outcome = attempt.compute(self._load_table, self._stopping)
-            stored, following = self._persist(lambda: self._advance(claim, outcome))
+            stored, following = self._store(claim, outcome)
         except StoppedError:
             attempt.log.info("job stopped")
             self._leases.hand_back(claim)
-            return None if self._stopping() else self._leases.claim()
+            return self._claim()
         finally:
             self._attempt = None
         attempt.log_outcome(outcome, stored=stored)
         return following
 
-    def _advance(self, claim: Claim, outcome: Success | JobError) -> tuple[bool, Claim | None]:
-        if self._stopping():
-            return self._leases.finish(claim, outcome), None
-        return self._leases.finish_and_claim(claim, outcome)
+    def _store(self, claim: Claim, outcome: Success | JobError) -> tuple[bool, Claim | None]:
+        """Whether the outcome was stored, and the claim to the next job."""
+        if not self._stopping() and not self._connection.replicas:
+            return self._persist(lambda: self._leases.finish_and_claim(claim, outcome))
+        while stored := self._persist(lambda: self._leases.finish(claim, outcome)):
+            if self._persist(lambda: self._leases.is_end_kept(claim)):
+                break
+        return stored, self._claim()
+
+    def _claim(self) -> Claim | None:
+        with suppress(RedisError):
+            return None if self._stopping() else self._leases.claim()
+        return None
 
     def _load_table(self, dataset_id: str) -> Table:
         return self._persist(lambda: self._tables.load(dataset_id))
@@ -97,7 +105,9 @@ class Runner:
     def _keep_up(self) -> None:
         attempt = self._attempt
         with suppress(RedisError):
-            if attempt and not self._leases.renew(attempt.claim, attempt.progress):
+            if attempt and self._stopping():
+                self._leases.hand_back(attempt.claim)  # now, since the analysis may not notice in time
+            elif attempt and not self._leases.renew(attempt.claim, attempt.progress):
                 attempt.superseded = True
             if not self._stopping():
                 presence.announce(self._connection, seconds=self._settings.lease_seconds)

@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
-from redis import ConnectionPool
+from redis import RedisError
+
+from worker.address import connection_pool, is_sentinel
+from worker.connection import Connection
 
 if TYPE_CHECKING:
     from inference import Limits
@@ -22,6 +25,7 @@ class WorkerSettings(BaseSettings):
     )
 
     redis_url: SecretStr | None = None
+    redis_replicas: NonNegativeInt | None = None
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
     lease_seconds: float = Field(15, ge=1, le=3600)
     retention_seconds: float = Field(30 * 86_400, ge=1, le=_CENTURY_SECONDS)
@@ -45,11 +49,12 @@ class WorkerSettings(BaseSettings):
     def _parses(cls, url: SecretStr | None) -> SecretStr | None:
         try:
             if url:
-                ConnectionPool.from_url(url.get_secret_value())
-        except ValueError:  # its own message may quote the password
+                connection_pool(url.get_secret_value()).make_connection()
+        except (ValueError, TypeError, RedisError):  # its own message may quote the password
             raise ValueError(
-                "must be like redis://:password@host:port/0, rediss://... or unix:///path; "
-                "percent-encode punctuation in the password"
+                "must be like redis://:password@host:port/0, rediss://..., unix:///path or "
+                "redis+sentinel://:password@host:port,host:port/name/0, with only such options as redis-py "
+                "knows; percent-encode punctuation in the password"
             ) from None
         return url
 
@@ -64,6 +69,10 @@ class WorkerSettings(BaseSettings):
         if self.redis_url is None:
             raise ValueError("PANELINFER_REDIS_URL is not set")
         return self.redis_url.get_secret_value()
+
+    def connect(self) -> Connection:
+        replicas = int(is_sentinel(self.store_url)) if self.redis_replicas is None else self.redis_replicas
+        return Connection(self.store_url, replicas=replicas)
 
     @property
     def upkeep_seconds(self) -> float:

@@ -1,12 +1,28 @@
-"""One owner's jobs, batches and datasets: what the API may do on a caller's behalf."""
+"""One account's jobs, batches and datasets: what the API may do on a caller's behalf."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any, cast
 
+from redis import RedisError
+
 from worker import logs
-from worker.connection import PREFIX, Connection, milliseconds
-from worker.records import BatchRecord, DatasetRecord, JobRecord, Kind, Status, StoredJob
+from worker.accounts import Account
+from worker.connection import Connection, NotReplicatedError, milliseconds
+from worker.records import RECORDS, BatchRecord, DatasetRecord, Holdings, JobRecord, Kind, Status
+from worker.results import unpack_result
+from worker.scripts import PREFIX
+from worker.submitting import (
+    Idempotency,
+    NewBatch,
+    NewJob,
+    QueueFullError,
+    QuotaError,
+    RepeatError,
+    given_fields,
+    steps,
+)
 from worker.tables import StagedTable
 
 
@@ -19,62 +35,30 @@ class NotFoundError(LookupError):
         self.record_id = record_id
 
 
-class QueueFullError(Exception):
-    """The submission would leave too many jobs waiting."""
-
-
-class RepeatError(Exception):
-    """The idempotency key is taken."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class NewJob:
-    """`analysis` and `labels` are JSON."""
-
-    id: str
-    dataset: str
-    analysis: str
-    labels: str
-    callback_url: str | None
-    actuals: str | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class NewBatch:
-    id: str
-    labels: str
-    callback_url: str | None
-
-
 @dataclass(frozen=True)
-class Idempotency:
-    """Digests of the caller's key and of the request that it goes with."""
+class StoredJob:
+    """A job with its result's JSON, which is passed on without being parsed."""
 
-    key: str
-    fingerprint: str
+    record: JobRecord
+    result: bytes | None
 
 
 @dataclass(frozen=True)
 class Page:
-    jobs: list[StoredJob]
+    items: list[Any]
     next_cursor: str | None
-
-
-def _fields(new: NewJob | NewBatch) -> dict[str, str]:
-    return {name: value for name, value in vars(new).items() if value is not None}
 
 
 @dataclass(frozen=True)
 class Store:
     connection: Connection
-    owner: str
+    account: Account
     retention_seconds: float
 
     def add_dataset(self, table: StagedTable) -> DatasetRecord:
-        reply = self._call(
-            "add_dataset", dataset=asdict(table), retention=milliseconds(self.retention_seconds)
-        )
-        return DatasetRecord.model_validate_json(reply)
+        record = DatasetRecord.model_validate_json(self._add("add_dataset", dataset=asdict(table)))
+        self.require_replicated(record.id)
+        return record
 
     def submit(
         self,
@@ -85,90 +69,142 @@ class Store:
         idempotency: Idempotency | None,
         max_waiting_jobs: int,
     ) -> JobRecord | BatchRecord:
-        """Store the jobs, their inline tables and the idempotency key in one atomic step."""
-        used = {dataset for job in jobs for dataset in (job.dataset, job.actuals) if dataset is not None}
-        outcome, *detail = self._call(
-            "submit",
-            jobs=[_fields(job) for job in jobs],
-            batch=batch and _fields(batch),
-            inline=[asdict(table) for table in inline],
-            uploaded=list(used - {table.id for table in inline}),
-            idempotency=idempotency and asdict(idempotency),
-            max_waiting_jobs=max_waiting_jobs,
-            retention=milliseconds(self.retention_seconds),
-            request_id=logs.request_id.get(),
-        )
-        match outcome:
-            case b"repeat":
-                raise RepeatError
-            case b"queue_full":
-                raise QueueFullError
-            case b"unknown_dataset":
-                raise NotFoundError("dataset", detail[0].decode())
-        return (BatchRecord if batch else JobRecord).model_validate_json(detail[0])
+        """Store the jobs, their inline tables and the idempotency key: all of them or none."""
+        whole = {
+            "total": len(jobs),
+            "batch": batch and given_fields(batch),
+            "idempotency": idempotency and asdict(idempotency),
+            "max_waiting_jobs": max_waiting_jobs,
+            "request_id": logs.request_id.get(),
+        }
+        try:
+            replies = [self._add("submit", **whole, **step) for step in steps(jobs, inline)]
+        except Exception:
+            if batch:
+                with suppress(RedisError):  # then the draft expires
+                    self._call("abandon", id=batch.id)
+                    self._finish_with(batch.id)
+            raise
+        record = (BatchRecord if batch else JobRecord).model_validate_json(replies[-1])
+        self.require_replicated(record.id)
+        return record
 
-    def earlier_submission(self, key: str) -> tuple[str, str] | None:
-        """The id and the fingerprint stored under an idempotency key."""
-        reply = self.connection.redis.hmget(f"{PREFIX}idempotency:{self.owner}:{key}", ["id", "fingerprint"])
-        record_id, fingerprint = cast("list[bytes]", reply)
-        return (record_id.decode(), fingerprint.decode()) if record_id else None
+    def reserve(self, key: str, token: str, seconds: float) -> tuple[str, str] | None:
+        """Hold an idempotency key for so long from now; or return the id and fingerprint stored under it."""
+        outcome, *earlier = self._call("reserve", key=key, token=token, hold=milliseconds(seconds))
+        if outcome == b"busy":
+            raise RepeatError
+        return (earlier[0].decode(), earlier[1].decode()) if earlier else None
+
+    def require_replicated(self, record_id: str, field: str = "id") -> None:
+        if not self.connection.confirm(record_id, field):
+            raise NotReplicatedError("a failover has undone the change")
 
     def dataset(self, dataset_id: str) -> DatasetRecord:
         return DatasetRecord.model_validate_json(self._read("dataset", dataset_id)[0])
 
-    def batch(self, batch_id: str) -> BatchRecord:
-        return BatchRecord.model_validate_json(self._read("batch", batch_id)[0])
-
     def work(self, kind: Kind, record_id: str) -> JobRecord | BatchRecord:
-        return self.batch(record_id) if kind == "batch" else self.job(record_id).record
+        """A batch, or a job without its result. An end is not shown while a failover could undo it."""
+        text = self._read(kind, record_id)[0]
+        record = (BatchRecord if kind == "batch" else JobRecord).model_validate_json(text)
+        if record.finished_at:
+            self.require_replicated(record_id, "finished_at")
+        return record
 
     def job(self, job_id: str) -> StoredJob:
-        record, result = self._read("job", job_id)
-        return StoredJob(JobRecord.model_validate_json(record), result)
+        return _stored_job(*self._read("job", job_id, with_result=True))
 
-    def list_jobs(
+    def page(
         self,
+        kind: Kind,
         *,
-        status: Status | None,
-        batch_id: str | None,
-        labels: Sequence[tuple[str, str]],
         cursor: str | None,
         limit: int,
+        status: Status | None = None,
+        batch_id: str | None = None,
+        labels: Sequence[tuple[str, str]] = (),
     ) -> Page:
-        """Newest first, without results."""
-        return self._page(
-            status=status, batch_id=batch_id, labels=labels, cursor=cursor, limit=limit, with_results=False
-        )
+        """Records, newest first. The filters are for jobs."""
+        filters = {"kind": kind, "limit": limit, "status": status, "batch_id": batch_id, "labels": labels}
+        pages = [self._rows(owner, cursor, **filters) for owner in self.account.owners]
+        # Past the first place where one owner's page stopped, that owner's records would be missed.
+        reached = max((page.next_cursor for page in pages if page.next_cursor), default="")
+        found = (RECORDS[kind].model_validate_json(text) for page in pages for text, _ in page.items)
+        records = sorted((one for one in found if one.id >= reached), key=lambda one: one.id, reverse=True)
+        return Page(records[:limit], records[limit - 1].id if len(records) > limit else reached or None)
 
     def batch_results(self, batch: BatchRecord, *, cursor: str | None, limit: int) -> Page:
-        """In the order submitted, with results."""
-        return self._page(
-            batch_id=batch.id, labels=[], cursor=cursor, limit=limit, with_results=True, oldest_first=True
+        """`StoredJob`s in the order submitted."""
+        page = self._rows(
+            batch.owner,
+            cursor,
+            kind="job",
+            batch_id=batch.id,
+            limit=limit,
+            with_results=True,
+            oldest_first=True,
         )
+        return Page([_stored_job(*row) for row in page.items], page.next_cursor)
 
     def headline_p_values(self, batch: BatchRecord) -> dict[str, float]:
         """By job id. A job that was deleted keeps its place in the family."""
         stored = cast("dict[bytes, bytes]", self.connection.redis.hgetall(f"{PREFIX}p_values:{batch.id}"))
         return {job_id.decode(): float(p_value) for job_id, p_value in stored.items()}
 
+    def holdings(self) -> Holdings:
+        return Holdings.model_validate_json(self._call("usage"))
+
     def cancel(self, kind: Kind, record_id: str) -> None:
         """End whatever has not ended. An unknown id is left for the next read to report."""
-        self._call("cancel", kind=kind, id=record_id)
+        if self._call("cancel", kind=kind, id=record_id) and kind == "batch":
+            self._finish_with(record_id)
 
     def remove(self, kind: Kind, record_id: str) -> None:
-        if not self._call("remove", kind=kind, id=record_id):
+        was_there = self._call("remove", kind=kind, id=record_id)
+        self.connection.confirm()
+        if not was_there:
             raise NotFoundError(kind, record_id)
+        if kind == "batch":
+            self._finish_with(record_id)
 
-    def _read(self, kind: Kind, record_id: str) -> Any:
-        reply = self._call("read", kind=kind, id=record_id)
+    def _finish_with(self, batch_id: str) -> None:
+        """The first step has settled the batch's fate. Should this process die, a sweep takes the rest."""
+        while self._call("proceed", id=batch_id):
+            pass
+
+    def _add(self, script: str, **arguments: object) -> bytes:
+        """The new record, once there is one."""
+        quota = self.account.quota
+        match self._call(script, quota=quota, retention=milliseconds(self.retention_seconds), **arguments):
+            case [b"repeat"]:
+                raise RepeatError
+            case [b"queue_full"]:
+                raise QueueFullError
+            case [b"quota", limit, used]:
+                raise QuotaError(limit.decode(), quota[limit.decode()], used)
+            case [b"unknown_dataset", dataset_id]:
+                raise NotFoundError("dataset", dataset_id.decode())
+            case [b"accepted", record]:
+                return bytes(record)
+        return b""
+
+    def _read(self, kind: Kind, record_id: str, *, with_result: bool = False) -> Any:
+        reply = self._call("read", kind=kind, id=record_id, with_result=with_result)
         if reply is None:
+            self.connection.confirm()  # a primary that is cut off knows nothing of its successor's records
             raise NotFoundError(kind, record_id)
         return reply
 
-    def _page(self, **arguments: object) -> Page:
-        cursor, rows = self._call("list_jobs", **arguments)
-        jobs = [StoredJob(JobRecord.model_validate_json(record), result) for record, result in rows]
-        return Page(jobs, cursor and cursor.decode())
+    def _rows(self, owner: str, cursor: str | None, **arguments: object) -> Page:
+        while True:
+            reached, rows = self.connection.call("list", owner=owner, cursor=cursor, **arguments)
+            cursor = reached and reached.decode()
+            if rows or cursor is None:
+                return Page(rows, cursor)
 
     def _call(self, script: str, **arguments: object) -> Any:
-        return self.connection.call(script, owner=self.owner, **arguments)
+        return self.connection.call(script, owners=self.account.owners, **arguments)
+
+
+def _stored_job(record: bytes, result: bytes | None) -> StoredJob:
+    return StoredJob(JobRecord.model_validate_json(record), result and unpack_result(result))

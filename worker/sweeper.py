@@ -1,5 +1,6 @@
-"""The sweep: recovers the jobs of dead workers, replaces lost messages and removes what has expired.
+"""The sweep: recovers the jobs of dead workers, replaces lost messages and does the chores.
 
+Those are to upgrade old records, finish cancelling and removing batches, and remove what has expired.
 Every API and worker process sweeps. Each step is atomic, so they need no leader.
 """
 
@@ -16,7 +17,7 @@ from worker.settings import WorkerSettings
 
 log = logging.getLogger(__name__)
 
-_EXPIRY_SECONDS_PER_SWEEP = 0.1
+_CHORE_SECONDS_PER_SWEEP = 0.1
 
 
 class Sweeper:
@@ -29,24 +30,27 @@ class Sweeper:
     def sweep(self) -> None:
         """Never raises, so that the loop which calls it outlives any fault."""
         try:
-            self._expire()
+            self._do_chores()
             self._recover()
             self._broker.wake_a_worker()
+            for record_id in self._connection.call("take_missing"):
+                log.error("skipped a record that is missing from Redis", extra={"id": record_id.decode()})
         except RedisError as error:
             if self._connected_at is not None:
-                log.warning("Redis does not answer", extra={"reason": str(error)})
+                log.warning("Redis is not usable", extra={"reason": str(error)})
             self._connected_at = None
         except Exception:
             log.exception("the sweep failed")
 
-    def _expire(self) -> None:
-        until = time.monotonic() + _EXPIRY_SECONDS_PER_SWEEP
-        while self._connection.call("expire") and time.monotonic() < until:
-            pass
+    def _do_chores(self) -> None:
+        until = time.monotonic() + _CHORE_SECONDS_PER_SWEEP
+        for chore in ("upgrade", "proceed", "expire"):
+            while self._connection.call(chore) and time.monotonic() < until:
+                pass
 
     def _recover(self) -> None:
         if self._connected_at is None:
-            log.info("Redis answers again")
+            log.info("Redis is usable again")
             self._connected_at = time.monotonic()
         # Leases run out while Redis is away. Give living workers the time to renew theirs.
         if time.monotonic() - self._connected_at < self._settling_seconds:
@@ -56,3 +60,9 @@ class Sweeper:
             job = JobRecord.model_validate_json(reply)
             fields = {"job_id": job.id, "request_id": job.request_id, "attempt": job.attempts}
             log.warning("lease expired", extra={**fields, "status": job.status})
+
+
+def upgrade_records(connection: Connection) -> None:
+    """Finish at once what the sweeps would do bit by bit, so that lists and usage are whole."""
+    while connection.call("upgrade") or connection.call("proceed"):
+        pass

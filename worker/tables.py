@@ -11,8 +11,9 @@ from cachetools import TTLCache
 from redis import RedisError
 
 from inference import Suggestion, Table
-from worker.connection import PREFIX, Connection
+from worker.connection import Connection
 from worker.records import Shape
+from worker.scripts import PREFIX
 
 # Redis serves one command at a time, so a table moves in pieces that other commands can pass.
 _PIECE_BYTES = 2**20

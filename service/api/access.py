@@ -1,18 +1,19 @@
 """Who may call: holders of a key or, where there are no keys, this machine alone."""
 
-import hashlib
-import hmac
-from collections.abc import Sequence
+import logging
 from contextlib import suppress
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from pydantic import SecretStr
 from starlette.datastructures import Headers
 
 from service.api.problems import ProblemError
+from service.api.tenants import LOCAL_OWNER, key_digest, key_owner, read_tenants
+from service.settings import Settings
+from service.start_error import StartError
+from worker.accounts import Account
 
-_LOCAL_OWNER = "local"
+log = logging.getLogger(__name__)
 
 
 def is_loopback(host: str | None) -> bool:
@@ -22,36 +23,62 @@ def is_loopback(host: str | None) -> bool:
 
 
 class Access:
-    def __init__(self, keys: Sequence[SecretStr]) -> None:
-        secrets = [key.get_secret_value().encode() for key in keys]
-        self._owners = [(hashlib.sha256(secret).digest(), _owner_name(secret)) for secret in secrets]
+    """Keys are looked up by their digest, so the time taken tells nothing of them. Use it from one thread."""
 
-    def owner(self, key: str | None) -> str:
-        """The name under which a key's objects are stored."""
-        if not self._owners:
-            return _LOCAL_OWNER
-        given = hashlib.sha256((key or "").encode()).digest()
-        matches = [owner for digest, owner in self._owners if hmac.compare_digest(given, digest)]
-        if not matches:
-            detail = "Send a valid API key in the header `Authorization: Bearer KEY`."
-            raise ProblemError(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
-        return matches[0]
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        keys = [key.get_secret_value() for key in settings.api_keys]
+        self._plain_keys = {key_digest(key): Account((key_owner(key),)) for key in keys}
+        self._version = self._file_version()
+        self._read_tenants()
+
+    def account(self, key: str | None) -> Account:
+        if not self._settings.needs_keys:
+            return Account((LOCAL_OWNER,))
+        self._follow_the_file()
+        digest = key_digest(key or "")
+        if key and (account := self._tenant_keys.get(digest) or self._plain_keys.get(digest)):
+            return account
+        detail = "Send a valid API key in the header `Authorization: Bearer KEY`."
+        raise ProblemError(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
+
+    def tenants(self) -> list[Account]:
+        self._follow_the_file()
+        return list(self._tenants.values())
 
     def check_origin(self, headers: Headers) -> None:
         """Without keys, keep web pages out, whether they come by a cross-site request or DNS rebinding."""
-        if self._owners:
+        if self._settings.needs_keys:
             return
-        host, origin = headers.get("host", ""), headers.get("origin")
+        host = headers.get("host", "")
+        is_known = headers.get("origin") in (None, f"http://{host}", *self._settings.cors_origins)
         with suppress(ValueError):
-            if is_loopback(urlsplit(f"//{host}").hostname) and origin in (None, f"http://{host}"):
+            if is_known and is_loopback(urlsplit(f"//{host}").hostname):
                 return
         detail = (
             "Without API keys the service answers only requests to localhost, and none from other web sites. "
-            "Set PANELINFER_API_KEYS to serve others."
+            "Set PANELINFER_API_KEYS or PANELINFER_TENANTS_FILE to serve others."
         )
         raise ProblemError(403, "foreign_origin", detail)
 
+    def _follow_the_file(self) -> None:
+        if (version := self._file_version()) != self._version:
+            self._version = version
+            try:
+                self._read_tenants()
+            except StartError as error:
+                log.error("the tenants stay as they were: %s", error)
 
-def _owner_name(key: bytes) -> str:
-    """A slow hash, so that a copy of the store does not give away a weak key. It must never change."""
-    return hashlib.pbkdf2_hmac("sha256", key, b"panelinfer owner", 100_000, dklen=12).hex()
+    def _read_tenants(self) -> None:
+        file = read_tenants(self._settings.tenants_file)
+        self._tenants = file.accounts()
+        self._tenant_keys = {
+            key.sha256: self._tenants[name] for name, tenant in file.tenants.items() for key in tenant.keys
+        }
+
+    def _file_version(self) -> tuple[int, int, int] | None:
+        with suppress(OSError):
+            if path := self._settings.tenants_file:
+                status = path.stat()
+                return status.st_ino, status.st_ctime_ns, status.st_size
+        return None

@@ -4,12 +4,13 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
 
 from service.api.backend import Backend
 from service.api.middleware import RequestMiddleware
 from service.api.openapi import DESCRIPTION, install_document
 from service.api.problems import install_handlers
-from service.api.routes import batches, datasets, health, jobs, reports
+from service.api.routes import batches, datasets, health, jobs, reports, usage
 
 
 def create_app(backend: Backend) -> FastAPI:
@@ -25,9 +26,17 @@ def create_app(backend: Backend) -> FastAPI:
         separate_input_output_schemas=False,
     )
     app.state.backend = backend
-    for routes in (datasets, jobs, reports, batches, health):
+    for routes in (datasets, jobs, reports, batches, usage, health):
         app.include_router(routes.router)
     app.add_middleware(RequestMiddleware, backend=backend)
+    if origins := backend.settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=origins,
+            allow_methods=["GET", "HEAD", "POST", "DELETE"],
+            allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "Prefer", "X-Request-ID"],
+            expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
+        )
     install_handlers(app)
     install_document(app)
     return app

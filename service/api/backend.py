@@ -2,26 +2,25 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
-from typing import TypeVar
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 
-from anyio import CapacityLimiter, to_thread
+from anyio import to_thread
 from redis import RedisError
 
 from service.api.access import Access
 from service.api.callbacks import CallbackSender
+from service.api.checks import Checks
 from service.api.metrics import Metrics
+from service.api.threads import Threads
 from service.api.waiting import Waiters
 from service.settings import Settings
+from worker.accounts import publish_quotas
 from worker.broker import Broker, create_celery
-from worker.connection import Connection
-from worker.sweeper import Sweeper
+from worker.sweeper import Sweeper, upgrade_records
 from worker.tables import Tables
 
 log = logging.getLogger(__name__)
-
-_T = TypeVar("_T")
 
 
 class Backend:
@@ -29,22 +28,21 @@ class Backend:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.access = Access(settings.api_keys)
-        self.connection = Connection(settings.store_url)
+        self.access = Access(settings)
+        self.connection = settings.connect()
         self.broker = Broker(self.connection, create_celery(settings.store_url))
         self.tables = Tables(self.connection, cache_bytes=settings.table_cache_bytes)
-        self.waiters = Waiters(settings.store_url)
+        self.checks = Checks(self.tables, settings.limits)
+        self.waiters = Waiters(self.connection)
         self.metrics = Metrics(self.connection)
-        self._small_work = CapacityLimiter(8)
-        self._large_work = CapacityLimiter(2)
-
-    async def compute(self, work: Callable[[], _T], *, is_large: bool) -> _T:
-        """Run work in a thread. Few run at once, to bound memory and let polls through."""
-        return await to_thread.run_sync(work, limiter=self._large_work if is_large else self._small_work)
+        self.threads = Threads()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        steps = [self.waiters.listen(), self._sweep(), self._warn_of_fragile_store()]
+        with suppress(RedisError):  # then the sweep does it
+            await to_thread.run_sync(upgrade_records, self.connection)
+        self.waiters.listen()
+        steps = [self._sweep(), self._warn_of_fragile_store()]
         if secret := self.settings.callback_secret:
             steps.append(CallbackSender(self.connection, self.settings, secret.get_secret_value()).run())
         tasks = [asyncio.create_task(step) for step in steps]
@@ -53,6 +51,7 @@ class Backend:
         try:
             yield
         finally:
+            self.waiters.closing = True
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks, timeout=5)
@@ -60,6 +59,8 @@ class Backend:
     async def _sweep(self) -> None:
         sweeper = Sweeper(self.connection, self.broker, self.settings)
         while True:
+            with suppress(RedisError):
+                await to_thread.run_sync(publish_quotas, self.connection, self.access.tenants())
             await to_thread.run_sync(sweeper.sweep)
             self.tables.drop_stale()
             await asyncio.sleep(self.settings.upkeep_seconds)

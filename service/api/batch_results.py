@@ -4,8 +4,8 @@ from typing import Literal
 
 from inference import adjust_p_values
 from service.api.replies import BatchJob, BatchResults, with_stored
-from worker.records import BatchRecord, StoredJob
-from worker.store import Store
+from worker.records import BatchRecord
+from worker.store import Store, StoredJob
 
 
 def results_page(store: Store, batch: BatchRecord, cursor: str | None, limit: int) -> bytes:
@@ -28,7 +28,7 @@ def results_page(store: Store, batch: BatchRecord, cursor: str | None, limit: in
 
     family_size = len(family) if batch.finished_at else None
     reply = BatchResults(status=batch.status, family_size=family_size, items=[], next_cursor=page.next_cursor)
-    return with_stored(reply, "items", b"[%s]" % b",".join(map(item, page.jobs)))
+    return with_stored(reply, "items", b"[%s]" % b",".join(map(item, page.items)))
 
 
 def _adjusted(p_values: dict[str, float], method: Literal["holm", "benjamini_hochberg"]) -> dict[str, float]:

@@ -1,7 +1,7 @@
 """Request bodies: counted as they arrive, and kept on disk until it is their turn to be parsed."""
 
-from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
 from typing import IO
@@ -52,11 +52,24 @@ async def _chunks(request: Request, limit: ByteLimit, *, allowance: int = 0) -> 
         yield chunk
 
 
+@contextmanager
+def _spooling() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        detail = (
+            f"The service cannot keep the body in a temporary file ({error.strerror}). Tell the operator."
+        )
+        raise ProblemError(503, "store_full", detail, headers={"Retry-After": "60"}) from None
+
+
 @asynccontextmanager
 async def raw_body(request: Request, limit: ByteLimit) -> AsyncIterator[Received]:
     with SpooledTemporaryFile(_IN_MEMORY_BYTES) as file:
-        async for chunk in _chunks(request, limit):
-            file.write(chunk)
+        with _spooling():
+            async for chunk in _chunks(request, limit):
+                file.write(chunk)
+            file.flush()
         yield Received(file, file.tell(), {})
 
 
@@ -64,7 +77,8 @@ async def raw_body(request: Request, limit: ByteLimit) -> AsyncIterator[Received
 async def multipart_body(request: Request, limit: ByteLimit) -> AsyncIterator[Received]:
     chunks = _chunks(request, limit, allowance=_MULTIPART_FRAMING_BYTES)
     try:
-        form = await MultiPartParser(request.headers, chunks, max_files=1, max_fields=10).parse()
+        with _spooling():
+            form = await MultiPartParser(request.headers, chunks, max_files=1, max_fields=10).parse()
     except (MultiPartException, ValueError) as error:
         detail = f"The multipart body is malformed ({error}). Send one file, or the file as the raw body."
         raise ProblemError(400, "malformed_multipart", detail) from None

@@ -2,9 +2,11 @@
 
 import asyncio
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 
 import httpx
 from anyio import to_thread
@@ -23,7 +25,8 @@ log = logging.getLogger(__name__)
 _TIMEOUT_SECONDS = 10
 _MOST_ATTEMPTS = 32
 _LONGEST_DELAY_SECONDS = 3600
-_MOST_IN_FLIGHT = 64
+_MOST_IN_FLIGHT = 256
+_MOST_FOR_ONE_RECEIVER = 8
 _POLL_SECONDS = 0.25
 
 
@@ -58,20 +61,28 @@ class CallbackSender:
 
     async def run(self) -> None:
         """Deliver due callbacks until cancelled. A slow receiver holds up no other."""
-        in_flight: set[asyncio.Task[None]] = set()
+        in_flight: dict[asyncio.Task[None], str] = {}
+        trusted = httpx.create_ssl_context()
+        trusted.load_default_certs()  # the system's store too, where a private authority is installed
         # With a transport of its own, the client takes no proxy from the environment.
-        client = httpx.AsyncClient(transport=httpx.AsyncHTTPTransport(), follow_redirects=False, timeout=None)
+        transport = httpx.AsyncHTTPTransport(
+            verify=trusted, limits=httpx.Limits(max_keepalive_connections=20)
+        )
+        client = httpx.AsyncClient(transport=transport, follow_redirects=False, timeout=None)
         async with client, asyncio.TaskGroup() as group:
             while True:
-                for record in await self._take_due(_MOST_IN_FLIGHT - len(in_flight)):
-                    task = group.create_task(self._deliver(client, record))
-                    in_flight.add(task)
-                    task.add_done_callback(in_flight.discard)
-                await asyncio.sleep(_POLL_SECONDS)
+                in_flight = {task: receiver for task, receiver in in_flight.items() if not task.done()}
+                for receiver, record in await self._take_due(Counter(in_flight.values())):
+                    in_flight[group.create_task(self._deliver(client, record))] = receiver
+                if in_flight:
+                    await asyncio.wait(in_flight, timeout=_POLL_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+                else:
+                    await asyncio.sleep(_POLL_SECONDS)
 
-    async def _take_due(self, limit: int) -> list[JobRecord | BatchRecord]:
+    async def _take_due(self, busy: Counter[str]) -> list[tuple[str, JobRecord | BatchRecord]]:
+        take = partial(self._outbox.take_due, each=_MOST_FOR_ONE_RECEIVER, busy=busy)
         with suppress(RedisError):
-            return await to_thread.run_sync(self._outbox.take_due, limit, _TIMEOUT_SECONDS + 5)
+            return await to_thread.run_sync(take, _MOST_IN_FLIGHT - busy.total(), _TIMEOUT_SECONDS + 5)
         return []
 
     async def _deliver(self, client: httpx.AsyncClient, record: JobRecord | BatchRecord) -> None:

@@ -58,6 +58,7 @@ def _gauges(statistics: Statistics) -> Iterator[Metric]:
         ("workers", "Live worker processes.", statistics.workers),
         ("callbacks_pending", "Callbacks still to deliver.", statistics.callbacks_pending),
         ("redis_used_bytes", "Memory that Redis uses.", statistics.used_bytes),
+        ("redis_max_bytes", "Memory that Redis may use, or 0 if it has no limit.", statistics.max_bytes),
     ):
         yield GaugeMetricFamily(f"panelinfer_{name}", meaning, value)
 

@@ -27,6 +27,7 @@ class RequestMiddleware:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
+        method, scope = scope["method"], self._for_the_routes(scope)
         headers, started, status = Headers(scope=scope), time.perf_counter(), 0
         given = headers.get("x-request-id", "")
         request_id = given if _PLAIN_ID.fullmatch(given) else secrets.token_hex(8)
@@ -51,11 +52,21 @@ class RequestMiddleware:
             if not status:
                 detail = f"The service met a fault of its own. Its log has it under request {request_id}."
                 await ProblemError(500, "internal_error", detail).response()(scope, receive, send_with_id)
-        self._record(scope, status, time.perf_counter() - started)
+        self._record(scope, method, status, time.perf_counter() - started)
 
-    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+    def _for_the_routes(self, scope: Scope) -> Scope:
+        """A proxy may strip the path's prefix or not. HEAD is GET, and the server leaves out the body."""
+        prefix, path = self._backend.settings.root_path, scope["path"]
+        return {
+            **scope,
+            "method": "GET" if scope["method"] == "HEAD" else scope["method"],
+            "root_path": prefix,
+            "path": path if f"{path}/".startswith(f"{prefix}/") else prefix + path,
+        }
+
+    def _record(self, scope: Scope, method: str, status: int, seconds: float) -> None:
         operation = getattr(scope.get("route"), "name", None) or "other"
         self._backend.metrics.requests.labels(operation, status).observe(seconds)
-        fields = {"method": scope["method"], "path": scope["path"][:200], "status": status}
-        level = logging.DEBUG if scope["path"] in _PROBES else logging.INFO
+        fields = {"method": method, "path": scope["path"][:200], "status": status}
+        level = logging.DEBUG if scope["path"].endswith(_PROBES) else logging.INFO
         log.log(level, "request", extra={**fields, "seconds": round(seconds, 4)})

@@ -1,17 +1,21 @@
 """From the JSON of a job or a batch to one flat form, with inline tables packed for storage.
 
 Pydantic holds the GIL while it parses, so a large body goes to a process of its own, which runs this
-module. Other requests are served meanwhile, and the memory is returned afterwards.
+module. Other requests are served meanwhile, its memory can be capped, and it is returned afterwards.
 """
 
 import hashlib
 import pickle
+import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
 
+import psutil
 from pydantic import ValidationError
 
 from inference import Analysis, InputError, Limits
@@ -24,6 +28,10 @@ from worker.tables import PackedTable
 RequestModel = type[JobRequest] | type[BatchRequest]
 
 _MOST_BYTES_IN_PROCESS = 8 * 2**20
+_MOST_MEMORY_IN_PROCESS = 64 * 2**20
+# The least that the parser takes for a value, and besides for an array or an object.
+_VALUE_BYTES, _CONTAINER_BYTES = 32, 64
+_WATCH_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -53,20 +61,46 @@ def parse_submission(model: RequestModel, body: bytes, settings: Settings) -> Su
         (settings.max_batch_jobs, "max_batch_jobs"), (settings.max_waiting_jobs, "max_waiting_jobs")
     )
     arguments = (model, body, settings.limits, most_jobs)
-    if len(body) <= _MOST_BYTES_IN_PROCESS:
+    least_memory = _VALUE_BYTES * body.count(b",") + _CONTAINER_BYTES * (body.count(b"[") + body.count(b"{"))
+    if least_memory > settings.max_json_memory_bytes:
+        raise _too_much_memory(settings.max_json_memory_bytes)
+    if len(body) <= _MOST_BYTES_IN_PROCESS and least_memory <= _MOST_MEMORY_IN_PROCESS:
         return _parse(*arguments)
-    command = [sys.executable, "-P", "-c", f"import {__name__} as parsing; parsing._serve_parent()"]
-    child = subprocess.run(command, input=pickle.dumps(arguments), stdout=subprocess.PIPE)
-    if child.returncode:
-        detail = "The service ran out of memory reading this body. Upload the table as a dataset instead."
-        raise ProblemError(413, "body_too_large", detail)
-    outcome: Submission | ProblemError = pickle.loads(child.stdout)
+    outcome = _parse_in_child(arguments, settings.max_json_memory_bytes)
     if isinstance(outcome, ProblemError):
         raise outcome
     return outcome
 
 
+def _parse_in_child(arguments: tuple[object, ...], most_memory: int) -> Submission | ProblemError:
+    command = [sys.executable, "-P", "-c", f"import {__name__} as parsing; parsing._serve_parent()"]
+    with (
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        process, reply = psutil.Process(child.pid), pool.submit(child.communicate, pickle.dumps(arguments))
+        while wait([reply], _WATCH_SECONDS).not_done:
+            with suppress(psutil.NoSuchProcess):
+                if process.memory_info().rss > most_memory:
+                    child.kill()
+    if child.returncode == -signal.SIGTERM:
+        detail = "The service is stopping. Try again."
+        return ProblemError(503, "store_unavailable", detail, headers={"Retry-After": "2"})
+    if child.returncode:
+        return _too_much_memory(most_memory)
+    outcome: Submission | ProblemError = pickle.loads(reply.result()[0])
+    return outcome
+
+
+def _too_much_memory(most: int) -> ProblemError:
+    detail = (
+        f"Reading this body takes more than {most:,} bytes of memory. Upload the table as a dataset instead."
+    )
+    return limit_problem(413, "body_too_large", detail, "max_json_memory_bytes")
+
+
 def _serve_parent() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # an orderly stop lets the request end
     outcome: Submission | ProblemError
     try:
         outcome = _parse(*pickle.load(sys.stdin.buffer))

@@ -9,7 +9,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field, ValidationError
 from redis import RedisError
-from redis.exceptions import OutOfMemoryError
+from redis.exceptions import AuthenticationError, NoPermissionError, OutOfMemoryError, ReadOnlyError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
@@ -17,7 +17,9 @@ from starlette.routing import Match
 from inference import InputError, LimitError
 from service.settings import variable
 from service.validation import FieldError, describe_body_errors, describe_parameter_errors, in_words
+from worker.connection import NotReplicatedError
 from worker.store import NotFoundError
+from worker.submitting import QuotaError
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -69,6 +71,46 @@ def limit_problem(status: int, code: str, detail: str, limit: str, field: str | 
     )
 
 
+def quota_problem(error: QuotaError, *, n_jobs: int = 0) -> ProblemError:
+    """429 if waiting will help, else 413."""
+    status, allowed = 413, f"have {error.most:,} jobs waiting"
+    if error.limit == "max_stored_bytes":
+        allowed = f"store {error.most:,} bytes"
+        fault = f"this does not fit beside its {error.used:,}. Delete datasets, jobs or batches"
+    elif n_jobs > error.most:
+        fault = f"this batch has {n_jobs:,}. Split it"
+    else:
+        status, fault = 429, f"has {error.used:,}. Try again when some have run"
+    detail = f"Your tenant may {allowed}, and {fault}, or ask the operator to raise its {error.limit}."
+    headers = _RETRY_SOON if status == 429 else None
+    return ProblemError(status, "quota_exceeded", detail, limit=error.limit, headers=headers)
+
+
+def store_full_problem() -> ProblemError:
+    detail = (
+        "The store is full. Delete old jobs and datasets, or ask the operator for more memory or disk. "
+        "Jobs that wait are kept, and go on when there is room."
+    )
+    return ProblemError(503, "store_full", detail, headers={"Retry-After": "60"})
+
+
+def _store_problem(error: RedisError) -> ProblemError:
+    """The cause in our own words, since the error's may hold an address."""
+    log.warning("Redis failed a request", extra={"reason": str(error)})
+    if isinstance(error, (NoPermissionError, AuthenticationError)):
+        cause = "Redis refuses the service's user, or a command that it needs; the log says which"
+    elif isinstance(error, ReadOnlyError):
+        cause = "Redis is a replica and takes no writes, as during a failover"
+    elif isinstance(error, NotReplicatedError) or "NOREPLICAS" in str(error):
+        cause = "Too few replicas of Redis are keeping up, so a failover could undo the answer"
+    elif "MISCONF" in str(error):
+        cause = "Redis cannot write to its disk"
+    else:
+        cause = "Redis does not answer"
+    detail = f"{cause}. Try again; an Idempotency-Key makes it safe to repeat a submission."
+    return ProblemError(503, "store_unavailable", detail, headers=_RETRY_SOON)
+
+
 def input_problem(error: InputError, *, within: str = "") -> ProblemError:
     """`within` is the path of the object that `error.field` belongs to."""
     message = f"{within.partition('.')[0]}: {error.message}" if within.startswith("jobs[") else error.message
@@ -100,11 +142,11 @@ _MEANINGS = {
     401: "The API key is missing or unknown.",
     403: "The service has no keys, and the Host or Origin is not local.",
     404: "There is no such object for this key.",
-    409: "The job has no result.",
-    413: "The body or the table is too large.",
+    409: "The job has no result, or a request with this Idempotency-Key is still being checked.",
+    413: "The body or the table is too large, or does not fit the tenant's quota.",
     422: "The request or the data cannot be used.",
-    429: "Too many jobs are waiting.",
-    503: "Redis is away or full, or no worker is up.",
+    429: "Too many jobs are waiting, in all or for this tenant.",
+    503: "Redis is away, full or takes no writes, or no worker is up.",
 }
 
 
@@ -121,30 +163,27 @@ def _as_problem(request: Request, error: Exception) -> ProblemError:
                 f"There is no {error.kind} {error.record_id[:80]!r}. It may have expired or been deleted."
             )
             return ProblemError(404, "not_found", detail)
+        case QuotaError():
+            return quota_problem(error)
         case OutOfMemoryError():
-            detail = "The store is full. Delete old jobs and datasets, or ask the operator for more memory."
-            return ProblemError(503, "store_full", detail, headers={"Retry-After": "60"})
+            return store_full_problem()
         case RedisError():
-            log.warning("Redis failed a request", extra={"reason": str(error)})
-            detail = (
-                "Redis does not answer. Try again; an Idempotency-Key makes it safe to repeat a submission."
-            )
-            return ProblemError(503, "store_unavailable", detail, headers=_RETRY_SOON)
+            return _store_problem(error)
         case HTTPException():
             status = HTTPStatus(error.status_code)
             detail = f"{request.method} {request.url.path[:200]}: {error.detail}. /docs lists the routes."
             allow = {"Allow": _allowed_methods(request)} if status == HTTPStatus.METHOD_NOT_ALLOWED else None
             return ProblemError(status, status.name.lower(), detail, headers=allow)
-    return ProblemError(400, "incomplete_body", "The connection closed before the body ended.")
+    return ProblemError(400, "incomplete_body", "The connection closed before the reply.")
 
 
 def _allowed_methods(request: Request) -> str:
     """Starlette would name only those of the first route with this path."""
     return ", ".join(
         method
-        for method in ("GET", "POST", "DELETE")
+        for method, routed_as in (("GET", "GET"), ("HEAD", "GET"), ("POST", "POST"), ("DELETE", "DELETE"))
         if any(
-            route.matches({**request.scope, "method": method})[0] is Match.FULL
+            route.matches({**request.scope, "method": routed_as})[0] is Match.FULL
             for route in request.app.routes
         )
     )
@@ -162,6 +201,7 @@ def install_handlers(app: FastAPI) -> None:
         InputError,
         RequestValidationError,
         NotFoundError,
+        QuotaError,
         RedisError,
         HTTPException,
         ClientDisconnect,

@@ -6,10 +6,12 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field
 
 from inference import Result
+from worker.accounts import Account
 from worker.records import (
     BatchRecord,
     CallbackStatus,
     DatasetRecord,
+    Holdings,
     JobError,
     JobRecord,
     Status,
@@ -39,6 +41,14 @@ class Dataset(Reply):
     @classmethod
     def of(cls, record: DatasetRecord) -> Self:
         return cls.model_validate({**vars(record), **vars(record.shape)})
+
+
+class DatasetPage(Reply):
+    """Datasets, newest first."""
+
+    items: list[Dataset]
+    next_cursor: str | None
+    """Send it as `cursor` for the next page. `null` on the last."""
 
 
 class Callback(Reply):
@@ -134,6 +144,14 @@ class Batch(Work):
         return cls.model_validate({**_work_fields(record), **more})
 
 
+class BatchPage(Reply):
+    """Batches, newest first."""
+
+    items: list[Batch]
+    next_cursor: str | None
+    """Send it as `cursor` for the next page. `null` on the last."""
+
+
 class BatchResults(Reply):
     """A batch's jobs in the order submitted."""
 
@@ -145,6 +163,21 @@ class BatchResults(Reply):
     """Send it as `cursor` for the next page. `null` on the last."""
 
 
+class Usage(Reply, Holdings):
+    """What the caller has stored and queued. A tenant's keys share it."""
+
+    tenant: str | None
+    """`null` for a key that is no tenant's."""
+    max_stored_bytes: int | None
+    """The quota, if there is one. While results hold `stored_bytes` above it, no more jobs start."""
+    max_waiting_jobs: int | None
+    """The quota, if there is one."""
+
+    @classmethod
+    def of(cls, account: Account, holdings: Holdings) -> Self:
+        return cls.model_validate({**vars(account), **vars(holdings)})
+
+
 class Health(Reply):
     """The process is alive."""
 
@@ -152,7 +185,7 @@ class Health(Reply):
 
 
 class Readiness(Health):
-    """Redis answers and a worker is up."""
+    """A new job could be accepted and run."""
 
     workers: int
     """How many jobs can run at once."""

@@ -1,82 +1,129 @@
-"""Accepting a job or a batch: every check that can be made before computing, then one atomic write."""
+"""Accepting a job or a batch: every check that can be made before computing, then all of it or none."""
 
+import asyncio
 import hashlib
 import json
-from contextlib import suppress
-from functools import lru_cache
+import secrets
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from functools import partial
 
-from inference import InputError, Table, check
+from anyio import to_thread
+from redis import RedisError
+
 from service.api.backend import Backend
 from service.api.callbacks import require_allowed
 from service.api.parsing import Submission
-from service.api.problems import ProblemError, input_problem, limit_problem
+from service.api.problems import ProblemError, limit_problem, quota_problem
 from worker.records import BatchRecord, JobRecord, new_id, new_ids
-from worker.store import Idempotency, NewBatch, NewJob, NotFoundError, QueueFullError, RepeatError, Store
+from worker.store import NotFoundError, Store
+from worker.submitting import Idempotency, NewBatch, NewJob, QueueFullError, QuotaError, RepeatError
 from worker.tables import TableGoneError
 
+# A repeat outwaits a quick twin, and the hold of a process that has died.
+_PATIENCE_SECONDS = 5
+_HOLD_SECONDS = 4
+_RENEWAL_SECONDS = 1
 
-def submit(submission: Submission, key: str, store: Store, backend: Backend) -> JobRecord | BatchRecord:
+
+async def submit(
+    submission: Submission, key: str, store: Store, backend: Backend, is_gone: Callable[[], bool]
+) -> JobRecord | BatchRecord:
     """The record of the new job or batch, or of the one first accepted under this idempotency key."""
-    idempotency = (
-        Idempotency(hashlib.sha256(key.encode()).hexdigest(), submission.fingerprint) if key else None
-    )
-    while True:
-        if idempotency and (earlier := _earlier(idempotency, store)):
-            return store.batch(earlier) if submission.is_batch else store.job(earlier).record
-        # A twin request may take the key first. Then the next round finds its record.
+
+    async def accept(idempotency: Idempotency | None) -> JobRecord | BatchRecord:
+        work = partial(_accept, submission, idempotency, store, backend, is_gone)
+        return await backend.threads.admit(work, store.account)
+
+    if not key:
+        return await accept(None)
+    idempotency = Idempotency(hashlib.sha256(key.encode()).hexdigest(), submission.fingerprint)
+    reserve = partial(store.reserve, idempotency.key, secrets.token_hex(8))
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while time.monotonic() < deadline:
         with suppress(RepeatError):
-            record = _accept(submission, idempotency, store, backend)
-            backend.broker.wake_a_worker()
-            return record
+            if earlier := await to_thread.run_sync(reserve, _HOLD_SECONDS):
+                return await to_thread.run_sync(_repeated, submission, store, *earlier)
+            async with _holding(reserve):
+                return await accept(idempotency)
+        await asyncio.sleep(0.1)
+    detail = "A request with this Idempotency-Key is still being checked. Repeat this one in a moment."
+    raise ProblemError(
+        409, "request_in_flight", detail, field="Idempotency-Key", headers={"Retry-After": "2"}
+    )
 
 
-def _earlier(idempotency: Idempotency, store: Store) -> str | None:
-    if (earlier := store.earlier_submission(idempotency.key)) is None:
-        return None
-    record_id, fingerprint = earlier
-    if fingerprint != idempotency.fingerprint:
+@asynccontextmanager
+async def _holding(reserve: Callable[[float], object]) -> AsyncIterator[None]:
+    """Keep the key reserved for the block. A lapse costs only a second check: the write looks again."""
+    done = asyncio.Event()
+
+    async def renew_then_free() -> None:
+        seconds = _HOLD_SECONDS
+        while seconds:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(done.wait(), _RENEWAL_SECONDS)
+                seconds = 0
+            with suppress(RedisError, RepeatError):
+                await to_thread.run_sync(reserve, seconds)
+
+    renewal = asyncio.create_task(renew_then_free())
+    try:
+        yield
+    finally:
+        done.set()
+        await renewal
+
+
+def _repeated(
+    submission: Submission, store: Store, record_id: str, fingerprint: str
+) -> JobRecord | BatchRecord:
+    if fingerprint != submission.fingerprint:
         detail = f"This Idempotency-Key was used for a different request ({record_id}). Use a new key."
         raise ProblemError(422, "idempotency_key_reused", detail, field="Idempotency-Key")
-    return record_id
+    store.require_replicated(record_id)
+    return store.work("batch" if submission.is_batch else "job", record_id)
 
 
 def _accept(
-    submission: Submission, idempotency: Idempotency | None, store: Store, backend: Backend
+    submission: Submission,
+    idempotency: Idempotency | None,
+    store: Store,
+    backend: Backend,
+    is_gone: Callable[[], bool],
 ) -> JobRecord | BatchRecord:
     most_waiting, batch = backend.settings.max_waiting_jobs, None
     if submission.callback_url is not None:
         require_allowed(submission.callback_url, backend.settings.callback_hosts)
-    if submission.is_batch:
-        batch = NewBatch(
-            id=new_id("batch"), labels=json.dumps(submission.labels), callback_url=submission.callback_url
-        )
     try:
-        jobs = _checked_jobs(submission, store, backend)
+        backend.checks.require_sound(submission, store, is_gone)
+        if submission.is_batch:
+            labels = json.dumps(submission.labels)
+            batch = NewBatch(id=new_id("batch"), labels=labels, callback_url=submission.callback_url)
         with backend.tables.staging(submission.inline) as inline:
-            return store.submit(
+            jobs = _new_jobs(submission)
+            record = store.submit(
                 jobs, batch=batch, inline=inline, idempotency=idempotency, max_waiting_jobs=most_waiting
             )
     except QueueFullError:
         detail = f"At most {most_waiting:,} jobs may wait. Try again when some have run."
         raise limit_problem(429, "queue_full", detail, "max_waiting_jobs") from None
+    except QuotaError as error:
+        raise quota_problem(error, n_jobs=len(submission.entries)) from None
     except (NotFoundError, TableGoneError) as error:
         detail = (
             f"There is no dataset {error.args[-1]!r}. It may have expired or been deleted; upload it again."
         )
         table = "actuals" if any(entry.actuals == error.args[-1] for entry in submission.entries) else "data"
         raise ProblemError(422, "unknown_dataset", detail, field=f"{table}.dataset") from None
+    backend.broker.wake_a_worker()
+    return record
 
 
-def _checked_jobs(submission: Submission, store: Store, backend: Backend) -> list[NewJob]:
-    @lru_cache(maxsize=2)
-    def table(dataset: str) -> Table:
-        if packed := submission.inline.get(dataset):
-            return Table.from_bytes(packed.data)
-        return backend.tables.load(store.dataset(dataset).id)  # reading the record checks its owner
-
-    jobs, checked = [], set()
-    for job_id, entry in zip(new_ids("job", len(submission.entries)), submission.entries, strict=True):
-        job = NewJob(
+def _new_jobs(submission: Submission) -> list[NewJob]:
+    return [
+        NewJob(
             id=job_id,
             dataset=entry.dataset,
             actuals=entry.actuals,
@@ -84,12 +131,5 @@ def _checked_jobs(submission: Submission, store: Store, backend: Backend) -> lis
             labels=json.dumps(entry.labels),
             callback_url=None if submission.is_batch else submission.callback_url,
         )
-        if (job.dataset, job.actuals, job.analysis) not in checked:
-            actuals = None if job.actuals is None else table(job.actuals)
-            try:
-                check(table(job.dataset), entry.analysis, actuals=actuals, limits=backend.settings.limits)
-            except InputError as error:
-                raise input_problem(error, within=f"{entry.path}analysis") from None
-            checked.add((job.dataset, job.actuals, job.analysis))
-        jobs.append(job)
-    return jobs
+        for job_id, entry in zip(new_ids("job", len(submission.entries)), submission.entries, strict=True)
+    ]

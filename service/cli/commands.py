@@ -3,12 +3,13 @@
 import os
 import sys
 from importlib.metadata import version
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from rich.console import Console
 
+from service.cli import store_commands, tenant_commands
+from service.cli.store_commands import DATA_DIR, DataDir
 from service.cli.submit_options import submit
 from service.cli.terminal import plain
 from service.client import ClientError
@@ -18,11 +19,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_DATA_DIR = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "panelinfer"
 
-Host = Annotated[
-    str, typer.Option(help="The address to listen on. Beyond loopback needs PANELINFER_API_KEYS.")
-]
+Host = Annotated[str, typer.Option(help="The address to listen on. Beyond loopback needs keys or tenants.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free port.")]
 Processes = Annotated[int, typer.Option(min=1, help="How many jobs run at once. By default, one a core.")]
 
@@ -46,15 +44,13 @@ def panelinfer(
 def serve(
     host: Host = "127.0.0.1",
     port: Port = 8000,
-    data_dir: Annotated[
-        Path, typer.Option(help="Where the embedded server keeps jobs and data.")
-    ] = _DATA_DIR,
+    data_dir: DataDir = DATA_DIR,
     workers: Processes = _CORES,
 ) -> None:
     """Run the API, the workers and, unless PANELINFER_REDIS_URL is set, an embedded server."""
     from service.launch import roles
 
-    roles.serve(host, port, data_dir.expanduser(), workers)
+    roles.serve(host, port, data_dir, workers)
 
 
 @app.command()
@@ -86,6 +82,9 @@ def worker(
 
 
 app.command()(submit)
+app.add_typer(tenant_commands.app, name="tenants", rich_help_panel="For operators")
+for _command in ("usage", "purge", "backup", "restore", "repair"):
+    app.command(rich_help_panel="For operators")(getattr(store_commands, _command))
 
 
 def main() -> None:

@@ -60,7 +60,8 @@ class Transport:
                 self._has_answered = True
                 if reply.is_success:
                     return reply
-                failure, may_pass = self._refusal(reply), reply.status_code in _TRY_AGAIN
+                may_pass = reply.status_code in _TRY_AGAIN or "retry-after" in reply.headers
+                failure = self._refusal(reply)
             deadline = deadline or time.monotonic() + self._retry_seconds
             if once or not may_pass or time.monotonic() >= deadline:
                 raise failure

@@ -5,14 +5,15 @@ import socket
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import httpx
 from redis import RedisError
 
-from service.launch.embedded import embedded_server
+from service.launch.disk import DiskGuard
+from service.launch.embedded import EmbeddedServer, embedded_server
 from service.launch.listener import url_of
 from service.launch.supervision import Part
 from service.settings import Settings
@@ -29,6 +30,7 @@ _PANELINFER = (sys.executable, "-P", "-m", "service")
 class Stack:
     url: str
     parts: list[Part]
+    guards: list[DiskGuard] = field(default_factory=list)
 
     def supervise(self, until: Callable[[], bool]) -> None:
         """Restart whatever dies, until the condition holds."""
@@ -37,21 +39,23 @@ class Stack:
             time.sleep(_TICK_SECONDS)
 
     def keep_alive(self) -> None:
+        for guard in self.guards:
+            guard.check()
         for part in self.parts:
             part.keep_alive()
 
-    def await_start(self, started: Callable[[], bool], log_hint: str = "the log above") -> None:
+    def await_start(self, started: Callable[[], bool], hint: str = "See the log above.") -> None:
         def started_or_hopeless() -> bool:
             for part in self.parts:
                 if part.deaths >= _DEATHS_THAT_END_A_START:
-                    raise StartError(f"The {part.name} does not start. See {log_hint}.")
+                    raise StartError(f"The {part.name} does not start. {hint}")
             return started()
 
         self.supervise(started_or_hopeless)
 
     def await_ready(self) -> None:
         with httpx.Client(base_url=self.url, trust_env=False, timeout=1) as client:
-            self.await_start(lambda: _succeeds(lambda: client.get("/readyz").raise_for_status()))
+            self.await_start(lambda: _has_started(client))
 
 
 @contextmanager
@@ -64,16 +68,40 @@ def launch(
         if settings.redis_url is None:
             server = cleanup.enter_context(embedded_server(data_dir, settings.max_store_bytes))
             environment["PANELINFER_REDIS_URL"] = server.url
-            stack.parts.append(Part("embedded server", server.command, environment, [server.lock]))
-            cleanup.callback(_stop, stack.parts[:], stop_seconds)
-            redis = Connection(server.url).redis
-            stack.await_start(lambda: _succeeds(redis.ping), str(data_dir / "redis.log"))
-            redis.close()
+            stack.guards.append(DiskGuard(data_dir, Connection(server.url).redis, server.max_bytes))
+            stack.keep_alive()  # a full disk gives up its reserve before the server needs it
+            stack.parts.append(
+                cleanup.enter_context(running_alone(server, repair_hint(data_dir), stop_seconds))
+            )
         roles = _roles(listener, workers, environment)
         stack.parts.extend(roles)
         cleanup.callback(_stop, roles, stop_seconds)
         stack.keep_alive()
         yield stack
+
+
+@contextmanager
+def running_alone(server: EmbeddedServer, hint: str, stop_seconds: float = 15) -> Iterator[Part]:
+    """The server, once it answers. `hint` is for the error if it does not start."""
+    part = Part("embedded server", server.command, os.environ, server.locks, stops_last=True)
+    try:
+        Stack(server.url, [part]).await_start(lambda: answers(server.url), hint)
+        yield part
+    finally:
+        _stop([part], stop_seconds)
+
+
+def repair_hint(data_dir: Path) -> str:
+    return (
+        f"See {data_dir / 'redis.log'}. If it finds its append-only file damaged, "
+        f"run `panelinfer repair --data-dir {data_dir}`."
+    )
+
+
+def answers(url: str) -> bool:
+    with suppress(RedisError), Connection(url).redis as redis:
+        return bool(redis.ping())
+    return False
 
 
 def _roles(listener: socket.socket, workers: int, environment: Mapping[str, str]) -> list[Part]:
@@ -92,9 +120,9 @@ def _stop(parts: list[Part], seconds: float) -> None:
         part.await_stop(seconds)
 
 
-def _succeeds(probe: Callable[[], object]) -> bool:
-    try:
-        probe()
-    except (RedisError, httpx.HTTPError):
-        return False
-    return True
+def _has_started(api: httpx.Client) -> bool:
+    """A store or a queue that is full is no reason to wait: the service is needed to make room."""
+    with suppress(httpx.HTTPError):
+        reply = api.get("/readyz")
+        return reply.is_success or reply.json().get("code") in ("store_full", "queue_full")
+    return False

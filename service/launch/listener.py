@@ -11,7 +11,8 @@ def listen(host: str, port: int, *, has_keys: bool) -> socket.socket:
         family, _, _, _, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
         if not has_keys and not ip_address(address[0]).is_loopback:
             raise StartError(
-                f"Without keys the service listens on loopback only. To use {host}, set PANELINFER_API_KEYS."
+                f"Without keys the service listens on loopback only. To use {host}, set PANELINFER_API_KEYS "
+                "or PANELINFER_TENANTS_FILE."
             )
         listener = socket.create_server(address, family=family, backlog=2048)
     except OSError as error:

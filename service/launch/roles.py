@@ -10,21 +10,25 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from redis import RedisError
+from redis.exceptions import AuthenticationError, NoPermissionError
 
+from service.api.tenants import read_tenants
 from service.launch.launcher import Stack, launch
 from service.launch.listener import listen, url_of
 from service.settings import Settings, read_settings, unknown_variables, variable
 from service.start_error import StartError
-from worker.connection import Connection
+from worker.connection import ENDED_CHANNEL
 from worker.logs import configure_logging
 from worker.presence import worker_hosts
+from worker.records import Condition
 
 log = logging.getLogger(__name__)
 
 
 def serve(host: str, port: int, data_dir: Path, workers: int) -> None:
     settings = _start()
-    listener = listen(host, port, has_keys=bool(settings.api_keys))
+    read_tenants(settings.tenants_file)
+    listener = listen(host, port, has_keys=settings.needs_keys)
     _interrupt_once_on(signal.SIGINT, signal.SIGTERM)
     try:
         with launch(settings, listener, data_dir=data_dir, workers=workers, stop_seconds=15) as stack:
@@ -41,7 +45,7 @@ def api(host: str, port: int, descriptor: int | None) -> None:
 
     settings = _start(needs_redis=True)
     if descriptor is None:
-        listener = listen(host, port, has_keys=bool(settings.api_keys))
+        listener = listen(host, port, has_keys=settings.needs_keys)
     else:
         listener = socket.socket(fileno=descriptor)
     log.info("API starting", extra={"url": url_of(listener)})
@@ -56,7 +60,7 @@ def worker(concurrency: int) -> int:
 
 def check_worker() -> None:
     try:
-        hosts = worker_hosts(Connection(_start(needs_redis=True).store_url))
+        hosts = worker_hosts(_start(needs_redis=True).connect())
     except RedisError as error:
         raise StartError(f"Redis does not answer ({error}).") from None
     if socket.gethostname() not in hosts:
@@ -66,7 +70,8 @@ def check_worker() -> None:
 @contextmanager
 def temporary_stack(api_key: str) -> Iterator[Stack]:
     """A private stack with one worker, of which nothing is left afterwards."""
-    os.environ.pop(variable("redis_url"), None)
+    for setting in ("redis_url", "redis_replicas", "tenants_file", "root_path"):
+        os.environ.pop(variable(setting), None)
     os.environ[variable("api_keys")] = api_key
     os.environ.setdefault(variable("log_level"), "ERROR")
     settings = _start()
@@ -86,7 +91,41 @@ def _start(*, needs_redis: bool = False) -> Settings:
     configure_logging(settings.log_level)
     for name in unknown_variables():
         log.warning("%s is not a setting and has no effect", name)
+    _find_temporary_directory()
+    if settings.redis_url:
+        _check_permissions(settings)
     return settings
+
+
+def _find_temporary_directory() -> None:
+    """A container with a read-only root still has shared memory."""
+    try:
+        tempfile.gettempdir()
+    except FileNotFoundError:
+        if not os.access("/dev/shm", os.W_OK):
+            raise StartError("No directory for temporary files is writable. Set TMPDIR to one.") from None
+        os.environ["TMPDIR"] = "/dev/shm"
+
+
+def _check_permissions(settings: Settings) -> None:
+    """A server that is away may come back, and /readyz tells of it meanwhile."""
+    connection = settings.connect()
+    try:
+        if not Condition.model_validate_json(connection.call("readiness")).may_publish:
+            log.warning(
+                "the Redis user lacks the channel &%s, so waits end up to a second late", ENDED_CHANNEL
+            )
+        if connection.replicas:
+            connection.redis.wait(0, 1)
+    except (NoPermissionError, AuthenticationError) as error:
+        raise StartError(
+            f"Redis refuses the user in PANELINFER_REDIS_URL: {str(error).rstrip('.')}. "
+            "Check the password, and grant the rules in deploy/users.acl."
+        ) from None
+    except RedisError as error:
+        log.warning("Redis is not usable", extra={"reason": str(error)})
+    finally:
+        connection.redis.close()
 
 
 def _interrupt_once_on(*signals: signal.Signals) -> None:

@@ -1,6 +1,8 @@
 """The API process: uvicorn on a socket that is already listening."""
 
+import gc
 import socket
+import sys
 from types import FrameType
 
 import uvicorn
@@ -32,4 +34,8 @@ class _Server(uvicorn.Server):
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
-    _Server(Backend(settings)).run(sockets=[listener])
+    server = _Server(Backend(settings))
+    # A poll needs the interpreter a dozen times, so neither a check nor a collection may keep it long.
+    sys.setswitchinterval(0.001)
+    gc.freeze()
+    server.run(sockets=[listener])

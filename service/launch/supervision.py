@@ -27,7 +27,17 @@ class Part:
         command: Sequence[str],
         environment: Mapping[str, str],
         descriptors: Sequence[int] = (),
+        *,
+        stops_last: bool = False,
     ) -> None:
+        """A part that `stops_last` is deaf to the SIGTERM that systemd sends to every process at once."""
+
+        def prepare() -> None:
+            set_pdeathsig("SIGKILL")
+            if stops_last:
+                signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+
+        self._stop_signal = signal.SIGINT if stops_last else signal.SIGTERM
         self.name = name
         self.deaths = 0
         self._spawn = partial(
@@ -38,7 +48,7 @@ class Part:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,  # logs go to standard error
             start_new_session=True,  # Ctrl-C reaches the launcher alone, which stops the parts in order
-            preexec_fn=partial(set_pdeathsig, "SIGKILL"),
+            preexec_fn=prepare,
         )
         self._process: subprocess.Popen[Any] | None = None
         self._start_at = 0.0
@@ -58,7 +68,7 @@ class Part:
 
     def ask_to_stop(self) -> None:
         if self._process:
-            self._process.terminate()
+            self._process.send_signal(self._stop_signal)
 
     def await_stop(self, seconds: float) -> None:
         if self._process:

@@ -1,9 +1,11 @@
 """Requests that the service's tests share."""
 
+import subprocess
+
 import numpy as np
 import pandas as pd
 
-from benchmarks.deployment import ROOT, eventually
+from benchmarks.deployment import PANELINFER, ROOT, environment, eventually
 
 DEMAND = ROOT / "examples" / "demand.csv"
 WAIT = {"Prefer": "wait=100"}
@@ -90,3 +92,22 @@ def running_in(process, job, attempt=1):
     """The id of the process that has started this attempt, by the log."""
     wanted = {"message": "job started", "job_id": job["id"], "attempt": attempt}.items()
     return eventually(lambda: [entry["pid"] for entry in process.entries() if wanted <= entry.items()])[-1]
+
+
+def operate(*arguments, stdin="", prefix=(), fails=False, **settings):
+    """What an operator's command prints."""
+    done = subprocess.run(
+        [str(word) for word in (*prefix, *PANELINFER, *arguments)],
+        input=stdin,
+        env=environment(**settings),
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert bool(done.returncode) == fails, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done.stderr if fails else done.stdout.strip()
+
+
+def logged(process, words):
+    return [entry for entry in process.entries() if words in entry["message"]]

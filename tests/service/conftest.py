@@ -1,4 +1,6 @@
 import base64
+import shutil
+import subprocess
 from contextlib import contextmanager
 
 import pytest
@@ -7,6 +9,13 @@ from benchmarks.deployment import Serve
 
 KEYS = ("first-key-0123456789", "second-key-0123456789")
 CALLBACK_SECRET = "whsec_" + base64.b64encode(b"a secret of thirty-two bytes ...").decode()
+
+
+OWN_MOUNTS = ("unshare", "--map-root-user", "--mount")
+needs_own_mounts = pytest.mark.skipif(
+    not shutil.which("unshare") or subprocess.run([*OWN_MOUNTS, "true"], capture_output=True).returncode != 0,
+    reason="this machine lets no process have a mount namespace of its own",
+)
 
 
 @contextmanager

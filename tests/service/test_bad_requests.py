@@ -120,4 +120,4 @@ def test_what_does_not_exist_is_a_404(http, path):
 def test_a_wrong_method_is_told_the_right_ones(http):
     reply = http.put("/v1/jobs")
     problem_of(reply, 405, "method_not_allowed")
-    assert reply.headers["allow"] == "GET, POST"
+    assert reply.headers["allow"] == "GET, HEAD, POST"

@@ -1,4 +1,5 @@
 import queue
+import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -13,6 +14,7 @@ from tests.service.calls import (
     large_panel,
     problem_of,
     quick_job,
+    run,
     submit,
     submit_batch,
     upload,
@@ -91,6 +93,20 @@ def test_a_callback_survives_the_death_of_every_process(guarded, receiver):
     receiver.statuses = [200]
     guarded.start().await_answer()
     assert settled(guarded.first, job)["status"] == "delivered"
+
+
+def test_a_receiver_that_hangs_holds_up_no_other(guarded, receiver):
+    with socket.create_server(("127.0.0.1", 0), backlog=200) as hanging:
+        body = quick_job(callback_url=f"http://127.0.0.1:{hanging.getsockname()[1]}/hook")
+        owed = [run(guarded.first, body) for _ in range(70)]
+        for http in (guarded.second, guarded.first):
+            job = submit(http, quick_job(callback_url=receiver.url))
+            assert next_event(receiver)["data"]["id"] == job["id"]
+        assert ended(guarded.first, owed[-1])["callback"]["attempts"] == 0, (
+            "it is still behind those that hang"
+        )
+        for job in owed:
+            guarded.first.delete(f"/v1/jobs/{job['id']}")
 
 
 def test_no_host_is_allowed_by_default_and_only_listed_ones_otherwise(http, guarded, receiver):

@@ -9,7 +9,10 @@ from tests.service.calls import (
     QUICK,
     SLOW,
     ended,
+    inline,
     large_panel,
+    logged,
+    operate,
     pages,
     panel,
     problem_of,
@@ -125,6 +128,44 @@ def test_an_orderly_stop_hands_the_running_job_back(stack, undisturbed):
     stack.start().await_answer()
     eventually(lambda: running_in(stack, job) != first_process)
     assert stack.http.post(f"/v1/jobs/{job['id']}/cancel").json()["attempts"] == 1
+
+
+def test_sigterm_to_every_process_as_from_systemd_costs_no_attempt(stack, undisturbed):
+    job = submit(stack.http, {**undisturbed[0][0], "analysis": ENDLESS})
+    first_process = running_in(stack, job)
+    assert stack.signal_all() == 0
+
+    stack.start().await_answer()
+    second_process = eventually(lambda: (pid := running_in(stack, job)) != first_process and pid)
+    psutil.Process(second_process).terminate()  # nor does SIGTERM to the job's process alone
+    eventually(lambda: running_in(stack, job) != second_process)
+    assert stack.http.post(f"/v1/jobs/{job['id']}/cancel").json()["attempts"] == 1
+
+
+def test_a_queued_job_whose_record_is_gone_is_skipped_and_logged(stack, in_flight):
+    batch = submit_batch(stack.http, inline(panel()), [QUICK] * 3)
+    lost = next(pages(stack.http, "/v1/jobs", batch=batch["id"]))["id"]
+    stack.redis.delete(f"panelinfer:job:{lost}")
+    in_flight.process.resume()
+
+    counts = ended(stack.http, batch)["counts"]
+    assert (counts["succeeded"], counts["failed"]) == (2, 1)
+    assert [entry["id"] for entry in eventually(lambda: logged(stack, "missing"))] == [lost]
+
+
+def test_a_damaged_end_of_the_append_only_file_is_repaired_after_a_copy(stack):
+    done, repair = run(stack.http, quick_job()), ("repair", "--data-dir", stack.data_dir)
+    assert stack.stop() == 0
+    assert "sound" in operate(*repair)
+    (file,) = stack.data_dir.glob("redis/appendonlydir/*.incr.aof")
+    damaged = file.read_bytes() + b"*1\r\n$5\r\nMULTI\r\n*4\r\n$4\r\nHS" + bytes(4096)
+    file.write_bytes(damaged)
+    assert "panelinfer repair" in operate("serve", "--port", 0, "--data-dir", stack.data_dir, fails=True)
+
+    assert "Cut 4,121 bytes" in operate(*repair)
+    (copy,) = stack.data_dir.glob("before-repair-*/appendonlydir/*.incr.aof")
+    assert copy.read_bytes() == damaged
+    assert ended(stack.start().await_answer().http, done) == done
 
 
 def test_a_job_that_keeps_killing_its_process_fails_after_three_attempts(stack, undisturbed):

@@ -4,6 +4,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
 
+import httpx
 import pytest
 
 import inference
@@ -93,6 +94,8 @@ def test_real_forecast_panels_agree_with_other_software(service):
         ("respond-async, Wait = 7", 7),
         ("wait=soon", 0),
         ("await=5", 0),
+        ("wait=3, wait=9", 3),
+        ('note="a, wait=9", wait=4; unit=s', 4),
         ("wait=1" + "0" * 400, 300),
     ],
 )
@@ -104,6 +107,27 @@ def test_a_wait_that_runs_out_returns_the_job_as_it_is(http, busy):
     reply = http.get(f"/v1/jobs/{busy['id']}", headers={"Prefer": "wait=1"})
     assert reply.json()["status"] == "running"
     assert reply.elapsed >= timedelta(seconds=1)
+
+
+def test_a_wait_on_a_second_prefer_line_counts(http, busy):
+    reply = http.get(f"/v1/jobs/{busy['id']}", headers=[("Prefer", "respond-async"), ("Prefer", "wait=1")])
+    assert reply.elapsed >= timedelta(seconds=1)
+    assert reply.headers["vary"] == "Prefer"
+
+
+def test_a_wait_ends_when_its_caller_goes(service, busy):
+    headers = {"Prefer": "wait=300", "X-Request-ID": "gone"}
+    with pytest.raises(httpx.ReadTimeout):
+        service.http.get(f"/v1/jobs/{busy['id']}", headers=headers, timeout=0.3)
+    eventually(lambda: [entry for entry in service.entries() if entry.get("request_id") == "gone"], 30)
+    assert service.http.get(f"/v1/jobs/{busy['id']}").json()["status"] == "running"
+
+
+def test_head_is_get_without_the_body(http):
+    for path in ("/healthz", "/readyz", f"/v1/jobs/{run(http, quick_job())['id']}", "/v1/jobs/none"):
+        head, get = http.head(path), http.get(path)
+        assert (head.status_code, head.content) == (get.status_code, b"")
+        assert int(head.headers["content-length"]) == len(get.content)
 
 
 def test_a_running_job_shows_progress_and_cancelling_frees_its_worker(http, busy):

@@ -5,6 +5,11 @@ import socket
 import pandas as pd
 import pytest
 
+from benchmarks.deployment import eventually
+from service.api.parsing import parse_submission
+from service.api.problems import ProblemError
+from service.api.requests import JobRequest
+from service.settings import Settings
 from tests.service.calls import (
     ENDLESS,
     QUICK,
@@ -98,7 +103,11 @@ def test_a_full_queue_refuses_work_until_there_is_room(guarded):
     batch = submit_batch(http, data, [ENDLESS] * 20)
     body = {"data": data, "jobs": [{"analysis": QUICK}] * 15}
     reply = http.post("/v1/batches", json=body)
-    http.delete(f"/v1/batches/{batch['id']}")
+    eventually(lambda: guarded.metric("jobs_queued") == 19)
+    filling = submit_batch(http, data, [ENDLESS] * 11)
+    problem_of(http.get("/readyz"), 503, "queue_full")
+    for each in (filling, batch):
+        http.delete(f"/v1/batches/{each['id']}")
 
     assert limit_of(reply, 429) == "max_waiting_jobs"
     assert int(reply.headers["retry-after"]) > 0
@@ -118,10 +127,10 @@ def test_a_full_store_refuses_new_work_and_keeps_what_it_has(guarded):
         problem_of(http.post("/v1/datasets", content=b"a,b\n1,2\n"), 503, "store_full")
         assert http.get(f"/v1/jobs/{done['id']}").json() == done
         assert http.delete(f"/v1/jobs/{blocker['id']}").status_code == 204
-        assert ended(http, waiting)["result"] == done["result"]
+        assert http.get(f"/v1/jobs/{waiting['id']}", headers={"Prefer": "wait=1"}).json()["attempts"] == 0
     finally:
         redis.config_set("maxmemory", room)
-    assert run(http, quick_job())["result"] == done["result"]
+    assert ended(http, waiting)["result"] == done["result"]
 
 
 def test_a_body_too_large_to_parse_in_the_api_process_is_treated_like_any_other(http):
@@ -135,3 +144,15 @@ def test_a_body_too_large_to_parse_in_the_api_process_is_treated_like_any_other(
 
     wrong = quick_job(label={})
     assert http.post("/v1/jobs", content=padded(wrong)).json() == http.post("/v1/jobs", json=wrong).json()
+
+
+def test_a_body_built_to_expand_is_refused_under_the_memory_cap(http):
+    content = b'{"data": {"rows": [' + b"[]," * (21 * 2**20) + b"[]]}}"
+    assert limit_of(http.post("/v1/jobs", content=content), 413) == "max_json_memory_bytes"
+
+
+def test_the_parser_is_stopped_at_the_memory_cap():
+    content = json.dumps(quick_job()).encode() + b" " * 9 * 2**20
+    with pytest.raises(ProblemError) as caught:
+        parse_submission(JobRequest, content, Settings(max_json_memory_bytes=50 * 2**20))
+    assert caught.value.problem.limit == "max_json_memory_bytes"

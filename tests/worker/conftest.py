@@ -4,11 +4,13 @@ import pytest
 
 from benchmarks.deployment import OutsideRedis, eventually
 from inference import Table
+from worker.accounts import Account
 from worker.connection import Connection
 from worker.leases import Leases
 from worker.records import new_id, new_ids
 from worker.settings import WorkerSettings
-from worker.store import NewBatch, NewJob, Store
+from worker.store import Store
+from worker.submitting import NewBatch, NewJob
 from worker.tables import PackedTable, Tables
 
 TABLE = Table.from_columns({"unit": ["a", "a"], "time": [1, 2], "gap": [0.5, 1.5]})
@@ -27,8 +29,12 @@ class Records:
     def reset(self):
         self.redis.config_set("maxmemory", 0)
         self.redis.flushall()
-        self.store = Store(self.connection, "owner", retention_seconds=3600)
+        self.act_as("owner")
         self.leases = Leases(self.connection, WorkerSettings())
+
+    def act_as(self, *owners, **quotas):
+        self.store = Store(self.connection, Account(owners, **quotas), retention_seconds=3600)
+        return self.store
 
     def add_dataset(self, table=TABLE):
         with self.tables.staging({new_id("dataset"): PackedTable.of(table)}) as (staged,):
@@ -52,8 +58,8 @@ class Records:
 
     def let_time_pass(self, name):
         """Make everything in a schedule (`leases`, `expiry` or `callbacks`) due."""
-        if members := self.redis.zrange(f"panelinfer:{name}", 0, -1):
-            self.redis.zadd(f"panelinfer:{name}", dict.fromkeys(members, 0))
+        for key in self.redis.keys(f"panelinfer:due:{name}*"):
+            self.redis.zadd(key, dict.fromkeys(self.redis.zrange(key, 0, -1), 0))
 
     def lose_the_workers(self):
         self.let_time_pass("leases")
@@ -61,7 +67,7 @@ class Records:
 
     def expire_everything(self):
         self.let_time_pass("expiry")
-        while self.connection.call("expire"):
+        while self.connection.call("expire") or self.connection.call("proceed"):
             pass
 
     def kinds_of_key(self):

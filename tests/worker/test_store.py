@@ -1,4 +1,4 @@
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +11,8 @@ from worker import failures
 from worker.leases import Success
 from worker.outbox import Outbox
 from worker.records import JobRecord, Statistics
-from worker.store import Idempotency, NotFoundError, QueueFullError, RepeatError
+from worker.store import NotFoundError
+from worker.submitting import Idempotency, QueueFullError, RepeatError
 
 DONE = Success(b"{}", 0.5)
 
@@ -19,10 +20,10 @@ DONE = Success(b"{}", 0.5)
 def listed(records, *, status=None, batch_id=None, labels=(), limit=1000):
     jobs, cursor = [], None
     while True:
-        page = records.store.list_jobs(
-            status=status, batch_id=batch_id, labels=labels, cursor=cursor, limit=limit
+        page = records.store.page(
+            "job", status=status, batch_id=batch_id, labels=labels, cursor=cursor, limit=limit
         )
-        jobs += [job.record for job in page.jobs]
+        jobs += page.items
         if (cursor := page.next_cursor) is None:
             return jobs
 
@@ -69,9 +70,9 @@ def test_an_idempotency_key_is_taken_once_for_each_owner(records):
     first = records.submit(idempotency=key)
     with pytest.raises(RepeatError):
         records.submit(idempotency=key)
-    assert records.store.earlier_submission("key") == (first.id, "body")
+    assert records.store.reserve("key", "token", 1) == (first.id, "body")
 
-    records.store = replace(records.store, owner="another")
+    records.act_as("another")
     assert records.submit(idempotency=key).id != first.id
 
 
@@ -95,7 +96,7 @@ def test_the_jobs_of_a_batch_expire_with_it_and_not_before(records):
     assert [job.expires_at for job in listed(records)] == [None, None]
 
     records.leases.finish(records.leases.claim(), DONE)
-    expires_at = records.store.batch(batch.id).expires_at
+    expires_at = records.store.work("batch", batch.id).expires_at
     assert expires_at is not None
     assert [job.expires_at for job in listed(records)] == [expires_at] * 2
 
@@ -126,14 +127,14 @@ def test_paging_with_several_filters_misses_and_repeats_nothing(records):
 
 def test_a_full_server_refuses_new_work_and_still_ends_and_deletes_jobs(records):
     dataset = records.add_dataset()
-    job = records.submit(dataset=dataset)
+    job, claim = records.submit(dataset=dataset), records.leases.claim()
     records.redis.config_set("maxmemory", 1)
 
     with pytest.raises(OutOfMemoryError):
         records.submit(dataset=dataset)
     with pytest.raises(OutOfMemoryError):
         records.add_dataset()
-    assert records.leases.finish(records.leases.claim(), DONE)
+    assert records.leases.finish(claim, DONE)
     assert records.store.job(job.id).result == b"{}"
     records.store.remove("job", job.id)
     records.store.remove("dataset", dataset)
@@ -149,14 +150,14 @@ def test_new_work_leaves_room_for_results(records):
 
 def test_a_callback_is_due_again_if_its_sender_dies(records):
     job = records.submit(callback_url="http://receiver.invalid/")
-    outbox = Outbox(records.connection)
-    assert outbox.take_due(10, 60) == []
+    due = partial(Outbox(records.connection).take_due, 10, 60, each=10, busy={})
+    assert due() == []
     records.store.cancel("job", job.id)
 
-    assert [record.id for record in outbox.take_due(10, 60)] == [job.id]
-    assert outbox.take_due(10, 60) == []
+    assert [record.id for _, record in due()] == [job.id]
+    assert due() == []
     records.let_time_pass("callbacks")
-    assert [record.callback_attempts for record in outbox.take_due(10, 60)] == [2]
+    assert [record.callback_attempts for _, record in due()] == [2]
 
 
 ACTIONS = [
@@ -185,7 +186,7 @@ def test_any_history_keeps_the_books_and_expires_without_a_trace(records, histor
         try:
             if action in ("job", "batch"):
                 record = records.submit(
-                    size=3 if action == "batch" else None,
+                    size=(130 if pick == 50 else 3) if action == "batch" else None,
                     dataset=dataset if pick % 2 else None,
                     labels={"pick": str(pick % 3)},
                     callback_url="http://receiver.invalid/",

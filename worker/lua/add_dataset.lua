@@ -1,5 +1,7 @@
-if not is_staged(args.dataset) then return redis.error_reply('TRYAGAIN the staged table is gone') end
-args.dataset.retention = args.retention
+-- Returns { 'accepted', record } or a refusal.
+require_staged(args.dataset)
+local refusal = storage_refusal(size_of('dataset', args.dataset))
+if refusal then return refusal end
 adopt(args.dataset)
 start_expiry('dataset', args.dataset)
-return encode(load('dataset', args.dataset.id))
+return { 'accepted', encode(load('dataset', args.dataset.id)) }

@@ -9,27 +9,35 @@ local function finish(outcome)
     end_job(job, 'failed', { error = outcome.error })
     return true
   end
-  redis.call('SET', key('result', job.id), ARGV[2])
-  if job.batch_id and outcome.p_value then
+  if job.batch_id and outcome.p_value and exists('batch', job.batch_id) then
     redis.call('HSET', key('p_values', job.batch_id), job.id, outcome.p_value)
   end
-  end_job(job, 'succeeded', { progress = 1 })
+  end_job(job, 'succeeded', { progress = 1, digest = outcome.digest, result_bytes = outcome.result_bytes })
+  keep_result(job, outcome.digest, ARGV[2])
   return true
+end
+
+local function start(job, terms)
+  observe('wait', math.max(0, now - (redis.call('ZSCORE', key('queued_at'), job.id) or now)))
+  set_status(job, 'running', { attempts = job.attempts + 1, lease = terms.lease, started_at = now })
+  redis.call('ZADD', LEASES, now + terms.lease_time, job.id)
+  if job.batch_id and exists('batch', job.batch_id) then
+    redis.call('HSETNX', key('batch', job.batch_id), 'started_at', now)
+  end
+  return cjson.encode(job)
 end
 
 -- Start an attempt at the job whose turn it is.
 local function claim(terms)
-  local id, turn = unpack(redis.call('ZRANGE', key('queue'), 0, 0, 'WITHSCORES'))
-  if not id then return false end
-  local job = load('job', id)
-  if tonumber(turn) > tonumber(redis.call('HGET', key('counters'), 'turn') or 0) then
-    redis.call('HSET', key('counters'), 'turn', turn)
+  for _ = 1, STEP do
+    local owner = next_owner()
+    if not owner then break end
+    local entry = take_turn(owner)
+    local job = entry and load_listed(entry.id)
+    if job and job.status == 'queued' then return start(job, terms) end
+    if entry then dequeue(entry) end
   end
-  observe('wait', math.max(0, now - redis.call('ZSCORE', key('queued_at'), id)))
-  set_status(job, 'running', { attempts = job.attempts + 1, lease = terms.lease, started_at = now })
-  redis.call('ZADD', key('leases'), now + terms.lease_time, id)
-  if job.batch_id then redis.call('HSETNX', key('batch', job.batch_id), 'started_at', now) end
-  return cjson.encode(job)
+  return false
 end
 
 local stored = args.outcome and finish(args.outcome) or false

@@ -1,9 +1,8 @@
--- Remove some expired records, few enough to keep the server responsive. Returns how many.
-local removed = 0
-for _, id in ipairs(redis.call('ZRANGE', key('expiry'), '-inf', now, 'BYSCORE', 'LIMIT', 0, 200)) do
-  local kind = kind_of(id)
-  remove[kind](load(kind, id))
-  removed = removed + 1
-  if kind == 'batch' then break end
+-- Remove some expired records. Returns how many were due.
+local ids = due(EXPIRY, STEP)
+for _, id in ipairs(ids) do
+  local record = load_listed(id)
+  if record then remove[kind_of(id)](record) else redis.call('ZREM', EXPIRY, id) end
+  if kind_of(id) == 'batch' then break end
 end
-return removed
+return #ids

@@ -1,3 +1,3 @@
 local record = load_owned(args.kind, args.id)
 if not record then return nil end
-return { encode(record), redis.call('GET', key('result', args.id)) }
+return { encode(record), args.with_result and result_of(record) or false }

@@ -1,8 +1,6 @@
-if not redis.call('ZSCORE', key('callbacks'), args.id) then return end
+local record = load(kind_of(args.id), args.id)
+if not (record and redis.call('ZSCORE', key('due', 'callbacks', receiver_of(record)), args.id)) then return end
 count('callbacks:' .. args.status)
-if args.status == 'pending' then
-  redis.call('ZADD', key('callbacks'), now + args.delay, args.id)
-else
-  redis.call('ZREM', key('callbacks'), args.id)
-  save(kind_of(args.id), args.id, { callback_status = args.status })
-end
+if args.status == 'pending' then return owe_callback(record, now + args.delay) end
+drop_callback(receiver_of(record), args.id)
+save(kind_of(args.id), args.id, { callback_status = args.status })

@@ -1,48 +1,70 @@
--- Accept one job or a batch, whole or not at all. Every refusal comes before the first write.
--- Returns { 'accepted', record }, { 'repeat' }, { 'queue_full' } or { 'unknown_dataset', id }.
-local idempotency = args.idempotency and key('idempotency', args.owner, args.idempotency.key)
+-- Store one job, or the next jobs of a batch: `position` were stored before, and there are `total`.
+-- Until its last step a batch is a hidden draft, in no line, which expires if its writer dies. So it
+-- is accepted whole or not at all. Returns { 'more' }, { 'accepted', record } or a refusal.
+local DRAFT_MS = 60000
+local owner, batch, left = args.owners[1], args.batch, args.total - args.position
+
+local idempotency = args.idempotency and key('idempotency', owner, args.idempotency.key)
 if idempotency and redis.call('EXISTS', idempotency) == 1 then return { 'repeat' } end
-if redis.call('ZCARD', key('queue')) + #args.jobs > args.max_waiting_jobs then return { 'queue_full' } end
+if args.position > 0 and not redis.call('ZSCORE', EXPIRY, batch.id) then
+  return redis.error_reply('TRYAGAIN the first jobs of the batch are gone')
+end
+-- After a failover the new primary may lack a step.
+if batch and redis.call('ZCARD', batch_index(owner, batch.id)) ~= args.position then
+  return redis.error_reply('TRYAGAIN some jobs of the batch are gone')
+end
+local waiting = with_status(args.owners, 'queued')
+if waiting + left > (args.quota.max_waiting_jobs or math.huge) then
+  return { 'quota', 'max_waiting_jobs', waiting - args.position }
+end
+if redis.call('ZCARD', key('queued_at')) + left > args.max_waiting_jobs then return { 'queue_full' } end
 for _, id in ipairs(args.uploaded) do
   if not load_owned('dataset', id) then return { 'unknown_dataset', id } end
 end
+local opens_batch = batch and args.position == 0
+local bytes = opens_batch and size_of('batch', batch) or 0
+for _, job in ipairs(args.jobs) do bytes = bytes + size_of('job', job) end
+require_room(bytes)
 for _, dataset in ipairs(args.inline) do
-  if not is_staged(dataset) then return redis.error_reply('TRYAGAIN the staged table is gone') end
+  require_staged(dataset)
+  bytes = bytes + size_of('dataset', dataset)
 end
-require_room(#ARGV[1] + 2000 * #args.jobs)
+local refusal = storage_refusal(bytes)
+if refusal then return refusal end
 
 for _, dataset in ipairs(args.inline) do
   dataset.hidden = 1
   adopt(dataset)
 end
-
-local function stamp(record)
-  record.format, record.owner, record.created_at = FORMAT, args.owner, now
-  record.retention, record.request_id = args.retention, args.request_id
+if opens_batch then
+  batch.hidden, batch.request_id = 'draft', args.request_id
+  batch.queued, batch.running, batch.succeeded, batch.failed, batch.cancelled = args.total, 0, 0, 0, 0
+  create('batch', batch)
 end
-
-local head = args.batch or args.jobs[1]
-if idempotency then
-  head.idempotency_key = args.idempotency.key
-  redis.call('HSET', idempotency, 'format', FORMAT, 'id', head.id, 'fingerprint', args.idempotency.fingerprint)
-end
-if args.batch then
-  stamp(head)
-  head.queued, head.running, head.succeeded, head.failed, head.cancelled = #args.jobs, 0, 0, 0, 0
-  save('batch', head.id, head)
-end
-
--- Fair queueing: a submission's first job goes just after the turn being served, and each
--- further job one round later. So batches take turns, and a single job goes ahead of them.
-local turn = (redis.call('HGET', key('counters'), 'turn') or 0) + 1
-for position, job in ipairs(args.jobs) do
-  stamp(job)
-  job.status, job.attempts, job.progress = 'queued', 0, 0
-  if args.batch then job.batch_id, job.position = head.id, position - 1 end
-  save('job', job.id, job)
+for offset, job in ipairs(args.jobs) do
+  job.status, job.attempts, job.progress, job.request_id = 'queued', 0, 0, args.request_id
+  if batch then job.batch_id, job.position = batch.id, args.position + offset - 1 end
+  create('job', job)
   for _, index in ipairs(indexes_of(job)) do redis.call('ZADD', index, 0, job.id) end
-  for _, id in ipairs({ job.dataset, job.actuals }) do redis.call('HINCRBY', key('dataset', id), 'users', 1) end
-  enqueue(job.id, turn + 2 * (position - 1))
+  use_datasets(job, 1)
+  note_unfinished(job)
+  enqueue(job)
 end
-count('accepted', #args.jobs)
-return { 'accepted', cjson.encode(head) }
+if #args.jobs < left then
+  redis.call('ZADD', EXPIRY, now + DRAFT_MS, batch.id)
+  return { 'more' }
+end
+
+local id = (batch or args.jobs[1]).id
+if batch then
+  redis.call('HDEL', key('batch', id), 'hidden')
+  redis.call('ZREM', EXPIRY, id)
+  redis.call('ZADD', kind_index(owner, 'batch'), 0, id)
+  line_up(owner, id)
+end
+if idempotency then
+  save(kind_of(id), id, { idempotency_key = args.idempotency.key })
+  redis.call('HSET', idempotency, 'format', FORMAT, 'id', id, 'fingerprint', args.idempotency.fingerprint)
+end
+count('accepted', args.total)
+return { 'accepted', encode(load(kind_of(id), id)) }

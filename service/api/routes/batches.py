@@ -2,15 +2,15 @@
 
 from typing import Annotated, cast
 
-from fastapi import Query, Response
+from fastapi import Query, Request, Response
 
 from service.api import request_examples
 from service.api.batch_results import results_page
 from service.api.problems import documented
-from service.api.replies import Batch, BatchResults
+from service.api.replies import Batch, BatchPage, BatchResults
 from service.api.requests import BatchRequest
-from service.api.routes.dependencies import BackendDep, OwnStore, Paging, WaitSeconds
-from service.api.routes.work import Work, work_router
+from service.api.routes.dependencies import BackendDep, BatchPaging, OwnStore, Paging, WaitSeconds
+from service.api.routes.work import VARY, Work, work_router
 from worker.records import BatchRecord
 
 router = work_router(
@@ -31,13 +31,23 @@ router = work_router(
 )
 
 
+@router.get("")
+def list_batches(paging: Annotated[BatchPaging, Query()], store: OwnStore) -> BatchPage:
+    """List your batches, newest first."""
+    page = store.page("batch", cursor=paging.cursor, limit=paging.limit)
+    return BatchPage(items=[Batch.of(batch) for batch in page.items], next_cursor=page.next_cursor)
+
+
 @router.get("/{batch_id}/results", response_model=BatchResults, responses=documented(404))
 async def get_batch_results(
-    batch_id: str, paging: Annotated[Paging, Query()], store: OwnStore, backend: BackendDep, wait: WaitSeconds
+    batch_id: str,
+    request: Request,
+    paging: Annotated[Paging, Query()],
+    store: OwnStore,
+    backend: BackendDep,
+    wait: WaitSeconds,
 ) -> Response:
     """Page through a batch's jobs, with headline p-values adjusted across it once it has ended."""
-    batch = cast("BatchRecord", await backend.waiters.until_ended(store, "batch", batch_id, wait))
-    body = await backend.compute(
-        lambda: results_page(store, batch, paging.cursor, paging.limit), is_large=False
-    )
-    return Response(body, media_type="application/json")
+    batch = cast("BatchRecord", await backend.waiters.until_ended(request, store, "batch", batch_id, wait))
+    body = await backend.threads.page(lambda: results_page(store, batch, paging.cursor, paging.limit))
+    return Response(body, headers=VARY, media_type="application/json")

@@ -1,4 +1,4 @@
-"""Uploading, describing and deleting datasets."""
+"""Uploading, listing, describing and deleting datasets."""
 
 from typing import Annotated
 
@@ -9,8 +9,8 @@ from inference import ReadOptions, read_table, suggest_analysis
 from service.api import request_examples
 from service.api.bodies import ByteLimit, multipart_body, raw_body
 from service.api.problems import documented, validation_problem
-from service.api.replies import Dataset
-from service.api.routes.dependencies import BackendDep, OwnStore
+from service.api.replies import Dataset, DatasetPage
+from service.api.routes.dependencies import BackendDep, DatasetPaging, OwnStore
 from worker.records import DatasetRecord, new_id
 from worker.tables import PackedTable
 
@@ -55,9 +55,16 @@ async def upload_dataset(
             with backend.tables.staging({new_id("dataset"): packed}) as (staged,):
                 return store.add_dataset(staged)
 
-        record = await backend.compute(read_and_store, is_large=body.is_large)
-    response.headers["Location"] = f"{router.prefix}/{record.id}"
+        record = await backend.threads.parse(read_and_store, is_large=body.is_large)
+    response.headers["Location"] = f"{backend.settings.root_path}{router.prefix}/{record.id}"
     return Dataset.of(record)
+
+
+@router.get("")
+def list_datasets(paging: Annotated[DatasetPaging, Query()], store: OwnStore) -> DatasetPage:
+    """List your uploaded datasets, newest first."""
+    page = store.page("dataset", cursor=paging.cursor, limit=paging.limit)
+    return DatasetPage(items=[Dataset.of(dataset) for dataset in page.items], next_cursor=page.next_cursor)
 
 
 @router.get("/{dataset_id}", responses=documented(404))

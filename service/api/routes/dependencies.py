@@ -1,6 +1,6 @@
 """What the routes ask for by annotation."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Header, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
@@ -8,10 +8,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from service.api.backend import Backend
 from service.api.waiting import requested_wait
+from worker.records import Kind
 from worker.store import Store
 
 _bearer = HTTPBearer(
-    scheme_name="ApiKey", description="Needed if the operator has set PANELINFER_API_KEYS.", auto_error=False
+    scheme_name="ApiKey", description="Needed if the operator has set up keys or tenants.", auto_error=False
 )
 
 
@@ -26,17 +27,18 @@ BackendDep = Annotated[Backend, Depends(_backend)]
 async def _store(
     backend: BackendDep, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> Store:
-    owner = backend.access.owner(bearer.credentials if bearer else None)
-    return Store(backend.connection, owner, backend.settings.retention_seconds)
+    account = backend.access.account(bearer.credentials if bearer else None)
+    return Store(backend.connection, account, backend.settings.retention_seconds)
 
 
 async def _wait(
+    request: Request,
     backend: BackendDep,
-    prefer: Annotated[
+    _documented: Annotated[
         str, Header(alias="Prefer", description="`wait=N` holds the reply until the end, or for N seconds.")
     ] = "",
 ) -> float:
-    return requested_wait(prefer, backend.settings.max_wait_seconds)
+    return requested_wait(",".join(request.headers.getlist("prefer")), backend.settings.max_wait_seconds)
 
 
 OwnStore = Annotated[Store, Depends(_store)]
@@ -51,10 +53,22 @@ IdempotencyKey = Annotated[
 ]
 
 
+def _cursor(kind: Kind) -> Any:
+    return Field(
+        default=None, pattern=rf"^{kind}_[0-9a-f]{{36}}$", description="The `next_cursor` of the page before."
+    )
+
+
 class Paging(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     limit: int = Field(default=100, ge=1, le=1000, description="The most items on a page.")
-    cursor: str | None = Field(
-        default=None, pattern=r"^job_[0-9a-f]{36}$", description="The `next_cursor` of the page before."
-    )
+    cursor: str | None = _cursor("job")
+
+
+class BatchPaging(Paging):
+    cursor: str | None = _cursor("batch")
+
+
+class DatasetPaging(Paging):
+    cursor: str | None = _cursor("dataset")

@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
-from service.api.problems import ProblemError, documented
+from service.api.problems import documented
+from service.api.readiness import require_ready
 from service.api.replies import Health, Readiness
 from service.api.routes.dependencies import BackendDep
-from worker.presence import worker_hosts
 
 router = APIRouter(tags=["operations"], responses=documented(403))
 
@@ -24,11 +24,10 @@ async def get_health() -> Health:
 
 @router.get("/readyz", responses=documented(503))
 def get_readiness(backend: BackendDep) -> Readiness:
-    """Whether Redis answers and a worker, its kernels compiled, is up."""
-    if workers := len(worker_hosts(backend.connection)):
-        return Readiness(status="ok", workers=workers)
-    detail = "No worker is up. Jobs are accepted and wait; start one with `panelinfer worker`."
-    raise ProblemError(503, "no_worker", detail, headers={"Retry-After": "2"})
+    """Whether a new job could be accepted and run. If not, the problem says why."""
+    return Readiness(
+        status="ok", workers=require_ready(backend.connection, backend.settings.max_waiting_jobs)
+    )
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

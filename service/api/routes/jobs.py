@@ -49,11 +49,12 @@ class JobFilters(Paging):
 @router.get("")
 def list_jobs(filters: Annotated[JobFilters, Query()], store: OwnStore) -> JobPage:
     """List your jobs, newest first and without their results."""
-    page = store.list_jobs(
+    page = store.page(
+        "job",
         status=filters.status,
         batch_id=filters.batch,
         labels=[label.partition("=")[::2] for label in filters.label],
         cursor=filters.cursor,
         limit=filters.limit,
     )
-    return JobPage(items=[JobSummary.of(job.record) for job in page.jobs], next_cursor=page.next_cursor)
+    return JobPage(items=[JobSummary.of(job) for job in page.items], next_cursor=page.next_cursor)

@@ -66,7 +66,7 @@ async def _rendered(
         raise ProblemError(
             409, "no_result", f"The job's status is {job.record.status}, so it has no result. {remedy}"
         )
-    return await backend.compute(lambda: render(job.record, _RESULT.validate_json(stored)), is_large=True)
+    return await backend.threads.report(lambda: render(job.record, _RESULT.validate_json(stored)))
 
 
 def _attachment(table: str, filename: str) -> Response:

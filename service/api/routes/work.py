@@ -16,10 +16,14 @@ from service.api.problems import documented
 from service.api.replies import Reply
 from service.api.routes.dependencies import BackendDep, IdempotencyKey, OwnStore, WaitSeconds
 from service.api.submission import submit
+from service.api.waiting import watching
 from worker.records import WorkRecord
 from worker.store import NotFoundError, Store
 
 log = logging.getLogger(__name__)
+
+VARY = {"Vary": "Prefer"}
+"""For a reply that may have waited (RFC 7240)."""
 
 _HEADERS = {
     "Location": {"description": "Where to poll.", "schema": {"type": "string"}},
@@ -44,7 +48,7 @@ class Work:
     descriptions: dict[str, str]
 
     def response(self, store: Store, record: WorkRecord, status: int = 200) -> Response:
-        headers = {} if record.finished_at else {"Retry-After": "1"}
+        headers = VARY if record.finished_at else VARY | {"Retry-After": "1"}
         return Response(self.render(store, record), status, headers, "application/json")
 
 
@@ -62,7 +66,7 @@ def work_router(work: Work) -> APIRouter:
         "",
         status_code=202,
         response_model=work.reply,
-        responses={202: {"description": "Accepted.", "headers": _HEADERS}} | documented(413, 429),
+        responses={202: {"description": "Accepted.", "headers": _HEADERS}} | documented(409, 413, 429),
         openapi_extra={"requestBody": {"required": True, "content": {"application/json": media}}},
         **named("submit"),
     )
@@ -72,23 +76,30 @@ def work_router(work: Work) -> APIRouter:
         settings = backend.settings
         limit = ByteLimit("max_json_bytes", settings.max_json_bytes, "Upload the table as a dataset instead.")
         async with raw_body(request, limit) as body:
-            record = await backend.compute(
-                lambda: submit(parse_submission(work.request, body.read(), settings), key, store, backend),
-                is_large=body.is_large,
+            submission = await backend.threads.parse(
+                lambda: parse_submission(work.request, body.read(), settings), is_large=body.is_large
             )
+        async with watching(request) as is_gone:
+            record = await submit(submission, key, store, backend, is_gone)
+        del submission  # it holds the inline tables
         log.info("accepted", extra={f"{kind}_id": record.id})
-        if wait:
-            with suppress(RedisError, NotFoundError):  # it is accepted whatever happens now
-                record = await backend.waiters.until_ended(store, kind, record.id, wait)
         response = await to_thread.run_sync(work.response, store, record, 202)
-        response.headers["Location"] = f"{router.prefix}/{record.id}"
+        if wait and not record.finished_at:
+            with suppress(RedisError, NotFoundError):  # it is accepted whatever happens now
+                record = await backend.waiters.until_ended(request, store, kind, record.id, wait)
+                response = await to_thread.run_sync(work.response, store, record, 202)
+        response.headers["Location"] = f"{settings.root_path}{router.prefix}/{record.id}"
         return response
 
     @router.get(one, response_model=work.reply, responses=documented(404), **named("get"))
     async def get(
-        record_id: Annotated[str, id_in_path], store: OwnStore, backend: BackendDep, wait: WaitSeconds
+        record_id: Annotated[str, id_in_path],
+        request: Request,
+        store: OwnStore,
+        backend: BackendDep,
+        wait: WaitSeconds,
     ) -> Response:
-        record = await backend.waiters.until_ended(store, kind, record_id, wait)
+        record = await backend.waiters.until_ended(request, store, kind, record_id, wait)
         return await to_thread.run_sync(work.response, store, record)
 
     @router.post(f"{one}/cancel", response_model=work.reply, responses=documented(404), **named("cancel"))
