@@ -1,16 +1,14 @@
-"""Kill the service's processes under load, and count what is lost. Everything stays on loopback.
+"""Disturb the service under load, and count what is lost.
 
-Run `python -m benchmarks.faults`. It exits with 1 if a job is lost, wrong or finished twice, or if keys
-remain after expiry.
+Run `python -m benchmarks.faults [SCENARIO ...]`. Everything stays on loopback, or for `partition` in network
+namespaces of its own. It exits with 1 if a job is lost, wrong or finished twice, or if keys outlive expiry.
 """
 
 import argparse
 import random
 import sys
 import tempfile
-import threading
 import time
-import uuid
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -18,73 +16,31 @@ from contextlib import suppress
 from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
-from typing import Any
-
-import httpx
 
 from benchmarks.deployment import Cluster, Serve, eventually
+from benchmarks.load import KEY, Load
+from benchmarks.network import Network, run_isolated
+from benchmarks.replication import ReplicatedRedis
 from benchmarks.throughput import COLUMNS, WAIT, simulated_panel, upload
 
-CLIENTS = 8
-LEASE_SECONDS = 3
+SETTINGS = {"apis": 2, "workers": 2, "lease_seconds": 3, "api_keys": KEY}
 RETENTION_SECONDS = 90
 
 
-class Load:
-    """Clients that retry as the manual advises, and compare each result with that of an undisturbed run."""
-
-    def __init__(self, cluster: Cluster) -> None:
-        self.clients = [api.client() for api in cluster.apis]
-        self.finished: list[dict[str, Any]] = []
-        self.outcomes: Counter[str] = Counter()
-        self.may_stop = threading.Event()
-        self._lock = threading.Lock()
-        inline = {"columns": simulated_panel(40, 50).to_dict("list")}
-        analyses = [{"type": "epa"}] * 3 + [{"type": "epa_unknown_clusters", "starts": 100}]
-        bodies = [
-            {"data": inline, "analysis": {**analysis, **COLUMNS, "periods": {"from": start}}}
-            for start in range(5)
-            for analysis in analyses
-        ]
-        self.cases = [
-            (body, self.clients[0].post("/v1/jobs", json=body, headers=WAIT).json()["result"])
-            for body in bodies
-        ]
-        if not all(result for _, result in self.cases):
-            raise RuntimeError("a job failed before any fault")
-
-    def client(self, number: int, at_least: int) -> None:
-        rng = random.Random(number)
-        while len(self.finished) < at_least or not self.may_stop.is_set():
-            cases = rng.sample(self.cases, 4)
-            for job, (_, wanted) in zip([self._submit(body, rng) for body, _ in cases], cases, strict=True):
-                self._collect(job, wanted, rng)
-
-    def _submit(self, body: dict[str, Any], rng: random.Random) -> dict[str, Any]:
-        headers = {"Idempotency-Key": uuid.uuid4().hex}
-        return self._answer("POST", "/v1/jobs", rng, json=body, headers=headers).raise_for_status().json()
-
-    def _collect(self, job: dict[str, Any], wanted: dict[str, Any], rng: random.Random) -> None:
-        deadline, outcome = time.monotonic() + 300, "lost"
-        while time.monotonic() < deadline:
-            reply = self._answer("GET", f"/v1/jobs/{job['id']}", rng, headers={"Prefer": "wait=10"})
-            if reply.status_code == 404:
-                break
-            if (job := reply.json())["finished_at"]:
-                outcome = (
-                    job["error"]["code"] if job["error"] else "right" if job["result"] == wanted else "wrong"
-                )
-                break
-        with self._lock:
-            self.outcomes[outcome] += 1
-            self.finished.append({"id": job["id"], "attempts": job["attempts"]})
-
-    def _answer(self, method: str, path: str, rng: random.Random, **request: Any) -> httpx.Response:
-        def attempt() -> httpx.Response | None:
-            reply = rng.choice(self.clients).request(method, path, **request)
-            return None if reply.status_code == 503 else reply
-
-        return eventually(attempt, 300, every=0.2)
+def kills(directory: Path, rounds: int) -> bool:
+    """SIGKILL to a worker process, Redis, a whole worker and an API process, in turn."""
+    rng = random.Random(0)
+    kinds = list(islice(cycle(["worker child", "Redis", "worker", "API"]), 4 * rounds))
+    with Cluster(directory, retention_seconds=RETENTION_SECONDS, **SETTINGS) as cluster:
+        load = Load(cluster)
+        before = footprint(cluster)
+        with load.running():
+            for kind in kinds:
+                time.sleep(rng.uniform(0.5, 2.5))
+                kill_and_restart(cluster, kind, rng)
+                cluster.await_ready()
+        print("Kills:", ", ".join(f"{count} of {kind}" for kind, count in Counter(kinds).items()))
+        return all([load.books_balance(), returns_to_baseline(cluster, before)])
 
 
 def kill_and_restart(cluster: Cluster, kind: str, rng: random.Random) -> None:
@@ -102,63 +58,88 @@ def footprint(cluster: Cluster) -> tuple[int, float]:
     return cluster.redis.dbsize(), cluster.redis.info("memory")["used_memory"] / 1e6
 
 
-def kills_under_load(directory: Path, n_jobs: int, n_kills: int) -> bool:
-    rng = random.Random(0)
-    kinds = list(islice(cycle(["worker child", "Redis", "worker", "API"]), n_kills))
-    settings = {"lease_seconds": LEASE_SECONDS, "retention_seconds": RETENTION_SECONDS}
-    with Cluster(directory, apis=2, workers=2, **settings) as cluster, ThreadPoolExecutor(CLIENTS) as pool:
-        load = Load(cluster)
-        for job in load.clients[0].get("/v1/jobs").json()["items"]:
-            load.clients[0].delete(f"/v1/jobs/{job['id']}")
-        before = footprint(cluster)
-        clients = [pool.submit(load.client, number, n_jobs) for number in range(CLIENTS)]
-        try:
-            for kind in kinds:
-                time.sleep(rng.uniform(0.5, 2.5))
-                kill_and_restart(cluster, kind, rng)
-                cluster.await_ready()
-        finally:
-            load.may_stop.set()
-        for client in clients:
-            client.result()
-        print("Kills:", ", ".join(f"{count} of {kind}" for kind, count in Counter(kinds).items()))
-        return all([books_balance(cluster, load), returns_to_baseline(cluster, before)])
-
-
-def books_balance(cluster: Cluster, load: Load) -> bool:
-    api = cluster.apis[0]
-    accepted = api.metric("jobs_accepted_total") - len(load.cases)
-    ended = sum(api.metric(f'jobs_ended_total{{status="{name}"}}') for name in ("succeeded", "failed")) - len(
-        load.cases
-    )
-    logged = Counter(
-        entry["job_id"]
-        for worker in cluster.workers
-        for entry in worker.entries()
-        if entry["message"] == "job succeeded"
-    )
-    twice = sum(count > 1 for count in logged.values())
-    print(f"Jobs: {len(load.finished):,} seen by clients, {accepted:,.0f} accepted, {ended:,.0f} ended")
-    print(f"Outcomes: {dict(load.outcomes)}; finished twice: {twice}")
-    print(f"Attempts: {dict(sorted(Counter(job['attempts'] for job in load.finished).items()))}", flush=True)
-    return (
-        accepted == ended == len(load.finished)
-        and not twice
-        and set(load.outcomes) <= {"right", "worker_lost"}
-    )
-
-
 def returns_to_baseline(cluster: Cluster, before: tuple[int, float]) -> bool:
     loaded = footprint(cluster)
-    with suppress(TimeoutError):
-        eventually(
-            lambda: footprint(cluster)[0] <= before[0], 660, every=1
-        )  # a half-stored table lives for 600 s
+    with suppress(TimeoutError):  # a half-stored table lives for 600 s
+        eventually(lambda: footprint(cluster)[0] <= before[0], 660, every=1)
     time.sleep(3)  # Redis shrinks its hash tables in the background
     after = footprint(cluster)
     for moment, (keys, megabytes) in {"before": before, "at the end": loaded, "after expiry": after}.items():
         print(f"Redis {moment}: {keys:,} keys, {megabytes:.1f} MB", flush=True)
-    return after[0] <= before[0] and after[1] - before[1] < 0.05 * (loaded[1] - before[1])
+    return after[0] <= before[0] and after[1] - before[1] < 1
+
+
+def sigterm(directory: Path, rounds: int) -> bool:
+    """SIGTERM to every process of a worker and of an API. No job may need a second attempt."""
+    with Cluster(directory, **SETTINGS | {"lease_seconds": 15}) as cluster:
+        with (load := Load(cluster)).running():
+            for number in range(rounds):
+                time.sleep(1)
+                stopped = (cluster.workers[number % 2], cluster.apis[number % 2])
+                if any(process.signal_all() for process in stopped):
+                    raise RuntimeError("an orderly stop ended with an error")
+                for process in stopped:
+                    process.start()
+                cluster.await_ready()
+        print(f"Stops: {rounds} each of a worker and an API process")
+        return load.books_balance() and set(load.attempts) == {1}
+
+
+def full_store(directory: Path, rounds: int) -> bool:
+    """The limit falls below what Redis holds, with jobs waiting and running, and then there is room again."""
+    with Cluster(directory, **SETTINGS) as cluster:
+        api, held = cluster.apis[0], []
+        with (load := Load(cluster)).running():
+            for _ in range(rounds):
+                time.sleep(2)
+                cluster.redis.config_set("maxmemory", cluster.redis.info("memory")["used_memory"] // 2)
+                eventually(lambda: api.http.get("/readyz").json().get("code") == "store_full")
+                time.sleep(2)
+                held.append(api.metric("jobs_queued"))
+                cluster.redis.config_set("maxmemory", 0)
+        print(f"Full store: {rounds} times, with {sum(held):.0f} jobs kept waiting")
+        return load.books_balance()
+
+
+def failover(directory: Path, rounds: int) -> bool:
+    """SIGKILL to the primary of three servers under Sentinel. It comes back as a replica."""
+    servers = ReplicatedRedis(directory)
+    with Cluster(directory, server=servers, **SETTINGS) as cluster:
+        return lose_primaries(cluster, rounds, lambda node: node.kill(), lambda node: node.start())
+
+
+def partition(directory: Path, rounds: int) -> bool:
+    """Each of three hosts has a server, a Sentinel, an API process and a worker. The primary's is cut off.
+
+    Clients still reach its API, so both sides of the cut are offered jobs.
+    """
+    network = Network(3)
+    servers, sizes = ReplicatedRedis(directory, network.hosts), {"apis": 3, "workers": 3}
+    with Cluster(directory, server=servers, hosts=network.hosts, **SETTINGS | sizes) as cluster:
+        return lose_primaries(
+            cluster, rounds, lambda node: network.cut(node.host), lambda node: network.mend(node.host)
+        )
+
+
+def lose_primaries(
+    cluster: Cluster, rounds: int, lose: Callable[..., object], regain: Callable[..., object]
+) -> bool:
+    servers, pauses = cluster.server, []
+    servers.await_whole()
+    with (load := Load(cluster)).running():
+        for _ in range(rounds):
+            time.sleep(3)
+            lost, started = servers.primary, time.monotonic()
+            lose(lost)
+            eventually(lambda lost=lost: servers.primary is not lost, 120)
+            ended = load.ended()
+            eventually(lambda ended=ended: load.ended() > ended, 120)
+            pauses.append(time.monotonic() - started)
+            time.sleep(3)
+            regain(lost)
+            servers.await_whole()
+    print(f"Primaries lost: {rounds}; jobs ended again after {min(pauses):.0f} to {max(pauses):.0f} s")
+    return load.books_balance()
 
 
 def recovery_time(service: Serve) -> None:
@@ -207,21 +188,37 @@ def polling_during_upload(service: Serve, directory: Path, megabytes: int) -> No
     polls_during(f"during a {file.stat().st_size / 1e6:.0f} MB upload and its job", upload_and_run)
 
 
+def delays(directory: Path, _rounds: int) -> bool:
+    """How long a killed worker's job waits, and how a large upload slows the polls."""
+    service = Serve(directory, workers=1).start()
+    try:
+        recovery_time(service.await_answer())
+        polling_during_upload(service, directory, 200)
+    finally:
+        service.kill()
+    return True
+
+
+SCENARIOS = {each.__name__: each for each in (kills, sigterm, full_store, failover, partition, delays)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=2000, help="at least; 0 skips the kills")
-    parser.add_argument("--kills", type=int, default=32)
-    parser.add_argument("--upload-megabytes", type=int, default=200)
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        directory = Path(name)
-        sound = not options.jobs or kills_under_load(directory, options.jobs, options.kills)
-        service = Serve(directory, workers=1).start()
-        try:
-            recovery_time(service.await_answer())
-            polling_during_upload(service, directory, options.upload_megabytes)
-        finally:
-            service.kill()
+    parser.add_argument("scenarios", nargs="*", help=f"by default all: {', '.join(SCENARIOS)}")
+    parser.add_argument("--rounds", type=int, default=3, help="how often each fault strikes")
+    parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
+    options, sound = parser.parse_args(), True
+    if unknown := set(options.scenarios) - set(SCENARIOS):
+        parser.error(f"there is no scenario {unknown.pop()}")
+    for name in options.scenarios or SCENARIOS:
+        if name == "partition" and not options.isolated:
+            sound &= not run_isolated(
+                ["-m", "benchmarks.faults", name, f"--rounds={options.rounds}", "--isolated"]
+            )
+            continue
+        print(f"\n{name}", flush=True)
+        with tempfile.TemporaryDirectory() as directory:
+            sound &= SCENARIOS[name](Path(directory), options.rounds)
     sys.exit(not sound)
 
 

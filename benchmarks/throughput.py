@@ -75,7 +75,7 @@ def against_noop(service: Serve, directory: Path, count: int, rounds: int) -> No
         ]
     finally:
         worker.kill()
-    show(f"{count:,} epa jobs (N=10, T=20) against no-op tasks, a second", pairs, "at least 0.5")
+    show(f"{count:,} epa jobs (N=10, T=20) against no-op tasks, a second", pairs)
 
 
 def round_trip(service: Serve, rounds: int) -> None:
@@ -86,8 +86,8 @@ def round_trip(service: Serve, rounds: int) -> None:
         job = seconds(lambda: succeed(service.http, "/v1/jobs", body))
         return 1000 * job, 1000 * seconds(lambda: sum(i * i for i in range(2_000_000)))
 
-    show("The first selective job on a new dataset (N=84, T=1,517) against the loop, ms", [both()], "none")
-    show("Later jobs on it against the loop, ms", [both() for _ in range(5 * rounds)], "at most 1")
+    show("The first selective job on a new dataset (N=84, T=1,517) against the loop, ms", [both()])
+    show("Later jobs on it against the loop, ms", [both() for _ in range(5 * rounds)])
 
 
 def second_worker(service: Serve, directory: Path, count: int, rounds: int) -> None:
@@ -109,15 +109,15 @@ def second_worker(service: Serve, directory: Path, count: int, rounds: int) -> N
     try:
         eventually(lambda: service.metric("workers") == 2, 240)
         for name, two, one in zip(loads, rates(), alone, strict=True):
-            show(f"Two workers against one, {name} a second", [(two, one)], "none")
+            show(f"Two workers against one, {name} a second", [(two, one)])
     finally:
         worker.kill()
 
 
-def show(title: str, pairs: list[tuple[float, float]], target: str) -> None:
+def show(title: str, pairs: list[tuple[float, float]]) -> None:
     ours, baseline = (median(side) for side in zip(*pairs, strict=True))
     ratio = median(first / second for first, second in pairs)
-    print(f"{title}: {ours:,.0f} against {baseline:,.0f}, {ratio:.2f}x (target: {target})", flush=True)
+    print(f"{title}: {ours:,.0f} against {baseline:,.0f}, {ratio:.2f}x", flush=True)
 
 
 def main() -> None:
