@@ -37,12 +37,14 @@ class Connection:
         with self._following_the_primary():
             return self._script(script)(args=[_encoded(arguments), payload])
 
-    def confirm(self, record_id: str | None = None, field: str = "id") -> bool:
-        """Wait until the replicas have every change so far. False if a failover has undone this field."""
+    def confirm(self, record_id: str | None = None, /, **fields: str) -> bool:
+        """Wait until the replicas have every change so far. False if a failover has undone these fields."""
         if not self.replicas:
             return True
         with self._following_the_primary(), self.redis.pipeline(transaction=False) as pipeline:
-            pipeline.eval(str(self._script("confirm").script), 0, _encoded({"id": record_id, "field": field}))
+            pipeline.eval(
+                str(self._script("confirm").script), 0, _encoded({"id": record_id, "fields": fields})
+            )
             pipeline.wait(self.replicas, milliseconds(_REPLICA_WAIT_SECONDS))
             is_there, copies = pipeline.execute()
             if copies < self.replicas:

@@ -42,9 +42,10 @@ class Leases:
         stored, following = self._advance(claim, outcome, self._terms())
         return bool(stored), _claimed(following)
 
-    def is_end_kept(self, claim: Claim) -> bool:
-        """Wait for the replicas to have the job's end. False if a failover has undone it."""
-        return self.connection.confirm(claim.id, "finished_at")
+    def is_end_kept(self, claim: Claim, outcome: Success | JobError) -> bool:
+        """Wait for the replicas to have this attempt's end. False if a failover has undone it."""
+        status = "succeeded" if isinstance(outcome, Success) else "failed"
+        return self.connection.confirm(claim.id, lease=claim.lease, status=status)
 
     def hand_back(self, claim: Claim) -> None:
         self.connection.call("hand_back", id=claim.id, lease=claim.lease)

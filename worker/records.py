@@ -129,6 +129,8 @@ class Condition(BaseModel):
 
     workers: int
     queued: int
+    stalled_ms: int
+    """How long no job has started, though one could and a worker was idle."""
     has_room: bool
     may_publish: bool
 

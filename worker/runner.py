@@ -80,7 +80,7 @@ class Runner:
         if not self._stopping() and not self._connection.replicas:
             return self._persist(lambda: self._leases.finish_and_claim(claim, outcome))
         while stored := self._persist(lambda: self._leases.finish(claim, outcome)):
-            if self._persist(lambda: self._leases.is_end_kept(claim)):
+            if self._persist(lambda: self._leases.is_end_kept(claim, outcome)):
                 break
         return stored, self._claim()
 

@@ -96,8 +96,8 @@ class Store:
             raise RepeatError
         return (earlier[0].decode(), earlier[1].decode()) if earlier else None
 
-    def require_replicated(self, record_id: str, field: str = "id") -> None:
-        if not self.connection.confirm(record_id, field):
+    def require_replicated(self, record_id: str, **fields: str) -> None:
+        if not self.connection.confirm(record_id, id=record_id, **fields):
             raise NotReplicatedError("a failover has undone the change")
 
     def dataset(self, dataset_id: str) -> DatasetRecord:
@@ -108,7 +108,7 @@ class Store:
         text = self._read(kind, record_id)[0]
         record = (BatchRecord if kind == "batch" else JobRecord).model_validate_json(text)
         if record.finished_at:
-            self.require_replicated(record_id, "finished_at")
+            self.require_replicated(record_id, finished_at=str(milliseconds(record.finished_at.timestamp())))
         return record
 
     def job(self, job_id: str) -> StoredJob:

@@ -153,6 +153,19 @@ def test_a_queued_job_whose_record_is_gone_is_skipped_and_logged(stack, in_fligh
     assert [entry["id"] for entry in eventually(lambda: logged(stack, "missing"))] == [lost]
 
 
+def test_readiness_fails_while_a_living_worker_takes_no_job(stack):
+    consumer = stack.part("worker")
+    eventually(lambda: stack.metric("jobs_running") == 0)
+    consumer.suspend()
+    try:
+        job = submit(stack.http, quick_job())
+        eventually(lambda: "has taken none" in stack.http.get("/readyz").text)
+    finally:
+        consumer.resume()
+    assert ended(stack.http, job)["status"] == "succeeded"
+    stack.await_answer()
+
+
 def test_a_damaged_end_of_the_append_only_file_is_repaired_after_a_copy(stack):
     done, repair = run(stack.http, quick_job()), ("repair", "--data-dir", stack.data_dir)
     assert stack.stop() == 0

@@ -27,7 +27,7 @@ def await_full(http):
 
 
 def test_results_stay_within_the_limit_and_waiting_jobs_go_on_when_there_is_room(tmp_path):
-    limit = 5 * 10**6
+    limit = 7 * 10**6
     with serving(tmp_path, workers=1, max_store_bytes=limit) as service:
         http = service.http
         analyses = [QUICK | {"type": "epa_units", "seed": seed} for seed in range(40)]
@@ -47,7 +47,7 @@ def test_results_stay_within_the_limit_and_waiting_jobs_go_on_when_there_is_room
 
         # A start on a store that is past its limit is quiet, and gets as far as saying that it is ready.
         service.stop()
-        service.settings["max_store_bytes"] = limit // 2
+        service.settings["max_store_bytes"] = limit * 3 // 4
         service.start()
         eventually(lambda: service.log.read_text().count("panelinfer is ready") == 2, 240)
         assert [

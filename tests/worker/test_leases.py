@@ -1,7 +1,10 @@
 import pytest
 
+from benchmarks.deployment import OutsideRedis, eventually
 from worker import failures
-from worker.leases import Success
+from worker.connection import Connection, NotReplicatedError
+from worker.leases import Leases, Success
+from worker.settings import WorkerSettings
 
 FIRST, SECOND = Success(b'"first"', 0.5), Success(b'"second"', 0.5)
 
@@ -75,3 +78,22 @@ def test_a_headline_p_value_keeps_every_digit(records, p_value):
     claim = records.leases.claim()
     records.leases.finish(claim, Success(b"{}", p_value))
     assert records.store.headline_p_values(batch) == {claim.id: p_value}
+
+
+def test_an_end_is_confirmed_only_by_a_replica_and_only_to_its_own_attempt(records, tmp_path, outside_server):
+    records.submit()
+    stale = records.leases.claim()
+    records.lose_the_workers()
+    records.leases.finish(current := records.leases.claim(), FIRST)
+    leases = Leases(Connection(records.url, replicas=1), WorkerSettings())
+    with pytest.raises(NotReplicatedError):
+        leases.is_end_kept(current, FIRST)
+
+    records.redis.config_set("repl-diskless-sync-delay", 0)
+    following = ["--replicaof", "127.0.0.1", outside_server.port, "--masterauth", "trial-password"]
+    replica = OutsideRedis(tmp_path, *following).start()
+    try:
+        assert eventually(lambda: leases.is_end_kept(current, FIRST))
+        assert eventually(lambda: [leases.is_end_kept(stale, FIRST)]) == [False]
+    finally:
+        replica.kill()

@@ -20,6 +20,7 @@ end
 local function start(job, terms)
   observe('wait', math.max(0, now - (redis.call('ZSCORE', key('queued_at'), job.id) or now)))
   set_status(job, 'running', { attempts = job.attempts + 1, lease = terms.lease, started_at = now })
+  redis.call('HDEL', key('counters'), 'stalled_at')
   redis.call('ZADD', LEASES, now + terms.lease_time, job.id)
   if job.batch_id and exists('batch', job.batch_id) then
     redis.call('HSETNX', key('batch', job.batch_id), 'started_at', now)

@@ -1,4 +1,7 @@
 -- A write for WAIT to follow, since that waits only for the writes of its own connection.
--- Returns whether this server, which may have taken over since, has the record's field.
+-- Returns whether the record has these fields on this server, which may have taken over since.
 count('confirmations')
-return not args.id or redis.call('HEXISTS', key(kind_of(args.id), args.id), args.field) == 1
+for name, value in pairs(args.fields) do
+  if redis.call('HGET', key(kind_of(args.id), args.id), name) ~= value then return false end
+end
+return true

@@ -15,4 +15,11 @@ for _, id in ipairs(due(LEASES, STEP)) do
   end
 end
 redis.call('ZREMRANGEBYSCORE', key('workers'), '-inf', now)
+
+-- A process can be alive and yet get no message. Note since when one has been idle beside a job.
+if redis.call('ZCARD', key('workers')) > redis.call('ZCARD', LEASES) and next_owner() then
+  redis.call('HSETNX', key('counters'), 'stalled_at', now)
+else
+  redis.call('HDEL', key('counters'), 'stalled_at')
+end
 return recovered

@@ -25,9 +25,7 @@ async def get_health() -> Health:
 @router.get("/readyz", responses=documented(503))
 def get_readiness(backend: BackendDep) -> Readiness:
     """Whether a new job could be accepted and run. If not, the problem says why."""
-    return Readiness(
-        status="ok", workers=require_ready(backend.connection, backend.settings.max_waiting_jobs)
-    )
+    return Readiness(status="ok", workers=require_ready(backend.connection, backend.settings))
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
