@@ -146,6 +146,7 @@ def warm_up() -> None:
     table = pd.DataFrame({"unit": units, "time": periods, "y": outcomes, "x": regressors})
     shared = {"unit": "unit", "time": "time", "groups": 2, "starts": 2}
     run(table, {"type": "epa_unknown_clusters", "differential": "y", **shared})
+    run(table, {"type": "epa_unknown_clusters", "differential": "y", "method": "rotation", **shared})
     run(table, {"type": "group_regression", "y": "y", "x": ["x"], **shared})
 
 

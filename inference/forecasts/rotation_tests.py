@@ -65,7 +65,7 @@ def rotation_findings(
     mean = group_means(variance, data.overall)
     tests.append(reported_overall(data, overall_test(data, mean, variance, spec.alpha)))
     if len(values) > 1:
-        others = rotate(contrasts, n_draws, generator, part_of(progress, 1, 2))
+        others = rotate(contrasts, n_draws, generator, part_of(progress, 1, 2), with_extremes=False)
         null = same_differential_null(data, "all units")
         tests.append(_test("homogeneity", null, others, variance.terms, spec.alpha, with_sum=False))
     grouping = _groups(np.nan_to_num(values), counts, penalty)

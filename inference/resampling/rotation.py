@@ -12,7 +12,8 @@ import numpy as np
 from inference.core.arrays import Floats, Integers
 from inference.core.progress import Progress
 
-_BLOCK_CELLS = 2**15  # stays in the cache
+_BLOCK_CELLS = 2**16  # stays in the cache
+_FULL_SPEED_ROWS = 64  # with fewer, a matrix product spends its time on reading X
 _GRID_RATIO = 1.5
 _ROUNDING = 1e-10
 
@@ -44,48 +45,44 @@ class Rotations:
 
 
 def rotate(
-    coefficients: Floats, n_draws: int, generator: np.random.Generator, progress: Progress
+    coefficients: Floats,
+    n_draws: int,
+    generator: np.random.Generator,
+    progress: Progress,
+    *,
+    with_extremes: bool = True,
 ) -> Rotations:
     """Search X of shape (N, B + 1) in the data's direction and in `n_draws` random ones."""
+    # This loads compiled kernels, which a process that only checks requests can do without.
+    from inference.resampling.row_search import RowSearch
+
     n_units, width = coefficients.shape
-    steps = math.ceil(math.log(n_units + 1, _GRID_RATIO))
+    steps = math.ceil(math.log(n_units + 1, _GRID_RATIO)) if with_extremes else 0
     orders = np.unique((_GRID_RATIO ** np.arange(steps)).round().astype(np.int64))
     orders = orders[orders <= (n_units + 1) // 2]
     statistics, extremes = np.empty((n_draws + 1, 4)), np.empty((n_draws + 1, 2 * len(orders)))
-    height = max(8, _BLOCK_CELLS // max(n_units, width))
+    height = max(min(width, _FULL_SPEED_ROWS), _BLOCK_CELLS // max(n_units, width))
+    search = RowSearch(height, n_units, np.concatenate([n_units - orders, orders - 1]))
+    block, total = np.empty((height, n_units)), coefficients.sum(axis=0)
     for start in range(0, n_draws + 1, height):
         progress(start / (n_draws + 1))
         directions = generator.standard_normal((min(height, n_draws + 1 - start), width))
         if start == 0:
             directions[0] = np.arange(width) == 0
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        means = directions @ coefficients.T
-        ordered, rows = np.sort(means, axis=1), slice(start, start + height)
-        statistics[rows, 0] = np.abs(ordered.sum(axis=1))
-        statistics[rows, 1] = np.einsum("di,di->d", ordered, ordered)
-        statistics[rows, 2] = np.maximum(ordered[:, -1], -ordered[:, 0])
-        lower = means <= _best_cuts(ordered)[:, None]
-        statistics[rows, 3] = _share_spanned(directions, lower @ coefficients, coefficients.sum(axis=0))
-        extremes[rows] = np.hstack([ordered[:, -orders], -ordered[:, orders - 1]])
+        rows, means = slice(start, start + height), block[: len(directions)]
+        np.matmul(directions, coefficients.T, out=means)
+        squares = np.vecdot(means, means)
+        (sums, lowest, highest), extremes[rows] = search(means)
+        shares = _share_spanned(directions, means @ coefficients, total)  # `means` now marks the groups
+        statistics[rows] = np.column_stack([np.abs(sums), squares, np.maximum(highest, -lowest), shares])
+    extremes[:, len(orders) :] *= -1
     return Rotations(statistics, orders, extremes)
 
 
 def at_least(means: Floats, orders: Integers, limits: Floats) -> int:
     """How many of these units truly lie above zero, if fewer than k others pass the k-th limit."""
     return int(max(0, np.max(np.count_nonzero(means[:, None] > limits, axis=0) - (orders - 1))))
-
-
-def _best_cuts(ordered: Floats) -> Floats:
-    """For each sorted row, a value between the two groups with the least sum of squares within them."""
-    n_units = ordered.shape[1]
-    if n_units == 1:
-        return ordered[:, 0]
-    sizes = np.arange(1, n_units)
-    gains = ordered[:, :-1] - ordered.mean(axis=1, keepdims=True)
-    np.cumsum(gains, axis=1, out=gains)
-    gains /= np.sqrt(sizes * (n_units - sizes))
-    rows, cuts = np.arange(len(ordered)), gains.argmin(axis=1)
-    return np.asarray((ordered[rows, cuts] + ordered[rows, cuts + 1]) / 2)
 
 
 def _share_spanned(directions: Floats, group_sums: Floats, total: Floats) -> Floats:
