@@ -70,9 +70,10 @@ def autocorrelation_test(
     full = regression.fit(max_lags)
     test = regression.null_means().test("autocorrelation", _NULL, alpha, signed=False)
     level = math.exp(math.log(0.25) * math.sqrt(n_cells) / 10)
-    order = max_lags
-    while order and regression.fit(order).element(order - 1).p_value() > level:
+    order, fit = max_lags, full
+    while order and fit.element(order - 1).p_value() > level:
         order -= 1
+        fit = regression.fit(order) if order else full
         progress(1 - order / max_lags)
     return test.model_copy(update={"estimate": None}), Autoregression(
         lags=order,
@@ -85,7 +86,9 @@ def autocorrelation_test(
 
 def _usable_periods(centred: Floats, max_lags: int) -> Booleans:
     """From period `max_lags` on, where a unit has a value and all its lags."""
-    return np.asarray(sliding_window_view(~np.isnan(centred), max_lags + 1, axis=1).all(axis=2))
+    return np.asarray(
+        sliding_window_view(~np.isnan(centred), centred.shape[1] - max_lags, axis=1).all(axis=1)
+    )
 
 
 @dataclass(frozen=True)
@@ -120,59 +123,67 @@ class _Regression:
                 "singular_variance", "The differential follows exactly from its lags."
             )
         inverse = np.linalg.inv(products[1:, 1:])
-        squares = np.einsum("it,it->i", self._outcomes, self._outcomes)
-        coefficients = inverse @ (products[1:, 0] + self._shifts[:order] @ squares)
+        coefficients = inverse @ (products[1:, 0] + self._corrections[:order].sum(axis=1))
         scores = inverse @ self._moments(coefficients)
         n_clusters = scores.shape[1]
         return Wald(coefficients, scores @ scores.T * n_clusters / (n_clusters - 1), n_clusters - 1)
 
     def _moments(self, coefficients: Floats) -> Floats:
         """By lag and cluster, the corrected sum of the lag times the residual."""
-        residuals = self._outcomes.copy()
-        lags = range(1, len(coefficients) + 1)
-        for lag, coefficient in zip(lags, coefficients, strict=True):
-            residuals -= coefficient * self._demeaned(lag)
-        corrections = self._cluster_sums(self._outcomes**2, self._shifts[: len(lags)])
-        ones = np.ones((1, len(residuals)))
-        return (
-            np.vstack([self._cluster_sums(self._demeaned(lag) * residuals, ones) for lag in lags])
-            + corrections
-        )
+        order = len(coefficients)
+        residuals = self._combined(np.append(1, -coefficients))
+        lags = [self._lagged(lag) for lag in range(1, order + 1)]
+        if not self.by_time:  # a unit's residuals add up to zero, so its lags need no centring
+            return np.asarray([np.vecdot(lag, residuals) for lag in lags] + self._corrections[:order])
+        sums = np.array([np.einsum("it,it->t", lag, residuals) for lag in lags])
+        sums -= self._means[1 : order + 1] @ residuals
+        return np.asarray(sums[:, self.used.any(axis=0)] + self._corrections[:order])
 
     @cached_property
     def _counts(self) -> Floats:
         return np.asarray(self.used.sum(axis=1), dtype=np.float64)
 
     @cached_property
-    def _shifts(self) -> Floats:
-        """By lag and unit."""
+    def _corrections(self) -> Floats:
+        """What is added back, by lag and cluster."""
         shared = [
             (self.used[:, lag:] & self.used[:, :-lag]).sum(axis=1) for lag in range(1, self.max_lags + 1)
         ]
-        return np.asarray(np.array(shared) / (self._counts * (self._counts - 1)))
+        shifts, squares = np.array(shared) / (self._counts * (self._counts - 1)), self._demeaned(0) ** 2
+        if self.by_time:
+            return np.asarray((shifts @ squares)[:, self.used.any(axis=0)])
+        return np.asarray(shifts * squares.sum(axis=1))
 
     @cached_property
-    def _outcomes(self) -> Floats:
-        return self._demeaned(0)
+    def _means(self) -> Floats:
+        """By lag, from 0, and unit."""
+        weights = self.used / self._counts[:, None]
+        return np.array([np.vecdot(self._lagged(lag), weights) for lag in range(self.max_lags + 1)])
 
     def _lagged(self, lag: int) -> Floats:
         return self.centred[:, self.max_lags - lag : self.centred.shape[1] - lag]
 
     def _demeaned(self, lag: int) -> Floats:
-        """Zero in the periods that are not used."""
-        values = self._lagged(lag) - (self._lagged(lag).sum(axis=1, where=self.used) / self._counts)[:, None]
-        values *= self.used
-        return np.asarray(values)
+        return self._where_used(self._lagged(lag) - self._means[lag, :, None])
+
+    def _combined(self, weights: Floats) -> Floats:
+        """The weighted sum of y and its first lags, net of unit means."""
+        windows = sliding_window_view(self.centred, self.used.shape[1], axis=1)[:, ::-1]
+        values = np.einsum("ilt,l->it", windows[:, : len(weights)], weights)
+        values -= (weights @ self._means[: len(weights)])[:, None]
+        return self._where_used(values)
+
+    def _where_used(self, values: Floats) -> Floats:
+        """Overwrites `values` with zero in the other periods."""
+        values[~self.used] = 0
+        return values
 
     @cached_property
     def _products(self) -> Floats:
         """The cross-products of y and its lags, net of unit means."""
-        lags = range(self.max_lags + 1)
-        rows = (self._demeaned(lag) for lag in lags)
-        return np.array([[np.einsum("it,it->", one, self._lagged(lag)) for lag in lags] for one in rows])
-
-    def _cluster_sums(self, values: Floats, unit_weights: Floats) -> Floats:
-        """For each row of weights on the units, each cluster's weighted sum."""
-        if self.by_time:
-            return np.asarray((unit_weights @ values)[:, self.used.any(axis=0)])
-        return np.asarray(unit_weights * values.sum(axis=1))
+        products = np.empty((self.max_lags + 1, self.max_lags + 1))
+        for lag in range(self.max_lags + 1):
+            own = self._demeaned(lag)
+            for other in range(lag + 1):
+                products[lag, other] = products[other, lag] = np.vecdot(own, self._lagged(other)).sum()
+        return products

@@ -77,7 +77,8 @@ class Differentials:
     @cached_property
     def warnings(self) -> list[Notice]:
         """What to know whichever test is used."""
-        return forecast_notices(self.scored, on_wins=self.on_wins)
+        key = "warnings", self.scored.spec._loss_used, self.on_wins
+        return self.panel.derived(key, lambda: forecast_notices(self.scored, on_wins=self.on_wins))
 
     def keeping_units(self, keep: Booleans, reason: Notice) -> "Differentials":
         """The differentials without some of the units."""
@@ -127,8 +128,15 @@ def build_differentials(inputs: Inputs, spec: ForecastSpec) -> Differentials:
         )
     names = ["the first forecast", "the second forecast"]
     first, second = names if spec.differential else [f"'{name}'" for name in scored.names]
-    differential, on_wins = _differential(scored, 0), spec.compare == "wins"
-    _require_variation(differential, first, second, on_wins)
+    on_wins = spec.compare == "wins"
+
+    def checked() -> Floats:
+        values = _differential(scored, 0)
+        _require_variation(values, first, second, on_wins)
+        values.flags.writeable = False
+        return values
+
+    differential = panel.derived(("differential", spec._loss_used, on_wins), checked)
     terms = ["differential"]
     values = differential[:, None, :]
     if spec.instruments:
@@ -158,9 +166,12 @@ def signs(first: Floats, second: Floats) -> Floats:
     """1 where the second loss is the lower, -1 where the first is, and 0 where only rounding parts them."""
     with np.errstate(over="ignore"):
         gaps = first - second
-    return np.asarray(
-        np.sign(gaps) * (np.abs(gaps) > _ROUNDING * np.maximum(np.abs(first), np.abs(second))) + 0.0
-    )
+    noise = np.abs(first)
+    np.maximum(noise, np.abs(second), out=noise)
+    noise *= _ROUNDING
+    ahead = (gaps > noise).astype(np.int8) - (gaps < np.negative(noise, out=noise))
+    np.copyto(gaps, ahead, where=~np.isnan(gaps))
+    return gaps
 
 
 def _differential(scored: Scored, lag: int) -> Floats:

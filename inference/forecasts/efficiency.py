@@ -1,11 +1,12 @@
 """The moments behind the tests of bias, of Mincer and Zarnowitz's regression, and of encompassing."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from inference.core.arrays import Floats, mean_observed
+from inference.core.arrays import Floats, Integers, mean_observed
 from inference.core.grouping import Grouping
 from inference.core.results import Output
 from inference.forecasts.scored import Scored, over_steps
@@ -78,10 +79,9 @@ class Errors:
             return []
         observed = ~np.isnan(self._own)
         forecasts, errors = self._forecasts[observed], self._own[observed]
-        parts = np.array_split(np.argsort(forecasts, kind="stable"), min(_BINS, len(forecasts)))
         return [
             ForecastBin(forecast=(mean := forecasts[part].mean()), actual=mean + errors[part].mean())
-            for part in parts
+            for part in _by_rank(forecasts, min(_BINS, len(forecasts)))
         ]
 
     @cached_property
@@ -92,19 +92,30 @@ class Errors:
     def _forecasts(self) -> Floats | None:
         if not self.scored.spec.actual:
             return None
-        return np.where(np.isnan(self._own), np.nan, self.scored.values(self.scored.names[0]))
+        return self.scored.where_observed(self.scored.values(self.scored.names[0]))
 
     def _of(self, name: str) -> Floats:
         scored, values = self.scored, self.scored.values(name)
         with np.errstate(over="ignore"):
             errors = scored.actuals() - values if scored.spec.actual else values
-        return np.where(scored.panel.observed(), np.clip(errors, -1e150, 1e150), np.nan)
+        return scored.where_observed(np.clip(errors, -1e150, 1e150))
 
     def _sample(self, terms: list[Floats], grouping: Grouping) -> GroupedValues:
-        values = np.stack([over_steps(term) for term in terms], axis=1)
+        cells = [over_steps(term) for term in terms]
+        values = np.stack(cells, axis=1) if len(cells) > 1 else cells[0][:, None]
         return GroupedValues(values, grouping, self.scored.panel.complete)
 
     def _means(self, values: Floats, grouping: Grouping) -> Floats:
         if self.by_unit:
             return grouping.means(mean_observed(over_steps(values), axis=1))
         return mean_observed(self._sample([values], grouping).series[:, 0], axis=1)
+
+
+def _by_rank(values: Floats, n_parts: int) -> list[Integers]:
+    """The positions in each of some equal parts, as by a stable sort, which takes several times as long."""
+    order = np.argsort(values)
+    parts = np.array_split(order, n_parts)
+    for value in {values[part[0]] for part in parts[1:]}:
+        start, end = (bisect(order, value, key=values.__getitem__) for bisect in (bisect_left, bisect_right))
+        order[start:end].sort()
+    return parts

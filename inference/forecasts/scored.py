@@ -83,9 +83,13 @@ class Scored:
             losses = forecast_loss(panel, loss, actual, own) if spec.actual else error_loss(panel, loss, own)
             if loss == "absolute_scaled":
                 losses /= scales(panel, actual, Variable(spec.scale, "scale", lag) if spec.scale else None)
-        if self.has_steps or not panel.complete:
-            losses[~self._observed(lag)] = np.nan
-        return losses
+        return self.where_observed(losses, lag)
+
+    def where_observed(self, values: Floats, lag: int = 0) -> Floats:
+        """NaN wherever a variable with this lag has no value. If all have one, `values` is not copied."""
+        if self.has_steps or not self.panel.complete:
+            return np.where(self._observed(lag), values, np.nan)
+        return values
 
     def losses(self, name: str, lag: int = 0) -> Floats:
         """The same in each cell, shape (N, T)."""

@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from inference.shaping.shaped import Shaped
 from inference.tables import Table
 
 _NOTABLE_LOSS = 0.1  # of the rows
+
+_T = TypeVar("_T")
 
 
 class Variable(NamedTuple):
@@ -52,6 +54,7 @@ class Panel:
     window: range
     unit_positions: Integers
     period_positions: Integers
+    _derived: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @property
     def table(self) -> Table:
@@ -76,6 +79,12 @@ class Panel:
     @property
     def n_periods(self) -> int:
         return len(self.period_positions)
+
+    def derived(self, key: Hashable, compute: Callable[[], _T]) -> _T:
+        """What follows from the panel and from `key` alone, computed once for the analyses that share it."""
+        if key not in self._derived:
+            self._derived[key] = compute()
+        return cast("_T", self._derived[key])
 
     def observed(self, lag: int = 0) -> Booleans:
         """Where every variable with this lag has a value, in the shape of `values`."""
@@ -171,12 +180,17 @@ class Panel:
 
     def provenance(self, clusters: Grouping | None = None) -> Provenance:
         """Identify the data that a result rests on."""
-        digest = hashlib.sha256(json.dumps([self.units, self.periods]).encode())
-        for values in self.values.values():
-            digest.update(np.ascontiguousarray(values).data)
+        digest = self._digest.copy()
         if clusters is not None:
             digest.update(json.dumps([clusters.names, clusters.labels.tolist()]).encode())
         return Provenance(version=VERSION, data_hash=digest.hexdigest())
+
+    @cached_property
+    def _digest(self) -> "hashlib._Hash":
+        digest = hashlib.sha256(json.dumps([self.units, self.periods]).encode())
+        for values in self.values.values():
+            digest.update(np.ascontiguousarray(values).data)
+        return digest
 
 
 def missing_in(grids: Sequence[Floats]) -> Booleans:

@@ -106,3 +106,12 @@ def test_a_test_that_is_undefined_is_left_out_and_the_rest_run():
     assert refusal(TABLE, KIND, actual="y", forecasts=["y"]).code == "constant_group"
     with pytest.raises(ValueError, match="`loss` does not apply"):
         run(TABLE, KIND, actual="y", forecasts=["f"], loss="absolute")
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 9])
+def test_tied_forecasts_fill_the_bins_in_the_order_of_units_and_periods(decimals):
+    table = frame(y=noise(23, 31), f=noise(23, 31, seed=1).round(decimals))
+    parts = np.array_split(table.sort_values("f", kind="stable")[["f", "y"]].to_numpy(), 20)
+    bins = run(table, KIND, actual="y", forecasts=["f"]).bins
+    expected = np.array([part.mean(axis=0) for part in parts])
+    assert np.array([[one.forecast, one.actual] for one in bins]) == approx(expected)
