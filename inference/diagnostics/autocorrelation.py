@@ -133,11 +133,13 @@ class _Regression:
         order = len(coefficients)
         residuals = self._combined(np.append(1, -coefficients))
         lags = [self._lagged(lag) for lag in range(1, order + 1)]
-        if not self.by_time:  # a unit's residuals add up to zero, so its lags need no centring
-            return np.asarray([np.vecdot(lag, residuals) for lag in lags] + self._corrections[:order])
-        sums = np.array([np.einsum("it,it->t", lag, residuals) for lag in lags])
-        sums -= self._means[1 : order + 1] @ residuals
-        return np.asarray(sums[:, self.used.any(axis=0)] + self._corrections[:order])
+        means = self._means[1 : order + 1]
+        if self.by_time:
+            sums = np.array([np.einsum("it,it->t", lag, residuals) for lag in lags]) - means @ residuals
+            sums = sums[:, self.used.any(axis=0)]
+        else:
+            sums = np.array([np.vecdot(lag, residuals) for lag in lags]) - means * residuals.sum(axis=1)
+        return np.asarray(sums + self._corrections[:order])
 
     @cached_property
     def _counts(self) -> Floats:

@@ -1,6 +1,5 @@
 """The moments behind the tests of bias, of Mincer and Zarnowitz's regression, and of encompassing."""
 
-from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -79,9 +78,11 @@ class Errors:
             return []
         observed = ~np.isnan(self._own)
         forecasts, errors = self._forecasts[observed], self._own[observed]
+        labels = _parts_by_rank(forecasts, min(_BINS, len(forecasts)))
+        sizes = np.bincount(labels)
+        means, biases = np.bincount(labels, forecasts) / sizes, np.bincount(labels, errors) / sizes
         return [
-            ForecastBin(forecast=(mean := forecasts[part].mean()), actual=mean + errors[part].mean())
-            for part in _by_rank(forecasts, min(_BINS, len(forecasts)))
+            ForecastBin(forecast=mean, actual=mean + bias) for mean, bias in zip(means, biases, strict=True)
         ]
 
     @cached_property
@@ -111,11 +112,12 @@ class Errors:
         return mean_observed(self._sample([values], grouping).series[:, 0], axis=1)
 
 
-def _by_rank(values: Floats, n_parts: int) -> list[Integers]:
-    """The positions in each of some equal parts, as by a stable sort, which takes several times as long."""
-    order = np.argsort(values)
-    parts = np.array_split(order, n_parts)
-    for value in {values[part[0]] for part in parts[1:]}:
-        start, end = (bisect(order, value, key=values.__getitem__) for bisect in (bisect_left, bisect_right))
-        order[start:end].sort()
-    return parts
+def _parts_by_rank(values: Floats, n_parts: int) -> Integers:
+    """Each value's part, as if a stable `argsort` were split evenly, which takes several times as long."""
+    ordered, labels, start = np.sort(values), np.zeros(len(values), dtype=np.uint8), 0
+    for part in np.array_split(ordered, n_parts)[:-1]:
+        start += len(part)
+        edge = ordered[start]
+        labels += values > edge
+        labels[np.flatnonzero(values == edge)[start - np.searchsorted(ordered, edge) :]] += 1
+    return labels.astype(np.int64)

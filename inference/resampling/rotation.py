@@ -69,7 +69,7 @@ def rotate(
         directions = generator.standard_normal((min(height, n_draws + 1 - start), width))
         if start == 0:
             directions[0] = np.arange(width) == 0
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        directions /= np.sqrt(np.vecdot(directions, directions))[:, None]
         rows, means = slice(start, start + height), block[: len(directions)]
         np.matmul(directions, coefficients.T, out=means)
         squares = np.vecdot(means, means)

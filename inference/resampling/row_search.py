@@ -61,7 +61,8 @@ def _sift(rows: Floats, summary: Floats, ranks: Integers, buckets: _Buckets, kep
         width = max((summary[2, row] - low) / n_buckets, _LEAST_WIDTH)
         density, last = 1 / width, n_buckets - 1.0
         for index in range(n_values):
-            homes[index] = np.int32(min((values[index] - low) * density, last))
+            place = (values[index] - low) * density
+            homes[index] = np.int32(place if place < last else last)  # within bounds even for NaN
         for bucket in range(n_buckets + 1):
             counts[bucket] = sums[bucket] = 0
         sizes, totals = counts[1:], sums[1:]
