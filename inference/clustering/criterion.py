@@ -1,5 +1,6 @@
 """The information criteria that choose the number of groups."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from inference.clustering import kernels
 from inference.clustering.model import Solution
 from inference.clustering.specs import DEFAULT_PENALTY, group_penalty
 from inference.core.arrays import Floats
+
+_LARGEST_LOG = 200
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,17 @@ class Criterion:
 
         def curve(solution: Solution) -> Curve:
             flat = solution.centres.transpose(0, 2, 1).reshape(len(points), -1)
-            scatter = (products - (flat * solution.sizes) @ flat.T) / n_units
+            scatter = products - (flat * solution.sizes) @ flat.T
             (level, cross), (_, bend) = scatter.reshape(2, units.n_terms, 2, -1).transpose(0, 2, 1, 3)
             penalty = self._penalty(n_units, len(solution.sizes))
-            return Curve(np.stack([self.within + level, cross + cross.T, bend]), penalty)
+            return Curve(np.stack([n_units * self.within + level, cross + cross.T, bend]), penalty)
 
         return curve
 
     def floor(self, n_units: int, n_groups: int) -> "Curve":
         """What no partition into this many groups can go below: every unit on its centre."""
         flat = np.zeros_like(self.within)
-        return Curve(np.stack([self.within, flat, flat]), self._penalty(n_units, n_groups))
+        return Curve(np.stack([n_units * self.within, flat, flat]), self._penalty(n_units, n_groups))
 
     def _penalty(self, n_units: int, n_groups: int) -> float:
         return group_penalty(n_units * self.n_periods, n_groups * len(self.within), self.penalty)
@@ -85,10 +88,19 @@ AnyCriterion = Criterion | SquaresCriterion
 
 @dataclass(frozen=True)
 class Curve:
-    """ln det(C0 + x C1 + x^2 C2) + penalty, with the three matrices stacked in `covariance`."""
+    """ln det(C0 + x C1 + x^2 C2) + penalty, with the three matrices stacked in `covariance`.
+
+    They are sums over the units, so where they are 1 x 1, partitions differ in them as in their objectives.
+    """
 
     covariance: Floats
     penalty: float
+
+    def excess_over(self, rival: "Curve") -> Floats:
+        """For 1 x 1 matrices: a quadratic in x that is negative where this curve is the lower."""
+        return np.ravel(
+            self.covariance - rival.covariance * math.exp(min(rival.penalty - self.penalty, _LARGEST_LOG))
+        )
 
     def __call__(self, positions: Floats) -> Floats:
         level, slope, bend = self.covariance

@@ -31,14 +31,19 @@ DISCARDED = -1
 
 _SINGULAR = 1e-11  # the share of a regressor that the others must leave unexplained within a group
 _DEPENDENT = 1e-9  # the same for optional terms, where rounding must not hide an exact dependence
+_COLUMNS = 512  # units whose costs stay in the nearest cache while the features pass by
 _BLOCK = 128  # units screened at once; the room shrinks from block to block, and with it the doubts
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _kernel(function: _Function, *, counted: bool = False) -> _Function:
-    """The kernels allocate nothing, so they need not count references to the many arrays that they pass."""
-    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": counted}
+def _kernel(function: _Function, *, reordered: bool = False) -> _Function:
+    """The kernels allocate nothing, so they need not count references to the many arrays that they pass.
+
+    A sum that may be `reordered` vectorises. Its order is still the same in every call.
+    """
+    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    options["fastmath"] = {"reassoc", "contract"} if reordered else False
     return cast("_Function", njit(**options)(function))
 
 
@@ -67,15 +72,19 @@ class Ranking(NamedTuple):
     """For k-means on one value, where groups are ranges: the units in order, so most are placed in bulk.
 
     Attributes:
-        places: The units' sorted values in the middle of a stretch of the line. Empty for other models.
-        reach: No unit moves further than this from its place within the stretch.
+        highs, lows: Within a stretch of the line, no unit up to this one rises higher, and none from this one
+            on falls lower. Empty for other models.
         sums, keys: Running totals of the features, shape (N + 1, 3), and of the keys.
+        work: How many boundaries have been placed at the stretch's `start` and later on, and how many units
+            have been looked at one by one.
     """
 
-    places: Floats
-    reach: float
+    highs: Floats
+    lows: Floats
     sums: Floats
     keys: Keys
+    start: float
+    work: Integers
 
 
 class Nodes(NamedTuple):
@@ -100,11 +109,22 @@ class Nodes(NamedTuple):
 
 
 class Endings(NamedTuple):
-    """For each start, the key (0 if discarded) and objective that it converges to, and up to which x."""
+    """For each start, the key (0 if discarded) and objective that it converges to, and up to which x.
+
+    In a contest, `passes` says whether it lies below the bar, and `until` allows for that too.
+    """
 
     keys: Keys
     objectives: Floats
     until: Floats
+    passes: Booleans
+
+
+class Goal(NamedTuple):
+    """That no start ends below the quadratic `bar`, and that some start reaches `key` unless that is 0."""
+
+    bar: Floats
+    key: np.uint64
 
 
 class Scratch(NamedTuple):
@@ -168,6 +188,81 @@ def advance(
             begun, first, key = True, best, best_key
         at = min(horizon, overtaken)
     return at, first, key
+
+
+@_kernel
+def contest(
+    units: Units,
+    ranking: Ranking,
+    nodes: Nodes,
+    endings: Endings,
+    scratch: Scratch,
+    goal: Goal,
+    changes: Floats,
+    at: float,
+    end: float,
+    budget: int,
+) -> tuple[float, int]:
+    """Move from `at` towards `end` for about `budget` iterations, and note where the goal is met.
+
+    Returns the position reached, and how many entries of `changes` hold the ends of those ranges. While one
+    start ends below the bar, the others are not followed.
+    """
+    count, start, n_starts = 0, int(np.argmax(endings.passes)), len(endings.keys)
+    while at < end and count < len(changes) - 2:
+        horizon, met = end, goal.key == 0
+        for _ in range(n_starts):
+            if endings.until[start] <= at:
+                if budget <= 0:
+                    horizon = at
+                    break
+                budget -= 1 + _follow(units, ranking, nodes, endings, scratch, start, at, end)[1]
+                _compare(endings, goal, start, at)
+            if endings.passes[start]:
+                horizon, met = min(end, endings.until[start]), False
+                break
+            horizon, met = min(horizon, endings.until[start]), met or endings.keys[start] == goal.key
+            start = start + 1 if start + 1 < n_starts else 0
+        if horizon == at:
+            break
+        if met != (count % 2 == 1):
+            changes[count] = at
+            count += 1
+        at = horizon
+    if count % 2:
+        changes[count] = at
+        count += 1
+    return at, count
+
+
+@_kernel
+def _compare(endings: Endings, goal: Goal, start: int, at: float) -> None:
+    """Note whether a start's ending lies below the bar, and end its range where that changes."""
+    endings.passes[start] = False
+    if endings.keys[start] in (np.uint64(0), goal.key):
+        return
+    own, bar = endings.objectives[start], goal.bar
+    level, slope, bend = own[0] - bar[0], own[1] - bar[1], own[2] - bar[2]
+    tie = TIE * (1 + abs(bar[0] + at * (bar[1] + at * bar[2])))
+    gap, end = level + at * (slope + at * bend), endings.until[start]
+    endings.passes[start], sign = gap < -tie, -1.0 if gap < -tie else 1.0
+    room = _first_root(max(sign * gap, 0.0) + 2 * tie, sign * (slope + 2 * at * bend), sign * bend, end - at)
+    endings.until[start] = _ahead(at, room, end)
+
+
+@_kernel
+def fill_ranking(units: Units, ranking: Ranking, end: float) -> None:
+    """Fill the ranking of units that are in order in the middle of its stretch."""
+    values, speeds, n_units, start = units.features[1], units.features[2], len(units.keys), ranking.start
+    high, low = -np.inf, np.inf
+    ranking.sums[0], ranking.keys[0] = 0, 0
+    for unit in range(n_units):
+        high = ranking.highs[unit] = max(high, values[unit] + max(start * speeds[unit], end * speeds[unit]))
+        ranking.keys[unit + 1] = ranking.keys[unit] + units.keys[unit]
+        for feature in range(3):
+            ranking.sums[unit + 1, feature] = ranking.sums[unit, feature] + units.features[feature, unit]
+    for unit in range(n_units - 1, -1, -1):
+        low = ranking.lows[unit] = min(low, values[unit] + min(start * speeds[unit], end * speeds[unit]))
 
 
 @_kernel
@@ -250,11 +345,37 @@ def _iterate(
     units: Units, ranking: Ranking, nodes: Nodes, scratch: Scratch, node: int, at: float, end: float
 ) -> None:
     """Assign the units to a node's centres, and link the node to the partition that results."""
-    ranked = len(ranking.places) > 0
+    ranked = len(ranking.lows) > 0
     if ranked:
         room = _assign_ranked(units, ranking, nodes.centres[node], scratch, at, end - at)
     else:
         room = assign(units, nodes.centres[node], scratch, at, end - at)
+    nodes.children[node], nodes.until[node] = _node_of(units, nodes, scratch, ranked), _ahead(at, room, end)
+
+
+@_kernel
+def link_starts(
+    units: Units, ranking: Ranking, nodes: Nodes, scratch: Scratch, cuts: Integers, end: float
+) -> None:
+    """Send each start straight to the partition with these numbers of ranked units below its boundaries."""
+    n_groups = len(scratch.keys)
+    if nodes.used[0] + len(cuts) + 2 * MAX_STEPS >= len(nodes.keys):
+        _forget(nodes, len(cuts))
+    for start in range(len(cuts)):
+        if cuts[start, 0] < 0:
+            continue
+        for group in range(n_groups):
+            first = cuts[start, group - 1] if group else 0
+            last = cuts[start, group] if group < n_groups - 1 else len(units.keys)
+            scratch.keys[group] = ranking.keys[last] - ranking.keys[first]
+            for feature in range(3):
+                scratch.sums[group, feature] = ranking.sums[last, feature] - ranking.sums[first, feature]
+        nodes.children[start], nodes.until[start] = _node_of(units, nodes, scratch, True), end
+
+
+@_kernel
+def _node_of(units: Units, nodes: Nodes, scratch: Scratch, summed: bool) -> int:
+    """Find or add the partition in the scratch. `summed` says that it holds the groups' sums already."""
     key = partition_key(scratch.keys)
     slot = np.int64(key >> np.uint64(1)) & (len(nodes.slots) - 1)
     while nodes.slots[slot] >= 0 and nodes.keys[nodes.slots[slot]] != key:
@@ -263,13 +384,13 @@ def _iterate(
         child = nodes.used[0]
         nodes.used[0] += 1
         nodes.slots[slot], nodes.keys[child] = child, key
-        if not ranked:
+        if not summed:
             _add_up(units, scratch)
         valid = _solve(units, scratch, nodes.centres[child], nodes.objectives[child])
         nodes.children[child], nodes.until[child] = DISCARDED, -np.inf if valid else np.inf
         for group in range(len(scratch.keys)):
             nodes.sizes[child, group] = scratch.sums[group, 0]
-    nodes.children[node], nodes.until[node] = nodes.slots[slot], _ahead(at, room, end)
+    return int(nodes.slots[slot])
 
 
 @_kernel
@@ -286,9 +407,9 @@ def assign(units: Units, centres: Floats, scratch: Scratch, at: float, room: flo
             first, second = scratch.weights[power], scratch.weights[3 + power]
             for feature in range(len(first)):
                 second[feature] -= first[feature]
-        _multiply(scratch.weights[3:], units.features, costs[3:])
+        _weigh(scratch.weights[3:], units.features, costs[3:])
     else:
-        _multiply(scratch.weights, units.features, costs)
+        _weigh(scratch.weights, units.features, costs)
     labels[:] = 0
     for power in range(3):
         for unit in range(len(labels)):
@@ -374,8 +495,8 @@ def _assign_ranked(
 
     Only the units near the midpoint of two neighbouring centres are looked at one by one.
     """
-    order, sums, keys, places = scratch.order, scratch.sums, scratch.keys, ranking.places
-    n_groups, n_units, stretch = len(order), len(places), room
+    order, sums, keys, lows = scratch.order, scratch.sums, scratch.keys, ranking.lows
+    n_groups, n_units, values, speeds = len(order), len(lows), units.features[1], units.features[2]
     for group in range(n_groups):
         sums[group, 0] = centres[0, group, 0] + at * centres[1, group, 0]
     _sort(sums[:, 0], order)
@@ -391,24 +512,28 @@ def _assign_ranked(
             sums[:], keys[:] = 0, 0
             return min(room, 3 * margin / abs(parting))
         room = _first_root(high - low, parting, 0.0, room)
-        unit = _count_below(places, min(boundary, boundary + stretch * drift) - ranking.reach - 2 * margin)
-        last = max(boundary, boundary + stretch * drift) + ranking.reach + 2 * margin
+        first = unit = _count_below(ranking.highs, min(boundary, boundary + room * drift) - 2 * margin)
+        last = max(boundary, boundary + room * drift) + 2 * margin
         count, level, slope, key = (
             ranking.sums[unit, 0],
             ranking.sums[unit, 1],
             ranking.sums[unit, 2],
             ranking.keys[unit],
         )
-        while unit < n_units and places[unit] <= last:
-            value, speed = units.features[1, unit], units.features[2, unit]
+        while unit < n_units and lows[unit] <= last:  # without branches on the side, which is hard to predict
+            value, speed = values[unit], speeds[unit]
             above = value + at * speed - boundary
-            if above <= margin:
-                count, level, slope, key = count + 1, level + value, slope + speed, key + units.keys[unit]
-                room = _first_root(2 * margin - above, drift - speed, 0.0, room)
-            else:
-                room = _first_root(above, speed - drift, 0.0, room)
+            below = np.float64(above <= margin)
+            count, level, slope = count + below, level + below * value, slope + below * speed
+            key += units.keys[unit] * np.uint64(above <= margin)
+            side = 1 - 2 * below
+            gap, closing = side * above + 2 * margin * below, side * (drift - speed)
+            if gap < room * closing:
+                room = gap / closing
             unit += 1
         sums[rank, 0], sums[rank, 1], sums[rank, 2], keys[rank] = count, level, slope, key
+        ranking.work[int(at > ranking.start)] += 1
+        ranking.work[2] += unit - first
     keys[n_groups - 1] = ranking.keys[n_units]
     for feature in range(3):
         sums[n_groups - 1, feature] = ranking.sums[n_units, feature]
@@ -427,7 +552,7 @@ def _add_up(units: Units, scratch: Scratch) -> None:
         members, label = scratch.members[rank], scratch.order[rank]
         for unit in range(len(scratch.labels)):
             members[unit] = scratch.labels[unit] == label
-    _multiply(scratch.members, units.features.T, scratch.sums)
+    _sum_members(scratch.members, units.features, scratch.sums)
 
 
 @_kernel
@@ -564,9 +689,37 @@ def partition_key(group_keys: Keys) -> np.uint64:
     return total | np.uint64(1)
 
 
-@partial(_kernel, counted=True)  # as np.dot requires
-def _multiply(left: Floats, right: Floats, product: Floats) -> None:
-    np.dot(left, right, product)
+@partial(_kernel, reordered=True)
+def _weigh(weights: Floats, features: Floats, costs: Floats) -> None:
+    """costs = weights @ features, four features at a time. With so few rows, BLAS is several times slower."""
+    last = len(features) - 1
+    for block in range(0, features.shape[1], _COLUMNS):
+        size = min(_COLUMNS, features.shape[1] - block)
+        costs[:, block : block + size] = 0
+        for first in range(0, len(features), 4):
+            picks = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+            a, b = features[picks[0], block:], features[picks[1], block:]
+            c, d = features[picks[2], block:], features[picks[3], block:]
+            for row in range(len(weights)):
+                own, cost = weights[row], costs[row, block:]
+                on_a, on_b = own[first], own[picks[1]] * (first + 1 <= last)
+                on_c, on_d = own[picks[2]] * (first + 2 <= last), own[picks[3]] * (first + 3 <= last)
+                for unit in range(size if on_a or on_b or on_c or on_d else 0):
+                    cost[unit] += on_a * a[unit] + on_b * b[unit] + on_c * c[unit] + on_d * d[unit]
+
+
+@partial(_kernel, reordered=True)
+def _sum_members(members: Floats, features: Floats, sums: Floats) -> None:
+    """sums = members @ features.T, two groups at a time."""
+    for feature in range(len(features)):
+        values = features[feature]
+        for group in range(0, len(members), 2):
+            other = min(group + 1, len(members) - 1)
+            first, second, one, two = members[group], members[other], 0.0, 0.0
+            for unit in range(len(values)):
+                one += first[unit] * values[unit]
+                two += second[unit] * values[unit]
+            sums[group, feature], sums[other, feature] = one, two
 
 
 @_kernel
@@ -589,14 +742,13 @@ def _ahead(at: float, room: float, end: float) -> float:
 
 @_kernel
 def _count_below(places: Floats, value: float) -> int:
-    low, high = 0, len(places)
-    while low < high:
-        middle = (low + high) // 2
-        if places[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    """A binary search without branches."""
+    low, size = 0, len(places)
+    while size > 1:
+        half = size // 2
+        low += half * (places[np.uint64(low + half - 1)] < value)
+        size -= half
+    return low + int(places[low] < value)
 
 
 @_kernel

@@ -79,6 +79,8 @@ class Model:
         features[:rows, : self.n_units] = self.design
         features[rows : rows + width, : self.n_units] = self.totals.T
         if direction is not None:
+            if rows == 1:  # k-means ignores a drift that all units share, and fewer seem to move without it
+                direction = direction - np.median(direction, axis=0)
             features[rows + width :, : self.n_units] = direction.T / self.scale
         return kernels.Units(
             features, self._keys, self.n_terms, width - self.n_terms, rows > 1, self.n_optional, self.n_common

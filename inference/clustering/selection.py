@@ -8,7 +8,7 @@ import numpy as np
 from inference.clustering.criterion import AnyCriterion
 from inference.clustering.model import Iteration, Model
 from inference.clustering.starts import Starts, draw_starts
-from inference.clustering.sweep import reigns
+from inference.clustering.sweep import Sweep
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.progress import Progress, part_of
@@ -55,7 +55,9 @@ def select(
     fits, failed = [], []
     for index, count in enumerate(counts):
         iteration = Iteration(units, count)
-        best = next(reigns(iteration, drawn[count], 0.0, 1.0, part_of(progress, index, len(counts), width=0)))
+        best = next(
+            Sweep(iteration, drawn[count]).reigns(0.0, 1.0, part_of(progress, index, len(counts), width=0))
+        )
         path = iteration.path(best.solution.centres) if best.key else []
         if not path:
             failed.append(count)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -39,13 +40,25 @@ def broken_set(assignment: Assignment) -> Intervals:
     return union([(-math.inf, float(left)), *pieces, (float(right), math.inf)])
 
 
+def negative_set(quadratic: Iterable[float], low: float, high: float) -> Intervals:
+    """The x in [low, high] at which the quadratic with these coefficients on 1, x and x^2 is below zero."""
+    level, slope, bend = map(float, quadratic)
+    roots = []
+    if (discriminant := slope**2 - 4 * level * bend) > 0:
+        pivot = -(slope + math.copysign(math.sqrt(discriminant), slope)) / 2
+        roots = [level / pivot, pivot / bend] if bend else [level / pivot]
+    pieces = itertools.pairwise([low, *sorted(root for root in roots if low < root < high), high])
+    return union(piece for piece in pieces if level + (at := sum(piece) / 2) * (slope + at * bend) < 0)
+
+
 def lower_set(curve: Curve, rival: Curve, low: float, high: float) -> Intervals:
     """The x in [low, high] at which `curve` lies below `rival`.
 
     Their exponentials are polynomials of degree 2K, which 2K + 1 points determine.
     """
+    if curve.covariance.shape[1] == 1:
+        return negative_set(curve.excess_over(rival), low, high)
     middle, half = (low + high) / 2, (high - low) / 2
-
     nodes = chebyshev.chebpts1(2 * curve.covariance.shape[1] + 1)
     logs = np.stack([curve(middle + half * nodes), rival(middle + half * nodes)])
     own, other = np.exp(logs - logs.max())

@@ -1,15 +1,20 @@
 """The truncation set: where along a line of data the selection stays the same."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
-from inference.clustering.model import Iteration
+from inference.clustering.criterion import Curve
+from inference.clustering.model import Iteration, Solution
 from inference.clustering.selection import Selection
 from inference.clustering.starts import start_centres
-from inference.clustering.sweep import reigns
+from inference.clustering.sweep import Sweep
 from inference.core.arrays import Floats
 from inference.core.progress import Progress, part_of
 from inference.selective.closed_forms import broken_set, lower_set
 from inference.selective.intervals import Intervals, union, within, without
+from inference.selective.optimum import Optimum
 
 SEAM = 1e-9
 """Holes narrower than this come from the tolerance for ties, as when two centres cross."""
@@ -34,6 +39,7 @@ class Line:
         self._units = selection.model.along(direction)
         n_groups = selection.grouping.n_groups
         self._iteration = Iteration(self._units, n_groups)
+        self._sweeps: dict[int, Sweep] = {}
         self.found: Intervals = []
         self.unsearched: Intervals = []
         if published:
@@ -61,25 +67,56 @@ class Line:
         self.unsearched = without(self.unsearched, [(low, high)])
 
     def _selected(self, low: float, high: float, progress: Progress) -> Intervals:
-        selection, n_groups = self._selection, self._selection.grouping.n_groups
-        n_counts = len(selection.starts)
-        sweep = reigns(self._iteration, selection.starts[n_groups], low, high, part_of(progress, 0, n_counts))
-        kept = union(((reign.low, reign.high) for reign in sweep if reign.key == self._observed.key), SEAM)
-        for index, count in enumerate(count for count in selection.starts if count != n_groups):
-            kept = without(kept, self._lost_to(count, kept, part_of(progress, index + 1, n_counts)))
+        own, n_counts = self._selection.grouping.n_groups, len(self._selection.starts)
+        bar, key = self._solution.objective, self._observed.key
+        kept = union(self._sweep(own).unbeaten(low, high, bar, part_of(progress, 0, n_counts), key=key), SEAM)
+        for index, count in enumerate(count for count in self._selection.starts if count != own):
+            if kept:
+                kept = without(
+                    kept, self._lost_to(count, kept, (low, high), part_of(progress, index + 1, n_counts))
+                )
         return kept
 
-    def _lost_to(self, n_groups: int, kept: Intervals, progress: Progress) -> Intervals:
+    def _lost_to(
+        self, n_groups: int, kept: Intervals, span: tuple[float, float], progress: Progress
+    ) -> Intervals:
         """Where the criterion prefers the best partition into another number of groups."""
-        criterion, starts = self._selection.criterion, self._selection.starts[n_groups]
+        criterion, observed = self._selection.criterion, self._observed_curve
         assert criterion is not None
-        curve_of = criterion.along(self._units)
-        observed = curve_of(self._solution)
         floor = criterion.floor(self._selection.model.n_units, n_groups)
         contested = [piece for low, high in kept for piece in lower_set(floor, observed, low, high)]
-        iteration, lost = Iteration(self._units, n_groups), []
+        bar = None
+        if observed.covariance.shape[1] == 1:  # the criterion is then a function of the objective
+            bar = self._solution.objective - replace(observed, penalty=floor.penalty).excess_over(observed)
+            if contested and self._optimum:
+                doubtful = self._optimum.may_pass(n_groups, bar, *span)
+                contested = [piece for low, high in doubtful for piece in within(contested, low, high)]
+        lost: Intervals = []
         for index, (low, high) in enumerate(contested):
-            for reign in reigns(iteration, starts, low, high, part_of(progress, index, len(contested))):
+            sweep, report = self._sweep(n_groups), part_of(progress, index, len(contested))
+            if bar is not None:
+                lost += without([(low, high)], union(sweep.unbeaten(low, high, bar, report)))
+                continue
+            for reign in sweep.reigns(low, high, report):
                 if reign.key:
-                    lost += lower_set(curve_of(reign.solution), observed, reign.low, reign.high)
+                    lost += lower_set(self._curve_of(reign.solution), observed, reign.low, reign.high)
         return union(lost)
+
+    def _sweep(self, n_groups: int) -> Sweep:
+        if n_groups not in self._sweeps:
+            self._sweeps[n_groups] = Sweep(Iteration(self._units, n_groups), self._selection.starts[n_groups])
+        return self._sweeps[n_groups]
+
+    @cached_property
+    def _curve_of(self) -> Callable[[Solution], Curve]:
+        assert self._selection.criterion is not None
+        return self._selection.criterion.along(self._units)
+
+    @cached_property
+    def _observed_curve(self) -> Curve:
+        return self._curve_of(self._solution)
+
+    @cached_property
+    def _optimum(self) -> Optimum | None:
+        on_one_value = self._units.n_terms == 1 and not self._units.has_grams
+        return Optimum(self._units, max(self._selection.starts)) if on_one_value else None

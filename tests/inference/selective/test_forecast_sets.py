@@ -27,13 +27,15 @@ class Case:
 
     penalty = 3
 
-    def __init__(self, seed, n_terms, groups, starts, n_units=18, **options):
+    def __init__(self, seed, n_terms, groups, starts, n_units=18, tails=0, **options):
         self.generator = generator = np.random.default_rng(seed)
         shape = n_units, N_PERIODS
         noise = generator.normal(size=shape) * generator.uniform(0.5, 1.5, (n_units, 1))
         shocks = generator.normal(size=(n_units, 1)) * generator.normal(size=N_PERIODS) / 2
         levels = generator.normal(size=(n_units, 1)) * generator.choice([0, 0.4, 0.9])
         differential = levels + shocks + noise
+        if tails:
+            differential *= generator.lognormal(0, tails, (n_units, 1))
         instruments = {f"h{k}": generator.normal(size=shape) * 3**k for k in range(1, n_terms)}
         self.values = np.stack([differential, *(differential * h for h in instruments.values())], axis=1)
         if options.get("variant") != "published":
@@ -237,3 +239,20 @@ def test_a_far_outlier_does_not_blur_the_choice_among_the_other_groups(n_terms):
     lines = np.stack([model.totals[:3], np.zeros_like(centres)])
     nearest = np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1)
     assert np.array_equal(Iteration(model.along(), 3).assign(lines).labels, nearest)
+
+
+@pytest.mark.parametrize(("seed", "groups"), list(enumerate([2, 3, 4, {"max": 4}, {"max": 5}])))
+def test_the_set_is_right_with_heavy_tails_where_starts_take_shortcuts(seed, groups, monkeypatch):
+    shares, common_cuts = [], sweep.common_cuts
+
+    def counting(floors, ceilings, *centres):
+        cuts, steps = common_cuts(floors, ceilings, *centres)
+        shares.append(np.mean(cuts[:, 0] >= 0) * np.any(floors < ceilings))
+        return cuts, steps
+
+    monkeypatch.setattr(sweep, "common_cuts", counting)
+    monkeypatch.setattr(sweep, "_CALL_WORK", 0)  # which makes for short stretches in a small panel
+    case = Case(seed, 1, groups, 10, n_units=200, tails=1.5)
+    result = case.run()
+    case.check(result, case.cosine(result))
+    assert max(shares) > 0
