@@ -99,6 +99,7 @@ def selective_p_values(part: Any) -> Iterator[float]:
 
 def main() -> None:
     inference.warm_up()
+    print("ready", flush=True)
     for line in sys.stdin:
         job = jobs(Path(sys.argv[1]))[line.strip()]()
         started = time.process_time()

@@ -133,7 +133,7 @@ class Sweep:
             if self._at == end or (excess > 3 and self._at > start and end - start > 1e-6 * (1 + abs(start))):
                 break
             each = (_BOUNDARY_WORK + looks // (1 + first + later)) * self._iteration.shape[1]
-            budget = min(4 * budget, 1 + max(renewal, _BOUNDARY_WORK * first) // each)
+            budget = min(4 * budget, 1 + 2 * (renewal + _BOUNDARY_WORK * first) // each)
         excess *= (end - start) / (self._at - start)
         if excess > 1 or end < high:
             self._width = (end - start) / min(max(excess**0.4, 1 / 3), 30)
