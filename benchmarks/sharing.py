@@ -137,8 +137,11 @@ def scripts(bench: Bench) -> None:
         started = time.perf_counter()
         with bench.polling(f"during {title}"):
             yield
-        longest = max(entry["duration"] for entry in redis.slowlog_get(100_000)) / 1000
-        print(f"  {title} took {time.perf_counter() - started:.1f} s; the longest script, {longest:.0f} ms")
+        times = sorted(entry["duration"] / 1000 for entry in redis.slowlog_get(100_000))
+        print(
+            f"  {title} took {time.perf_counter() - started:.1f} s; of {len(times)} scripts over 1 ms, "
+            f"the median took {median(times):.0f} ms and the longest {times[-1]:.0f} ms"
+        )
 
     with step("submitting"):
         batch = bench.submit_batch(body)
@@ -160,7 +163,7 @@ def checks(bench: Bench) -> None:
         print(f"  eight at once on a table not yet loaded: {statuses}")
     loads = {
         "differ in their seed": [{"seed": seed} for seed in range(N_JOBS)],
-        "differ in their level": [{"alpha": 0.01 + step / 10**4} for step in range(200)],
+        "differ in their horizon": [{"horizon": 1 + step} for step in range(100)],
         "each take one unit": [{"where": {"unit": unit}} for unit in range(200)],
     }
     for title, changes in loads.items():

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from worker.tables import StagedTable
 
 # Redis serves one script at a time, so a batch is written in steps that other commands can pass.
-_JOBS_PER_STEP = 100
+_JOBS_PER_STEP = 25
 _BYTES_PER_STEP = 2**20
 
 

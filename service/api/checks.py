@@ -74,8 +74,8 @@ class Checks:
 
 
 def _digest(entry: Entry) -> bytes:
-    """The seed matters only to the computation."""
-    parts = (entry.dataset, entry.actuals, entry.analysis.model_dump_json(exclude={"seed"}))
+    """The seed and the level matter only to the computation."""
+    parts = (entry.dataset, entry.actuals, entry.analysis.model_dump_json(exclude={"seed", "alpha"}))
     return hashlib.sha256(repr(parts).encode()).digest()
 
 

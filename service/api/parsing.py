@@ -29,8 +29,8 @@ RequestModel = type[JobRequest] | type[BatchRequest]
 
 _MOST_BYTES_IN_PROCESS = 8 * 2**20
 _MOST_MEMORY_IN_PROCESS = 64 * 2**20
-# The least that the parser takes for a value, and besides for an array or an object.
-_VALUE_BYTES, _CONTAINER_BYTES = 32, 64
+# About the least that parsing takes for each value, array and object, by the byte that marks it.
+_LEAST_BYTES = {b",": 32, b"[": 100, b"{": 250}
 _WATCH_SECONDS = 0.02
 
 
@@ -61,7 +61,7 @@ def parse_submission(model: RequestModel, body: bytes, settings: Settings) -> Su
         (settings.max_batch_jobs, "max_batch_jobs"), (settings.max_waiting_jobs, "max_waiting_jobs")
     )
     arguments = (model, body, settings.limits, most_jobs)
-    least_memory = _VALUE_BYTES * body.count(b",") + _CONTAINER_BYTES * (body.count(b"[") + body.count(b"{"))
+    least_memory = sum(size * body.count(mark) for mark, size in _LEAST_BYTES.items())
     if least_memory > settings.max_json_memory_bytes:
         raise _too_much_memory(settings.max_json_memory_bytes)
     if len(body) <= _MOST_BYTES_IN_PROCESS and least_memory <= _MOST_MEMORY_IN_PROCESS:

@@ -46,7 +46,7 @@ def test_a_half_written_batch_is_unseen_never_runs_and_expires(records, die_at):
         records.submit(
             size=350, idempotency=Idempotency("key", "body"), callback_url="http://receiver.invalid/"
         )
-    assert len(records.redis.keys("panelinfer:job:*")) == 200
+    assert len(records.redis.keys("panelinfer:job:*")) == 50
     assert visible(records) == []
     assert records.leases.claim() is None
     assert records.store.reserve("key", "token", 0) is None
@@ -60,7 +60,7 @@ def test_a_half_cancelled_batch_starts_no_job_and_a_sweep_ends_it(records, die_a
     batch = records.submit(size=350)
     with die_at("proceed", 1):
         records.store.cancel("batch", batch.id)
-    assert records.store.work("batch", batch.id).cancelled == 100
+    assert records.store.work("batch", batch.id).cancelled == 25
     assert records.leases.claim() is None
 
     finish_chores(records)

@@ -186,7 +186,7 @@ def test_any_history_keeps_the_books_and_expires_without_a_trace(records, histor
         try:
             if action in ("job", "batch"):
                 record = records.submit(
-                    size=(130 if pick == 50 else 3) if action == "batch" else None,
+                    size=(30 if pick == 50 else 3) if action == "batch" else None,
                     dataset=dataset if pick % 2 else None,
                     labels={"pick": str(pick % 3)},
                     callback_url="http://receiver.invalid/",

@@ -1,6 +1,6 @@
 -- One page of an owner's records that pass every filter: walk the smallest index and probe the others.
 -- Returns { cursor, { { record, result }, ... } }; the cursor is nil after the last page.
-local MOST_PROBES, MOST_RECORD_BYTES, MOST_RESULT_BYTES = 20000, 2 * 2 ^ 20, 16 * 2 ^ 20
+local MOST_PROBES, MOST_RECORD_BYTES, MOST_RESULT_BYTES = 10000, 2 ^ 19, 16 * 2 ^ 20
 
 local indexes = { kind_index(args.owner, args.kind) }
 if args.status then indexes[#indexes + 1] = status_index(args.owner, args.status) end
@@ -16,8 +16,8 @@ end
 
 local function ids_after(cursor)
   local from = cursor and '(' .. cursor
-  if args.oldest_first then return redis.call('ZRANGE', smallest, from or '-', '+', 'BYLEX', 'LIMIT', 0, STEP) end
-  return redis.call('ZRANGE', smallest, from or '+', '-', 'BYLEX', 'REV', 'LIMIT', 0, STEP)
+  if args.oldest_first then return redis.call('ZRANGE', smallest, from or '-', '+', 'BYLEX', 'LIMIT', 0, 100) end
+  return redis.call('ZRANGE', smallest, from or '+', '-', 'BYLEX', 'REV', 'LIMIT', 0, 100)
 end
 
 local function passes(id)

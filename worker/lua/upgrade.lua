@@ -33,7 +33,7 @@ end
 moves.callbacks = owe_callback
 
 for _, name in ipairs({ 'leases', 'queue', 'callbacks', 'expiry' }) do
-  local entries = redis.call('ZRANGE', key(name), 0, STEP / 2 - 1, 'WITHSCORES')
+  local entries = redis.call('ZRANGE', key(name), 0, STEP - 1, 'WITHSCORES')
   for i = 1, #entries, 2 do
     local id = entries[i]
     local record = load(kind_of(id), id)

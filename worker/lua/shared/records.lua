@@ -5,7 +5,7 @@
 -- to be one that may be missing.
 
 local FORMAT = 3
-local STEP = 100 -- records that one script may change, so that no other client waits long
+local STEP = 25 -- records that one script may change, so that no other client waits long
 local args = cjson.decode(ARGV[1])
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
