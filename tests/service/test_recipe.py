@@ -29,6 +29,7 @@ ORIGIN = "https://dashboards.example.org"
 # Stricter than the unit: not even a cache or /tmp is writable. $0 is the data, $1 the trusted certificates.
 READ_ONLY = """set -e
 mount --bind "$0" "$0"
+mount -t tmpfs none /dev/shm
 [ ! -e "$1" ] || mount --bind "$0/../certificate.pem" "$1"
 findmnt --list --noheadings --output TARGET | grep -Ev "^/(proc|sys|dev)(/|$)|^$0$" | while read -r target; do
     mount -o remount,bind,ro "$target" || true

@@ -10,11 +10,11 @@ from service.api.problems import documented
 from service.api.replies import Batch, BatchPage, BatchResults
 from service.api.requests import BatchRequest
 from service.api.routes.dependencies import BackendDep, BatchPaging, OwnStore, Paging, WaitSeconds
-from service.api.routes.work import VARY, Work, work_router
+from service.api.routes.work import VARY, Resource, work_router
 from worker.records import BatchRecord
 
 router = work_router(
-    Work(
+    Resource(
         kind="batch",
         path="batches",
         request=BatchRequest,

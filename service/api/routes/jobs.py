@@ -9,7 +9,7 @@ from service.api import request_examples
 from service.api.replies import Job, JobPage, JobSummary, with_stored
 from service.api.requests import JobRequest
 from service.api.routes.dependencies import OwnStore, Paging
-from service.api.routes.work import Work, work_router
+from service.api.routes.work import Resource, work_router
 from worker.records import JobRecord, Status
 from worker.store import Store
 
@@ -20,7 +20,7 @@ def _with_result(store: Store, job: JobRecord) -> bytes:
 
 
 router = work_router(
-    Work(
+    Resource(
         kind="job",
         path="jobs",
         request=JobRequest,

@@ -35,7 +35,7 @@ _HEADERS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Work:
+class Resource:
     """What differs between jobs and batches. `descriptions` has one for each route, by its verb."""
 
     kind: Literal["job", "batch"]
@@ -52,7 +52,7 @@ class Work:
         return Response(self.render(store, record), status, headers, "application/json")
 
 
-def work_router(work: Work) -> APIRouter:
+def work_router(work: Resource) -> APIRouter:
     router = APIRouter(prefix=f"/v1/{work.path}", tags=[work.path], responses=documented(401, 403, 422, 503))
     kind, one = work.kind, f"/{{{work.kind}_id}}"
     id_in_path = Path(alias=f"{kind}_id")
