@@ -102,13 +102,8 @@ class Sweep:
         self._at, units, n_groups = low, self._iteration.units, self._iteration.shape[1]
         while self._at < high:
             if units.has_grams or units.n_terms > 1:
-                yield (
-                    units,
-                    _NO_RANKING,
-                    self._at,
-                    high,
-                    1 + _CHUNK_OPERATIONS // (8 * n_groups * units.features.size),
-                )
+                budget = 1 + _CHUNK_OPERATIONS // (8 * n_groups * units.features.size)
+                yield units, _NO_RANKING, self._at, high, budget
                 progress((self._at - low) / (high - low))
                 continue
             for call in self._ranked_calls(high):

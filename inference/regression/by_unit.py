@@ -31,8 +31,10 @@ def clustered_by_unit(estimator: Combination, tested: Sequence[Floats], *, small
         residuals = (
             fit.data.outcomes - fit.fitted(fit.data.regressors) if leverage.of_means else fit.residuals
         )
+        if small_sample:
+            residuals = residuals / np.sqrt(1 - leverage.even)[:, None]
         own = np.einsum("ikt,it->ik", fit.design, residuals)
-        scores.append(_in_own_group(fit, leverage.undone(own) if small_sample else own))
+        scores.append(_in_own_group(fit, own + leverage.absorbed(residuals) if small_sample else own))
         breads.append(weight * fit.bread)
         if fit.links is not None:
             scores.append(sparse.csr_array(residuals))
@@ -60,32 +62,32 @@ class _Leverage:
 
     Attributes:
         of_means: Whether the coefficients are plain means over the units, as for `tsk`.
+        even: Each unit's leverage through such a mean or through period effects, alike in every direction.
     """
 
     def __init__(self, fit: GroupFit) -> None:
         data, grouping, n_terms = fit.data, fit.grouping, fit.design.shape[1]
-        self._fit, self._grams = fit, fit.design @ fit.design.transpose(0, 2, 1)
+        # What the units' regressors share in a period acts through a mean, and so counts in `even`.
+        self._fit, self._design = fit, data.pooled_design if data.time_effects else fit.design
+        self._grams = self._design @ self._design.transpose(0, 2, 1)
         self._breads = fit.bread.reshape(len(fit.bread), grouping.n_groups, n_terms).transpose(1, 0, 2)
         self.of_means = data.estimator == "tsk"
-        equal = 1 / grouping.sizes[grouping.labels]
-        # That of the period effects, or of a plain mean, is the same in every direction.
-        self._even = equal if data.estimator != "pcr" else np.full(len(equal), data.time_effects / len(equal))
+        self.even = (data.estimator != "pcr" or data.time_effects) / grouping.sizes[grouping.labels]
         if self.of_means:
-            self._roots = np.broadcast_to(np.eye(n_terms), self._grams.shape)
-            self._shares, self._axes = np.zeros((len(equal), n_terms)), self._roots
+            self._turns = np.broadcast_to(np.eye(n_terms), self._grams.shape)
+            self._shares = np.zeros(self._grams.shape[:2])
         else:
             own = np.take_along_axis(self._breads, fit.positions[:, :, None], axis=1)
-            self._roots = (inverse_roots(own) @ own)[grouping.labels]  # R'R is the group's inverse X'X
-            self._shares, self._axes = np.linalg.eigh(
-                self._roots @ self._grams @ self._roots.transpose(0, 2, 1)
-            )
-        self.largest = float(max(self._shares.max(), self._even.max()))
+            roots = (inverse_roots(own) @ own)[grouping.labels]  # R'R is the group's inverse X'X
+            self._shares, axes = np.linalg.eigh(roots @ self._grams @ roots.transpose(0, 2, 1))
+            self._turns = axes.transpose(0, 2, 1) @ roots
+        self.largest = float(max(self._shares.max(), self.even.max()))
 
-    def undone(self, scores: Floats) -> Floats:
-        """The scores, of shape (N, K), as they would be without the fit."""
-        turn = self._axes.transpose(0, 2, 1) @ self._roots
-        kept = np.sqrt((1 - self._shares) * (1 - self._even[:, None]))
-        return np.asarray(np.linalg.solve(turn, turn @ scores[..., None] / kept[..., None])[..., 0])
+    def absorbed(self, residuals: Floats) -> Floats:
+        """What the slopes have taken from each unit's score, shape (N, K)."""
+        turned = self._turns @ self._design @ residuals[..., None]
+        gains = 1 / np.sqrt(1 - self._shares[..., None]) - 1
+        return np.asarray(np.linalg.solve(self._turns, gains * turned)[..., 0])
 
     def dof(self, rows: Floats) -> int:
         """That of the Wishart law whose total variance is that of the estimated covariance of `rows` a."""
@@ -94,5 +96,5 @@ class _Leverage:
         weights = inverse_roots(model[None]) @ weights
         parts = self._grams @ (weights.transpose(0, 2, 1) @ weights)[grouping.labels]
         spread = np.einsum("ikk->i", parts) ** 2 + np.einsum("ikl,ilk->i", parts, parts)
-        kept = (1 - self._shares.mean(axis=1)) * (1 - self._even)
+        kept = (1 - self._shares.mean(axis=1)) * (1 - self.even)
         return max(1, math.floor(len(rows) * (len(rows) + 1) / (spread / kept).sum() + 1e-6))

@@ -134,6 +134,25 @@ class TestSmallSample:
         forms = adjusted[0].T @ leaves @ adjusted[0]
         assert result.tests[0].df[0] == approx(np.trace(forms) ** 2 / np.sum(forms**2), abs=1)
 
+    @pytest.mark.parametrize("trend", [0, 50])
+    @pytest.mark.parametrize("pooled", [True, False])
+    def test_period_effects_that_absorb_most_of_a_regressor_leave_it_close(self, trend, pooled):
+        table = table_of(*draw(0, 60, 7))
+        table = table.assign(a=table.a + trend * table.time, g=1 if pooled else table.g)
+        units, groups = dummies(table.unit.to_numpy()), dummies(table.g.to_numpy())
+        design = np.hstack([table[["a", "b"]] * inside[:, None] for inside in groups.T])
+        design = residual_maker(units) @ np.hstack([design, dummies(table.time.to_numpy())[:, 1:]])
+        weights, leaves = np.linalg.pinv(design), residual_maker(design)
+        residuals = leaves @ residual_maker(units) @ table.y.to_numpy()
+        scores = [
+            weights[:, rows] @ linalg.solve(linalg.sqrtm(leaves[np.ix_(rows, rows)]), residuals[rows])
+            for rows in units.T == 1
+        ]
+        result = ours(table, effects="two_way", hypotheses=[{"kind": "zero"}])
+        errors = values(result, "std_error")
+        assert errors == approx(np.linalg.norm(scores, axis=0)[: len(errors)], rel=0.05)
+        assert "modelled_errors" not in codes(result)
+
     def test_with_one_design_for_all_units_it_is_the_t_test_of_their_slopes(self):
         x, y = noise(8), noise(11, 8, seed=1)
         result = run(frame(y=y, x=x), KIND, y="y", x=["x"], effects="unit", groups=1)
