@@ -128,7 +128,9 @@ def _hub(table: Table) -> Draft | None:
         *filter(None, map(draft.column, _TARGETS[:4])),
     ]
     draft.set(actual=_HUB_ACTUALS[0], join={"on": {name: name for name in keys}})
-    draft.notes.append("The outcomes are in a second table, the hub's target data: send it as the actuals.")
+    draft.notes.append(
+        "The outcomes are in a second table, the hub's target data, which go in as the actuals."
+    )
     return draft
 
 
@@ -218,5 +220,5 @@ def _bank_of_england(table: Table) -> Draft | None:
     draft.compare_models("forecasts", "source", ["date", "vintage_date"])
     keys = ["variable", "date", *filter(None, [draft.column("frequency")])]
     draft.set(join={"on": {name: name for name in keys}, "vintage": "vintage_date", "release": "latest"})
-    draft.notes.append("The outcomes are in a second table, the outturns: send it as the actuals.")
+    draft.notes.append("The outcomes are in a second table, the outturns, which go in as the actuals.")
     return draft
