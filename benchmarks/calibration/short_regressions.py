@@ -12,6 +12,7 @@ from benchmarks.calibration.harness import Runner, long_table, main, markdown_ta
 
 N_UNITS = 100
 STARTS = 10
+SPELLS = {"two thirds, at random": 0, "35 in a row": 35, "25 in a row": 25, "8 in a row": 8}
 PERIODS = 7, 10, 15
 PERSISTENCE = 0.6
 CORRECTIONS = "none", "half_panel_jackknife"
@@ -81,6 +82,33 @@ def replicate_dynamic(n_periods: int, generator: np.random.Generator) -> dict[st
     return figures
 
 
+def replicate_long(spells: str, generator: np.random.Generator) -> dict[str, float]:
+    x, noise = signal.lfilter([1], [1, -0.4], generator.normal(size=(2, 60, 60)))[:, :, 20:]
+    observed = generator.random(x.shape) > 1 / 3
+    if length := SPELLS[spells]:
+        places = np.arange(40) - generator.integers(41 - length, size=(60, 1))
+        observed = (places >= 0) & (places < length)
+    table = long_table(y=np.where(observed, x + noise, np.nan), x=x, half=np.arange(60)[:, None] % 2)
+    analysis = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y", "x": ["x"]}
+    analysis |= {"effects": "two_way", "missing": "available", "starts": STARTS, "intervals": False}
+    requests = {"known": {"clusters": "half"}, "found": {"groups": 2}, "chosen": {"groups": {"max": 4}}}
+    requests["cosine"] = {"groups": 2, "variance": "cosine"}
+    return {
+        name: inference.run(table, analysis | fields).tests[0].p_value for name, fields in requests.items()
+    }
+
+
+def long_panels_table(runner: Runner) -> str:
+    rows = [
+        [
+            spells,
+            *map(rejections, runner.simulate(f"long, {spells}", partial(replicate_long, spells)).values()),
+        ]
+        for spells in SPELLS
+    ]
+    return markdown_table(["A unit's rows", "Known", "Found", "G chosen", "Found, `cosine` by name"], rows)
+
+
 def dynamic_table(runner: Runner) -> str:
     rows = []
     for n_periods in PERIODS:
@@ -122,6 +150,9 @@ def write(runner: Runner) -> None:
         f"One group with unit effects, and y = {PERSISTENCE} times its lag plus noise. "
         "The null is the true value.",
         dynamic_table(runner),
+        "## Longer panels with gaps",
+        "The default's size for PCR with N = 60, T = 40, two-way effects and AR 0.4. Spells start at random.",
+        long_panels_table(runner),
     )
 
 

@@ -151,7 +151,7 @@ def _result(spec: GroupRegression, answer: Answer) -> GroupRegressionResult:
             *dynamic_notices(data, known_groups=spec._known, corrected=spec.bias_correction != "none"),
             *answer.warnings,
             *unit_rank_notices(data),
-            *variance_notices(answer.variance),
+            *variance_notices(answer.variance, data),
         ],
         panel=data.panel.facts,
         provenance=data.panel.provenance(answer.fit.grouping if spec.clusters else None),

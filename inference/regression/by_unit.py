@@ -16,6 +16,7 @@ from inference.core.wald import VaryingWald, Wald
 from inference.regression.group_fits import GroupFit
 from inference.regression.jackknife import Combination
 from inference.regression.unit_fits import inverse_roots
+from inference.variance.blocks import unit_blocks
 
 _MOST_LEVERAGE = 1 - 1e-6
 _LEAST_DENOMINATOR = 2  # degrees of freedom of the F test
@@ -40,7 +41,10 @@ def clustered_by_unit(estimator: Combination, tested: Sequence[Floats], *, small
             scores.append(sparse.csr_array(residuals))
             breads.append(-weight * fit.links)
     bread, stacked = np.hstack(breads), sparse.hstack(scores, format="csr")
-    covariance = bread @ ((stacked.T @ stacked) @ bread.T)
+    covariance = np.zeros((len(bread), len(bread)))
+    for units in unit_blocks(stacked.shape[0], len(bread)):
+        contributions = stacked[units] @ bread.T
+        covariance += contributions.T @ contributions
     if not small_sample:
         return Wald(estimator.values, covariance)
     dof_of = leverages[0].dof

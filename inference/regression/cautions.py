@@ -7,6 +7,7 @@ from inference.core.results import Notice
 from inference.core.wording import counted, quoted
 from inference.regression.data import RegressionData
 from inference.regression.specs import IndependentErrors, RegressionVariance
+from inference.variance.specs import Cosine, DriscollKraay
 
 _SAME = 1e-6  # of the outcome's size: a column of lags may have been rounded on its own
 
@@ -24,8 +25,14 @@ def unit_rank_notices(data: RegressionData) -> list[Notice]:
     return [Notice(code="collinear_within_unit", message=message)]
 
 
-def variance_notices(variance: RegressionVariance) -> list[Notice]:
+def variance_notices(variance: RegressionVariance, data: RegressionData) -> list[Notice]:
     """Say what a variance assumes, where that is often false."""
+    if isinstance(variance, Cosine | DriscollKraay) and not data.cells.even:
+        message = (
+            "Some periods have far more rows than others. A variance taken over time then comes out too "
+            "small, and so do the p-values. The by_unit variance does not depend on that."
+        )
+        return [Notice(code="uneven_periods", message=message)]
     if not isinstance(variance, IndependentErrors):
         return []
     message = (

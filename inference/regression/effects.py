@@ -11,6 +11,7 @@ import numpy as np
 
 from inference.core.arrays import Booleans, Floats
 
+_EVEN = 0.95  # their standard deviation is then under a quarter of their mean
 _NO_EIGENVALUE = 1e-11  # of the largest. Each connected part of a panel has one zero.
 
 
@@ -29,6 +30,12 @@ class Cells:
     def counts(self) -> Floats:
         """Each unit's number of cells."""
         return np.asarray(self.observed.sum(axis=1), dtype=np.float64)
+
+    @cached_property
+    def even(self) -> bool:
+        """Whether the periods hold much the same number of cells, as a variance over time needs."""
+        sizes = self.observed.sum(axis=0)
+        return bool(sizes.mean() ** 2 >= _EVEN * np.square(sizes).mean())
 
     def of_units(self, units: Booleans) -> "Cells":
         return Cells(self.observed[units], self.unit_effects)

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 
 from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.grouping import Grouping
@@ -65,9 +65,9 @@ class ErrorModel:
         """The covariance of each error with a weighted sum of them all. Shape (N, T)."""
         if len(self.correlations) == 1:
             return np.asarray(self.spreads**2 * weights)
-        periods = np.arange(len(self.correlations))
-        matrix = self.correlations[np.abs(periods[:, None] - periods)]
-        return np.asarray(self.spreads * ((self.spreads * weights) @ matrix))
+        return np.asarray(
+            self.spreads * linalg.matmul_toeplitz(self.correlations, (self.spreads * weights).T).T
+        )
 
 
 class _Sample(NamedTuple):

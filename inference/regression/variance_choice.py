@@ -28,7 +28,8 @@ def choose_variance(
     if variance is None and published:
         variance = MeanGroup() if data.estimator == "tsk" else DriscollKraay()
     elif variance is None:
-        variance = UnitClustered() if np.median(data.cells.counts) < _SHORT_PANEL else Cosine()
+        long = np.median(data.cells.counts) >= _SHORT_PANEL and data.cells.even
+        variance = Cosine() if long else UnitClustered()
     if isinstance(variance, MeanGroup) and data.estimator != "tsk":
         raise InputError("variance_unsuited", 'The mean_group variance needs `estimator: "tsk"`.', "variance")
     if isinstance(variance, MeanGroup) and (halved or data.equation.n_common):

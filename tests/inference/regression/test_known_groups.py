@@ -220,3 +220,15 @@ def test_one_group_tests_that_the_slopes_are_zero():
     assert [test.name for test in result.tests] == ["zero", "zero_a", "zero_b"]
     assert named(result, "zero_b").p_value == approx(result.groups[0].estimates["b"].p_value)
     assert result.summary.startswith("The regression was fitted on all 36 units together. The slopes are ")
+
+
+def test_a_long_panel_whose_units_enter_and_leave_is_not_tested_over_time():
+    y, x, scattered, groups = draw(5, 40, 40)
+    places = np.arange(40) - np.arange(40)[:, None] % 16
+    staggered = table_of(y, x, (places >= 0) & (places < 25), groups)
+    even = ours(table_of(y, x, scattered, groups))
+    assert [ours(staggered).settings.variance.estimator, even.settings.variance.estimator] == [
+        "by_unit",
+        "cosine",
+    ]
+    assert "uneven_periods" in codes(ours(staggered, variance="cosine")) - codes(even)
