@@ -26,8 +26,10 @@ demo: .venv/.service
 serve: .venv/.service
 	$(BIN)/panelinfer serve
 
+# The kernels are compiled once, rather than by every test process and worker at the same time.
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -c 'import inference; inference.warm_up()'
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
