@@ -8,9 +8,8 @@ import numpy as np
 from inference.core.arrays import Booleans, Floats
 from inference.heterogeneity.parts import Part
 from inference.heterogeneity.specs import HeterogeneitySpec
-from inference.regression.unit_fits import UnitFits, fit_units
+from inference.regression.unit_fits import UnitFits, fit_units, inverse_roots
 
-_SINGULAR = 1e-11  # an eigenvalue of the regressors' cross-products, on the correlation scale
 _LEAST_FREEDOM = 1e-6  # a period that has a regressor to itself has leverage one, and no residual
 
 
@@ -33,11 +32,7 @@ class Regressions:
     def of_full_rank(self) -> Booleans:
         """The units whose own coefficients are defined."""
         grams = self.regressors @ self.regressors.transpose(0, 2, 1)
-        lengths = np.sqrt(np.diagonal(grams, axis1=1, axis2=2))
-        lengths[lengths == 0] = 1
-        return np.asarray(
-            np.linalg.eigvalsh(grams / (lengths[:, :, None] * lengths[:, None]))[:, 0] > _SINGULAR
-        )
+        return np.asarray(inverse_roots(grams).any(axis=2).all(axis=1))
 
     @cached_property
     def fits(self) -> UnitFits:
