@@ -345,12 +345,11 @@ def _iterate(
     units: Units, ranking: Ranking, nodes: Nodes, scratch: Scratch, node: int, at: float, end: float
 ) -> None:
     """Assign the units to a node's centres, and link the node to the partition that results."""
-    ranked = len(ranking.lows) > 0
-    if ranked:
+    if len(ranking.lows):
         room = _assign_ranked(units, ranking, nodes.centres[node], scratch, at, end - at)
     else:
         room = assign(units, nodes.centres[node], scratch, at, end - at)
-    nodes.children[node], nodes.until[node] = _node_of(units, nodes, scratch, ranked), _ahead(at, room, end)
+    nodes.children[node], nodes.until[node] = _node_of(units, ranking, nodes, scratch), _ahead(at, room, end)
 
 
 @_kernel
@@ -370,12 +369,12 @@ def link_starts(
             scratch.keys[group] = ranking.keys[last] - ranking.keys[first]
             for feature in range(3):
                 scratch.sums[group, feature] = ranking.sums[last, feature] - ranking.sums[first, feature]
-        nodes.children[start], nodes.until[start] = _node_of(units, nodes, scratch, True), end
+        nodes.children[start], nodes.until[start] = _node_of(units, ranking, nodes, scratch), end
 
 
 @_kernel
-def _node_of(units: Units, nodes: Nodes, scratch: Scratch, summed: bool) -> int:
-    """Find or add the partition in the scratch. `summed` says that it holds the groups' sums already."""
+def _node_of(units: Units, ranking: Ranking, nodes: Nodes, scratch: Scratch) -> int:
+    """Find or add the partition in the scratch. With a ranking, that holds the groups' sums already."""
     key = partition_key(scratch.keys)
     slot = np.int64(key >> np.uint64(1)) & (len(nodes.slots) - 1)
     while nodes.slots[slot] >= 0 and nodes.keys[nodes.slots[slot]] != key:
@@ -384,7 +383,7 @@ def _node_of(units: Units, nodes: Nodes, scratch: Scratch, summed: bool) -> int:
         child = nodes.used[0]
         nodes.used[0] += 1
         nodes.slots[slot], nodes.keys[child] = child, key
-        if not summed:
+        if len(ranking.lows) == 0:
             _add_up(units, scratch)
         valid = _solve(units, scratch, nodes.centres[child], nodes.objectives[child])
         nodes.children[child], nodes.until[child] = DISCARDED, -np.inf if valid else np.inf

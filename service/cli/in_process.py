@@ -23,7 +23,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, event: event.Event) -> None:
         if not self._is_given:
-            say("Compiling the kernels, which can take half a minute. Later runs will reuse them.")
+            say("Compiling the kernels, which can take a minute. Later runs will reuse them.")
         self._is_given = True
 
     def on_end(self, event: event.Event) -> None:
