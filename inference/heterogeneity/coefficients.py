@@ -32,7 +32,7 @@ class Regressions:
     def of_full_rank(self) -> Booleans:
         """The units whose own coefficients are defined."""
         grams = self.regressors @ self.regressors.transpose(0, 2, 1)
-        return np.asarray(inverse_roots(grams).any(axis=2).all(axis=1))
+        return np.asarray(np.all(inverse_roots(grams).any(axis=2), axis=1))
 
     @cached_property
     def fits(self) -> UnitFits:
