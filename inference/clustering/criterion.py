@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.clustering import kernels
+from inference.clustering.kernels.records import Units
 from inference.clustering.model import Solution
 from inference.clustering.specs import DEFAULT_PENALTY, group_penalty
 from inference.core.arrays import Floats
@@ -29,9 +29,9 @@ class Criterion:
     n_periods: int
     penalty: float = DEFAULT_PENALTY
 
-    def along(self, units: kernels.Units) -> Callable[[Solution], "Curve"]:
+    def along(self, units: Units) -> Callable[[Solution], "Curve"]:
         """Gives the criterion of any partition of the units on this line."""
-        n_units, points = len(units.keys), units.features[1:]
+        n_units, points = len(units.keys), units.features[:, 1:].T
         products = points @ points.T
 
         def curve(solution: Solution) -> Curve:
@@ -65,11 +65,10 @@ class SquaresCriterion:
     fitted: Callable[[Floats], Floats]
     per_group: float
 
-    def along(self, units: kernels.Units) -> Callable[[Solution], "Curve"]:
+    def along(self, units: Units) -> Callable[[Solution], "Curve"]:
         """Gives the criterion of any partition of the units on this line."""
         width = units.n_terms + units.n_periods
-        rows = units.features[-2 * width :, : len(units.keys)]
-        level, slope = self.fitted(rows[:width].T), self.fitted(rows[width:].T)
+        level, slope = map(self.fitted, np.hsplit(units.features[:, -2 * width :], 2))
         total = np.array(
             [self.within + np.vdot(level, level), 2 * np.vdot(level, slope), np.vdot(slope, slope)]
         )

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from inference.clustering import kernels
+from inference.clustering.buffers import scratch_for, tallies_for
+from inference.clustering.kernels.basics import partition_key
+from inference.clustering.kernels.costs import assign_each
+from inference.clustering.kernels.records import MAX_STEPS, Keys, Tallies, Units
+from inference.clustering.kernels.tallies import centres_of_each
 from inference.core.arrays import Floats, Integers
-
-_CACHE_LINE = 8  # floats
 
 
 @dataclass(frozen=True)
@@ -19,11 +21,11 @@ class Model:
     """Units, recentred and rescaled so that costs are about 1. Neither step changes any assignment.
 
     Attributes:
-        design: The rows of `kernels.Units.features` that describe A_i.
+        design: The columns of `Units.features` that describe A_i.
         totals: s_i, shape (N, D).
         scale: What the original s_i were divided by.
         least_units: How many units a regression needs to fit a group; `None` for k-means.
-        n_optional, n_common: As in `kernels.Units`.
+        n_optional, n_common: As in `Units`.
     """
 
     design: Floats
@@ -40,7 +42,7 @@ class Model:
         centred = points - np.median(points, axis=0)
         lengths = np.abs(centred).max(axis=1)
         scale = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
-        return cls(np.ones((1, len(points))), centred / scale, scale, points.shape[1])
+        return cls(np.ones((len(points), 1)), centred / scale, scale, points.shape[1])
 
     @classmethod
     def of_regressions(
@@ -64,7 +66,7 @@ class Model:
         """
         n_units, n_terms, _ = grams.shape
         parts = [np.ones((n_units, 1)), grams, *([] if by_period is None else [by_period])]
-        design = np.vstack([part.reshape(n_units, -1).T for part in parts])
+        design = np.hstack([part.reshape(n_units, -1) for part in parts])
         least_units = math.ceil(totals.shape[1] / max(1, n_periods - 1))  # unit effects may take one period
         return cls(design, totals / scale, scale, n_terms, least_units, n_optional, n_common)
 
@@ -72,46 +74,38 @@ class Model:
     def n_units(self) -> int:
         return len(self.totals)
 
-    def along(self, direction: Floats | None = None) -> kernels.Units:
+    def along(self, direction: Floats | None = None) -> Units:
         """The units on the line s + x `direction`, whose shape and original scale are those of s."""
-        rows, width = len(self.design), self.totals.shape[1]
-        features = _aligned_zeros(rows + 2 * width, self.n_units)
-        features[:rows, : self.n_units] = self.design
-        features[rows : rows + width, : self.n_units] = self.totals.T
-        if direction is not None:
-            if rows == 1:  # k-means ignores a drift that all units share, and fewer seem to move without it
-                direction = direction - np.median(direction, axis=0)
-            features[rows + width :, : self.n_units] = direction.T / self.scale
-        return kernels.Units(
-            features, self._keys, self.n_terms, width - self.n_terms, rows > 1, self.n_optional, self.n_common
+        has_grams = self.design.shape[1] > 1
+        if direction is None:
+            direction = np.zeros_like(self.totals)
+        elif not has_grams:  # k-means ignores a drift that all units share, and fewer seem to move without it
+            direction = direction - np.median(direction, axis=0)
+        features = np.ascontiguousarray(np.hstack([self.design, self.totals, direction / self.scale]))
+        scales = np.ones(self.n_units) @ np.abs(features) / self.n_units
+        return Units(
+            features,
+            np.where(scales > 0, scales, 1.0),
+            self._keys,
+            self.n_terms,
+            self.totals.shape[1] - self.n_terms,
+            has_grams,
+            self.n_optional,
+            self.n_common,
         )
 
     @cached_property
-    def _keys(self) -> kernels.Keys:
+    def _keys(self) -> Keys:
         return np.random.PCG64(0).random_raw(self.n_units)
 
 
 class Iteration:
     """Single steps of the clustering into `n_groups`, for the units on one line."""
 
-    def __init__(self, units: kernels.Units, n_groups: int) -> None:
-        n_features, n_units = len(units.features), len(units.keys)
+    def __init__(self, units: Units, n_groups: int) -> None:
         self.units = units
         self.shape = 2, n_groups, units.n_terms + units.n_periods
-        self.scratch = kernels.Scratch(
-            weights=np.empty((3 * n_groups, n_features)),
-            costs=_aligned_zeros(3 * n_groups, n_units),
-            own=np.empty((3, n_units)),
-            doubtful=np.empty(n_units, dtype=np.bool_),
-            labels=np.empty(n_units, dtype=np.int64),
-            members=_aligned_zeros(n_groups, n_units),
-            sums=np.empty((n_groups, n_features)),
-            keys=np.empty(n_groups, dtype=np.uint64),
-            order=np.empty(n_groups, dtype=np.int64),
-            factors=np.empty((n_groups, units.n_terms, units.n_terms)),
-            centre=np.empty(self.shape[2]),
-            objective=np.empty(3),
-        )
+        self.scratch = scratch_for(units, n_groups)
 
     def centres_of_each(self, partitions: NDArray[np.signedinteger]) -> Floats:
         """The centres and their slopes for each row of labels, shape (rows, 2, G, D).
@@ -119,7 +113,9 @@ class Iteration:
         The groups come in an order of their own. NaN marks a row with an empty or singular group.
         """
         centres = np.empty((len(partitions), *self.shape))
-        kernels.centres_of_each(self.units, partitions.astype(np.int16, copy=False), self.scratch, centres)
+        names = np.zeros((len(partitions), self._tallies.names.shape[1]), dtype=np.int16)
+        names[:, : partitions.shape[1]] = partitions + 1
+        centres_of_each(self.units, names, self._tallies, self.scratch, centres)
         return centres
 
     def centres(self, labels: Integers) -> Floats | None:
@@ -135,26 +131,24 @@ class Iteration:
 
     def assign(self, centres: Floats) -> "Assignment":
         """Put each unit in its cheapest group at x = 0."""
-        kernels.assign(self.units, centres, self.scratch, 0.0, 0.0)
-        return Assignment(
-            centres=centres,
-            labels=self.scratch.labels.copy(),
-            costs=self.scratch.costs[:, : len(self.units.keys)]
-            .reshape(self.shape[1], 3, -1)
-            .transpose(1, 0, 2)
-            .copy(),
-            key=int(kernels.partition_key(self.scratch.keys)),
-        )
+        labels = np.empty(len(self.units.keys), dtype=np.int64)
+        costs = np.empty((len(labels), self.shape[1], 3))
+        assign_each(self.units, centres, self.scratch, labels, costs)
+        return Assignment(centres, labels, costs.T, int(partition_key(self.scratch.keys)))
 
     def path(self, centres: Floats | None) -> list["Assignment"]:
         """Every assignment from these centres to a fixed point at x = 0; empty if the start is discarded."""
         steps: list[Assignment] = []
-        while centres is not None and len(steps) < kernels.MAX_STEPS:
+        while centres is not None and len(steps) < MAX_STEPS:
             steps.append(self.assign(centres))
             if len(steps) > 1 and steps[-1].key == steps[-2].key:
                 return steps
             centres = self.centres(steps[-1].labels)
         return []
+
+    @cached_property
+    def _tallies(self) -> Tallies:
+        return tallies_for(self.units, self.shape[1], 1)
 
 
 class Solution(NamedTuple):
@@ -181,11 +175,3 @@ class Assignment:
     labels: Integers
     costs: Floats
     key: int
-
-
-def _aligned_zeros(n_rows: int, n_columns: int) -> Floats:
-    """Zeros, widened so that every row starts on a cache line. That halves the time of products."""
-    width = -(-n_columns // _CACHE_LINE) * _CACHE_LINE
-    memory = np.zeros(n_rows * width + _CACHE_LINE)
-    start = -(memory.ctypes.data // 8) % _CACHE_LINE
-    return memory[start : start + n_rows * width].reshape(n_rows, width)

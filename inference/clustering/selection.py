@@ -96,7 +96,7 @@ def search_notices(selection: Selection) -> list[Notice]:
 
 
 def _no_groups(model: Model, n_groups: int, starts: int) -> InputError:
-    distinct = np.unique(np.vstack([model.design, model.totals.T]), axis=1).shape[1]
+    distinct = np.unique(np.hstack([model.design, model.totals]), axis=0).shape[0]
     if distinct < n_groups:
         message = (
             f"{n_groups} groups cannot be formed from {counted(distinct, 'distinct unit')}. Lower `groups`."

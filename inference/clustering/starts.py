@@ -29,8 +29,8 @@ def draw_starts(n_units: int, n_groups: int, count: int, seed: int, *, least_uni
 def start_centres(iteration: Iteration, starts: Starts) -> Floats:
     """Each start's centres and their slopes, shape (starts, 2, G, D). NaN marks a singular start."""
     if not iteration.units.has_grams:
-        points = iteration.units.features[1:].reshape(2, iteration.shape[2], -1)
-        return np.ascontiguousarray(points[:, :, starts].transpose(2, 0, 3, 1))
+        points = iteration.units.features[starts, 1:].reshape(*starts.shape, 2, -1)
+        return np.ascontiguousarray(points.transpose(0, 2, 1, 3))
     return iteration.centres_of_each(starts)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from inference.clustering.criterion import Curve
-from inference.clustering.kernels import TIE
+from inference.clustering.kernels.records import TIE
 from inference.clustering.model import Assignment
 from inference.selective.intervals import Intervals, union
 

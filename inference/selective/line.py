@@ -118,5 +118,4 @@ class Line:
 
     @cached_property
     def _optimum(self) -> Optimum | None:
-        on_one_value = self._units.n_terms == 1 and not self._units.has_grams
-        return Optimum(self._units, max(self._selection.starts)) if on_one_value else None
+        return Optimum(self._units, max(self._selection.starts)) if self._units.is_one_value else None

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from inference.clustering.kernels import Units
+from inference.clustering.kernels.records import Units
 from inference.clustering.ranges import best_cuts
 from inference.core.arrays import Floats
 from inference.selective.closed_forms import negative_set
@@ -22,7 +22,7 @@ class Optimum:
     """The exact optima into 2 to `most_groups` groups, at the places that have been asked for."""
 
     def __init__(self, units: Units, most_groups: int) -> None:
-        _, self._values, self._speeds = units.features[:, : len(units.keys)]
+        _, self._values, self._speeds = units.features.T.copy()
         self._most_groups = most_groups
         self._lengths: dict[float, Floats] = {}
 

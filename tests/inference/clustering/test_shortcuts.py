@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 
-from inference.clustering import kernels
 from inference.clustering.enclosure import common_cuts
 from inference.clustering.model import Model
 from inference.selective.optimum import Optimum
@@ -52,7 +51,7 @@ def test_a_start_with_equal_centres_has_no_shortcut():
 def test_no_partition_passes_a_bar_outside_the_doubtful_set(seed):
     values, speeds = heavy_line(seed, 14)
     units = Model.of_points(values[:, None]).along(speeds[:, None])
-    places, (_, level, slope) = np.linspace(-3, 3, 61), units.features[:, :14]
+    places, (_, level, slope) = np.linspace(-3, 3, 61), units.features.T
     best = []
     for at in places:
         points = np.sort(level + at * slope)
@@ -63,12 +62,3 @@ def test_no_partition_passes_a_bar_outside_the_doubtful_set(seed):
     inside = np.array([any(low <= at <= high for low, high in doubtful) for at in places])
     passes = best < np.polynomial.polynomial.polyval(places, bar)
     assert passes.any() and inside[passes].all() and not inside.all()
-
-
-@pytest.mark.parametrize(("n_rows", "n_features", "n_units"), [(3, 5, 8), (9, 7, 1_040), (6, 12, 512)])
-def test_the_compiled_products_are_numpys(n_rows, n_features, n_units):
-    weights, features = noise(n_rows, n_features), noise(n_features, n_units, seed=1)
-    costs, sums = np.empty((n_rows, n_units)), np.empty((n_rows, n_features))
-    kernels._weigh(weights, features, costs)
-    kernels._sum_members(costs, features, sums)
-    assert np.allclose(costs, weights @ features) and np.allclose(sums, costs @ features.T)

@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, stats
 
 import inference
-from inference.clustering import sweep
+from inference.clustering import buffers, sweep
 from inference.clustering.model import Iteration, Model
 from inference.core.wald import equality_rows
 from tests.inference.panel_cases import frame, named
@@ -225,7 +225,8 @@ def test_small_chunks_and_a_full_cache_change_nothing(n_terms, monkeypatch):
     case = Case(3, n_terms, {"max": 4}, 30, n_units=60)
     expected = case.run()
     monkeypatch.setattr(sweep, "_CHUNK_OPERATIONS", 1)
-    monkeypatch.setattr(sweep, "_NODE_BYTES", 1)
+    monkeypatch.setattr(buffers, "_NODE_BYTES", 1)
+    monkeypatch.setattr(buffers, "_TALLY_BYTES", 1)
     for test, wanted in zip(case.run().tests[3:], expected.tests[3:], strict=True):
         assert np.allclose(test.truncation_set, wanted.truncation_set, rtol=0, atol=1e-8)
 
@@ -247,12 +248,13 @@ def test_the_set_is_right_with_heavy_tails_where_starts_take_shortcuts(seed, gro
 
     def counting(floors, ceilings, *centres):
         cuts, steps = common_cuts(floors, ceilings, *centres)
-        shares.append(np.mean(cuts[:, 0] >= 0) * np.any(floors < ceilings))
+        shares.append(np.mean(cuts[:, 0] >= 0) * np.any(floors + 1e-6 < ceilings))
         return cuts, steps
 
     monkeypatch.setattr(sweep, "common_cuts", counting)
-    monkeypatch.setattr(sweep, "_CALL_WORK", 0)  # which makes for short stretches in a small panel
+    for name, value in {"_CALL_WORK": 0, "_RANKING_WORK": 1, "_FEW_SHORTCUTS": 0}.items():
+        monkeypatch.setattr(sweep, name, value)  # so that even a small panel is searched in short stretches
     case = Case(seed, 1, groups, 10, n_units=200, tails=1.5)
     result = case.run()
     case.check(result, case.cosine(result))
-    assert max(shares) > 0
+    assert np.count_nonzero(shares) > len(shares) / 4

@@ -1,0 +1,173 @@
+"""What the kernels work on. They allocate nothing, so their callers make all of these."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from inference.core.arrays import Booleans, Floats, Integers
+
+Keys = NDArray[np.uint64]
+Names = NDArray[np.int16]
+NodeNames = NDArray[np.int32]
+Singles = NDArray[np.float32]
+
+TIE = 1e-12
+"""Costs, typically about 1, that differ by less than this share are equal: rounding never decides."""
+MAX_STEPS = 2_000
+"""A start that has not converged after this many iterations is discarded."""
+DISCARDED = -1
+
+
+class Units(NamedTuple):
+    """The units as rows of features, in which group sums and costs are linear.
+
+    The columns of `features` are: 1; X'X flattened, if `has_grams` (otherwise A_i = I); X itself by term and
+    period, if the model has `n_periods` period effects; s; v. A centre has `n_terms + n_periods` entries.
+
+    Attributes:
+        scales: Each feature's mean absolute value, or 1 if that is 0.
+        n_optional: So many terms at the start get a zero where they follow from those before them.
+        n_common: So many terms at the end have one coefficient for all groups.
+    """
+
+    features: Floats
+    scales: Floats
+    keys: Keys
+    n_terms: int
+    n_periods: int
+    has_grams: bool
+    n_optional: int
+    n_common: int
+
+    @property
+    def is_one_value(self) -> bool:
+        """Whether this is k-means on one value, where groups are ranges."""
+        return self.n_terms == 1 and not self.has_grams
+
+
+class Ranking(NamedTuple):
+    """For k-means on one value, where groups are ranges: the units in order, so most are placed in bulk.
+
+    Attributes:
+        highs, lows: Within a stretch of the line, no unit up to this one rises higher, and none from this one
+            on falls lower.
+        sums, keys: Running totals of the features, shape (N + 1, 3), and of the keys.
+        work: How many boundaries have been placed at the stretch's `start` and later on, and how many units
+            have been looked at one by one.
+    """
+
+    highs: Floats
+    lows: Floats
+    sums: Floats
+    keys: Keys
+    start: float
+    work: Integers
+
+
+class Tallies(NamedTuple):
+    """Some partitions with their groups' sums, from which those of a similar partition follow quickly.
+
+    Groups have the names 1..G here, and 0 is no group. Zeros are a valid tally, with no unit in any group.
+
+    Attributes:
+        names: Each unit's group, shape (tallies, N), padded to whole lanes.
+        sums: Shape (tallies, G, 2, F): of the features' coarse parts, and of their fine parts.
+        keys: Shape (tallies, G).
+        grids: Shape (2, F). Adding these and taking them away again rounds off the two parts.
+    """
+
+    names: Names
+    sums: Floats
+    keys: Keys
+    grids: Floats
+
+
+class Leads(NamedTuple):
+    """For each tally, how surely its units lay in their groups when it was last used.
+
+    Attributes:
+        weights: Shape (tallies, G - 1, F): those of the groups 2..G less those of 1, on the tiles' scales.
+        least: Shape (tallies, tiles). No unit of a tile had a smaller lead under those weights.
+        latest: One element, the tally that was used last.
+    """
+
+    weights: Floats
+    least: Floats
+    latest: Integers
+
+
+class Screen(NamedTuple):
+    """For all other models: the units in single precision, which is enough to place nearly all of them.
+
+    Attributes:
+        tiles: Shape (tiles, F, lanes). The features are divided by their scales, and each unit by its length.
+        weights, costs: The scratch's weights to match, and one tile's costs, shape (3 G, lanes).
+        errors: Shape (G, 4): the most that those costs are off by power of x, and in all within the room.
+        names: The groups of one tile's units.
+        n_kept: For so many of a start's first steps there is a tally each. The last serves the later ones.
+    """
+
+    tiles: Singles
+    weights: Singles
+    costs: Singles
+    errors: Floats
+    names: Names
+    tallies: Tallies
+    leads: Leads
+    n_kept: int
+
+
+class Nodes(NamedTuple):
+    """The partitions met so far. The first entries are the starts.
+
+    Attributes:
+        centres: Shape (capacity, 2, G, D): the centres at x = 0, and their slopes in x.
+        objectives: Shape (capacity, 3): the objective's coefficients on 1, x and x^2.
+        children, until: The node that one iteration gives, and the x up to which that holds.
+        names: With a screen, the groups' names, which they keep from step to step, and then the tally to use.
+        slots: An open-addressing table from key to node; -1 is free.
+        used: One element, the number of nodes in use.
+    """
+
+    centres: Floats
+    sizes: Floats
+    objectives: Floats
+    keys: Keys
+    children: Integers
+    until: Floats
+    names: NodeNames
+    slots: NDArray[np.int32]
+    used: Integers
+
+
+class Endings(NamedTuple):
+    """For each start, the key (0 if discarded) and objective that it converges to, and up to which x.
+
+    In a contest, `passes` says whether it lies below the bar, and `until` allows for that too.
+    """
+
+    keys: Keys
+    objectives: Floats
+    until: Floats
+    passes: Booleans
+
+
+class Goal(NamedTuple):
+    """That no start ends below the quadratic `bar`, and that some start reaches `key` unless that is 0."""
+
+    bar: Floats
+    key: np.uint64
+
+
+class Scratch(NamedTuple):
+    """Buffers for one iteration."""
+
+    weights: Floats  # (3 G, F)
+    costs: Floats  # (G, 3)
+    sums: Floats  # (G, F)
+    keys: Keys  # (G,)
+    order: Integers  # (G,)
+    factors: Floats  # (G, K, K)
+    centre: Floats  # (D,)
+    objective: Floats  # (3,)

@@ -1,0 +1,69 @@
+"""The groups' sums, kept up to date by moving only the units that change sides.
+
+Each feature is split into a coarse and a fine part, on grids that leave room for the sum over all units.
+Adding and subtracting is then exact. So the sums depend on the partition alone: an outlier leaves no trace
+in a group that it has passed through, and a regressor that is zero within a group sums to zero.
+"""
+
+import numpy as np
+
+from inference.clustering.kernels.basics import sort
+from inference.clustering.kernels.compiling import kernel, step
+from inference.clustering.kernels.lanes import ALL, WIDTH, equal, first_lane, load
+from inference.clustering.kernels.records import Names, Scratch, Tallies, Units
+from inference.clustering.kernels.solving import solve
+from inference.core.arrays import Floats
+
+
+@kernel
+def centres_of_each(
+    units: Units, partitions: Names, tallies: Tallies, scratch: Scratch, centres: Floats
+) -> None:
+    """Fill `centres`, shape (rows, 2, G, D), from rows of names. The scratch keeps the last sums."""
+    for row in range(len(partitions)):
+        for first in range(0, partitions.shape[1], WIDTH):
+            rename(units, tallies, 0, first, partitions[row, first:])
+        read(tallies, 0, scratch)
+        if not solve(units, scratch, centres[row], scratch.objective):
+            centres[row] = np.nan
+
+
+@step
+def rename(units: Units, tallies: Tallies, tally: int, first: int, names: Names) -> None:
+    """Move the units of the tile that starts at `first` to the groups with these names."""
+    held, sums, keys = tallies.names[tally], tallies.sums[tally], tallies.keys[tally]
+    movers = ALL ^ equal(load(names, 0), load(held, first))
+    while movers:
+        lane, movers = first_lane(movers), movers & (movers - 1)
+        unit, old, new = first + lane, held[first + lane], names[lane]
+        if old:
+            keys[old - 1] -= units.keys[unit]
+            _add(-1.0, units.features[unit], tallies.grids, sums[old - 1])
+        if new:
+            keys[new - 1] += units.keys[unit]
+            _add(1.0, units.features[unit], tallies.grids, sums[new - 1])
+        held[unit] = new
+
+
+@step
+def read(tallies: Tallies, tally: int, scratch: Scratch) -> None:
+    """Put the groups' `keys` and `sums` in the scratch, and their names less 1 in its `order`.
+
+    They come in order of the keys, so that ties depend on the partition alone.
+    """
+    sums, keys = tallies.sums[tally], tallies.keys[tally]
+    sort(keys, scratch.order)
+    for rank in range(len(keys)):
+        group, total = scratch.order[rank], scratch.sums[rank]
+        scratch.keys[rank] = keys[group]
+        for feature in range(len(total)):
+            total[feature] = sums[group, 0, feature] + sums[group, 1, feature]
+
+
+@step
+def _add(sign: float, features: Floats, grids: Floats, sums: Floats) -> None:
+    for index in range(len(features)):
+        value = sign * features[index]
+        coarse = (value + grids[0, index]) - grids[0, index]
+        sums[0, index] += coarse
+        sums[1, index] += ((value - coarse) + grids[1, index]) - grids[1, index]
