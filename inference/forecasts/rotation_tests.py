@@ -25,7 +25,7 @@ from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.spells import filled
 from inference.forecasts.summaries import clustered_sentence, overall_sentence
 from inference.resampling.coefficients import Coefficients
-from inference.resampling.precision import simulation_error
+from inference.resampling.precision import combined_simulation_error
 from inference.resampling.rotation import Rotations, at_least, rotate
 from inference.variance.group_means import group_means
 from inference.variance.specs import Cosine
@@ -123,7 +123,7 @@ def _test(
         df=[n_terms],
         p_value=p_value,
         reject=p_value <= alpha,
-        simulation_error=simulation_error(p_value, len(rotations.statistics)),
+        simulation_error=combined_simulation_error(statistic, p_value, len(rotations.statistics)),
     )
 
 

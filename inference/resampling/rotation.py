@@ -64,6 +64,7 @@ def rotate(
     height = max(min(width, _FULL_SPEED_ROWS), _BLOCK_CELLS // max(n_units, width))
     search = RowSearch(height, n_units, np.concatenate([n_units - orders, orders - 1]))
     block, total = np.empty((height, n_units)), coefficients.sum(axis=0)
+    columns = np.ascontiguousarray(coefficients.T)  # with many units, the products read this twice as fast
     for start in range(0, n_draws + 1, height):
         progress(start / (n_draws + 1))
         directions = generator.standard_normal((min(height, n_draws + 1 - start), width))
@@ -71,10 +72,9 @@ def rotate(
             directions[0] = np.arange(width) == 0
         directions /= np.sqrt(np.vecdot(directions, directions))[:, None]
         rows, means = slice(start, start + height), block[: len(directions)]
-        np.matmul(directions, coefficients.T, out=means)
-        squares = np.vecdot(means, means)
-        (sums, lowest, highest), extremes[rows] = search(means)
-        shares = _share_spanned(directions, means @ coefficients, total)  # `means` now marks the groups
+        np.matmul(directions, columns, out=means)
+        (sums, squares, lowest, highest), extremes[rows] = search(means)
+        shares = _share_spanned(directions, means @ columns.T, total)  # `means` now marks the groups
         statistics[rows] = np.column_stack([np.abs(sums), squares, np.maximum(highest, -lowest), shares])
     extremes[:, len(orders) :] *= -1
     return Rotations(statistics, orders, extremes)
@@ -87,14 +87,14 @@ def at_least(means: Floats, orders: Integers, limits: Floats) -> int:
 
 def _share_spanned(directions: Floats, group_sums: Floats, total: Floats) -> Floats:
     """u'Pu, where P projects on the sum of X over all units and on that over one group."""
-    sizes = np.einsum("db,db->d", group_sums, group_sums)
+    sizes = lengths = np.vecdot(group_sums, group_sums)
     share = np.zeros(len(directions))
     if total @ total > _ROUNDING * sizes.max():
         axis = total / np.linalg.norm(total)
         share += (directions @ axis) ** 2
         group_sums = group_sums - np.outer(group_sums @ axis, axis)
-    lengths = np.einsum("db,db->d", group_sums, group_sums)
-    along = np.einsum("db,db->d", directions, group_sums) ** 2
+        lengths = np.vecdot(group_sums, group_sums)
+    along = np.vecdot(directions, group_sums) ** 2
     return np.asarray(
         share + np.divide(along, lengths, out=np.zeros_like(share), where=lengths > _ROUNDING * sizes)
     )

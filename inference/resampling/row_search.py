@@ -37,12 +37,11 @@ class RowSearch:
         self._kept = np.empty((height, n_values))
 
     def __call__(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Each row's sum, lowest and highest value, shape (3, rows), and its values at the ranks.
+        """Each row's sum, sum of squares, lowest and highest, shape (4, rows), and its values at the ranks.
 
         `rows` is overwritten: with 1 in the lower group of the best cut, and 0 in the upper.
         """
-        summary = np.stack([rows @ np.ones(rows.shape[1]), rows.min(axis=1), rows.max(axis=1)])
-        ranked = np.empty((len(rows), len(self._ranks)))
+        summary, ranked = np.empty((4, len(rows))), np.empty((len(rows), len(self._ranks)))
         n_kept = _sift(rows, summary, self._ranks, self._buckets, self._kept)
         self._kept[: len(rows), :n_kept].sort(axis=1)
         _cut(rows, summary, self._ranks, self._buckets, self._kept, ranked)
@@ -51,14 +50,18 @@ class RowSearch:
 
 @njit(cache=True, error_model="numpy")
 def _sift(rows: Floats, summary: Floats, ranks: Integers, buckets: _Buckets, kept: Floats) -> int:
-    """Copy the values of each row's chosen buckets to `kept`. Infinity pads them to the length returned."""
+    """Fill the summary, and copy the values of each row's chosen buckets to `kept`.
+
+    Infinity pads them to the length returned.
+    """
     n_values, n_buckets, longest = rows.shape[1], buckets.counts.shape[1] - 1, 0
     homes, lengths = np.empty(n_values, np.uint32), np.empty(len(rows), np.uint32)
     for row in range(len(rows)):
         values, own = rows[row], kept[row]
         counts, sums, chosen = buckets.counts[row], buckets.sums[row], buckets.chosen[row]
-        mean, low = summary[0, row] / n_values, summary[1, row]
-        width = max((summary[2, row] - low) / n_buckets, _LEAST_WIDTH)
+        _summarise(values, summary[:, row])
+        mean, low = summary[0, row] / n_values, summary[2, row]
+        width = max((summary[3, row] - low) / n_buckets, _LEAST_WIDTH)
         density, last = 1 / width, n_buckets - 1.0
         for index in range(n_values):
             place = (values[index] - low) * density
@@ -85,6 +88,16 @@ def _sift(rows: Floats, summary: Floats, ranks: Integers, buckets: _Buckets, kep
         for index in range(lengths[row], longest):
             kept[row, index] = np.inf
     return longest
+
+
+@njit(cache=True, fastmath={"reassoc", "nnan", "nsz"})  # so that it vectorises; the values are finite
+def _summarise(values: Floats, summary: Floats) -> None:
+    total, squares, lowest, highest = 0.0, 0.0, values[0], values[0]
+    for index in range(len(values)):
+        value = values[index]
+        total, squares = total + value, squares + value * value
+        lowest, highest = value if value < lowest else lowest, value if value > highest else highest
+    summary[0], summary[1], summary[2], summary[3] = total, squares, lowest, highest
 
 
 @njit(cache=True, error_model="numpy")

@@ -42,6 +42,13 @@ def test_the_statistics_and_the_p_value_follow_their_definitions(centred):
     assert 0.9 <= within.mean() < 0.95
 
 
+def test_the_simulation_error_is_the_spread_over_seeds():
+    values = noise(20, 12) + 0.2 * noise(20, 1, seed=1)
+    tests = [rotate(values, draws=499, seed=seed).tests[0] for seed in range(150)]
+    spread = np.std([test.p_value for test in tests], ddof=1)
+    assert np.mean([test.simulation_error for test in tests]) == pytest.approx(spread, rel=0.2)
+
+
 def test_the_size_of_the_blocks_changes_nothing(monkeypatch):
     expected = rotate(noise(20, 30))
     monkeypatch.setattr(rotation, "_BLOCK_CELLS", 1)

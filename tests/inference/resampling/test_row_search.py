@@ -35,10 +35,11 @@ def test_it_finds_what_a_full_sort_does(law, n_values, ranked):
     for n_rows in (height, height - 2):
         rows = LAWS[law](generator, (n_rows, n_values))
         marks = rows.copy()
-        (sums, lowest, highest), found = search(marks)
+        (sums, squares, lowest, highest), found = search(marks)
         assert np.array_equal(marks, lower_groups(rows))
         assert np.array_equal(found, np.sort(rows)[:, ranks])
         assert np.array_equal([lowest, highest], [rows.min(axis=1), rows.max(axis=1)])
+        assert squares == pytest.approx(np.square(rows).sum(axis=1), rel=1e-10, abs=0)
         assert sums == pytest.approx(rows.sum(axis=1), rel=0, abs=1e-9 * np.abs(rows).max())
 
 
