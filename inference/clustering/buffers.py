@@ -53,10 +53,17 @@ def tallies_for(units: Units, n_groups: int, count: int) -> Tallies:
     )
 
 
-def screen_for(units: Units, n_groups: int, n_starts: int) -> Screen:
-    n_units, n_features = units.features.shape
-    tiles = _aligned_zeros(_padded(n_units) // WIDTH, n_features, WIDTH)
+def tiles_for(units: Units) -> Singles | None:
+    """Those of a screen, for any number of groups; `None` where the units are ranked instead."""
+    if units.is_one_value:
+        return None
+    tiles = _aligned_zeros(_padded(len(units.keys)) // WIDTH, units.features.shape[1], WIDTH)
     fill_tiles(units, tiles)
+    return tiles
+
+
+def screen_for(units: Units, tiles: Singles, n_groups: int, n_starts: int) -> Screen:
+    n_units, n_features = units.features.shape
     affordable = max(1, _TALLY_BYTES // (2 * n_units + 24 * n_groups * n_features))
     n_kept = min(max(1, affordable // n_starts), _MOST_KEPT)
     count = min(affordable, n_starts * n_kept)

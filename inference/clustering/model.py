@@ -82,10 +82,10 @@ class Model:
         elif not has_grams:  # k-means ignores a drift that all units share, and fewer seem to move without it
             direction = direction - np.median(direction, axis=0)
         features = np.ascontiguousarray(np.hstack([self.design, self.totals, direction / self.scale]))
-        scales = np.ones(self.n_units) @ np.abs(features) / self.n_units
+        scales = np.concatenate([self._fixed_scales, _mean_sizes(features[:, -direction.shape[1] :])])
         return Units(
             features,
-            np.where(scales > 0, scales, 1.0),
+            scales,
             self._keys,
             self.n_terms,
             self.totals.shape[1] - self.n_terms,
@@ -93,6 +93,10 @@ class Model:
             self.n_optional,
             self.n_common,
         )
+
+    @cached_property
+    def _fixed_scales(self) -> Floats:
+        return np.concatenate([_mean_sizes(self.design), _mean_sizes(self.totals)])
 
     @cached_property
     def _keys(self) -> Keys:
@@ -175,3 +179,9 @@ class Assignment:
     labels: Integers
     costs: Floats
     key: int
+
+
+def _mean_sizes(columns: Floats) -> Floats:
+    """Their mean absolute values, with 1 in place of 0."""
+    sums = np.ones(len(columns)) @ np.abs(columns)
+    return np.where(sums > 0, sums / len(columns), 1.0)

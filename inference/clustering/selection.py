@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from inference.clustering.buffers import tiles_for
 from inference.clustering.criterion import AnyCriterion
 from inference.clustering.model import Iteration, Model
 from inference.clustering.starts import Starts, draw_starts
@@ -52,12 +53,10 @@ def select(
         count: draw_starts(model.n_units, count, starts, seed, least_units=model.least_units)
         for count in counts
     }
-    fits, failed = [], []
+    tiles, fits, failed = tiles_for(units), [], []
     for index, count in enumerate(counts):
-        iteration = Iteration(units, count)
-        best = next(
-            Sweep(iteration, drawn[count]).reigns(0.0, 1.0, part_of(progress, index, len(counts), width=0))
-        )
+        iteration, report = Iteration(units, count), part_of(progress, index, len(counts), width=0)
+        best = next(Sweep(iteration, tiles, drawn[count]).reigns(0.0, 1.0, report))
         path = iteration.path(best.solution.centres) if best.key else []
         if not path:
             failed.append(count)

@@ -9,13 +9,14 @@ import numpy as np
 from inference.clustering.buffers import nodes_for, ranking_for, screen_for
 from inference.clustering.enclosure import common_cuts
 from inference.clustering.kernels.paths import advance, contest, link_starts
-from inference.clustering.kernels.records import Endings, Goal, Ranking, Screen, Units
+from inference.clustering.kernels.records import Endings, Goal, Ranking, Screen, Singles, Units
 from inference.clustering.model import Iteration, Solution
 from inference.clustering.starts import Starts, start_centres
 from inference.core.arrays import Floats
 from inference.core.progress import Progress
 
 _CHUNK_OPERATIONS = 100_000_000  # between two reports of progress: some tens of milliseconds
+_STEP_OPERATIONS = 5_000  # of an iteration, however few the units
 _MOST_CHANGES = 256  # of a verdict, in one call of the kernel
 # Work, as a number of units looked at one by one.
 _RANKING_WORK, _CALL_WORK, _BOUNDARY_WORK = 10, 30_000, 50
@@ -40,12 +41,15 @@ class Reign:
 
 
 class Sweep:
-    """The starts of one clustering on one line, and the partitions that they have met."""
+    """The starts of one clustering on one line, and the partitions that they have met.
 
-    def __init__(self, iteration: Iteration, starts: Starts) -> None:
+    `tiles` are those of the line's units, which the sweeps for all numbers of groups share.
+    """
+
+    def __init__(self, iteration: Iteration, tiles: Singles | None, starts: Starts) -> None:
         self._iteration = iteration
         units, n_groups = iteration.units, iteration.shape[1]
-        self._screen = None if units.is_one_value else screen_for(units, n_groups, len(starts))
+        self._screen = None if tiles is None else screen_for(units, tiles, n_groups, len(starts))
         self._nodes = nodes_for(start_centres(iteration, starts), len(units.keys), self._screen)
         self._endings = Endings(
             keys=np.zeros(len(starts), dtype=np.uint64),
@@ -102,7 +106,7 @@ class Sweep:
         self._at, units, n_groups = low, self._iteration.units, self._iteration.shape[1]
         while self._at < high:
             if self._screen:
-                budget = 1 + _CHUNK_OPERATIONS // (n_groups * units.features.size)
+                budget = 1 + _CHUNK_OPERATIONS // (_STEP_OPERATIONS + n_groups * units.features.size)
                 yield units, self._screen, self._at, high, budget
                 progress((self._at - low) / (high - low))
                 continue

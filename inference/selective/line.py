@@ -5,7 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
+from inference.clustering.buffers import tiles_for
 from inference.clustering.criterion import Curve
+from inference.clustering.kernels.records import Singles
 from inference.clustering.model import Iteration, Solution
 from inference.clustering.selection import Selection
 from inference.clustering.starts import start_centres
@@ -104,8 +106,13 @@ class Line:
 
     def _sweep(self, n_groups: int) -> Sweep:
         if n_groups not in self._sweeps:
-            self._sweeps[n_groups] = Sweep(Iteration(self._units, n_groups), self._selection.starts[n_groups])
+            iteration = Iteration(self._units, n_groups)
+            self._sweeps[n_groups] = Sweep(iteration, self._tiles, self._selection.starts[n_groups])
         return self._sweeps[n_groups]
+
+    @cached_property
+    def _tiles(self) -> Singles | None:
+        return tiles_for(self._units)
 
     @cached_property
     def _curve_of(self) -> Callable[[Solution], Curve]:

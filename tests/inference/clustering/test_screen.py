@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from inference.clustering.buffers import tiles_for
 from inference.clustering.model import Iteration, Model
 from inference.clustering.starts import draw_starts, start_centres
 from inference.clustering.sweep import Sweep
@@ -55,9 +56,9 @@ def test_a_start_ends_where_plain_steps_take_it_all_along_a_line(name, n_groups)
     )  # which takes a group for itself
     model, direction = make(n_groups), make(n_groups + 10).totals
     direction = np.clip(direction, *np.quantile(direction, [0.01, 0.99], axis=0))
-    checked = 0
+    units, checked = model.along(direction * model.scale), 0
     for start in draw_starts(model.n_units, n_groups, 4, 0, least_units=model.least_units):
-        sweep = Sweep(Iteration(model.along(direction * model.scale), n_groups), start[None])
+        sweep = Sweep(Iteration(units, n_groups), tiles_for(units), start[None])
         reigns = list(sweep.reigns(-width, width, lambda _: None))
         for reign in reigns[:: 1 + len(reigns) // 12]:
             for at in np.interp([0.01, 0.99], [0, 1], [reign.low, reign.high]):
