@@ -24,6 +24,7 @@ from inference.core.arrays import Floats
 _CACHE_LINE = 64  # bytes
 _NODE_BYTES = 8 * 2**20
 _TALLY_BYTES = 8 * 2**20
+_KEPT_BITS = 50  # of even the least value in a sum
 _MOST_KEPT = 8  # steps. Later ones move so few units that the step before is as good a guide.
 
 
@@ -44,12 +45,15 @@ def scratch_for(units: Units, n_groups: int) -> Scratch:
 def tallies_for(units: Units, n_groups: int, count: int) -> Tallies:
     """A grid of 1.5 x 2^k rounds to multiples of 2^(k - 52), whose sums are exact while below 2^(k + 1)."""
     n_units, n_features = units.features.shape
-    coarse = np.ldexp(1.5, np.frexp(n_units * units.scales)[1] + 2)
+    bits = 51 - n_units.bit_length()  # that each part holds
+    n_parts = math.ceil((n_units.bit_length() + units.span + _KEPT_BITS) / bits)
+    coarsest = np.frexp(n_units * units.scales)[1] + 2
     return Tallies(
         names=np.zeros((count, _padded(n_units)), dtype=np.int16),
-        sums=np.zeros((count, n_groups, 2, n_features)),
+        sums=np.zeros((count, n_groups, n_parts, n_features)),
         keys=np.zeros((count, n_groups), dtype=np.uint64),
-        grids=np.stack([coarse, np.ldexp(coarse, n_units.bit_length() - 51)]),
+        grids=np.ldexp(1.5, coarsest - bits * np.arange(n_parts)[:, None]),
+        rest=np.empty(n_features),
     )
 
 

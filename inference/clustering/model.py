@@ -82,10 +82,11 @@ class Model:
         elif not has_grams:  # k-means ignores a drift that all units share, and fewer seem to move without it
             direction = direction - np.median(direction, axis=0)
         features = np.ascontiguousarray(np.hstack([self.design, self.totals, direction / self.scale]))
-        scales = np.concatenate([self._fixed_scales, _mean_sizes(features[:, -direction.shape[1] :])])
+        means, least = np.hstack([self._fixed_sizes, _sizes(features[:, -direction.shape[1] :])])
         return Units(
             features,
-            scales,
+            means,
+            int(np.max(np.frexp(means)[1] - np.frexp(least)[1], initial=0)) + 1,
             self._keys,
             self.n_terms,
             self.totals.shape[1] - self.n_terms,
@@ -95,8 +96,8 @@ class Model:
         )
 
     @cached_property
-    def _fixed_scales(self) -> Floats:
-        return np.concatenate([_mean_sizes(self.design), _mean_sizes(self.totals)])
+    def _fixed_sizes(self) -> Floats:
+        return np.hstack([_sizes(self.design), _sizes(self.totals)])
 
     @cached_property
     def _keys(self) -> Keys:
@@ -181,7 +182,9 @@ class Assignment:
     key: int
 
 
-def _mean_sizes(columns: Floats) -> Floats:
-    """Their mean absolute values, with 1 in place of 0."""
-    sums = np.ones(len(columns)) @ np.abs(columns)
-    return np.where(sums > 0, sums / len(columns), 1.0)
+def _sizes(columns: Floats) -> Floats:
+    """In two rows: each column's mean absolute value, and its least that is not 0. For zeros both are 1."""
+    sizes = np.abs(columns)
+    means = np.ones(len(sizes)) @ sizes / len(sizes)
+    sizes[sizes == 0] = np.inf
+    return np.where(means > 0, [means, sizes.min(axis=0)], 1.0)

@@ -39,7 +39,7 @@ def take_up(tallies: Tallies, leads: Leads, weights: Floats, scales: Floats, nam
         _copy(tallies.keys[latest], tallies.keys[tally])
         _copy(leads.least[latest], leads.least[tally])
         for group in range(n_groups):
-            for part in range(2):
+            for part in range(len(tallies.grids)):
                 _copy(tallies.sums[latest, group, part], tallies.sums[tally, group, part])
     leads.latest[0] = tally
     return sides(n_groups) * math.sqrt(own) * (1 + TIE)

@@ -27,12 +27,14 @@ class Units(NamedTuple):
 
     Attributes:
         scales: Each feature's mean absolute value, or 1 if that is 0.
+        span: No feature's mean is more than 2^span times the least of its values that are not 0.
         n_optional: So many terms at the start get a zero where they follow from those before them.
         n_common: So many terms at the end have one coefficient for all groups.
     """
 
     features: Floats
     scales: Floats
+    span: int
     keys: Keys
     n_terms: int
     n_periods: int
@@ -72,15 +74,17 @@ class Tallies(NamedTuple):
 
     Attributes:
         names: Each unit's group, shape (tallies, N), padded to whole lanes.
-        sums: Shape (tallies, G, 2, F): of the features' coarse parts, and of their fine parts.
+        sums: Shape (tallies, G, parts, F), from the features' coarsest parts to their finest.
         keys: Shape (tallies, G).
-        grids: Shape (2, F). Adding these and taking them away again rounds off the two parts.
+        grids: Shape (parts, F). Adding one and taking it away again rounds off a part.
+        rest: Shape (F,), for what is left of one unit's features.
     """
 
     names: Names
     sums: Floats
     keys: Keys
     grids: Floats
+    rest: Floats
 
 
 class Leads(NamedTuple):

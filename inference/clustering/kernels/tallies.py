@@ -1,8 +1,8 @@
 """The groups' sums, kept up to date by moving only the units that change sides.
 
-Each feature is split into a coarse and a fine part, on grids that leave room for the sum over all units.
-Adding and subtracting is then exact. So the sums depend on the partition alone: an outlier leaves no trace
-in a group that it has passed through, and a regressor that is zero within a group sums to zero.
+Each feature is split into parts on ever finer grids, which leave room for the sum over all units. Adding and
+subtracting is then exact. So the sums depend on the partition alone: an outlier leaves no trace in a group
+that it has passed through, and a regressor that is zero within a group sums to zero.
 """
 
 import numpy as np
@@ -38,10 +38,10 @@ def rename(units: Units, tallies: Tallies, tally: int, first: int, names: Names)
         unit, old, new = first + lane, held[first + lane], names[lane]
         if old:
             keys[old - 1] -= units.keys[unit]
-            _add(-1.0, units.features[unit], tallies.grids, sums[old - 1])
+            _add(-1.0, units.features[unit], tallies, sums[old - 1])
         if new:
             keys[new - 1] += units.keys[unit]
-            _add(1.0, units.features[unit], tallies.grids, sums[new - 1])
+            _add(1.0, units.features[unit], tallies, sums[new - 1])
         held[unit] = new
 
 
@@ -58,12 +58,18 @@ def read(tallies: Tallies, tally: int, scratch: Scratch) -> None:
         scratch.keys[rank] = keys[group]
         for feature in range(len(total)):
             total[feature] = sums[group, 0, feature] + sums[group, 1, feature]
+        for part in range(2, sums.shape[1]):
+            for feature in range(len(total)):
+                total[feature] += sums[group, part, feature]
 
 
 @step
-def _add(sign: float, features: Floats, grids: Floats, sums: Floats) -> None:
-    for index in range(len(features)):
-        value = sign * features[index]
-        coarse = (value + grids[0, index]) - grids[0, index]
-        sums[0, index] += coarse
-        sums[1, index] += ((value - coarse) + grids[1, index]) - grids[1, index]
+def _add(sign: float, features: Floats, tallies: Tallies, sums: Floats) -> None:
+    grids, rest = tallies.grids, tallies.rest
+    for index in range(len(rest)):
+        rest[index] = sign * features[index]
+    for part in range(len(grids)):
+        for index in range(len(rest)):
+            piece = (rest[index] + grids[part, index]) - grids[part, index]
+            sums[part, index] += piece
+            rest[index] -= piece

@@ -70,8 +70,10 @@ def test_a_start_ends_where_plain_steps_take_it_all_along_a_line(name, n_groups)
     assert checked > 16
 
 
-def test_a_group_keeps_no_trace_of_the_units_that_have_passed_through_it():
-    grams = np.exp(6 * noise(200, 1, 1))
+@pytest.mark.parametrize("outlier", [1.0, 1e40])
+def test_a_group_keeps_no_trace_of_the_units_that_have_passed_through_it(outlier):
+    grams = np.exp(3 * noise(200, 1, 1))
+    grams[0] *= outlier
     totals = np.where(np.arange(200)[:, None] < 20, 0.0, grams[:, 0] * noise(200, 1, seed=1))
     iteration = Iteration(Model.of_regressions(grams, totals, scale=1.0, n_periods=5).along(), 2)
     iteration.centres_of_each(np.random.default_rng(0).integers(2, size=(300, 200)))
