@@ -23,9 +23,9 @@ from inference.core.arrays import Floats
 
 _CACHE_LINE = 64  # bytes
 _NODE_BYTES = 8 * 2**20
-_TALLY_BYTES = 8 * 2**20
+_TALLY_BYTES = 8 * 2**20, 32 * 2**20  # within these, twice what the features take
 _KEPT_BITS = 50  # of even the least value in a sum
-_MOST_KEPT = 8  # steps. Later ones move so few units that the step before is as good a guide.
+_MOST_KEPT = 16  # steps. Later ones move so few units that the step before is as good a guide.
 
 
 def scratch_for(units: Units, n_groups: int) -> Scratch:
@@ -68,7 +68,8 @@ def tiles_for(units: Units) -> Singles | None:
 
 def screen_for(units: Units, tiles: Singles, n_groups: int, n_starts: int) -> Screen:
     n_units, n_features = units.features.shape
-    affordable = max(1, _TALLY_BYTES // (2 * n_units + 24 * n_groups * n_features))
+    allowed = int(np.clip(2 * units.features.nbytes, *_TALLY_BYTES))
+    affordable = max(1, allowed // (2 * n_units + 24 * n_groups * n_features))
     n_kept = min(max(1, affordable // n_starts), _MOST_KEPT)
     count = min(affordable, n_starts * n_kept)
     return Screen(

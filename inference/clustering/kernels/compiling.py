@@ -33,7 +33,7 @@ def step(function: _Function, **options: Any) -> _Function:
 
 
 def summing(function: _Function) -> _Function:
-    """A step whose sums may be reordered, so that they vectorise. Their order is the same in every call."""
+    """A step whose sums may be reordered, so that they vectorise. `TIE` covers the rounding."""
     return step(function, fastmath={"reassoc", "contract"})
 
 
