@@ -89,9 +89,9 @@ def screen_for(units: Units, tiles: Singles, n_groups: int, n_starts: int) -> Sc
 
 
 def ranking_for(units: Units, start: float, end: float) -> tuple[Units, Ranking]:
-    """The units in their order at the middle of a stretch."""
+    """The units in their order at the middle of a stretch. It is quickest if they are nearly in order."""
     n_units = len(units.keys)
-    order = np.argsort(units.features[:, 1] + (start + end) / 2 * units.features[:, 2])
+    order = np.argsort(units.features[:, 1] + (start + end) / 2 * units.features[:, 2], kind="stable")
     ranked = units._replace(features=units.features.take(order, axis=0), keys=units.keys[order])
     ranking = Ranking(
         highs=np.empty(n_units),

@@ -19,7 +19,7 @@ _CHUNK_OPERATIONS = 100_000_000  # between two reports of progress: some tens of
 _STEP_OPERATIONS = 5_000  # of an iteration, however few the units
 _MOST_CHANGES = 256  # of a verdict, in one call of the kernel
 # Work, as a number of units looked at one by one.
-_RANKING_WORK, _CALL_WORK, _BOUNDARY_WORK = 10, 30_000, 50
+_RANKING_WORK, _CALL_WORK, _BOUNDARY_WORK = 4, 30_000, 50
 _FEW_SHORTCUTS = 0.2  # of the starts
 
 
@@ -57,6 +57,7 @@ class Sweep:
             until=np.empty(len(starts)),
             passes=np.zeros(len(starts), dtype=np.bool_),
         )
+        self._ranked = units
         self._at = 0.0
         self._width = math.inf
         self._failures = self._rest = 0
@@ -118,7 +119,8 @@ class Sweep:
         """Those of one stretch, whose width balances ranking the units against looking at them one by one."""
         start, n_units = self._at, len(self._iteration.units.keys)
         end = min(high, start + max(self._width, 1e-9 * (1 + abs(start))))
-        ranked, ranking = ranking_for(self._iteration.units, start, end)
+        ranked, ranking = ranking_for(self._ranked, start, end)
+        self._ranked = ranked
         renewal = _CALL_WORK + _RANKING_WORK * n_units + self._take_shortcuts(ranked, ranking, start, end)
         budget = 1 + renewal // n_units
         while True:
@@ -142,7 +144,7 @@ class Sweep:
             return 0
         centres = self._nodes.centres[: len(self._endings.keys), :, :, 0]
         ends = [
-            np.sort(values + pick(start * speeds, end * speeds))
+            np.sort(values + pick(start * speeds, end * speeds), kind="stable")  # nearly in order
             for values, speeds in (ranked.features.T[1:], centres.transpose(1, 0, 2))
             for pick in (np.minimum, np.maximum)
         ]

@@ -36,8 +36,11 @@ def broken_set(assignment: Assignment) -> Intervals:
     left, right = ends[ends < 0].max(initial=-math.inf), ends[ends > 0].min(initial=math.inf)
     lows, highs = np.minimum(near, far)[bounded], np.maximum(near, far)[bounded]
     inside = (highs > left) & (lows < right)
-    pieces = zip(lows[inside].tolist(), highs[inside].tolist(), strict=True)
-    return union([(-math.inf, float(left)), *pieces, (float(right), math.inf)])
+    # Sorted apart, the lows and highs cover the same set. It has a hole where a low passes the high before.
+    lows = np.sort(np.append(lows[inside], [-math.inf, right]))
+    highs = np.sort(np.append(highs[inside], [left, math.inf]))
+    holes = np.flatnonzero(lows[1:] > highs[:-1])
+    return list(zip([-math.inf, *lows[holes + 1].tolist()], [*highs[holes].tolist(), math.inf], strict=True))
 
 
 def negative_set(quadratic: Iterable[float], low: float, high: float) -> Intervals:
