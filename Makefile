@@ -29,7 +29,7 @@ serve: .venv/.service
 # The kernels are compiled once, rather than by every test process and worker at the same time.
 test: install
 	$(BIN)/python -c 'import inference; inference.warm_up()'
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

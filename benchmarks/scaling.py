@@ -38,6 +38,7 @@ ANALYSES = {
 }
 LARGE_JOBS = {
     "large/selective": (lambda: (two_groups(10_000, 100), SEARCH), {}),
+    "large/guided-tenth": (lambda: counts(10_000), {}),
     "large/guided": (lambda: counts(100_000), {}),
     "large/unselective": (lambda: counts(100_000), UNSELECTIVE),
 }
