@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from inference.clustering.buffers import tiles_for
+from inference.clustering.kernels.basics import partition_key
 from inference.clustering.model import Iteration, Model
 from inference.clustering.starts import draw_starts, start_centres
 from inference.clustering.sweep import Sweep
@@ -68,6 +69,20 @@ def test_a_start_ends_where_plain_steps_take_it_all_along_a_line(name, n_groups)
                 assert reign.key == (path[-1].key if path else 0)
                 checked += bool(path)
     assert checked > 16
+
+
+@pytest.mark.parametrize("n_terms", [2, 300])
+def test_units_too_near_a_boundary_for_single_precision_fall_on_their_own_side(n_terms):
+    values = noise(200, n_terms)
+    middle, axis = values[:2].mean(axis=0), values[1] - values[0]
+    sides = np.sign(noise(198, seed=1))
+    values[2:] += np.outer(1e-9 * sides - (values[2:] - middle) @ axis / (axis @ axis), axis)
+    units = Model.of_points(values).along()
+    sweep = Sweep(Iteration(units, 2), tiles_for(units), np.array([[0, 1]]))
+    next(sweep.reigns(0.0, 1.0, lambda _: None))
+    upper = np.append([False, True], sides > 0)
+    expected = partition_key(np.array([units.keys[upper].sum(), units.keys[~upper].sum()]))
+    assert sweep._nodes.keys[sweep._nodes.children[0]] == expected
 
 
 @pytest.mark.parametrize("outlier", [1.0, 1e40])
