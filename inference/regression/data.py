@@ -104,8 +104,8 @@ class RegressionData:
         explained = common @ fit_units(self.own, self.outcomes).influence.transpose(0, 2, 1) @ self.own
         left = common - explained
         gram = np.einsum("ikt,ilt->kl", left, left)
-        sizes = np.maximum(1e11 * np.einsum("ikt,ikt->k", common, common), self.sizes.sum(0)[-len(gram) :])
-        if found := first_dependent(gram[None], sizes[None]):
+        sizes, whole = self.sizes.sum(axis=0)[-len(gram) :], np.einsum("ikt,ikt->k", common, common)
+        if found := first_dependent(gram[None], sizes[None], whole=whole[None]):
             raise collinear_error(
                 self.terms[self.equation.n_own + found[1]], "common", "Within each unit, the"
             )

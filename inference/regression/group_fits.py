@@ -129,12 +129,12 @@ def _pooled(data: RegressionData, grouping: Grouping) -> GroupFit:
     if data.time_effects or data.equation.n_common:  # either links the groups
         merge = np.eye(positions.max() + 1)[:, positions.ravel()]  # adds up the groups' common terms
         gram = merge @ linalg.block_diag(*grams) @ merge.T
-        floors = np.maximum(1e11 * np.diagonal(gram), merge @ sizes.ravel())
+        whole = np.diagonal(gram)[None]
         if data.time_effects:
             totals = merge @ grouping.sums(design).reshape(positions.size, -1)
             effects = cells.period_effects(totals)
             gram, outcomes = gram - effects @ totals.T, cells.without_periods(outcomes)
-        if found := first_dependent(gram[None], floors[None]):
+        if found := first_dependent(gram[None], (merge @ sizes.ravel())[None], whole=whole):
             raise _collinear(data, grouping, *map(int, np.argwhere(positions == found[1])[0]))
         inverse = inverse_grams(gram)
     else:
