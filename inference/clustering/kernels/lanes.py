@@ -1,4 +1,4 @@
-"""Single-precision vectors of a fixed width, which compiled code keeps in registers.
+"""Single-precision vectors of a width that suits the processor, which compiled code keeps in registers.
 
 Numba vectorises only the innermost loop, and sends its results through memory. With these, the loop over
 features runs inside the one over units. Each function's body says in NumPy what its instructions do; LLVM
@@ -12,11 +12,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-WIDTH = 32
+# Three sums and their operands must fit in the registers. Numba's disk cache is keyed by the same features.
+_CHOSEN: str | None = config.CPU_FEATURES  # type: ignore[attr-defined]
+WIDTH = 32 if "+avx512f" in (get_host_cpu_features() if _CHOSEN is None else _CHOSEN) else 16
 ALL = 2**WIDTH - 1
 
 Lanes = NDArray[np.float32]
