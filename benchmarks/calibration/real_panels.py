@@ -55,7 +55,7 @@ def _rate(events: Floats) -> str:
 
 def write(runner: Runner) -> None:
     nulls, planted, wins = [], [], []
-    fewer = replace(runner, replications=3 * runner.replications // 10)
+    fewer = replace(runner, replications=max(1, 3 * runner.replications // 10))
     for panel in real_designs.PANELS:
         for loss in (*real_designs.losses_of(panel), "wins"):
             null, groups = (
