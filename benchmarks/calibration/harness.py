@@ -9,7 +9,7 @@ import math
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,10 @@ class Runner:
     replications: int
     processes: int
     folder: Path
+
+    def scaled(self, *, percent: int) -> "Runner":
+        """A runner with this share of the replications, and at least one."""
+        return replace(self, replications=max(1, self.replications * percent // 100))
 
     def simulate(self, cell: str, replication: Replication) -> dict[str, Floats]:
         """Replicate a cell. The seeds follow from its name, so no figure depends on the processes."""

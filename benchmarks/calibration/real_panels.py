@@ -1,7 +1,6 @@
 """Every default forecast test on nulls and on groups made from real loss differentials."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -55,7 +54,7 @@ def _rate(events: Floats) -> str:
 
 def write(runner: Runner) -> None:
     nulls, planted, wins = [], [], []
-    fewer = replace(runner, replications=max(1, 3 * runner.replications // 10))
+    fewer = runner.scaled(percent=30)
     for panel in real_designs.PANELS:
         for loss in (*real_designs.losses_of(panel), "wins"):
             null, groups = (

@@ -1,7 +1,7 @@
 """The confidence set's coverage, and the size of the tests of efficiency and stability."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -76,7 +76,7 @@ def other_tests(design: Design, generator: np.random.Generator) -> dict[str, flo
 
 def write(runner: Runner) -> None:
     sets, sizes = [], []
-    more = replace(runner, replications=5 * runner.replications)
+    more = runner.scaled(percent=500)
     names = [
         "bias",
         "mincer_zarnowitz",

@@ -1,7 +1,7 @@
 """Size and power of `group_regression`'s default variance in short panels."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -120,7 +120,7 @@ def dynamic_table(runner: Runner) -> str:
 
 def write(runner: Runner) -> None:
     rows: dict[str, list[list[object]]] = {"known": [], "found": []}
-    refused, for_power = [], replace(runner, replications=max(1, runner.replications // 5))
+    refused, for_power = [], runner.scaled(percent=20)
     for n_periods, persistence, errors in itertools.product(PERIODS, (0.0, 0.7), ERRORS):
         design = Design(n_periods, persistence, errors, missing=errors != "equal")
         size = runner.simulate(f"{design} size", partial(replicate, design, "null", "null"))
