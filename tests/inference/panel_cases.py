@@ -84,6 +84,18 @@ def warning(result, code):
     return message
 
 
+def assert_holds(now, then, place="result"):
+    """A later result may have more fields, and may fill in those that were null."""
+    if isinstance(then, dict):
+        for name, value in then.items():
+            assert_holds(now[name], value, f"{place}.{name}")
+    elif isinstance(then, list):
+        for ours, theirs in zip(now, then, strict=True):
+            assert_holds(ours, theirs, place)
+    elif then is not None:
+        assert now == (pytest.approx(then, rel=1e-7, abs=0) if isinstance(then, float) else then), place
+
+
 def kernel(name, x):
     """As Andrews (1991) defines them."""
     x = abs(x)

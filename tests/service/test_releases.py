@@ -10,6 +10,7 @@ import pytest
 
 import inference
 from benchmarks.deployment import ROOT
+from tests.inference.panel_cases import assert_holds
 from tests.service.calls import WAIT, body_of, submit_batch
 from tests.service.public_surface import surface
 
@@ -17,18 +18,6 @@ from tests.service.public_surface import surface
 @pytest.fixture(params=["4f2c7c9"])
 def release(request):
     return json.loads(Path(__file__).with_name(f"release_{request.param}.json").read_text("utf-8"))
-
-
-def assert_holds(now, then, place="result"):
-    """A later result may have more fields, and may fill in those that were null."""
-    if isinstance(then, dict):
-        for name, value in then.items():
-            assert_holds(now[name], value, f"{place}.{name}")
-    elif isinstance(then, list):
-        for ours, theirs in zip(now, then, strict=True):
-            assert_holds(ours, theirs, place)
-    elif then is not None:
-        assert now == (pytest.approx(then, rel=1e-7, abs=0) if isinstance(then, float) else then), place
 
 
 def test_every_name_route_field_command_option_and_setting_is_still_there(release):
