@@ -13,7 +13,7 @@ from inference.core.errors import InputError
 from inference.core.wording import quoted
 from inference.tables import Labels, Periods, Table
 from inference.tables.cells import CellError
-from inference.tables.periods import parse_periods
+from inference.tables.periods.column import parse_periods
 
 ONLY = "all"
 """The name of the one unit, or the one period, of a table that names none."""

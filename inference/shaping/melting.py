@@ -14,9 +14,9 @@ from inference.core.results import Notice
 from inference.shaping.subsets import keep_rows
 from inference.tables import Table
 from inference.tables.cells import CellError, Cells, cell_text, is_number, join_cells, quote, unmixed
+from inference.tables.files.layout import TOTAL
 from inference.tables.headers import matching_columns
-from inference.tables.layout import TOTAL
-from inference.tables.periods import parse_periods
+from inference.tables.periods.column import parse_periods
 from inference.tables.source import check_shape
 
 _SERIES_CODE = re.compile(r"\s*\[[^\]]*\]$")  # as in the World Bank's "2019 [YR2019]"

@@ -15,7 +15,7 @@ from inference.tables.headers import find_column
 from inference.tables.labels import Labels, parse_labels
 from inference.tables.numbers import NumberStyle, parse_numbers
 from inference.tables.options import ReadOptions
-from inference.tables.periods import Periods, parse_periods
+from inference.tables.periods.column import Periods, parse_periods
 from inference.tables.source import Source
 
 _Parsed = TypeVar("_Parsed")

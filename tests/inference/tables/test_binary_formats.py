@@ -190,7 +190,7 @@ def test_a_sheet_laid_out_for_people():
 
 
 def test_a_column_may_change_type_far_down_a_sheet(monkeypatch):
-    monkeypatch.setattr("inference.tables.workbook._CELLS_PER_BLOCK", 1)
+    monkeypatch.setattr("inference.tables.files.workbooks.reading._CELLS_PER_BLOCK", 1)
     table = read_table(workbook(data=[*GRID, ["b", 2019, None], ["b", 2020, "n/a"], [7, 2019, 1.234]]))
     np.testing.assert_array_equal(table.numbers("x", field="actual"), [1.5, 2.5, np.nan, np.nan, 1.234])
     assert table.labels("unit", field="unit").names == ["7", "a", "b"]

@@ -4,18 +4,19 @@ import re
 from dataclasses import replace
 
 from inference.core.limits import DEFAULT_LIMITS, Limits
-from inference.tables import ole, stata, zip_members
-from inference.tables.archive import read_archive
-from inference.tables.compression import decompress
-from inference.tables.damage import blaming_the_file
-from inference.tables.delimited import read_delimited
 from inference.tables.eurostat import with_dimensions, with_notes_on_marks
-from inference.tables.foreign_formats import refuse_foreign, unsupported
+from inference.tables.files import stata, zip_members
+from inference.tables.files.archive import read_archive
+from inference.tables.files.compression import decompress
+from inference.tables.files.damage import blaming_the_file
+from inference.tables.files.delimited import read_delimited
+from inference.tables.files.foreign_formats import refuse_foreign, unsupported
+from inference.tables.files.parquet import read_parquet
+from inference.tables.files.workbooks import ole
+from inference.tables.files.workbooks.reading import is_workbook, read_xls, read_zipped_workbook
 from inference.tables.options import ReadOptions
-from inference.tables.parquet import read_parquet
 from inference.tables.source import Origin, Source, check_bytes, source_of
 from inference.tables.table import Table
-from inference.tables.workbook import is_workbook, read_xls, read_zipped_workbook
 
 _BLANK = re.compile(rb'(?:\xef\xbb\xbf)?[\s",;]*')
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from inference.core.limits import Limits
-from inference.tables.sheet_size import WorkbookSize
+from inference.tables.files.workbooks.sheet_size import WorkbookSize
+from inference.tables.files.zip_members import unpack
 from inference.tables.source import check_bytes
-from inference.tables.zip_members import unpack
 
 _BLOCK = 2**20
 _PREFIX = rb"<(?:(?!/)[^\s<>]*:)?"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from inference.tables.cells import CellError, quote
 from inference.tables.options import DateOrder
-from inference.tables.timeline import MONTHS_IN, Frequency, Timeline
+from inference.tables.periods.timeline import MONTHS_IN, Frequency, Timeline
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {

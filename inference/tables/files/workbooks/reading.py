@@ -13,15 +13,15 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.tables.cells import cell_text, cells_from_values, join_cells, quote
-from inference.tables.formula_errors import SheetErrors
-from inference.tables.layout import HEAD_ROWS, find_header, tidy_grid, title_note
-from inference.tables.ods import checked_ods, is_ods
+from inference.tables.files.layout import HEAD_ROWS, find_header, tidy_grid, title_note
+from inference.tables.files.workbooks.formula_errors import SheetErrors
+from inference.tables.files.workbooks.ods import checked_ods, is_ods
+from inference.tables.files.workbooks.sheet_size import WorkbookSize
+from inference.tables.files.workbooks.xls import measure_xls
+from inference.tables.files.workbooks.xlsb import checked_xlsb
+from inference.tables.files.workbooks.xlsx import checked_xlsx
 from inference.tables.options import ReadOptions
-from inference.tables.sheet_size import WorkbookSize
 from inference.tables.source import Origin, Source, check_shape, source_of
-from inference.tables.xls import measure_xls
-from inference.tables.xlsb import checked_xlsb
-from inference.tables.xlsx import checked_xlsx
 
 _CELLS_PER_BLOCK = 100_000
 _XLSX, _XLSB = "xl/workbook.xml", "xl/workbook.bin"

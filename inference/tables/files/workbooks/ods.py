@@ -4,11 +4,11 @@ import io
 import zipfile
 from xml.parsers import expat
 
-from inference.tables.foreign_formats import protected_workbook
-from inference.tables.formula_errors import SheetErrors
-from inference.tables.sheet_size import SPAN_PER_CELL, WorkbookSize
+from inference.tables.files.foreign_formats import protected_workbook
+from inference.tables.files.workbooks.formula_errors import SheetErrors
+from inference.tables.files.workbooks.sheet_size import SPAN_PER_CELL, WorkbookSize
+from inference.tables.files.zip_members import unpack
 from inference.tables.source import check_shape
-from inference.tables.zip_members import unpack
 
 _MANIFEST = "META-INF/manifest.xml"
 _MEDIA_TYPE = b"application/vnd.oasis.opendocument.spreadsheet"

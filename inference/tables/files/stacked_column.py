@@ -20,8 +20,8 @@ from inference.tables.cells import (
 )
 from inference.tables.numbers import NumberStyle, depends_on_style, parse_numbers, unsettled_numbers
 from inference.tables.options import DateOrder
-from inference.tables.period_text import Convention, read_periods
-from inference.tables.timeline import timeline_of_instants
+from inference.tables.periods.period_text import Convention, read_periods
+from inference.tables.periods.timeline import timeline_of_instants
 
 _ISO_DATE = r"^\s*\d{4}-\d\d-\d\d"
 

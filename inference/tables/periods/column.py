@@ -12,8 +12,8 @@ from inference.core.errors import InputError
 from inference.tables.cells import CellError, Cells, cell_text, factorize, quote, read_only, texts_of
 from inference.tables.labels import renumbered
 from inference.tables.options import DateOrder
-from inference.tables.period_text import Convention, read_counts, read_periods
-from inference.tables.timeline import Timeline, timeline_of_instants
+from inference.tables.periods.period_text import Convention, read_counts, read_periods
+from inference.tables.periods.timeline import Timeline, timeline_of_instants
 
 
 @dataclass(frozen=True, eq=False)

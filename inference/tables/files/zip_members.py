@@ -4,7 +4,7 @@ import io
 import zipfile
 
 from inference.core.errors import InputError
-from inference.tables.foreign_formats import unsupported
+from inference.tables.files.foreign_formats import unsupported
 
 SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 

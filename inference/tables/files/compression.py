@@ -8,8 +8,8 @@ import re
 from collections.abc import Callable
 
 from inference.core.limits import Limits
-from inference.tables.damage import blaming_the_file
-from inference.tables.foreign_formats import HEAD_BYTES, refuse_foreign, unsupported
+from inference.tables.files.damage import blaming_the_file
+from inference.tables.files.foreign_formats import HEAD_BYTES, refuse_foreign, unsupported
 from inference.tables.source import check_bytes
 
 _BLOCK = 2**20

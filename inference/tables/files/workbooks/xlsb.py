@@ -5,9 +5,9 @@ import re
 import zipfile
 from collections.abc import Iterator
 
-from inference.tables.formula_errors import error_text
-from inference.tables.sheet_size import SPAN_PER_CELL, WorkbookSize
-from inference.tables.zip_members import unpack
+from inference.tables.files.workbooks.formula_errors import error_text
+from inference.tables.files.workbooks.sheet_size import SPAN_PER_CELL, WorkbookSize
+from inference.tables.files.zip_members import unpack
 
 _NEEDED = re.compile(
     r"_rels/\.rels|xl/(?:_rels/workbook\.bin\.rels|(?:\w*sheets/)?[^/]+(?<!vbaProject)\.bin)"

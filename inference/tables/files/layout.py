@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from inference.core.errors import InputError
-from inference.tables.calendar_text import is_calendar_text
 from inference.tables.cells import Cells, cell_text, is_text, quote, unmixed
 from inference.tables.numbers import decimal_marks_shown
+from inference.tables.periods.calendar_text import is_calendar_text
 from inference.tables.source import Origin, Source, mark_rows, source_of
 
 HEAD_ROWS = 200

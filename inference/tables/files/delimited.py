@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.tables.cells import Cells, quote
-from inference.tables.encoding import to_utf8
-from inference.tables.layout import HEAD_ROWS, find_header, kind_of_remnant, tidy_grid, title_note
+from inference.tables.files.encoding import to_utf8
+from inference.tables.files.layout import HEAD_ROWS, find_header, kind_of_remnant, tidy_grid, title_note
+from inference.tables.files.row_names import has_row_names, is_quoted_header
 from inference.tables.options import ReadOptions
-from inference.tables.row_names import has_row_names, is_quoted_header
 from inference.tables.source import Origin, Source, check_shape
 
 # Where several fit, the earlier wins: in "a;1,5" the comma is the decimal mark.

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import pyarrow.compute as pc
 
-from inference.tables.calendar_text import is_calendar_text
 from inference.tables.cells import Cells
 from inference.tables.numbers import decimal_marks_shown
+from inference.tables.periods.calendar_text import is_calendar_text
 
 _SAMPLE = 200
 

@@ -11,10 +11,10 @@ import pyarrow as pa
 from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.tables.cells import Cells, quote
+from inference.tables.files.stacked_column import stack_column
 from inference.tables.numbers import NumberStyle
 from inference.tables.options import ReadOptions
 from inference.tables.source import FileRows, Origin, Source, check_shape, name_key, quote_path, source_of
-from inference.tables.stacked_column import stack_column
 
 _MOST_LISTED = 10
 _PARTICULARS = re.compile(r"""(?:'.*'|".*"|[\d,]+)| rows? w\w+""")

@@ -4,10 +4,10 @@ import struct
 from collections.abc import Iterator
 from itertools import accumulate
 
-from inference.tables.foreign_formats import protected_workbook, unsupported
-from inference.tables.formula_errors import SheetErrors, error_text
-from inference.tables.ole import CompoundFile
-from inference.tables.sheet_size import SPAN_PER_CELL, WorkbookSize
+from inference.tables.files.foreign_formats import protected_workbook, unsupported
+from inference.tables.files.workbooks.formula_errors import SheetErrors, error_text
+from inference.tables.files.workbooks.ole import CompoundFile
+from inference.tables.files.workbooks.sheet_size import SPAN_PER_CELL, WorkbookSize
 
 _RECORD = struct.Struct("<HH")
 _BOF, _EOF, _CONTINUE, _PASSWORD, _SHEET, _STRINGS = 0x809, 0x0A, 0x3C, 0x2F, 0x85, 0xFC

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from inference.tables.calendar_text import is_calendar_text, read_calendar
 from inference.tables.cells import CellError, quote
 from inference.tables.options import DateOrder
-from inference.tables.timeline import Timeline
+from inference.tables.periods.calendar_text import is_calendar_text, read_calendar
+from inference.tables.periods.timeline import Timeline
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
 _MONTH = r"(?:0[1-9]|1[0-2])"

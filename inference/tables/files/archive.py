@@ -10,12 +10,12 @@ from pathlib import PurePosixPath
 from inference.core.errors import InputError, LimitError
 from inference.core.limits import Limits
 from inference.tables.cells import quote
-from inference.tables.damage import blaming_the_file
-from inference.tables.foreign_formats import unsupported
+from inference.tables.files.damage import blaming_the_file
+from inference.tables.files.foreign_formats import unsupported
+from inference.tables.files.stacking import Stack
+from inference.tables.files.zip_members import unpack
 from inference.tables.options import ReadOptions
 from inference.tables.source import Source, check_bytes, check_shape, quote_path
-from inference.tables.stacking import Stack
-from inference.tables.zip_members import unpack
 
 MAX_FILES = 10_000
 # A column of a file costs far more than a cell does.

@@ -1,0 +1,1 @@
+"""Spreadsheets, and the guards that each format needs before it is read."""

@@ -1,0 +1,1 @@
+"""Columns of periods: their spellings, their order and their gaps."""
