@@ -21,7 +21,7 @@ from benchmarks.calibration.harness import markdown_table
 from benchmarks.calibration.latent_groups import Design
 from inference.core.arrays import Floats
 from inference.core.progress import ignore_progress
-from inference.forecasts.found_groups import Search, find_groups, mean_noise
+from inference.forecasts.groups.search import Search, find_groups, mean_noise
 from inference.selective.cosine_terms import with_selective_terms
 from inference.selective.tester import SelectiveTester
 from inference.variance.grouped_values import GroupedValues

@@ -22,16 +22,16 @@ from inference.core.progress import Progress
 from inference.core.results import ForecastResult, Notice
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.fragility import power_notices, skew_notices, unit_skew_notices
-from inference.forecasts.group_pairs import GroupPairs, check_pairs
-from inference.forecasts.origins import origins_text
-from inference.forecasts.rotation_tests import (
+from inference.forecasts.groups.pairs import GroupPairs, check_pairs
+from inference.forecasts.groups.rotation_tests import (
     DEFAULT_DRAWS,
     MOST_DRAWS,
     require_distinct_means,
     rotation_findings,
 )
+from inference.forecasts.groups.spells import filled, with_long_enough_spells
+from inference.forecasts.origins import origins_text
 from inference.forecasts.specs import ForecastSpec
-from inference.forecasts.spells import filled, with_long_enough_spells
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, outruns_overlap, within_overlap
 from inference.inputs import Inputs
@@ -191,9 +191,9 @@ def _compute(
     progress: Progress,
 ) -> EpaUnknownClustersResult:
     # These load the compiled kernels, which a process that only checks requests can do without.
-    from inference.forecasts.found_groups import Search
-    from inference.forecasts.selective_tests import selective_findings
-    from inference.forecasts.split_tests import split_findings
+    from inference.forecasts.groups.search import Search
+    from inference.forecasts.groups.selective_tests import selective_findings
+    from inference.forecasts.groups.split_tests import split_findings
 
     data = filled(observed, split, variance)
     search = Search(

@@ -12,7 +12,7 @@ from inference.core.errors import InputError
 from inference.core.multiplicity import holm_family
 from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest, Output, PanelResult
-from inference.forecasts.rotation_tests import draws_for
+from inference.forecasts.groups.rotation_tests import draws_for
 from inference.guided.parts import Part, Skipped, prepare_part, run_part
 from inference.inputs import Inputs
 from inference.specs import PanelSpec

@@ -10,9 +10,9 @@ from inference.core.progress import Progress
 from inference.core.results import Estimate, HypothesisTest, Notice
 from inference.core.wald import Wald, equality_rows
 from inference.forecasts.differentials import Differentials
-from inference.forecasts.found_groups import Search, find_groups
-from inference.forecasts.group_choice import choose
-from inference.forecasts.group_pairs import GroupPairs, absent_pair_notices, pair_hypotheses, pairs_sentence
+from inference.forecasts.groups.choice import choose
+from inference.forecasts.groups.pairs import GroupPairs, absent_pair_notices, pair_hypotheses, pairs_sentence
+from inference.forecasts.groups.search import Search, find_groups
 from inference.forecasts.known_groups import (
     equal_accuracy_null,
     group_estimates,

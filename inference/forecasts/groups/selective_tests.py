@@ -16,13 +16,13 @@ from inference.core.results import Estimate, HypothesisTest, Notice
 from inference.core.wald import SingularVarianceError, Wald, equality_rows
 from inference.core.wording import quoted
 from inference.forecasts.differentials import Differentials
-from inference.forecasts.found_groups import (
+from inference.forecasts.groups.choice import choose
+from inference.forecasts.groups.pairs import GroupPairs, absent_pair_notices, pair_hypotheses, pairs_sentence
+from inference.forecasts.groups.search import (
     Search,
     find_groups,
     mean_noise,
 )
-from inference.forecasts.group_choice import choose
-from inference.forecasts.group_pairs import GroupPairs, absent_pair_notices, pair_hypotheses, pairs_sentence
 from inference.forecasts.known_groups import (
     equal_accuracy_null,
     overall_test,

@@ -15,6 +15,7 @@ from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest, Notice
 from inference.core.wording import counted, listed
 from inference.forecasts.differentials import Differentials
+from inference.forecasts.groups.spells import filled
 from inference.forecasts.known_groups import (
     equal_accuracy_null,
     overall_test,
@@ -22,7 +23,6 @@ from inference.forecasts.known_groups import (
     same_differential_null,
 )
 from inference.forecasts.specs import ForecastSpec
-from inference.forecasts.spells import filled
 from inference.forecasts.summaries import clustered_sentence, overall_sentence
 from inference.resampling.coefficients import Coefficients
 from inference.resampling.precision import combined_simulation_error

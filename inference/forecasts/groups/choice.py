@@ -9,7 +9,7 @@ from inference.core.multiplicity import bonferroni_test
 from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest, Notice
 from inference.core.wording import listed
-from inference.forecasts.found_groups import Search
+from inference.forecasts.groups.search import Search
 
 
 class _Tested(Protocol):
