@@ -17,8 +17,8 @@ import psutil
 
 import inference
 from benchmarks.calibration.harness import markdown_table
-from inference.forecasts.scored import score
 from inference.inputs import Inputs
+from inference.scoring.scored import score
 
 N_UNITS, N_PERIODS, N_MODELS = 5_000, 100, 10
 MODELS = [f"model {number}" for number in range(N_MODELS)]

@@ -19,7 +19,6 @@ from inference.forecasts.known_groups import (
     reported_overall,
     require_observations,
 )
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import (
     groups_summary,
     overall_sentence,
@@ -28,6 +27,7 @@ from inference.forecasts.summaries import (
 )
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
 from inference.inputs import Inputs
+from inference.scoring.specs import ForecastSpec
 from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune

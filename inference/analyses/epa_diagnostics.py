@@ -17,10 +17,10 @@ from inference.diagnostics.dependence import LEAST_PERIODS, dependence_tests, re
 from inference.diagnostics.guideline import Guideline, follow_guideline, variance_for
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.fragility import skew_notices
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices
 from inference.inputs import Inputs
+from inference.scoring.specs import ForecastSpec
 from inference.variance.cautions import variance_warnings
 from inference.variance.cosine import require_periods
 from inference.variance.distances import Distances, read_distances

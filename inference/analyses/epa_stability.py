@@ -15,13 +15,13 @@ from inference.core.wording import counted, level_text, listed, p_text, share_te
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.fragility import skew_notices
 from inference.forecasts.known_groups import equal_accuracy_null
-from inference.forecasts.origins import origins_text
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import variance_notices, within_overlap
 from inference.inputs import Inputs
 from inference.resampling.fluctuation import fluctuations, largest_by_chance
 from inference.resampling.precision import simulation_error
+from inference.scoring.origins import origins_text
+from inference.scoring.specs import ForecastSpec
 from inference.specs import by_name_too
 from inference.variance.group_means import group_means, require_testable, require_variation, settle
 from inference.variance.specs import Cosine, DriscollKraay

@@ -30,11 +30,11 @@ from inference.forecasts.diebold_mariano import (
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.fragility import unit_persistence_notices, unit_skew_notices
 from inference.forecasts.known_groups import equal_accuracy_null
-from inference.forecasts.losses import loss_text
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, within_overlap
 from inference.inputs import Inputs
+from inference.scoring.losses import loss_text
+from inference.scoring.specs import ForecastSpec
 from inference.specs import by_name_too
 from inference.variance.blocks import unit_blocks
 from inference.variance.cautions import overlap_warnings, persistence_warnings

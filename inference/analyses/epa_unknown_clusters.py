@@ -30,13 +30,13 @@ from inference.forecasts.groups.rotation_tests import (
     rotation_findings,
 )
 from inference.forecasts.groups.spells import filled, with_long_enough_spells
-from inference.forecasts.origins import origins_text
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, outruns_overlap, within_overlap
 from inference.inputs import Inputs
 from inference.panels.split import Split, SplitSpec, split_periods
 from inference.resampling.coefficients import Coefficients
+from inference.scoring.origins import origins_text
+from inference.scoring.specs import ForecastSpec
 from inference.selective.cosine_terms import with_selective_terms
 from inference.specs import by_name_too
 from inference.variance.cautions import overlap_warnings, persistence_warnings

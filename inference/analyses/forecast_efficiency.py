@@ -13,16 +13,16 @@ from inference.core.grouping import Grouping
 from inference.core.progress import Progress, part_of
 from inference.core.results import Estimate, HypothesisTest, Notice, PanelResult
 from inference.core.wald import Wald
-from inference.forecasts.cautions import forecast_notices
 from inference.forecasts.efficiency import Errors, ForecastBin
 from inference.forecasts.efficiency_summary import bias_clause, efficiency_summary
 from inference.forecasts.fragility import skewed_average_notices
 from inference.forecasts.known_groups import group_estimates, require_observations
-from inference.forecasts.scored import score
-from inference.forecasts.specs import Loss, ScoredSpec
 from inference.forecasts.summaries import NO_VERDICT, shares_origins
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
 from inference.inputs import Inputs
+from inference.scoring.cautions import forecast_notices
+from inference.scoring.scored import score
+from inference.scoring.specs import Loss, ScoredSpec
 from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune

@@ -19,16 +19,16 @@ from inference.forecasts.best_set import (
     set_warnings,
     settle_for_set,
 )
-from inference.forecasts.naming import named_forecasts
 from inference.forecasts.ranking import Losses, Rank, best_sentence
-from inference.forecasts.scored import score
-from inference.forecasts.specs import ManyForecastsSpec
 from inference.forecasts.summaries import NO_VERDICT, shares_origins
 from inference.forecasts.variance_choice import default_variance
 from inference.inputs import Inputs
 from inference.resampling.confidence_set import Comparisons, compare_models
 from inference.resampling.mean_draws import BootstrapMeans, RotatedMeans
 from inference.resampling.precision import simulation_error
+from inference.scoring.naming import named_forecasts
+from inference.scoring.scored import score
+from inference.scoring.specs import ManyForecastsSpec
 from inference.specs import by_name_too
 from inference.variance.specs import AcrossUnits, Cosine
 

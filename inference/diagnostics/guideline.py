@@ -9,8 +9,8 @@ from inference.core.results import HypothesisTest, Output
 from inference.core.wording import counted
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.known_groups import overall_test
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.variance_choice import within_overlap
+from inference.scoring.specs import ForecastSpec
 from inference.variance.distances import Distances
 from inference.variance.group_means import group_means, require_variation, settle, tune
 from inference.variance.kernels import default_lags

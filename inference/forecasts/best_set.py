@@ -10,8 +10,8 @@ from inference.core.results import Notice
 from inference.core.wording import counted, listed, quoted
 from inference.forecasts.fragility import FEW_COSINES, skewed_average_notices
 from inference.forecasts.ranking import Losses, Rank, gap_text, named_with
-from inference.forecasts.scored import Scored
 from inference.forecasts.variance_choice import origin_notices, within_overlap
+from inference.scoring.scored import Scored
 from inference.variance.cautions import persistence_warnings
 from inference.variance.cosine import with_terms
 from inference.variance.specs import AcrossUnits, Cosine

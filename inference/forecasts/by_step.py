@@ -13,7 +13,7 @@ from inference.core.progress import Progress
 from inference.core.results import HypothesisTest, StepTest
 from inference.core.wald import Side
 from inference.forecasts.differentials import Differentials, differential_of
-from inference.forecasts.scored import average
+from inference.scoring.scored import average
 from inference.variance.distances import Distances
 from inference.variance.group_means import group_means, require_testable, settle
 from inference.variance.grouped_values import GroupedValues

@@ -11,13 +11,13 @@ from inference.core.collinearity import first_dependent
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.results import HypothesisTest, Notice, Series
-from inference.forecasts.cautions import forecast_notices
-from inference.forecasts.scored import Scored, over_steps, score
-from inference.forecasts.specs import ForecastSpec, Lag, ScoredSpec
 from inference.forecasts.words import LOSS, WINS, Words
 from inference.inputs import Inputs
 from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
 from inference.panels.panel import Panel, Variable
+from inference.scoring.cautions import forecast_notices
+from inference.scoring.scored import Scored, over_steps, score
+from inference.scoring.specs import ForecastSpec, Lag, ScoredSpec
 from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 

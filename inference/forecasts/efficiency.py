@@ -8,8 +8,8 @@ import numpy as np
 from inference.core.arrays import Floats, Integers, mean_observed
 from inference.core.grouping import Grouping
 from inference.core.results import Output
-from inference.forecasts.scored import Scored, over_steps
 from inference.panels.magnitude import require_safe_magnitude
+from inference.scoring.scored import Scored, over_steps
 from inference.variance.grouped_values import GroupedValues
 
 _ROUNDING = 1e-10

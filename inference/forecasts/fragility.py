@@ -14,8 +14,8 @@ from inference.core.results import HypothesisTest, Notice
 from inference.core.wald import Wald
 from inference.core.wording import counted, share_text
 from inference.forecasts.differentials import Differentials
-from inference.forecasts.scored import average
 from inference.resampling.coefficients import Coefficients
+from inference.scoring.scored import average
 from inference.variance.blocks import unit_blocks
 from inference.variance.specs import AcrossUnits, Cosine, DriscollKraay, Independent, MeanVariance
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from inference.core.arrays import Floats, mean_observed
 from inference.core.results import Notice, Output, Series
 from inference.core.wording import listed, number_text
-from inference.forecasts.cautions import forecast_notices
 from inference.forecasts.differentials import signs
-from inference.forecasts.losses import loss_text
-from inference.forecasts.scored import Scored, average
-from inference.forecasts.specs import Loss
 from inference.forecasts.words import win_rate
 from inference.panels.magnitude import require_safe_magnitude
+from inference.scoring.cautions import forecast_notices
+from inference.scoring.losses import loss_text
+from inference.scoring.scored import Scored, average
+from inference.scoring.specs import Loss
 
 _MOST_NAMED = 4
 

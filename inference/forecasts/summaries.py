@@ -10,9 +10,9 @@ from inference.core.results import Estimate, HypothesisTest, Notice, StepTest
 from inference.core.wald import Side
 from inference.core.wording import counted, level_text, listed, number_text, p_text, share_text
 from inference.forecasts.differentials import Differentials
-from inference.forecasts.losses import loss_text
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.words import win_rate
+from inference.scoring.losses import loss_text
+from inference.scoring.specs import ForecastSpec
 
 NO_VERDICT = (
     "No verdict is given, because several periods seem to have been forecast at once, and so share their "

@@ -4,8 +4,8 @@ from typing import TypeVar
 
 from inference.core.arrays import Floats
 from inference.core.results import Notice
-from inference.forecasts.origins import origins_text
-from inference.forecasts.scored import Scored
+from inference.scoring.origins import origins_text
+from inference.scoring.scored import Scored
 from inference.variance.cautions import persistence_warnings, variance_warnings
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
 

@@ -11,10 +11,7 @@ from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.progress import Progress, part_of
 from inference.core.results import ForecastResult, Notice, StepTest
-from inference.forecasts.naming import named_forecasts
 from inference.forecasts.ranking import Losses, Rank
-from inference.forecasts.scored import score
-from inference.forecasts.specs import ManyForecastsSpec
 from inference.forecasts.summaries import shares_origins
 from inference.guided.cautions import in_brief, review_warnings
 from inference.guided.comparisons import Comparison, plan_comparison, prepare_comparisons
@@ -22,6 +19,9 @@ from inference.guided.findings import Finding, findings_of
 from inference.guided.parts import PARTS, Part, Skipped
 from inference.guided.review import Review, best_set, efficiency
 from inference.inputs import Inputs
+from inference.scoring.naming import named_forecasts
+from inference.scoring.scored import score
+from inference.scoring.specs import ManyForecastsSpec
 from inference.specs import Column
 
 

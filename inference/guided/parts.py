@@ -12,8 +12,8 @@ from inference.analyses.model_confidence_set import ModelConfidenceSet
 from inference.core.errors import InputError
 from inference.core.progress import Progress
 from inference.core.results import Output
-from inference.forecasts.specs import ManyForecastsSpec
 from inference.inputs import Inputs
+from inference.scoring.specs import ManyForecastsSpec
 from inference.specs import PanelSpec
 
 Part = Literal[

@@ -12,10 +12,10 @@ from inference.core.progress import Progress, part_of
 from inference.core.results import StepTest
 from inference.forecasts.by_step import adjusted_steps
 from inference.forecasts.ranking import Rank
-from inference.forecasts.scored import Scored
 from inference.guided.comparisons import Comparison
 from inference.guided.parts import Skipped, run_part
 from inference.inputs import Inputs
+from inference.scoring.scored import Scored
 
 _MOST_SET_LEVEL = 0.5
 

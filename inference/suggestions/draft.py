@@ -8,8 +8,8 @@ import numpy as np
 
 from inference.core.errors import InputError
 from inference.core.wording import quoted
-from inference.forecasts.naming import benchmark_first
-from inference.forecasts.specs import MOST_FORECASTS
+from inference.scoring.naming import benchmark_first
+from inference.scoring.specs import MOST_FORECASTS
 from inference.shaping.filters import filtered
 from inference.shaping.hints import loose
 from inference.shaping.keys import combinations

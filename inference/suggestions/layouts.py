@@ -10,8 +10,8 @@ import pandas as pd
 
 from inference.core.errors import InputError
 from inference.core.wording import quoted
-from inference.forecasts.naming import benchmark_first, forecast_columns
-from inference.forecasts.specs import MOST_FORECASTS
+from inference.scoring.naming import benchmark_first, forecast_columns
+from inference.scoring.specs import MOST_FORECASTS
 from inference.shaping.keys import combinations
 from inference.specs import columns_of
 from inference.suggestions.draft import Draft

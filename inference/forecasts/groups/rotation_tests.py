@@ -22,11 +22,11 @@ from inference.forecasts.known_groups import (
     reported_overall,
     same_differential_null,
 )
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import clustered_sentence, overall_sentence
 from inference.resampling.coefficients import Coefficients
 from inference.resampling.precision import combined_simulation_error
 from inference.resampling.rotation import Rotations, at_least, rotate
+from inference.scoring.specs import ForecastSpec
 from inference.variance.group_means import group_means
 from inference.variance.specs import Cosine
 

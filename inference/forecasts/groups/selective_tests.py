@@ -29,8 +29,8 @@ from inference.forecasts.known_groups import (
     reported_overall,
     same_differential_null,
 )
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import groups_summary, overall_sentence
+from inference.scoring.specs import ForecastSpec
 from inference.selective.tester import SelectiveTester
 from inference.variance.group_means import group_means
 from inference.variance.specs import Cosine, Independent

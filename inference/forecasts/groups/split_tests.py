@@ -19,9 +19,9 @@ from inference.forecasts.known_groups import (
     overall_test,
     same_differential_null,
 )
-from inference.forecasts.specs import ForecastSpec
 from inference.forecasts.summaries import groups_summary, overall_sentence
 from inference.panels.split import Split
+from inference.scoring.specs import ForecastSpec
 from inference.variance.group_means import group_means, require_variation
 from inference.variance.specs import Cosine, Independent
 

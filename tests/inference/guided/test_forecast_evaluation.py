@@ -8,7 +8,7 @@ from pytest import approx
 from statsmodels.stats.multitest import multipletests
 
 import inference
-from inference.forecasts import scored
+from inference.scoring import scored
 from tests.inference.panel_cases import codes, frame, named, noise, per_unit, real_frame, refusal, run
 
 SHAPE = 12, 60

@@ -6,9 +6,9 @@ import numpy as np
 
 from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.errors import InputError
-from inference.forecasts.origins import targets_of
-from inference.forecasts.specs import LinexLoss, Loss, PinballLoss
 from inference.panels.panel import Panel, Variable
+from inference.scoring.origins import targets_of
+from inference.scoring.specs import LinexLoss, Loss, PinballLoss
 from inference.shaping.keys import combinations
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from inference.core.results import Notice
 from inference.core.wording import listed, number_text, share_text
-from inference.forecasts.scored import Scored, average
+from inference.scoring.scored import Scored, average
 
 _UNIT_SHARE = 0.3
 _UNIT_MULTIPLE = 2.5  # of an even share; among a few units, one may well have much of the loss

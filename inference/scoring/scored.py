@@ -8,12 +8,12 @@ import numpy as np
 from inference.core.arrays import Booleans, Floats, mean_observed
 from inference.core.errors import InputError
 from inference.core.results import Coverage
-from inference.forecasts.losses import error_loss, forecast_loss, interval_score, scales
-from inference.forecasts.origins import are_few, overlap_of
-from inference.forecasts.specs import Lag, PinballLoss, ScoredSpec, unknown_lag_text
 from inference.inputs import Inputs
 from inference.panels.building import build_panel
 from inference.panels.panel import Panel, Variable
+from inference.scoring.losses import error_loss, forecast_loss, interval_score, scales
+from inference.scoring.origins import are_few, overlap_of
+from inference.scoring.specs import Lag, PinballLoss, ScoredSpec, unknown_lag_text
 from inference.shaping.shaped import Compared
 from inference.shaping.specs import ForecastLayout
 

@@ -7,9 +7,9 @@ import numpy as np
 from inference.core.arrays import Floats
 from inference.core.results import Notice
 from inference.core.wording import quoted
-from inference.forecasts.dominance import dominance_notices
-from inference.forecasts.origins import shared_origin_notices, uneven_step_notices
-from inference.forecasts.scored import Scored
+from inference.scoring.dominance import dominance_notices
+from inference.scoring.origins import shared_origin_notices, uneven_step_notices
+from inference.scoring.scored import Scored
 
 _LEAST_ERRORS = 10
 

@@ -8,8 +8,8 @@ import numpy as np
 from inference.core.errors import InputError
 from inference.core.results import Notice
 from inference.core.wording import quoted
-from inference.forecasts.specs import MOST_FORECASTS, ManyForecastsSpec
 from inference.inputs import Inputs
+from inference.scoring.specs import MOST_FORECASTS, ManyForecastsSpec
 from inference.shaping.hints import ORIGIN_COLUMNS, loose, unknown_value_text
 from inference.shaping.melting import find_header
 from inference.shaping.models import model_names
