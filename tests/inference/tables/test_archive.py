@@ -229,7 +229,7 @@ def test_what_cannot_be_one_table_is_refused_with_its_cause(data, code, words):
 
 @pytest.mark.parametrize("bound", ["archive.MAX_COLUMNS_IN_ALL", "zip_members._MOST_ENTRIES"])
 def test_columns_and_entries_are_bounded_too(monkeypatch, bound):
-    monkeypatch.setattr(f"inference.tables.{bound}", 3)
+    monkeypatch.setattr(f"inference.tables.files.{bound}", 3)
     with pytest.raises(InputError) as caught:
         read({f"{i}.csv": CSV for i in range(4)})
     assert caught.value.code == "too_many_files"
