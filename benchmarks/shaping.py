@@ -18,7 +18,7 @@ import psutil
 import inference
 from benchmarks.calibration.harness import markdown_table
 from inference.inputs import Inputs
-from inference.scoring.scored import score
+from inference.scoring.choosing import read_sample
 
 N_UNITS, N_PERIODS, N_MODELS = 5_000, 100, 10
 MODELS = [f"model {number}" for number in range(N_MODELS)]
@@ -42,7 +42,7 @@ def tables(keys: str, shuffled: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
 def ours(forecasts: pd.DataFrame, actuals: pd.DataFrame) -> object:
     models = {"names": "model", "values": "value"}
     spec = inference.ForecastEvaluation(unit="unit", time="time", actual="y", forecasts=MODELS, models=models)
-    return score(Inputs.of(forecasts, actuals, inference.DEFAULT_LIMITS), spec)
+    return read_sample(Inputs.of(forecasts, actuals, inference.DEFAULT_LIMITS), spec)
 
 
 def with_pandas(forecasts: pd.DataFrame, actuals: pd.DataFrame) -> object:

@@ -6,7 +6,8 @@ The names exported here are the public interface. The modules below it may chang
 from inference.core.errors import InputError, LimitError
 from inference.core.limits import DEFAULT_LIMITS, Limits
 from inference.core.multiplicity import adjust_p_values
-from inference.core.results import Estimate, Group, HypothesisTest, Interval, Notice, PanelResult, Series
+from inference.core.notices import Notice
+from inference.core.results import Estimate, Group, HypothesisTest, Interval, PanelResult, Series
 from inference.registry import *  # noqa: F403 (each analysis's spec and result, and the ways to run one)
 from inference.registry import __all__
 from inference.suggestions import Suggestion, suggest_analysis

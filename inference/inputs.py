@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
 from inference.core.limits import Limits
-from inference.core.results import HypothesisTest
 from inference.tables import Table
 from inference.tables.frames import Frame
 
@@ -14,17 +13,12 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class Inputs:
-    """The tables and the limits, with the shaping that the parts of a guided job can share.
-
-    Attributes:
-        overall: The overall test of the analysis's two forecasts, if an earlier part has made it.
-    """
+    """The tables and the limits. The jobs of a batch can be checked against one of these in turn."""
 
     table: Table
     actuals: Table | None
     limits: Limits
-    overall: HypothesisTest | None = None
-    _latest: dict[str, tuple[object, Any]] = field(default_factory=dict)
+    _latest: list[tuple[object, Any]] = field(default_factory=list)
 
     @classmethod
     def of(cls, table: Table | Frame, actuals: Table | Frame | None, limits: Limits) -> "Inputs":
@@ -33,9 +27,9 @@ class Inputs:
 
         return cls(read(table), None if actuals is None else read(actuals), limits)
 
-    def shared(self, stage: str, key: object, compute: Callable[[], _T]) -> _T:
-        """The outcome of a stage, computed anew only if `key` differs from the last time."""
-        if stage not in self._latest or self._latest[stage][0] != key:
-            self._latest.pop(stage, None)
-            self._latest[stage] = key, compute()
-        return cast("_T", self._latest[stage][1])
+    def shaped_once(self, key: object, shape: Callable[[], _T]) -> _T:
+        """What `shape` gives, or what it gave for the job before if that had the same `key`."""
+        if not self._latest or self._latest[0][0] != key:
+            self._latest.clear()
+            self._latest.append((key, shape()))
+        return cast("_T", self._latest[0][1])

@@ -6,12 +6,15 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from inference.analyses.pair import PairAnalysis
+from inference.core.limits import Limits
+from inference.core.notices import Notice
 from inference.core.progress import Progress, part_of
-from inference.core.results import ForecastResult, Notice, StepTest
+from inference.core.results import ForecastResult, StepTest
 from inference.core.wald import Side, Wald
 from inference.forecasts.by_step import step_tests
 from inference.forecasts.cluster_t import cluster_t
-from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.differentials import Differentials
 from inference.forecasts.fragility import power_notices, skew_notices
 from inference.forecasts.known_groups import (
     equal_accuracy_null,
@@ -26,8 +29,6 @@ from inference.forecasts.summaries import (
     steps_sentence,
 )
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
-from inference.inputs import Inputs
-from inference.scoring.specs import ForecastSpec
 from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
@@ -37,7 +38,7 @@ from inference.variance.specs import AcrossUnits, Cosine, MeanVariance, NamedMea
 _SIDES: dict[str, Side] = {"two_sided": "both", "first_better": "below", "second_better": "above"}
 
 
-class Epa(ForecastSpec):
+class Epa(PairAnalysis):
     """Tests of equal predictive ability, overall and in known clusters."""
 
     type: Literal["epa"] = "epa"
@@ -56,26 +57,25 @@ class Epa(ForecastSpec):
             self._fill(variance=Cosine())
         return self
 
-    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaResult"]:
-        data = build_differentials(inputs, self)
-        panel, overall, clustered = data.panel, data.overall, None
+    def _prepare_on(self, data: Differentials, limits: Limits) -> Callable[[Progress], "EpaResult"]:
+        sample, overall, clustered = data.sample, data.overall, None
         asked, spec = (
-            self.variance or default_variance(data.scored),
-            self.model_copy(update=data.scored.settings),
+            self.variance or default_variance(data.sample),
+            self.model_copy(update=data.sample.settings),
         )
         over_time = not isinstance(asked, AcrossUnits)
         if self.clusters is not None:
-            clustered = data.grouped(panel.clusters(self.clusters))
+            clustered = data.grouped(sample.clusters(self.clusters))
             if over_time:
-                require_observations(panel, clustered)
+                require_observations(sample, clustered)
         n_means = (clustered or overall).grouping.n_groups * len(data.terms)
         contrasts = clustered.series if clustered else None
-        variance = settle(asked, overall, n_means, spec._horizon_used, contrasts=contrasts)
-        variance = within_overlap(variance, asked, panel.n_periods, data.overlap, n_means)
+        variance = settle(asked, overall, n_means, data.sample.horizon, contrasts=contrasts)
+        variance = within_overlap(variance, asked, sample.n_periods, data.overlap, n_means)
         require_testable(variance, overall)
         if clustered is not None:
             require_testable(variance, clustered, "clusters")
-        distances = read_distances(variance, panel) if isinstance(variance, Spatial) else None
+        distances = read_distances(variance, sample) if isinstance(variance, Spatial) else None
 
         def compute(progress: Progress) -> EpaResult:
             tuned = tune(variance, overall, distances, part_of(progress, 0, 4))
@@ -102,10 +102,10 @@ def _compute(
     distances: Distances | None,
     progress: Progress,
 ) -> EpaResult:
-    def estimate(sample: GroupedValues, step: int, field: str | None) -> Wald:
+    def estimate(values: GroupedValues, step: int, field: str | None) -> Wald:
         part = part_of(progress, step, 4)
-        means = group_means(variance, sample, distances=distances, seed=spec.seed, progress=part)
-        require_variation(means, sample.grouping, field)
+        means = group_means(variance, values, distances=distances, seed=spec.seed, progress=part)
+        require_variation(means, values.grouping, field)
         return means
 
     side, signed = _SIDES[spec.alternative], not isinstance(variance, Cosine)
@@ -125,7 +125,7 @@ def _compute(
         ):
             tests.append(extra)
         estimates = group_estimates(means, grouping, data.terms, spec.alpha, side)
-        groups = grouping.describe(data.panel.units, estimates)
+        groups = grouping.describe(data.sample.units, estimates)
         if len(groups) > 1:
             own = [terms["differential"].adjusted_p_value for terms in estimates]
             summary = f"{groups_summary(data, grouping, estimates, own, tests[0], spec.alpha)} {summary}"
@@ -143,7 +143,7 @@ def _compute(
         groups=groups,
         by_step=by_step,
         settings=spec.model_copy(update={"variance": variance}),
-        provenance=data.panel.provenance(clustered.grouping if clustered else None),
+        provenance=data.sample.provenance(clustered.grouping if clustered else None),
         series=data.series(shown.grouping, shown.series),
     )
 
@@ -155,8 +155,8 @@ def _null(data: Differentials, side: Side, place: str) -> str:
     return f"{claimed} {data.words.is_no_better_than} {other} {place}"
 
 
-def _warnings(spec: Epa, variance: MeanVariance, data: Differentials, sample: GroupedValues) -> list[Notice]:
-    notices = variance_notices(data.scored, variance, sample.series, spec._horizon_used)
+def _warnings(spec: Epa, variance: MeanVariance, data: Differentials, values: GroupedValues) -> list[Notice]:
+    notices = variance_notices(data.sample, variance, values.series)
     if spec.clusters is not None and spec.alternative != "two_sided":
         message = "`clustered` is two-sided. The alternative applies to the other tests and to each cluster."
         notices.append(Notice(code="clustered_is_two_sided", message=message))

@@ -6,21 +6,23 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from inference.analyses.pair import PairAnalysis
 from inference.core.arrays import Floats, mean_observed
-from inference.core.errors import InputError
+from inference.core.errors import refusal
+from inference.core.limits import Limits
+from inference.core.notices import Notice, remedy
+from inference.core.output import Output
 from inference.core.progress import Progress, part_of
-from inference.core.results import ForecastResult, HypothesisTest, Notice, Output
+from inference.core.results import ForecastResult, HypothesisTest
 from inference.core.wald import SingularVarianceError
 from inference.core.wording import counted, level_text, p_text, quoted
 from inference.diagnostics.autocorrelation import Autoregression, autocorrelation_test, lag_limit
 from inference.diagnostics.dependence import LEAST_PERIODS, dependence_tests, require_common_periods
 from inference.diagnostics.guideline import Guideline, follow_guideline, variance_for
-from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.differentials import Differentials
 from inference.forecasts.fragility import skew_notices
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices
-from inference.inputs import Inputs
-from inference.scoring.specs import ForecastSpec
 from inference.variance.cautions import variance_warnings
 from inference.variance.cosine import require_periods
 from inference.variance.distances import Distances, read_distances
@@ -29,7 +31,7 @@ from inference.variance.principal_components import factor_limit, principal_comp
 from inference.variance.specs import MOST_FACTORS, Cosine, DriscollKraay, Spatial
 
 
-class EpaDiagnostics(ForecastSpec):
+class EpaDiagnostics(PairAnalysis):
     """Tests of dependence across units and over time. Instruments enter only the guideline's two tests."""
 
     type: Literal["epa_diagnostics"] = "epa_diagnostics"
@@ -54,25 +56,28 @@ class EpaDiagnostics(ForecastSpec):
     def _value_columns(self) -> list[str]:
         return [*super()._value_columns(), *((self.spatial and self.spatial.coordinates) or [])]
 
-    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaDiagnosticsResult"]:
-        data = build_differentials(inputs, self)
-        panel, spec = data.panel, self.model_copy(update=data.scored.settings)
+    def _prepare_on(
+        self, data: Differentials, limits: Limits
+    ) -> Callable[[Progress], "EpaDiagnosticsResult"]:
+        sample, spec = data.sample, self.model_copy(update=data.sample.settings)
         n_varying = int(np.count_nonzero(data.varies))
-        if n_varying < 2 or panel.n_periods < LEAST_PERIODS:
-            raise InputError(
+        if n_varying < 2 or sample.n_periods < LEAST_PERIODS:
+            raise refusal(
                 "panel_too_small",
                 f"The diagnostics need {LEAST_PERIODS} periods and 2 units whose differential varies over "
-                f"time; there are {panel.n_periods} and {n_varying}. Send a larger panel, or use `epa`.",
+                f"time; there are {sample.n_periods} and {n_varying}.",
+                remedy(None, "Send a larger panel."),
+                remedy("type", "`epa` needs less."),
             )
-        require_periods(panel.n_periods, len(data.terms))
+        require_periods(sample.n_periods, len(data.terms))
         require_testable(Cosine(), data.overall)
-        if not panel.complete:
+        if not sample.complete:
             require_common_periods(data.values[data.varies, 0])
         defaults = {
-            "max_factors": factor_limit(self.max_factors, panel.n_units, panel.n_periods, "max_factors"),
-            "max_lags": lag_limit(self.max_lags, panel.n_periods, spec._horizon_used) or None,
+            "max_factors": factor_limit(self.max_factors, sample.n_units, sample.n_periods, "max_factors"),
+            "max_lags": lag_limit(self.max_lags, sample.n_periods, data.sample.horizon) or None,
         }
-        distances = read_distances(self.spatial, panel) if self.spatial else None
+        distances = read_distances(self.spatial, sample) if self.spatial else None
         return lambda progress: _compute(spec.model_copy(update=defaults), data, distances, progress)
 
 
@@ -129,7 +134,7 @@ def _compute(
     cautions = _warnings(spec, data, factors, serial)
     if spec.guideline == "by_factors":
         cautions += variance_warnings(
-            guideline.variance, data.panel.n_periods, len(data.terms), spec._horizon_used
+            guideline.variance, data.sample.n_periods, len(data.terms), data.sample.horizon
         )
     sentences = (
         _dependence_sentence(tests, dependent, mean_correlation, factors.count, spec.alpha),
@@ -150,7 +155,7 @@ def _compute(
         autoregression=autoregression,
         guideline=guideline,
         settings=spec,
-        provenance=data.panel.provenance(),
+        provenance=data.sample.provenance(),
         series=data.series(data.overall.grouping, data.overall.series),
     )
 
@@ -163,7 +168,7 @@ def _factors(centred: Floats, spec: EpaDiagnostics, data: Differentials) -> Fact
         criterion=components.criterion().tolist(),
         variance_shares=components.shares[:count].tolist(),
         loadings=components.loadings.T[:count].tolist(),
-        periods=list(data.panel.periods),
+        periods=list(data.sample.periods),
         paths=components.paths[:count].tolist(),
     )
 
@@ -218,7 +223,7 @@ def _warnings(
     spec: EpaDiagnostics, data: Differentials, factors: Factors, serial: HypothesisTest | None
 ) -> list[Notice]:
     messages = {}
-    if constant := [unit for unit, varies in zip(data.panel.units, data.varies, strict=True) if not varies]:
+    if constant := [unit for unit, varies in zip(data.sample.units, data.varies, strict=True) if not varies]:
         messages["constant_units"] = (
             f"The differential never changes for {quoted(constant)}, so the tests of dependence leave "
             f"out {counted(len(constant), 'unit')}."
@@ -233,10 +238,10 @@ def _warnings(
             "Testing for autocorrelation needs at least 5 periods in a row, and a differential that its own "
             "lags do not determine exactly."
         )
-    if factors.count and not data.panel.complete:
+    if factors.count and not data.sample.complete:
         messages["factors_with_gaps"] = (
             "The factors take each missing cell to be its unit's mean. Units that come and go together can "
             "then look like a factor of their own."
         )
     notices = [Notice(code=code, message=message) for code, message in messages.items()]
-    return [*origin_notices(data.scored, DriscollKraay()), *notices]
+    return [*origin_notices(data.sample, DriscollKraay()), *notices]

@@ -7,21 +7,23 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from inference.analyses.pair import PairAnalysis
 from inference.core.arrays import Floats
-from inference.core.errors import InputError
+from inference.core.errors import InputError, refusal
+from inference.core.limits import Limits
+from inference.core.notices import remedy
+from inference.core.output import Output
 from inference.core.progress import Progress
-from inference.core.results import ForecastResult, HypothesisTest, Output
+from inference.core.results import ForecastResult, HypothesisTest
 from inference.core.wording import counted, level_text, listed, p_text, share_text
-from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.differentials import Differentials
 from inference.forecasts.fragility import skew_notices
 from inference.forecasts.known_groups import equal_accuracy_null
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import variance_notices, within_overlap
-from inference.inputs import Inputs
 from inference.resampling.fluctuation import fluctuations, largest_by_chance
 from inference.resampling.precision import simulation_error
-from inference.scoring.origins import origins_text
-from inference.scoring.specs import ForecastSpec
+from inference.scoring.overlap import origins_text
 from inference.specs import by_name_too
 from inference.variance.group_means import group_means, require_testable, require_variation, settle
 from inference.variance.specs import Cosine, DriscollKraay
@@ -31,7 +33,7 @@ _Variance = Annotated[Cosine | DriscollKraay, Field(discriminator="estimator")]
 _LEAST_PERIODS = 10
 
 
-class EpaStability(ForecastSpec):
+class EpaStability(PairAnalysis):
     """The fluctuation test: equal predictive ability in every window of a rolling mean over all units."""
 
     type: Literal["epa_stability"] = "epa_stability"
@@ -46,9 +48,8 @@ class EpaStability(ForecastSpec):
         self._refuse("instruments")
         return self
 
-    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaStabilityResult"]:
-        data = build_differentials(inputs, self)
-        spec, n_periods = self.model_copy(update=data.scored.settings), data.panel.n_periods
+    def _prepare_on(self, data: Differentials, limits: Limits) -> Callable[[Progress], "EpaStabilityResult"]:
+        spec, n_periods = self.model_copy(update=data.sample.settings), data.sample.n_periods
         if n_periods < _LEAST_PERIODS or data.few_origins:
             extent = (
                 origins_text(n_periods, data.overlap)
@@ -59,12 +60,11 @@ class EpaStability(ForecastSpec):
             raise InputError("panel_too_small", message)
         width = math.floor(self.window * n_periods + 0.5)
         if not 2 <= width < n_periods:
-            message = (
-                f"The window would hold {width} of the {n_periods} periods, and needs from 2 to all but "
-                "one. Change `window`."
+            cause = (
+                f"The window would hold {width} of the {n_periods} periods, and needs from 2 to all but one."
             )
-            raise InputError("bad_window", message, "window")
-        variance = settle(self.variance, data.overall, 1, spec._horizon_used)
+            raise refusal("bad_window", cause, remedy("window", "Change `window`."), field="window")
+        variance = settle(self.variance, data.overall, 1, data.sample.horizon)
         assert isinstance(variance, Cosine | DriscollKraay)
         variance = within_overlap(variance, self.variance, n_periods, data.overlap, 1)
         require_testable(variance, data.overall)
@@ -96,10 +96,10 @@ class EpaStabilityResult(ForecastResult):
 
 
 def _compute(spec: EpaStability, data: Differentials, width: int, progress: Progress) -> EpaStabilityResult:
-    panel, series, variance = data.panel, data.overall.series, spec.variance
+    sample, series, variance = data.sample, data.overall.series, spec.variance
     path = fluctuations(series[0], width, variance)[0]
     statistic = float(np.abs(path).max())
-    by_chance = largest_by_chance(panel.n_periods, width, variance, spec.draws, spec.seed, progress)
+    by_chance = largest_by_chance(sample.n_periods, width, variance, spec.draws, spec.seed, progress)
     p_value = (1 + np.count_nonzero(by_chance >= statistic)) / (1 + spec.draws)
     places = math.floor(spec.alpha * (spec.draws + 1) + 1e-9)
     critical = float(by_chance[-places]) if places else max(float(by_chance[-1]), statistic)
@@ -113,12 +113,12 @@ def _compute(spec: EpaStability, data: Differentials, width: int, progress: Prog
         reject=p_value <= spec.alpha,
         simulation_error=simulation_error(p_value, spec.draws + 1),
     )
-    leads = _leads(path, critical, panel.periods, width)
+    leads = _leads(path, critical, sample.periods, width)
     warnings = [
-        *variance_notices(data.scored, variance, series, spec._horizon_used),
+        *variance_notices(data.sample, variance, series),
         *skew_notices(data, variance),
     ]
-    paths = {"fluctuation": dict(zip(panel.periods[width - 1 :], path.tolist(), strict=True))}
+    paths = {"fluctuation": dict(zip(sample.periods[width - 1 :], path.tolist(), strict=True))}
     return EpaStabilityResult(
         **reported(data, _summary(data, test, path, leads, width, spec.alpha), warnings),
         tests=[test],
@@ -126,7 +126,7 @@ def _compute(spec: EpaStability, data: Differentials, width: int, progress: Prog
         critical_value=critical,
         leads=leads,
         settings=spec,
-        provenance=panel.provenance(),
+        provenance=sample.provenance(),
         series=data.series(data.overall.grouping, series).model_copy(update=paths),
     )
 
@@ -169,7 +169,7 @@ def _summary(
     latest = "the latest among them" if path[-1] * usual > 0 else "but not in the latest"
     description = (
         f"{data.favoured(usual)} {data.words.was_ahead} in {share_text(float(np.mean(path * usual > 0)))} "
-        f"of the windows of {counted(width, 'origin' if data.scored.has_steps else 'period')}, {latest}."
+        f"of the windows of {counted(width, 'origin' if data.sample.has_steps else 'period')}, {latest}."
     )
     sureness = f"{level_text(alpha)} ({p_text(test.p_value)})"
     verdict = f"There is not enough evidence {sureness} that either was really ahead at any time."

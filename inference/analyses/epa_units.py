@@ -6,18 +6,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from inference.analyses.pair import PairAnalysis
 from inference.core.errors import InputError
+from inference.core.limits import Limits
 from inference.core.multiplicity import adjust_p_values, bonferroni_test, independent_test
+from inference.core.notices import Notice
+from inference.core.output import Output
 from inference.core.progress import Progress, part_of
-from inference.core.results import (
-    Distribution,
-    Estimate,
-    ForecastResult,
-    HypothesisTest,
-    Interval,
-    Notice,
-    Output,
-)
+from inference.core.results import Distribution, Estimate, ForecastResult, HypothesisTest, Interval
 from inference.core.wald import SingularVarianceError, Wald
 from inference.core.wording import counted, level_text, p_text, quoted
 from inference.forecasts.diebold_mariano import (
@@ -27,14 +23,11 @@ from inference.forecasts.diebold_mariano import (
     settle_for_units,
     unit_means,
 )
-from inference.forecasts.differentials import Differentials, build_differentials
+from inference.forecasts.differentials import Differentials
 from inference.forecasts.fragility import unit_persistence_notices, unit_skew_notices
 from inference.forecasts.known_groups import equal_accuracy_null
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, within_overlap
-from inference.inputs import Inputs
-from inference.scoring.losses import loss_text
-from inference.scoring.specs import ForecastSpec
 from inference.specs import by_name_too
 from inference.variance.blocks import unit_blocks
 from inference.variance.cautions import overlap_warnings, persistence_warnings
@@ -46,7 +39,7 @@ _Variance = Annotated[UnitVariance, Field(discriminator="estimator")]
 _CELLS_PER_TEST = 100  # about what one unit's test costs, for spacing the progress reports
 
 
-class EpaUnits(ForecastSpec):
+class EpaUnits(PairAnalysis):
     """A Diebold-Mariano test for each unit, adjusted for their number, and a joint test."""
 
     type: Literal["epa_units"] = "epa_units"
@@ -63,18 +56,17 @@ class EpaUnits(ForecastSpec):
             self._fill(variance=DriscollKraay())
         return self
 
-    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaUnitsResult"]:
-        data = build_differentials(inputs, self)
-        if data.panel.n_periods == 1:
+    def _prepare_on(self, data: Differentials, limits: Limits) -> Callable[[Progress], "EpaUnitsResult"]:
+        if data.sample.n_periods == 1:
             what = "origin" if self.origin else "period"
             message = (
                 f"A test for each unit needs more than one {what}. Use `epa` for a single cross-section."
             )
             raise InputError("panel_too_small", message)
-        spec = self.model_copy(update=data.scored.settings)
+        spec = self.model_copy(update=data.sample.settings)
         asked = self.variance or (Cosine() if data.overlap > 1 else DriscollKraay())
-        variance = settle_for_units(asked, data.overall, spec._horizon_used)
-        variance = within_overlap(variance, asked, data.panel.n_periods, data.overlap, len(data.terms))
+        variance = settle_for_units(asked, data.overall, data.sample.horizon)
+        variance = within_overlap(variance, asked, data.sample.n_periods, data.overlap, len(data.terms))
         return lambda progress: _compute(spec, variance, data, progress)
 
 
@@ -115,16 +107,16 @@ def _compute(
     means = unit_means(variance, data.overall, part_of(progress, 0, 3))
     p_values = _p_values(means, data, part_of(progress, 1, 3))
     if data.on_wins and not data.conditional:
-        p_values = no_less_than_sign_tests(p_values, data.values[:, 0], max(spec._horizon_used, data.overlap))
+        p_values = no_less_than_sign_tests(p_values, data.values[:, 0], data.horizon)
     rows = _rows(data, means, p_values, spec.alpha, part_of(progress, 2, 3))
     null = equal_accuracy_null(data, "in every unit")
     joint = _joint_test(variance, data, p_values, null, spec.alpha)
     fallback = bonferroni_test("joint_bonferroni", null, list(p_values.values()), spec.alpha)
-    values = data.values if data.panel.complete else filled_by_unit(data.values)
+    values = data.values if data.sample.complete else filled_by_unit(data.values)
     warnings = [
-        *origin_notices(data.scored, variance),
+        *origin_notices(data.sample, variance),
         *unit_skew_notices(data, "units"),
-        *_warnings(variance, max(spec._horizon_used, data.overlap), rows, joint),
+        *_warnings(variance, data.horizon, rows, joint),
         *(persistence_warnings(variance, values) or unit_persistence_notices(data, variance)),
     ]
     return EpaUnitsResult(
@@ -132,7 +124,7 @@ def _compute(
         tests=[joint, fallback] if joint else [fallback],
         units=rows,
         settings=spec.model_copy(update={"variance": variance}),
-        provenance=data.panel.provenance(),
+        provenance=data.sample.provenance(),
         series=data.series(data.overall.grouping, data.overall.series),
     )
 
@@ -167,7 +159,7 @@ def _rows(
     )
 
     def row(position: int) -> UnitTest:
-        unit, own = data.panel.units[position], means[position]
+        unit, own = data.sample.units[position], means[position]
         if position not in p_values:
             return UnitTest(unit=unit, mean=own.value[0])
         test = own.test(unit, "", alpha) if own.covariance.any() and data.varies[position] else None
@@ -202,7 +194,7 @@ def _joint_test(
 
 def _summary(spec: EpaUnits, data: Differentials, rows: list[UnitTest], joint: HypothesisTest | None) -> str:
     below, above = sum(row.mean < 0 for row in rows), sum(row.mean > 0 for row in rows)
-    lead = "won more often" if data.on_wins else f"had the lower average {loss_text(spec._loss_used)}"
+    lead = "won more often" if data.on_wins else f"had the lower average {data.sample.metric.label}"
     first = (
         f"Of {counted(len(rows), 'unit')}, {data.first} {lead} in {below:,} and {data.second} in {above:,}."
     )

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from inference.analyses.pair import PairAnalysis
 from inference.clustering.notices import small_group_notices
 from inference.clustering.specs import (
     DEFAULT_PENALTY,
@@ -14,13 +15,14 @@ from inference.clustering.specs import (
     StartCount,
     group_counts,
 )
-from inference.core.errors import InputError
+from inference.core.errors import InputError, refusal
 from inference.core.findings import Findings
 from inference.core.limits import Limits
 from inference.core.multiplicity import DEFAULT_MERGING_EXPONENT
+from inference.core.notices import Notice, remedy
 from inference.core.progress import Progress
-from inference.core.results import ForecastResult, Notice
-from inference.forecasts.differentials import Differentials, build_differentials
+from inference.core.results import ForecastResult
+from inference.forecasts.differentials import Differentials
 from inference.forecasts.fragility import power_notices, skew_notices, unit_skew_notices
 from inference.forecasts.groups.pairs import GroupPairs, check_pairs
 from inference.forecasts.groups.rotation_tests import (
@@ -32,11 +34,9 @@ from inference.forecasts.groups.rotation_tests import (
 from inference.forecasts.groups.spells import filled, with_long_enough_spells
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, outruns_overlap, within_overlap
-from inference.inputs import Inputs
 from inference.panels.split import Split, SplitSpec, split_periods
 from inference.resampling.coefficients import Coefficients
-from inference.scoring.origins import origins_text
-from inference.scoring.specs import ForecastSpec
+from inference.scoring.overlap import origins_text
 from inference.selective.cosine_terms import with_selective_terms
 from inference.specs import by_name_too
 from inference.variance.cautions import overlap_warnings, persistence_warnings
@@ -47,7 +47,7 @@ from inference.variance.specs import Cosine, Independent
 _Variance = Annotated[Cosine | Independent, Field(discriminator="estimator")]
 
 
-class EpaUnknownClusters(SplitSpec, ForecastSpec):
+class EpaUnknownClusters(SplitSpec, PairAnalysis):
     """Tests of equal predictive ability in groups that k-means finds from the units' mean differentials."""
 
     type: Literal["epa_unknown_clusters"] = "epa_unknown_clusters"
@@ -99,19 +99,20 @@ class EpaUnknownClusters(SplitSpec, ForecastSpec):
             self._fill(variance=Cosine())
         return self
 
-    def _prepare(self, inputs: Inputs) -> Callable[[Progress], "EpaUnknownClustersResult"]:
-        data = build_differentials(inputs, self)
+    def _prepare_on(
+        self, data: Differentials, limits: Limits
+    ) -> Callable[[Progress], "EpaUnknownClustersResult"]:
         if self.variance is None and data.few_origins:
             raise _few_origins_error(data)
-        spec = self.model_copy(update=data.scored.settings)
+        spec = self.model_copy(update=data.sample.settings)
         if self.method == "rotation":
-            return _prepare_rotation(spec, data, inputs.limits)
-        gap = max(spec._horizon_used, data.overlap)
-        split = split_periods(data.panel, self, default_gap=gap) if self.method == "split" else None
+            return _prepare_rotation(spec, data, limits)
+        gap = data.horizon
+        split = split_periods(data.sample, self, default_gap=gap) if self.method == "split" else None
         data = with_long_enough_spells(data, split)
-        counts = group_counts(self.groups, self.starts, data.panel.n_units, inputs.limits)
+        counts = group_counts(self.groups, self.starts, data.sample.n_units, limits)
         variance = _settle(spec, data, split, counts[-1] * len(data.terms))
-        n_tested = len(data.panel.periods[split.late]) if split else data.panel.n_periods
+        n_tested = len(data.sample.periods[split.late]) if split else data.sample.n_periods
         if self.variance is None and outruns_overlap(variance, n_tested, data.overlap):
             raise _few_origins_error(data)
         settings = spec.model_copy(update={"variance": variance, **(split.settings if split else {})})
@@ -131,36 +132,38 @@ class EpaUnknownClustersResult(ForecastResult):
 
 
 def _few_origins_error(data: Differentials) -> InputError:
-    extent = origins_text(data.panel.n_periods, data.overlap) if data.scored.has_steps else "one period"
-    message = (
-        f"With {extent}, a unit's luck cannot be told from its skill, so no groups are sought. "
-        "Send forecasts from more origins. Naming a `variance` runs the search all the same."
+    extent = origins_text(data.sample.n_periods, data.overlap) if data.sample.has_steps else "one period"
+    return refusal(
+        "few_origins",
+        f"With {extent}, a unit's luck cannot be told from its skill, so no groups are sought.",
+        remedy(None, "Send forecasts from more origins."),
+        remedy("variance", "Naming a `variance` runs the search all the same."),
+        field="origin",
     )
-    return InputError("few_origins", message, "origin")
 
 
 def _prepare_rotation(
     spec: EpaUnknownClusters, data: Differentials, limits: Limits
 ) -> Callable[[Progress], EpaUnknownClustersResult]:
     """Too few units for two groups are one group, unless a number of groups was asked for."""
-    n_units, asked, draws = data.panel.n_units, spec.variance or Cosine(), spec.draws or DEFAULT_DRAWS
+    n_units, asked, draws = data.sample.n_units, spec.variance or Cosine(), spec.draws or DEFAULT_DRAWS
     counts = range(1, 2)
     if n_units > 2 or isinstance(spec.groups, int):
         counts = group_counts(spec.groups, 1, n_units, limits)
     if isinstance(spec.groups, int):
         require_distinct_means(data, spec.groups)
-    settle(asked, data.overall, 1, spec._horizon_used)
+    settle(asked, data.overall, 1, data.sample.horizon)
 
     def compute(progress: Progress) -> EpaUnknownClustersResult:
         assert isinstance(asked, Cosine)
         coefficients = Coefficients.of(data.values[:, 0])
         variance = Cosine(terms=asked.terms or coefficients.default_terms())
-        variance = within_overlap(variance, asked, data.panel.n_periods, data.overlap, 1)
+        variance = within_overlap(variance, asked, data.sample.n_periods, data.overlap, 1)
         settings = spec.model_copy(update={"variance": variance, "draws": draws})
         findings = rotation_findings(
             data, settings, coefficients, variance, counts, draws, progress, penalty=spec.penalty
         )
-        return _result(settings, data, findings, [*origin_notices(data.scored, variance), *findings.warnings])
+        return _result(settings, data, findings, [*origin_notices(data.sample, variance), *findings.warnings])
 
     return compute
 
@@ -171,11 +174,11 @@ def _settle(
     asked = variance = spec.variance or Cosine()
     tested = filled(data, split).grouped(data.overall.grouping, split.late if split else slice(None))
     if split is None:
-        require_periods(data.panel.n_periods, 1)
+        require_periods(data.sample.n_periods, 1)
         if isinstance(variance, Cosine):
             variance = with_selective_terms(variance, tested.values, n_means)
     settled = settle(
-        variance, tested, n_means, spec._horizon_used, contrasts=tested.values if split else None
+        variance, tested, n_means, data.sample.horizon, contrasts=tested.values if split else None
     )
     assert isinstance(settled, Cosine | Independent)
     require_testable(settled, tested)
@@ -212,10 +215,10 @@ def _compute(
         findings = split_findings(data, spec, search, variance, split, progress, pairs=spec.pairs)
     tested = findings.grouping.means(data.values)[:, :, split.late if split else slice(None)]
     warnings = [
-        *origin_notices(data.scored, variance, tested.shape[2]),
-        *small_group_notices(findings.grouping, data.panel.units),
+        *origin_notices(data.sample, variance, tested.shape[2]),
+        *small_group_notices(findings.grouping, data.sample.units),
         *findings.warnings,
-        *overlap_warnings(variance, max(spec._horizon_used, data.overlap)),
+        *overlap_warnings(variance, data.horizon),
         *persistence_warnings(variance, tested),
     ]
     return _result(spec, observed, findings, warnings)
@@ -225,7 +228,7 @@ def _result(
     spec: EpaUnknownClusters, data: Differentials, findings: Findings, warnings: list[Notice]
 ) -> EpaUnknownClustersResult:
     grouping, variance = findings.grouping, spec.variance or Cosine()
-    groups = grouping.describe(data.panel.units, findings.estimates)
+    groups = grouping.describe(data.sample.units, findings.estimates)
     if findings.group_fields:
         groups = [
             group.model_copy(update=more) for group, more in zip(groups, findings.group_fields, strict=True)
@@ -238,6 +241,6 @@ def _result(
         tests=findings.tests,
         groups=groups,
         settings=spec,
-        provenance=data.panel.provenance(),
+        provenance=data.sample.provenance(),
         series=data.series(grouping, data.grouped(grouping).series),
     )

@@ -10,19 +10,24 @@ from pydantic import Field, model_validator
 
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
+from inference.core.notices import Notice, notices_for
 from inference.core.progress import Progress, part_of
-from inference.core.results import Estimate, HypothesisTest, Notice, PanelResult
+from inference.core.results import Estimate, HypothesisTest, PanelResult
 from inference.core.wald import Wald
 from inference.forecasts.efficiency import Errors, ForecastBin
 from inference.forecasts.efficiency_summary import bias_clause, efficiency_summary
 from inference.forecasts.fragility import skewed_average_notices
 from inference.forecasts.known_groups import group_estimates, require_observations
-from inference.forecasts.summaries import NO_VERDICT, shares_origins
+from inference.forecasts.summaries import NO_VERDICT
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
 from inference.inputs import Inputs
-from inference.scoring.cautions import forecast_notices
-from inference.scoring.scored import score
-from inference.scoring.specs import Loss, ScoredSpec
+from inference.scoring.cautions import sample_notices
+from inference.scoring.choosing import read_sample
+from inference.scoring.dominance import dominance_notices
+from inference.scoring.metrics import Loss
+from inference.scoring.origins import shares_origins
+from inference.scoring.sample import Sample
+from inference.scoring.specs import ScoredSpec
 from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
@@ -58,28 +63,26 @@ class ForecastEfficiency(ScoredSpec):
         """The one under which a good forecast passes these tests."""
         return "squared"
 
-    @property
-    def _could_be_scaled(self) -> bool:
-        return False
-
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ForecastEfficiencyResult"]:
-        scored = score(inputs, self)
-        spec, panel = self.model_copy(update=scored.settings | {"loss": None}), scored.panel
-        asked = self.variance or default_variance(scored)
-        errors = Errors(scored, by_unit=isinstance(asked, AcrossUnits))
-        overall = errors.bias(Grouping.single(panel.n_units))
-        clustered = None if self.clusters is None else errors.bias(panel.clusters(self.clusters))
+        return self._prepare_on(read_sample(inputs, self))
+
+    def _prepare_on(self, sample: Sample) -> Callable[[Progress], "ForecastEfficiencyResult"]:
+        spec = self.model_copy(update=sample.settings | {"loss": None})
+        asked = self.variance or default_variance(sample)
+        errors = Errors(sample, by_unit=isinstance(asked, AcrossUnits))
+        overall = errors.bias(Grouping.single(sample.n_units))
+        clustered = None if self.clusters is None else errors.bias(sample.clusters(self.clusters))
         if clustered and not errors.by_unit:
-            require_observations(panel, clustered)
+            require_observations(sample, clustered)
         n_means = (clustered or overall).grouping.n_groups * (2 if self.actual else 1)
         variance = settle(
-            asked, overall, n_means, spec._horizon_used, contrasts=clustered.series if clustered else None
+            asked, overall, n_means, sample.horizon, contrasts=clustered.series if clustered else None
         )
-        variance = within_overlap(variance, asked, panel.n_periods, scored.overlap_allowed, n_means)
-        for sample, field in ((overall, None), (clustered, "clusters")):
-            if sample:
-                require_testable(variance, sample, field)
-        distances = read_distances(variance, panel) if isinstance(variance, Spatial) else None
+        variance = within_overlap(variance, asked, sample.n_periods, sample.overlap_allowed, n_means)
+        for values, field in ((overall, None), (clustered, "clusters")):
+            if values:
+                require_testable(variance, values, field)
+        distances = read_distances(variance, sample) if isinstance(variance, Spatial) else None
 
         def compute(progress: Progress) -> ForecastEfficiencyResult:
             tuned = tune(variance, overall, distances, part_of(progress, 0, 3))
@@ -119,7 +122,7 @@ class _Tester:
     distances: Distances | None
 
     def run(self, bias: GroupedValues, progress: Progress, *, in_clusters: bool) -> _Outcome:
-        grouping, alpha, names = bias.grouping, self.spec.alpha, self.errors.scored.names
+        grouping, alpha, names = bias.grouping, self.spec.alpha, self.errors.sample.names
         suffix, place = ("_clustered", " in every cluster") if in_clusters else ("", "")
         means = self._means(bias, part_of(progress, 0, 3))
         outcome = _Outcome(
@@ -150,8 +153,8 @@ class _Tester:
     ) -> None:
         if (fit := self.errors.regression(grouping)) is None:
             raise InputError("constant_forecast", "The forecast does not vary.")
-        require_testable(self.variance, fit.sample)
-        means = self._means(fit.sample, progress)
+        require_testable(self.variance, fit.terms)
+        means = self._means(fit.terms, progress)
         outcome.tests.append(means.test(name, null, self.spec.alpha))
         for group, (terms, centre) in enumerate(zip(outcome.estimates, fit.centres.tolist(), strict=True)):
             own = means.block(group, 2)
@@ -159,11 +162,11 @@ class _Tester:
             slope = own.restricted(np.array([[0.0, 1.0]]), -1.0).estimate(self.spec.alpha)
             terms["slope"] = slope.model_copy(update={"p_value": None})
 
-    def _means(self, sample: GroupedValues, progress: Progress) -> Wald:
+    def _means(self, values: GroupedValues, progress: Progress) -> Wald:
         means = group_means(
-            self.variance, sample, distances=self.distances, seed=self.spec.seed, progress=progress
+            self.variance, values, distances=self.distances, seed=self.spec.seed, progress=progress
         )
-        require_variation(means, sample.grouping)
+        require_variation(means, values.grouping)
         return means
 
     @staticmethod
@@ -180,18 +183,19 @@ class _Tester:
 def _compute(
     tester: _Tester, overall: GroupedValues, clustered: GroupedValues | None, progress: Progress
 ) -> ForecastEfficiencyResult:
-    spec, variance, scored = tester.spec, tester.variance, tester.errors.scored
-    panel, shown = scored.panel, clustered or overall
+    spec, variance, sample = tester.spec, tester.variance, tester.errors.sample
+    shown = clustered or overall
     whole = tester.run(overall, part_of(progress, 1, 3), in_clusters=False)
     parts = (
         tester.run(clustered, part_of(progress, 2, 3), in_clusters=True)
         if clustered
         else _Outcome([], [], [])
     )
-    groups = clustered.grouping.describe(panel.units, parts.estimates) if clustered else None
+    groups = clustered.grouping.describe(sample.units, parts.estimates) if clustered else None
     warnings = [
-        *forecast_notices(scored),
-        *variance_notices(scored, variance, shown.series, spec._horizon_used),
+        *sample_notices(sample),
+        *notices_for({"where"}, dominance_notices(sample)),  # this analysis takes no other loss
+        *variance_notices(sample, variance, shown.series),
         *([] if tester.errors.by_unit else skewed_average_notices(shown.series[:, 0], "error")),
         *whole.warnings,
         *parts.warnings,
@@ -199,17 +203,17 @@ def _compute(
     estimates = {
         term: item.model_copy(update={"adjusted_p_value": None}) for term, item in whole.estimates[0].items()
     }
-    summary = efficiency_summary(scored.names, whole.tests, estimates, groups or [], spec.alpha)
+    summary = efficiency_summary(sample.names, whole.tests, estimates, groups or [], spec.alpha)
     if shares_origins(warnings):
-        summary = f"{bias_clause(scored.names[0], estimates['bias'].value)}. {NO_VERDICT}"
+        summary = f"{bias_clause(sample.names[0], estimates['bias'].value)}. {NO_VERDICT}"
     return ForecastEfficiencyResult(
-        summary=panel.with_losses_noted(summary),
+        summary=sample.with_losses_noted(summary),
         tests=[*whole.tests, *parts.tests],
         estimates=estimates,
         groups=groups,
         bins=tester.errors.bins(),
         settings=spec,
         warnings=warnings,
-        panel=panel.facts,
-        provenance=panel.provenance(clustered.grouping if clustered else None),
+        panel=sample.facts,
+        provenance=sample.provenance(clustered.grouping if clustered else None),
     )

@@ -10,8 +10,9 @@ from inference.clustering.specs import group_counts
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
 from inference.core.multiplicity import bonferroni_test
+from inference.core.output import Output
 from inference.core.progress import Progress, part_of
-from inference.core.results import Output, PanelResult, Series
+from inference.core.results import PanelResult, Series
 from inference.heterogeneity.cautions import assumption_warnings, bias_warnings, trial_warnings
 from inference.heterogeneity.features import Features, build_features, require_variation
 from inference.heterogeneity.observations import observe

@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.spatial.distance import squareform
 
+from inference.core.output import Output
 from inference.core.progress import Progress, part_of
-from inference.core.results import ForecastResult, HypothesisTest, Notice, Output
+from inference.core.results import ForecastResult, HypothesisTest
 from inference.forecasts.best_set import (
     SetSeries,
     best_set_sentence,
@@ -20,14 +21,16 @@ from inference.forecasts.best_set import (
     settle_for_set,
 )
 from inference.forecasts.ranking import Losses, Rank, best_sentence
-from inference.forecasts.summaries import NO_VERDICT, shares_origins
+from inference.forecasts.summaries import NO_VERDICT
 from inference.forecasts.variance_choice import default_variance
 from inference.inputs import Inputs
 from inference.resampling.confidence_set import Comparisons, compare_models
 from inference.resampling.mean_draws import BootstrapMeans, RotatedMeans
 from inference.resampling.precision import simulation_error
-from inference.scoring.naming import named_forecasts
-from inference.scoring.scored import score
+from inference.scoring.choosing import read_sample
+from inference.scoring.coverage import coverage_of
+from inference.scoring.origins import shares_origins
+from inference.scoring.sample import Sample
 from inference.scoring.specs import ManyForecastsSpec
 from inference.specs import by_name_too
 from inference.variance.specs import AcrossUnits, Cosine
@@ -59,20 +62,20 @@ class ModelConfidenceSet(ManyForecastsSpec):
         return self
 
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ModelConfidenceSetResult"]:
-        names, notices = named_forecasts(inputs, self)
-        spec = self.model_copy(update={self._form: names, "benchmark": names[0]})
-        scored = score(inputs, spec)
+        return self._prepare_on(read_sample(inputs, self))
+
+    def _prepare_on(self, sample: Sample) -> Callable[[Progress], "ModelConfidenceSetResult"]:
         by_unit = self.method == "rotation" and isinstance(
-            self.variance or default_variance(scored), AcrossUnits
+            self.variance or default_variance(sample), AcrossUnits
         )
-        losses = Losses(scored, by_unit=by_unit)
+        losses = Losses(sample, by_unit=by_unit)
         series = set_series(losses)
-        defaults = losses.scored.settings
+        defaults = sample.settings | {"benchmark": sample.names[0]}
         if self.method == "bootstrap":
             defaults["block_length"] = min(self.block_length or math.isqrt(series.length), series.length)
         else:
-            defaults["variance"] = settle_for_set(losses.scored, series, self.variance)
-        return lambda progress: _compute(spec.model_copy(update=defaults), losses, series, notices, progress)
+            defaults["variance"] = settle_for_set(sample, series, self.variance)
+        return lambda progress: _compute(self.model_copy(update=defaults), losses, series, progress)
 
 
 class ModelPair(Output):
@@ -102,16 +105,20 @@ class ModelConfidenceSetResult(ForecastResult):
 
 
 def _compute(
-    spec: ModelConfidenceSet, losses: Losses, series: SetSeries, notices: list[Notice], progress: Progress
+    spec: ModelConfidenceSet, losses: Losses, series: SetSeries, progress: Progress
 ) -> ModelConfidenceSetResult:
-    found, scored = _compare(spec, series, progress), losses.scored
-    p_values = dict(zip(scored.names, found.set_p_values[series.rows].tolist(), strict=True))
+    found, sample = _compare(spec, series, progress), losses.sample
+    p_values = dict(zip(sample.names, found.set_p_values[series.rows].tolist(), strict=True))
     ranking = [
-        rank.model_copy(update={"set_p_value": own, "in_best_set": own > spec.alpha})
+        rank.model_copy(
+            update={
+                "set_p_value": p_values[rank.forecast],
+                "in_best_set": p_values[rank.forecast] > spec.alpha,
+            }
+        )
         for rank in losses.ranking()
-        for own in [p_values[rank.forecast]]
     ]
-    pairs = _pairs(ranking, dict(zip(scored.names, series.rows, strict=True)), found, spec.alpha)
+    pairs = _pairs(ranking, losses, dict(zip(sample.names, series.rows, strict=True)), found, spec.alpha)
     p_value = min(p_values.values())
     test = HypothesisTest(
         name="equal_accuracy",
@@ -123,26 +130,26 @@ def _compute(
         reject=p_value <= spec.alpha,
         simulation_error=simulation_error(p_value, spec.draws + 1),
     )
-    warnings = [*losses.warnings(), *notices, *set_warnings(scored, series, spec.variance, ranking)]
+    warnings = [*losses.warnings(), *set_warnings(sample, series, spec.variance, ranking)]
     verdict = NO_VERDICT if shares_origins(warnings) else best_set_sentence(ranking, spec.alpha)
     return ModelConfidenceSetResult(
-        summary=scored.panel.with_losses_noted(
-            f"{best_sentence(ranking, scored.names[0], spec.loss)} {verdict}"
+        summary=sample.with_losses_noted(
+            f"{best_sentence(ranking, sample.names[0], sample.metric)} {verdict}"
         ),
         tests=[test],
         ranking=ranking,
         pairs=pairs,
-        coverage=scored.coverage(),
+        coverage=coverage_of(sample),
         settings=spec,
         warnings=warnings,
-        panel=scored.panel.facts,
-        provenance=scored.panel.provenance(),
+        panel=sample.facts,
+        provenance=sample.provenance(),
         series=losses.series(),
     )
 
 
 def _compare(spec: ModelConfidenceSet, series: SetSeries, progress: Progress) -> Comparisons:
-    """With t statistics for sizes."""
+    """The p-values of the set and of its pairs. The sizes of the pairs are their t statistics."""
     if len(series.values) == 1:
         return Comparisons(np.ones(1), np.zeros(0), np.zeros(0))
     draws: RotatedMeans | BootstrapMeans
@@ -156,7 +163,9 @@ def _compare(spec: ModelConfidenceSet, series: SetSeries, progress: Progress) ->
     return replace(found, sizes=draws.t_statistics(found.sizes))
 
 
-def _pairs(ranking: list[Rank], rows: dict[str, int], found: Comparisons, alpha: float) -> list[ModelPair]:
+def _pairs(
+    ranking: list[Rank], losses: Losses, rows: dict[str, int], found: Comparisons, alpha: float
+) -> list[ModelPair]:
     statistics, p_values = (squareform(values).tolist() for values in (found.sizes, found.pair_p_values))
     pairs = []
     for better, worse in combinations(ranking, 2):
@@ -166,7 +175,7 @@ def _pairs(ranking: list[Rank], rows: dict[str, int], found: Comparisons, alpha:
             ModelPair(
                 better=better.forecast,
                 worse=worse.forecast,
-                difference=worse.mean_loss - better.mean_loss,
+                difference=losses.means[worse.forecast] - losses.means[better.forecast],
                 statistic=statistics[one][other],
                 adjusted_p_value=p_value,
                 reject=p_value <= alpha,

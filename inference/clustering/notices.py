@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from inference.core.grouping import Grouping
-from inference.core.results import Notice
+from inference.core.notices import Notice
 from inference.core.wording import counted, listed, quoted
 
 _SMALL_SHARE = 0.05

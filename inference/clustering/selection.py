@@ -10,10 +10,10 @@ from inference.clustering.criterion import AnyCriterion
 from inference.clustering.model import Iteration, Model
 from inference.clustering.starts import Starts, draw_starts
 from inference.clustering.sweep import Sweep
-from inference.core.errors import InputError
+from inference.core.errors import InputError, refusal
 from inference.core.grouping import Grouping
+from inference.core.notices import Notice, remedy, warning
 from inference.core.progress import Progress, part_of
-from inference.core.results import Notice
 from inference.core.wording import counted, listed
 
 
@@ -79,30 +79,32 @@ def select(
 
 def search_notices(selection: Selection) -> list[Notice]:
     """Warn of a search that may have missed a better partition."""
-    messages = {}
+    notices = []
     if selection.support == 1:
-        messages["best_fit_found_once"] = (
+        cause = (
             "Only one start reached the best fit, so another seed may give other groups. The tests are "
-            "valid for these groups, but not for the most striking of several seeds. Raise `starts` for "
-            "groups that last."
+            "valid for these groups, but not for the most striking of several seeds."
+        )
+        notices.append(
+            warning("best_fit_found_once", cause, remedy("starts", "Raise `starts` for groups that last."))
         )
     if selection.failed:
-        messages["group_count_unreached"] = (
+        cause = (
             f"No start gave {listed([str(count) for count in selection.failed])} groups without leaving one "
             "empty, so the choice was among the other numbers. There may be too few distinct units."
         )
-    return [Notice(code=code, message=message) for code, message in messages.items()]
+        notices.append(warning("group_count_unreached", cause))
+    return notices
 
 
 def _no_groups(model: Model, n_groups: int, starts: int) -> InputError:
     distinct = np.unique(np.hstack([model.design, model.totals]), axis=0).shape[0]
-    if distinct < n_groups:
-        message = (
-            f"{n_groups} groups cannot be formed from {counted(distinct, 'distinct unit')}. Lower `groups`."
-        )
-    else:
-        message = (
+    cause = f"{n_groups} groups cannot be formed from {counted(distinct, 'distinct unit')}."
+    advice = "Lower `groups`."
+    if distinct >= n_groups:
+        cause = (
             f"None of the {counted(starts, 'start')} gave {n_groups} groups: each left a group empty, or too "
-            "small to estimate. Lower `groups`, or raise `starts`."
+            "small to estimate."
         )
-    return InputError("no_groups_found", message, "groups")
+        advice = "Lower `groups`, or raise `starts`."
+    return refusal("no_groups_found", cause, remedy("groups", advice), field="groups")

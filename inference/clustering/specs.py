@@ -5,8 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from inference.core.errors import InputError, LimitError
+from inference.core.errors import LimitError, refusal
 from inference.core.limits import Limits
+from inference.core.notices import remedy
 from inference.specs import Spec
 
 GroupCount = Annotated[int, Field(ge=2, le=1_000_000)]
@@ -30,18 +31,20 @@ def group_counts(groups: int | GroupRange, starts: int, n_units: int, limits: Li
     most = groups if isinstance(groups, int) else groups.max
     for name, asked, limit in (("groups", most, limits.max_groups), ("starts", starts, limits.max_starts)):
         if asked > limit:
-            raise LimitError(
+            raise refusal(
                 f"too_many_{name}",
-                f"{asked:,} {name} were asked for, and the limit (max_{name}) is {limit:,}. Lower `{name}`.",
-                f"max_{name}",
+                f"{asked:,} {name} were asked for, and the limit (max_{name}) is {limit:,}.",
+                remedy(name, f"Lower `{name}`."),
+                field=f"max_{name}",
+                kind=LimitError,
             )
     least = groups if isinstance(groups, int) else 2
     if least >= n_units:
-        raise InputError(
+        raise refusal(
             "too_few_units",
-            f"Finding {least} groups needs more than {least} units, and there are {n_units}. "
-            "Lower `groups`, or send more units.",
-            "groups",
+            f"Finding {least} groups needs more than {least} units, and there are {n_units}.",
+            remedy("groups", "Lower `groups`, or send more units."),
+            field="groups",
         )
     return range(least, min(most, n_units - 1) + 1)
 

@@ -1,4 +1,7 @@
-"""Array types, and the mean of an array with gaps."""
+"""Array types, and small helpers for arrays with gaps."""
+
+from functools import reduce
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +9,31 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
+
+AnyArray = TypeVar("AnyArray", bound=NDArray[Any])
+
+_MOST_SLICES = 8
+
+
+def read_only(array: AnyArray) -> AnyArray:
+    array.flags.writeable = False
+    return array
+
+
+def taken(array: AnyArray, *positions: Integers) -> AnyArray:
+    """The array at rising positions along each of its first axes. It is a view if none has a gap."""
+    for axis, kept in enumerate(positions):
+        first, last = int(kept[0]), int(kept[-1])
+        index = slice(first, last + 1) if last - first + 1 == len(kept) else kept
+        array = array[(*[slice(None)] * axis, index)]  # type: ignore[assignment]
+    return array
+
+
+def any_step(cells: Booleans) -> Booleans:
+    """`any` along the last of three axes, which NumPy does slowly where that axis is short."""
+    if cells.shape[2] > _MOST_SLICES:
+        return np.asarray(cells.any(axis=2))
+    return np.asarray(reduce(np.logical_or, cells.transpose(2, 0, 1)))
 
 
 def mean_observed(values: Floats, axis: int | None) -> Floats:

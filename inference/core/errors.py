@@ -1,5 +1,9 @@
 """The errors a caller can put right."""
 
+from collections.abc import Collection
+
+from inference.core.notices import Remedy, advised, with_remedies_for
+
 
 class InputError(ValueError):
     """The data or the analysis cannot be used. The message names the cause and the remedy.
@@ -14,6 +18,7 @@ class InputError(ValueError):
         self.code = code
         self.message = message
         self.field = field
+        self._remedies: list[Remedy] = []
 
     def __str__(self) -> str:
         return self.message
@@ -21,3 +26,17 @@ class InputError(ValueError):
 
 class LimitError(InputError):
     """A size limit would be passed. `field` is the name of the limit in `Limits`."""
+
+
+def refusal(
+    code: str, cause: str, *remedies: Remedy, field: str | None = None, kind: type[InputError] = InputError
+) -> InputError:
+    """An error whose remedies name fields that not every request has."""
+    error = kind(code, advised(cause, remedies), field)
+    error._remedies = list(remedies)
+    return error
+
+
+def for_fields(fields: Collection[str], error: InputError) -> InputError:
+    """The error with only the remedies that a request with these fields can take."""
+    return type(error)(error.code, with_remedies_for(fields, error.message, error._remedies)[0], error.field)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from inference.core.grouping import Grouping
-from inference.core.results import Estimate, HypothesisTest, Notice
+from inference.core.notices import Notice
+from inference.core.results import Estimate, HypothesisTest
 
 
 @dataclass(frozen=True)

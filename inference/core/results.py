@@ -3,7 +3,10 @@
 import textwrap
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from inference.core.notices import Notice
+from inference.core.output import Output
 
 _LONGEST_SUMMARY = 200  # characters in a repr
 
@@ -20,14 +23,6 @@ Distribution = Literal[
     "bootstrap",
     "simulated",
 ]
-
-
-class Output(BaseModel):
-    """A part of a result. NaN and infinity are refused."""
-
-    model_config = ConfigDict(
-        frozen=True, allow_inf_nan=False, serialize_by_alias=True, use_attribute_docstrings=True
-    )
 
 
 class Interval(Output):
@@ -100,15 +95,6 @@ class Group(Output):
     """Rotation: those of them that can be named, the clearest first."""
 
 
-class Notice(Output):
-    """Something to know before relying on the result."""
-
-    code: str
-    message: str
-    about: str | None = None
-    """In `forecast_evaluation`: the topic of the finding that it concerns."""
-
-
 class PanelFacts(Output):
     """The panel that was analysed."""
 
@@ -125,7 +111,7 @@ class PanelFacts(Output):
     """With `origin`: the steps that a cell's loss is averaged over. The periods are then the origins."""
     rows_used: int | None = None
     """Rows of the table, in long form if it was wide, that the numbers rest on."""
-    rows_left_out: dict[str, int] = {}
+    rows_left_out: dict[str, int] = Field(default={})
     """By reason: where, other_models, other_quantiles, no_value, no_actual, periods or missing."""
 
 
@@ -143,9 +129,9 @@ class Series(Output):
     units: list[str]
     unit_values: dict[str, list[float]]
     """By term, each unit's own mean or coefficient, in the order of `units`."""
-    periods: list[str] = []
+    periods: list[str] = Field(default=[])
     """Evenly spread periods, the last one included."""
-    cumulative: dict[str, list[float]] = {}
+    cumulative: dict[str, list[float]] = Field(default={})
     """By group label (`all` without groups), the mean loss differential summed up to each of `periods`."""
     fluctuation: dict[str, float] | None = None
     """`epa_stability`: each window's statistic by its last period. Above zero, the second leads."""

@@ -12,8 +12,9 @@ from pydantic import Field
 from inference.core.arrays import Booleans, Floats
 from inference.core.collinearity import first_dependent
 from inference.core.errors import InputError
+from inference.core.output import Output
 from inference.core.progress import Progress
-from inference.core.results import HypothesisTest, Output
+from inference.core.results import HypothesisTest
 from inference.core.wald import SingularVarianceError, Wald
 from inference.variance.kernels import default_lags
 

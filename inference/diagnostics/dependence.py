@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from inference.core.arrays import Floats
-from inference.core.errors import InputError
+from inference.core.errors import InputError, refusal
+from inference.core.notices import remedy
 from inference.core.results import Distribution, HypothesisTest
 from inference.variance.blocks import unit_blocks
 from inference.variance.principal_components import smaller_gram
@@ -73,11 +74,13 @@ def require_common_periods(values: Floats) -> None:
 
 
 def _no_pairs() -> InputError:
-    message = (
+    return refusal(
+        "panel_too_small",
         f"The diagnostics need two units that share {LEAST_PERIODS} periods in which both vary, and there "
-        "are none. Send a panel with more overlap, or use `epa`."
+        "are none.",
+        remedy(None, "Send a panel with more overlap."),
+        remedy("type", "`epa` needs less."),
     )
-    return InputError("panel_too_small", message)
 
 
 def _sampled(values: Floats) -> Floats:

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
+from inference.core.output import Output
 from inference.core.progress import Progress, ignore_progress, part_of
-from inference.core.results import HypothesisTest, Output
+from inference.core.results import HypothesisTest
 from inference.core.wording import counted
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.known_groups import overall_test
@@ -66,12 +67,12 @@ def follow_guideline(
 ) -> Guideline:
     """Give the `picked` variance its lags, and test. `autocorrelated` is `None` if that is unknown."""
     (variance, across), sample, n_terms = picked, data.overall, len(data.terms)
-    lags, over_time = _lags(data.panel.n_periods, spec._horizon_used, autocorrelated)
+    lags, over_time = _lags(data.sample.n_periods, data.sample.horizon, autocorrelated)
     variance = variance.model_copy(update={"lags": lags})
 
     def overall(chosen: MeanVariance, part: Progress) -> HypothesisTest:
-        settled = settle(chosen, sample, n_terms, spec._horizon_used)
-        settled = within_overlap(settled, chosen, data.panel.n_periods, data.overlap, n_terms)
+        settled = settle(chosen, sample, n_terms, data.sample.horizon)
+        settled = within_overlap(settled, chosen, data.sample.n_periods, data.overlap, n_terms)
         tuned = tune(settled, sample, distances, part_of(part, 0, 2))
         means = group_means(tuned, sample, distances=distances, progress=part_of(part, 1, 2))
         require_variation(means, sample.grouping)

@@ -6,12 +6,12 @@ import numpy as np
 
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
-from inference.core.results import Notice
+from inference.core.notices import Notice
 from inference.core.wording import counted, listed, quoted
 from inference.forecasts.fragility import FEW_COSINES, skewed_average_notices
 from inference.forecasts.ranking import Losses, Rank, gap_text, named_with
 from inference.forecasts.variance_choice import origin_notices, within_overlap
-from inference.scoring.scored import Scored
+from inference.scoring.sample import Sample
 from inference.variance.cautions import persistence_warnings
 from inference.variance.cosine import with_terms
 from inference.variance.specs import AcrossUnits, Cosine
@@ -49,7 +49,7 @@ def set_series(losses: Losses) -> SetSeries:
     by_unit = losses.weighs_units
     values = np.array(list((losses.by_unit if by_unit else losses.by_period).values()))
     if values.shape[1] < _LEAST_LENGTH:
-        what = "unit" if by_unit else "origin" if losses.scored.has_steps else "period"
+        what = "unit" if by_unit else "origin" if losses.sample.has_steps else "period"
         message = (
             f"A confidence set needs {_LEAST_LENGTH} {what}s to measure the noise, and the panel has "
             f"{counted(values.shape[1], what)}. Send a larger one."
@@ -64,7 +64,7 @@ def set_series(losses: Losses) -> SetSeries:
 
 
 def settle_for_set(
-    scored: Scored, series: SetSeries, asked: Cosine | AcrossUnits | None
+    sample: Sample, series: SetSeries, asked: Cosine | AcrossUnits | None
 ) -> Cosine | AcrossUnits:
     """One number of cosines serves all pairs. It follows from their average autocorrelation."""
     if series.by_unit:
@@ -80,14 +80,14 @@ def settle_for_set(
         ).tolist()
     persistence = float(np.mean(correlations)) if correlations else 0.0
     settled = with_terms(asked or Cosine(), np.zeros((1, series.length)), 1, persistence=persistence)
-    return within_overlap(settled, asked or Cosine(), series.length, scored.overlap_allowed, 1)
+    return within_overlap(settled, asked or Cosine(), series.length, sample.overlap_allowed, 1)
 
 
 def set_warnings(
-    scored: Scored, series: SetSeries, variance: Cosine | AcrossUnits | None, ranking: list[Rank]
+    sample: Sample, series: SetSeries, variance: Cosine | AcrossUnits | None, ranking: list[Rank]
 ) -> list[Notice]:
     """`variance` is `None` for the bootstrap."""
-    rows = dict(zip(scored.names, series.rows, strict=True))
+    rows = dict(zip(sample.names, series.rows, strict=True))
     outside = {rank.forecast: series.values[rows[rank.forecast]] for rank in ranking if not rank.in_best_set}
     messages = {}
     if twins := [name for name, row in rows.items() if series.rows.count(row) > 1]:
@@ -123,7 +123,7 @@ def set_warnings(
         )
     skewed = skewed_average_notices(np.array(list(outside.values()))) if outside else []
     notices = [Notice(code=code, message=message) for code, message in messages.items()]
-    return [*origin_notices(scored, variance or Cosine()), *notices, *skewed]
+    return [*origin_notices(sample, variance or Cosine()), *notices, *skewed]
 
 
 def best_set_sentence(ranking: list[Rank], alpha: float) -> str:

@@ -13,7 +13,7 @@ from inference.core.progress import Progress
 from inference.core.results import HypothesisTest, StepTest
 from inference.core.wald import Side
 from inference.forecasts.differentials import Differentials, differential_of
-from inference.scoring.scored import average
+from inference.scoring.sample import average
 from inference.variance.distances import Distances
 from inference.variance.group_means import group_means, require_testable, settle
 from inference.variance.grouped_values import GroupedValues
@@ -29,35 +29,37 @@ def step_tests(
     progress: Progress,
 ) -> list[StepTest] | None:
     """Unconditional tests with the settled variance of the overall one; `None` without several steps."""
-    scored, steps, spec = data.scored, data.panel.layout.steps, data.scored.spec
-    if steps is None or data.panel.facts.n_steps == 1:
+    sample, steps, spec = data.sample, data.sample.span.step_values, data.sample.spec
+    if steps is None or data.sample.facts.n_steps == 1:
         return None
-    losses = [scored.step_losses(name) for name in scored.names]
+    losses = [sample.step_losses(name) for name in sample.names]
 
     def test(differential: Floats, step: float) -> HypothesisTest | None:
         values = differential[:, None, ~np.isnan(differential).all(axis=0)]
-        sample = GroupedValues(values, Grouping.single(len(values)), not np.isnan(values).any())
+        overall = GroupedValues(values, Grouping.single(len(values)), not np.isnan(values).any())
         with suppress(InputError):
-            own = settle(_for_fewer_periods(variance, values.shape[2] / differential.shape[1]), sample, 1, 1)
-            require_testable(own, sample)
-            mean = group_means(own, sample, distances=distances, seed=spec.seed)
-            signed = not isinstance(own, Cosine)
+            settled = settle(
+                _for_fewer_periods(variance, values.shape[2] / differential.shape[1]), overall, 1, 1
+            )
+            require_testable(settled, overall)
+            mean = group_means(settled, overall, distances=distances, seed=spec.seed)
+            signed = not isinstance(settled, Cosine)
             return mean.test("overall", f"{null} at step {step:g}", spec.alpha, side=side, signed=signed)
         return None
 
     rows = []
-    for position, step in enumerate(steps.values.tolist()):
-        progress(position / len(steps.values))
-        own = [values[:, :, position] for values in losses]
-        if n_cells := int(np.count_nonzero(~np.isnan(own[0]))):
-            means = [average(values, isinstance(variance, AcrossUnits)) for values in own]
+    for position, step in enumerate(steps.tolist()):
+        progress(position / len(steps))
+        at_step = [values[:, :, position] for values in losses]
+        if n_cells := int(np.count_nonzero(~np.isnan(at_step[0]))):
+            means = [average(values, isinstance(variance, AcrossUnits)) for values in at_step]
             rows.append(
                 StepTest(
                     step=step,
-                    rival=scored.names[1] if len(own) == 2 else None,
-                    mean_losses=means if len(own) == 2 else None,
+                    rival=sample.names[1] if len(at_step) == 2 else None,
+                    mean_losses=means if len(at_step) == 2 else None,
                     n_cells=n_cells,
-                    test=test(differential_of(data.panel, [own[0].copy(), *own[1:]], spec), step),
+                    test=test(differential_of(data.sample, at_step, data.on_wins), step),
                 )
             )
     return adjusted_steps(rows, spec.alpha)

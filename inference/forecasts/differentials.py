@@ -1,23 +1,23 @@
 """The panel of loss differentials that every forecast test works on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats, mean_observed
+from inference.core.arrays import Booleans, Floats, mean_observed, read_only
 from inference.core.collinearity import first_dependent
-from inference.core.errors import InputError
+from inference.core.errors import InputError, refusal
 from inference.core.grouping import Grouping
-from inference.core.results import HypothesisTest, Notice, Series
+from inference.core.notices import Notice, remedy
+from inference.core.results import HypothesisTest, Series
 from inference.forecasts.words import LOSS, WINS, Words
-from inference.inputs import Inputs
 from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
-from inference.panels.panel import Panel, Variable
-from inference.scoring.cautions import forecast_notices
-from inference.scoring.scored import Scored, over_steps, score
-from inference.scoring.specs import ForecastSpec, Lag, ScoredSpec
+from inference.scoring.cautions import sample_notices
+from inference.scoring.dominance import dominance_notices
+from inference.scoring.sample import Sample, over_steps
+from inference.scoring.specs import Lag
 from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 
@@ -34,22 +34,20 @@ class Differentials:
         terms: The K names; the first is `differential`.
         first, second: The two forecasts as a sentence names them.
         on_wins: Whether only the sign of the difference in loss was kept.
-        known_overall: As in `Inputs`.
+        read_warnings: Gives `warnings`, which are worked out once for all the analyses that share this.
+        known_overall: The overall test, if an earlier part of a guided job has made it.
         weights: Once gaps are filled, as in `GroupedValues`.
     """
 
-    scored: Scored
+    sample: Sample
     values: Floats
     terms: list[str]
     first: str
     second: str
     on_wins: bool
-    known_overall: HypothesisTest | None
+    read_warnings: Callable[[], list[Notice]]
+    known_overall: HypothesisTest | None = None
     weights: Floats | None = None
-
-    @property
-    def panel(self) -> Panel:
-        return self.scored.panel
 
     @property
     def words(self) -> Words:
@@ -57,33 +55,39 @@ class Differentials:
 
     @property
     def few_origins(self) -> bool:
-        return self.scored.few_origins
+        return self.sample.few_origins
 
     @property
     def overlap(self) -> int:
-        return self.scored.overlap_allowed
+        return self.sample.overlap_allowed
+
+    @property
+    def horizon(self) -> int:
+        """How many successive periods' differentials may be correlated by construction."""
+        return max(self.sample.horizon, self.overlap)
 
     @cached_property
     def overall(self) -> GroupedValues:
         """All units as one group."""
-        return self.grouped(Grouping.single(self.panel.n_units))
+        return self.grouped(Grouping.single(self.sample.n_units))
 
     def grouped(self, grouping: Grouping, periods: slice = slice(None)) -> GroupedValues:
         """The values of some periods, in groups."""
         weights = None if self.weights is None else self.weights[:, periods]
-        complete = self.panel.complete or weights is not None
+        complete = self.sample.complete or weights is not None
         return GroupedValues(self.values[:, :, periods], grouping, complete, weights)
 
-    @cached_property
+    @property
     def warnings(self) -> list[Notice]:
         """What to know whichever test is used."""
-        key = "warnings", self.scored.spec._loss_used, self.on_wins
-        return self.panel.derived(key, lambda: forecast_notices(self.scored, on_wins=self.on_wins))
+        return self.read_warnings()
 
     def keeping_units(self, keep: Booleans, reason: Notice) -> "Differentials":
         """The differentials without some of the units."""
-        scored = replace(self.scored, panel=self.panel.keeping_units(keep, reason))
-        return replace(self, scored=scored, values=self.values[keep])
+        sample = self.sample.keeping_units(keep, reason)
+        return replace(
+            self, sample=sample, values=self.values[keep], read_warnings=_warnings(sample, self.on_wins)
+        )
 
     @property
     def conditional(self) -> bool:
@@ -100,66 +104,62 @@ class Differentials:
 
     def series(self, grouping: Grouping, group_series: Floats) -> Series:
         """The numbers for plots, from the groups' per-period means of shape (G, K, T)."""
-        panel = self.panel
+        sample = self.sample
         means = mean_observed(self.values, axis=2)
         shown = (
-            np.linspace(0, panel.n_periods - 1, min(panel.n_periods, _PLOTTED_PERIODS)).round().astype(int)
+            np.linspace(0, sample.n_periods - 1, min(sample.n_periods, _PLOTTED_PERIODS)).round().astype(int)
         )
         paths = np.nancumsum(group_series[:, 0], axis=1)[:, shown]
         return Series(
-            units=list(panel.units),
+            units=list(sample.units),
             unit_values=dict(zip(self.terms, means.T.tolist(), strict=True)),
-            periods=[panel.periods[period] for period in shown.tolist()],
+            periods=[sample.periods[period] for period in shown.tolist()],
             cumulative=dict(zip(grouping.names, paths.tolist(), strict=True)),
         )
 
 
-def build_differentials(inputs: Inputs, spec: ForecastSpec) -> Differentials:
+def build_differentials(sample: Sample, *, on_wins: bool) -> Differentials:
     """Form the differentials, refusing those on which no test is defined."""
-    scored = score(inputs, spec)
-    panel = scored.panel
-    if not scored.has_steps and 1 < panel.n_periods <= spec._horizon_used:
+    if not sample.has_steps and 1 < sample.n_periods <= sample.horizon:
         raise InputError(
             "horizon_too_long",
-            f"The horizon, {spec.horizon}, is not below the number of periods, {panel.n_periods}. If these "
-            "are the steps of forecasts made at one time, name the column that says when in `origin`. "
-            "Otherwise send a longer panel, or correct `horizon`.",
+            f"The horizon, {sample.horizon}, is not below the number of periods, {sample.n_periods}. If "
+            "these are the steps of forecasts made at one time, name the column that says when in "
+            "`origin`. Otherwise send a longer panel, or correct `horizon`.",
             "horizon",
         )
     names = ["the first forecast", "the second forecast"]
-    first, second = names if spec.differential else [f"'{name}'" for name in scored.names]
-    on_wins = spec.compare == "wins"
-
-    def checked() -> Floats:
-        values = _differential(scored, 0)
-        _require_variation(values, first, second, on_wins)
-        values.flags.writeable = False
-        return values
-
-    differential = panel.derived(("differential", spec._loss_used, on_wins), checked)
+    first, second = names if sample.form == "differential" else [f"'{name}'" for name in sample.names]
+    differential = read_only(_differential(sample, 0, on_wins))
+    _require_variation(differential, first, second, on_wins)
     terms = ["differential"]
     values = differential[:, None, :]
-    if spec.instruments:
-        names = [f"lag_{item.lag}" if isinstance(item, Lag) else item for item in spec.instruments]
+    if sample.instruments:
+        names = [f"lag_{item.lag}" if isinstance(item, Lag) else item for item in sample.instruments]
         _require_distinct(names)
         terms += [f"differential_x_{name}" for name in names]
-        values = _instruments(scored, names, differential)
+        values = _instruments(sample, names, differential, on_wins)
         values *= differential[:, None, :]
         for index, term in enumerate(terms):
-            require_safe_magnitude(panel, values[:, index], f"The term '{term}'")
-    return Differentials(scored, values, terms, first, second, on_wins, inputs.overall)
+            require_safe_magnitude(sample, values[:, index], f"The term '{term}'")
+    return Differentials(sample, values, terms, first, second, on_wins, _warnings(sample, on_wins))
 
 
-def differential_of(panel: Panel, losses: Sequence[Floats], spec: ScoredSpec) -> Floats:
-    """The first (N, T) array less the second, if there is one, or its sign. The first is overwritten."""
+def _warnings(sample: Sample, on_wins: bool) -> Callable[[], list[Notice]]:
+    """The size of a loss does not count in a win."""
+    return cache(lambda: [*sample_notices(sample), *([] if on_wins else dominance_notices(sample))])
+
+
+def differential_of(sample: Sample, losses: Sequence[Floats], on_wins: bool) -> Floats:
+    """The first (N, T) array less the second, if there is one, or its sign."""
     first, second = (*losses, np.broadcast_to(0.0, losses[0].shape))[:2]
-    if getattr(spec, "compare", None) == "wins":
+    if on_wins:
         return signs(first, second)
     with np.errstate(over="ignore"):
-        first -= second
-    require_safe_magnitude(panel, first, "The loss differential")
-    _remove_rounding(_in_rows(first), _in_rows(second))
-    return first
+        differential: Floats = first - second
+    require_safe_magnitude(sample, differential, "The loss differential")
+    _remove_rounding(_in_rows(differential), _in_rows(second))
+    return differential
 
 
 def signs(first: Floats, second: Floats) -> Floats:
@@ -174,8 +174,8 @@ def signs(first: Floats, second: Floats) -> Floats:
     return gaps
 
 
-def _differential(scored: Scored, lag: int) -> Floats:
-    return differential_of(scored.panel, [scored.losses(name, lag) for name in scored.names], scored.spec)
+def _differential(sample: Sample, lag: int, on_wins: bool) -> Floats:
+    return differential_of(sample, [sample.losses(name, lag) for name in sample.names], on_wins)
 
 
 def _in_rows(values: Floats) -> Floats:
@@ -218,9 +218,10 @@ def _require_variation(differential: Floats, first: str, second: str, on_wins: b
     if on_wins and not identical:
         low, high = np.nanmin(differential), np.nanmax(differential)
         winner = "each unit has one winner" if low < high else f"{second if low > 0 else first} wins"
-        message = (
-            f"No test of the wins is needed, or defined: {winner} in every period, so they have no variance. "
-            'Set `compare` to "loss" to test the size of the difference.'
+        raise refusal(
+            "constant_differential",
+            f"No test of the wins is needed, or defined: {winner} in every period, so they have no variance.",
+            remedy("compare", 'Set `compare` to "loss" to test the size of the difference.'),
         )
     raise InputError("constant_differential", message)
 
@@ -231,17 +232,16 @@ def _require_distinct(names: list[str]) -> None:
         raise InputError("collinear_instrument", message, "instruments")
 
 
-def _instruments(scored: Scored, names: list[str], differential: Floats) -> Floats:
+def _instruments(sample: Sample, names: list[str], differential: Floats, on_wins: bool) -> Floats:
     """(1, instruments) with shape (N, K, T). A cell that lacks anything is NaN in all K."""
-    panel = scored.panel
     columns = [
-        _differential(scored, item.lag)
+        _differential(sample, item.lag, on_wins)
         if isinstance(item, Lag)
-        else over_steps(panel.values[Variable(item, "instruments")])
-        for item in scored.spec.instruments
+        else over_steps(sample.column(item, "instruments"))
+        for item in sample.instruments
     ]
     for name, column in zip(names, columns, strict=True):
-        require_safe_magnitude(panel, column, f"The instrument '{name}'")
+        require_safe_magnitude(sample, column, f"The instrument '{name}'")
     values = np.stack([np.ones_like(differential), *columns], axis=1)
     incomplete = np.broadcast_to(
         (np.isnan(values).any(axis=1) | np.isnan(differential))[:, None, :], values.shape
@@ -252,7 +252,7 @@ def _instruments(scored: Scored, names: list[str], differential: Floats) -> Floa
     place = "in the whole panel"
     found = first_dependent(grams.sum(axis=0, keepdims=True))
     if found is None and (found := first_dependent(grams[enough])):
-        place = f"within unit '{panel.units[enough[found[0]]]}'"
+        place = f"within unit '{sample.units[enough[found[0]]]}'"
     if found:
         raise InputError(
             "collinear_instrument",

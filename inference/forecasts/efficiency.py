@@ -7,9 +7,9 @@ import numpy as np
 
 from inference.core.arrays import Floats, Integers, mean_observed
 from inference.core.grouping import Grouping
-from inference.core.results import Output
+from inference.core.output import Output
 from inference.panels.magnitude import require_safe_magnitude
-from inference.scoring.scored import Scored, over_steps
+from inference.scoring.sample import Sample, over_steps
 from inference.variance.grouped_values import GroupedValues
 
 _ROUNDING = 1e-10
@@ -29,11 +29,11 @@ class Regression:
     """Each group's fit of the error on the forecast, as values whose group means are its coefficients.
 
     Attributes:
-        sample: The two terms are the mean error, and the slope less one.
+        terms: The mean error, and the slope less one.
         centres: Each group's mean forecast, at which the first term is the fitted error.
     """
 
-    sample: GroupedValues
+    terms: GroupedValues
     centres: Floats
 
 
@@ -41,19 +41,19 @@ class Regression:
 class Errors:
     """Actual less forecast. `by_unit` tells whether the units weigh the same in a mean, or the periods do."""
 
-    scored: Scored
+    sample: Sample
     by_unit: bool
 
     def __post_init__(self) -> None:
-        for name in self.scored.names:
-            require_safe_magnitude(self.scored.panel, self._of(name) ** 2, f"The squared error of '{name}'")
+        for name in self.sample.names:
+            require_safe_magnitude(self.sample, self._of(name) ** 2, f"The squared error of '{name}'")
 
     def bias(self, grouping: Grouping) -> GroupedValues:
-        return self._sample([self._own], grouping)
+        return self._grouped([self._own], grouping)
 
     def encompassing(self, grouping: Grouping) -> GroupedValues:
         """e1 (e1 - e2), whose mean is positive if moving towards the rival would lower the squared loss."""
-        return self._sample([self._own * (self._own - self._of(self.scored.names[1]))], grouping)
+        return self._grouped([self._own * (self._own - self._of(self.sample.names[1]))], grouping)
 
     def regression(self, grouping: Grouping) -> Regression | None:
         """`None` without the forecasts themselves, or if they do not vary in some group."""
@@ -70,8 +70,8 @@ class Errors:
             return None
         bias, slope = means(self._own), means(centred * self._own) / spreads
         residuals = self._own - bias - slope * centred
-        sample = self._sample([bias + residuals, slope + centred * residuals / spreads], grouping)
-        return Regression(sample, self._means(self._forecasts, grouping))
+        terms = self._grouped([bias + residuals, slope + centred * residuals / spreads], grouping)
+        return Regression(terms, self._means(self._forecasts, grouping))
 
     def bins(self) -> list[ForecastBin]:
         if self._forecasts is None:
@@ -87,29 +87,29 @@ class Errors:
 
     @cached_property
     def _own(self) -> Floats:
-        return self._of(self.scored.names[0])
+        return self._of(self.sample.names[0])
 
     @cached_property
     def _forecasts(self) -> Floats | None:
-        if not self.scored.spec.actual:
+        if not self.sample.forecasts.actual:
             return None
-        return self.scored.where_observed(self.scored.values(self.scored.names[0]))
+        return self.sample.where_observed(self.sample.values(self.sample.names[0]))
 
     def _of(self, name: str) -> Floats:
-        scored, values = self.scored, self.scored.values(name)
+        sample, values = self.sample, self.sample.values(name)
         with np.errstate(over="ignore"):
-            errors = scored.actuals() - values if scored.spec.actual else values
-        return scored.where_observed(np.clip(errors, -1e150, 1e150))
+            errors = sample.actuals() - values if sample.forecasts.actual else values
+        return sample.where_observed(np.clip(errors, -1e150, 1e150))
 
-    def _sample(self, terms: list[Floats], grouping: Grouping) -> GroupedValues:
+    def _grouped(self, terms: list[Floats], grouping: Grouping) -> GroupedValues:
         cells = [over_steps(term) for term in terms]
         values = np.stack(cells, axis=1) if len(cells) > 1 else cells[0][:, None]
-        return GroupedValues(values, grouping, self.scored.panel.complete)
+        return GroupedValues(values, grouping, self.sample.complete)
 
     def _means(self, values: Floats, grouping: Grouping) -> Floats:
         if self.by_unit:
             return grouping.means(mean_observed(over_steps(values), axis=1))
-        return mean_observed(self._sample([values], grouping).series[:, 0], axis=1)
+        return mean_observed(self._grouped([values], grouping).series[:, 0], axis=1)
 
 
 def _parts_by_rank(values: Floats, n_parts: int) -> Integers:

@@ -10,12 +10,13 @@ from scipy import special
 
 from inference.core.arrays import Floats, mean_observed
 from inference.core.grouping import Grouping
-from inference.core.results import HypothesisTest, Notice
+from inference.core.notices import Notice, remedy, warning
+from inference.core.results import HypothesisTest
 from inference.core.wald import Wald
 from inference.core.wording import counted, share_text
 from inference.forecasts.differentials import Differentials
 from inference.resampling.coefficients import Coefficients
-from inference.scoring.scored import average
+from inference.scoring.sample import average
 from inference.variance.blocks import unit_blocks
 from inference.variance.specs import AcrossUnits, Cosine, DriscollKraay, Independent, MeanVariance
 
@@ -61,13 +62,15 @@ def skewed_average_notices(rows: Floats, subject: str = "difference in loss") ->
 def _skew_notices(data: Differentials, rows: Floats, most: float, place: str) -> list[Notice]:
     if data.on_wins or not _is_skewed(rows, most):
         return []
-    message = (
+    cause = (
         f"The loss differential is skewed {place}: a few large values decide its mean, so the p-values can "
-        "be "
-        'too small. With `compare: "wins"` the test asks which forecast wins more often, which large values '
-        "do not affect."
+        "be too small."
     )
-    return [Notice(code="skewed_differential", message=message)]
+    advice = (
+        'With `compare: "wins"` the test asks which forecast wins more often, which large values do not '
+        "affect."
+    )
+    return [warning("skewed_differential", cause, remedy("compare", advice))]
 
 
 def _is_skewed(rows: Floats, most: float) -> bool:
@@ -107,9 +110,9 @@ def unit_persistence_notices(data: Differentials, variance: MeanVariance) -> lis
         return []
     message = (
         f"The units' differentials are autocorrelated, and a variance without lags misses about "
-        f"{share_text(ignored)} of their noise, so the p-values may be too small. Prefer the cosine variance."
+        f"{share_text(ignored)} of their noise, so the p-values may be too small."
     )
-    return [Notice(code="strong_autocorrelation", message=message)]
+    return [warning("strong_autocorrelation", message, remedy("variance", "Prefer the cosine variance."))]
 
 
 def power_notices(
@@ -136,14 +139,14 @@ def power_notices(
 
 def _size_text(data: Differentials, mean: float, steadiness: float) -> str | None:
     """Say how large the difference is, if it is large."""
-    scored, leader, trailer = data.scored, data.favoured(mean), data.favoured(-mean)
+    sample, leader, trailer = data.sample, data.favoured(mean), data.favoured(-mean)
     facts = []
-    if len(scored.names) == 2 and not data.on_wins:
-        low, high = sorted(average(scored.losses(name), by_unit=False) for name in scored.names)
+    if len(sample.names) == 2 and not data.on_wins:
+        low, high = sorted(average(sample.losses(name), by_unit=False) for name in sample.names)
         if high >= _LARGE_RATIO * low > 0:
             facts.append(f"has {high / low:.2g} times the loss of {leader}")
     if steadiness >= _STEADY_SHARE:
         facts.append(
-            f"is behind in {share_text(steadiness)} of the {'origins' if scored.has_steps else 'periods'}"
+            f"is behind in {share_text(steadiness)} of the {'origins' if sample.has_steps else 'periods'}"
         )
     return f"{trailer[0].upper()}{trailer[1:]} {' and '.join(facts)}" if facts else None

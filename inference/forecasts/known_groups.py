@@ -10,7 +10,7 @@ from inference.core.multiplicity import adjust_p_values
 from inference.core.results import Estimate, HypothesisTest
 from inference.core.wald import Side, Wald
 from inference.forecasts.differentials import Differentials
-from inference.panels.panel import Panel
+from inference.panels.extent import Extent
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine, MeanVariance
 
@@ -56,14 +56,14 @@ def group_estimates(
     return estimates
 
 
-def require_observations(panel: Panel, clustered: GroupedValues) -> None:
+def require_observations(extent: Extent, clustered: GroupedValues) -> None:
     """Refuse a cluster that has no unit in some period."""
     if (empty := np.isnan(clustered.series[:, 0])).any():
         group, period = np.argwhere(empty)[0]
         raise InputError(
             "empty_cluster_period",
             f"No unit of cluster '{clustered.grouping.names[group]}' is observed in period "
-            f"{panel.periods[period]}, and the test needs each cluster's mean in each period. Narrow "
+            f"{extent.periods[period]}, and the test needs each cluster's mean in each period. Narrow "
             "`periods`, or join the cluster to another.",
             "missing",
         )

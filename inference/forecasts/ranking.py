@@ -3,15 +3,16 @@
 from collections.abc import Mapping
 
 from inference.core.arrays import Floats, mean_observed
-from inference.core.results import Notice, Output, Series
+from inference.core.notices import Notice
+from inference.core.output import Output
+from inference.core.results import Series
 from inference.core.wording import listed, number_text
 from inference.forecasts.differentials import signs
 from inference.forecasts.words import win_rate
-from inference.panels.magnitude import require_safe_magnitude
-from inference.scoring.cautions import forecast_notices
-from inference.scoring.losses import loss_text
-from inference.scoring.scored import Scored, average
-from inference.scoring.specs import Loss
+from inference.scoring.cautions import sample_notices
+from inference.scoring.dominance import dominance_notices
+from inference.scoring.metrics import Metric
+from inference.scoring.sample import Sample, average
 
 _MOST_NAMED = 4
 
@@ -35,44 +36,44 @@ class Rank(Output):
 class Losses:
     """Each forecast's average loss, over the cells in which all of them have one."""
 
-    def __init__(self, scored: Scored, *, by_unit: bool) -> None:
+    def __init__(self, sample: Sample, *, by_unit: bool) -> None:
         """`by_unit` tells whether the units weigh the same in an average, or the periods do."""
         self.weighs_units = by_unit
-        self.scored = scored
-        self._overall: dict[str, float] = {}
+        self.sample = sample
+        self.means: dict[str, float] = {}
         self.by_unit: dict[str, Floats] = {}
         self.by_period: dict[str, Floats] = {}
         self._win_rates: dict[str, float] = {}
-        benchmark = scored.losses(scored.names[0])
-        for name in scored.names:
-            losses = scored.losses(name)
-            require_safe_magnitude(scored.panel, losses, f"The loss of '{name}'")
+        benchmark = sample.losses(sample.names[0])
+        for name in sample.names:
+            losses = sample.losses(name)
+            sample.require_safe_losses(name, losses)
             self.by_period[name], self.by_unit[name] = (mean_observed(losses, axis) for axis in (0, 1))
-            self._overall[name] = float((self.by_unit if by_unit else self.by_period)[name].mean())
-            if name != scored.names[0]:
+            self.means[name] = float((self.by_unit if by_unit else self.by_period)[name].mean())
+            if name != sample.names[0]:
                 self._win_rates[name] = win_rate(average(signs(benchmark, losses), by_unit))
 
     def ranking(self) -> list[Rank]:
         """Best first. The benchmark is the first forecast given."""
-        means = list(self._overall.values())
+        means, shown = list(self.means.values()), self.sample.metric.shown
         return [
             Rank(
                 forecast=name,
                 rank=1 + sum(other < mean for other in means),
-                mean_loss=mean,
-                relative_loss=mean / means[0] if means[0] > 0 else None,
+                mean_loss=shown(mean),
+                relative_loss=shown(mean / means[0]) if means[0] > 0 else None,
                 win_rate=self._win_rates.get(name),
             )
-            for name, mean in sorted(self._overall.items(), key=lambda item: item[1])
+            for name, mean in sorted(self.means.items(), key=lambda item: item[1])
         ]
 
     def series(self) -> Series:
         """Each unit's mean loss, by forecast."""
         unit_values = {name: own.tolist() for name, own in self.by_unit.items()}
-        return Series(units=list(self.scored.panel.units), unit_values=unit_values)
+        return Series(units=list(self.sample.units), unit_values=unit_values)
 
     def warnings(self) -> list[Notice]:
-        return forecast_notices(self.scored)
+        return [*sample_notices(self.sample), *dominance_notices(self.sample)]
 
 
 def gap_text(loss: float, reference: float) -> str:
@@ -98,7 +99,7 @@ def named_with(sizes: Mapping[str, str], plural: str) -> str:
     return f"{len(sizes)} {plural} ({first if first == last else f'from {first} to {last}'})"
 
 
-def best_sentence(ranking: list[Rank], benchmark: str, loss: Loss | None) -> str:
+def best_sentence(ranking: list[Rank], benchmark: str, metric: Metric) -> str:
     """Say which forecast has the lowest loss, and by how much."""
     own = next(rank for rank in ranking if rank.forecast == benchmark)
     best = own if own.rank == 1 else ranking[0]
@@ -106,7 +107,7 @@ def best_sentence(ranking: list[Rank], benchmark: str, loss: Loss | None) -> str
     name = f"The benchmark '{benchmark}'" if best is own else f"'{best.forecast}'"
     against = f"the next, '{other.forecast}'" if best is own else f"the benchmark '{benchmark}'"
     gap = gap_text(best.mean_loss, other.mean_loss)
-    lowest = f"{'joint ' * (ranking[1].rank == 1)}lowest average {loss_text(loss)}"
+    lowest = f"{'joint ' * (ranking[1].rank == 1)}lowest average {metric.shown_label}"
     return (
         f"{name} has the {lowest} ({number_text(best.mean_loss)}), {gap} "
         f"{'as' if gap == 'the same' else 'than'} {against}."

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from inference.core.grouping import Grouping
-from inference.core.results import Estimate, HypothesisTest, Notice, StepTest
+from inference.core.notices import Notice
+from inference.core.results import Estimate, HypothesisTest, StepTest
 from inference.core.wald import Side
 from inference.core.wording import counted, level_text, listed, number_text, p_text, share_text
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.words import win_rate
-from inference.scoring.losses import loss_text
+from inference.scoring.coverage import coverage_of
+from inference.scoring.origins import shares_origins
 from inference.scoring.specs import ForecastSpec
 
 NO_VERDICT = (
@@ -24,19 +26,15 @@ def reported(data: Differentials, summary: str, warnings: Sequence[Notice]) -> d
     """The fields that every result on two forecasts fills in the same way."""
     if shares_origins(data.warnings):
         mean = float(np.nanmean(data.overall.series[0, 0]))
-        summary = f"Over {counted(data.panel.n_units, 'unit')}, {_lead(data, mean)}. {NO_VERDICT}"
+        summary = f"Over {counted(data.sample.n_units, 'unit')}, {_lead(data, mean)}. {NO_VERDICT}"
     if any(notice.code == "suspect_missing_code" for notice in data.warnings):
         summary += " But a value that looks like a code for missing data was taken as a number."
     return {
-        "summary": data.panel.with_losses_noted(summary),
+        "summary": data.sample.with_losses_noted(summary),
         "warnings": [*data.warnings, *warnings],
-        "panel": data.panel.facts,
-        "coverage": data.scored.coverage(),
+        "panel": data.sample.facts,
+        "coverage": coverage_of(data.sample),
     }
-
-
-def shares_origins(warnings: Sequence[Notice]) -> bool:
-    return any(notice.code == "shared_origins" for notice in warnings)
 
 
 def _lead(data: Differentials, mean: float) -> str:
@@ -46,7 +44,7 @@ def _lead(data: Differentials, mean: float) -> str:
         return f"{data.first} and {data.second} happened to win equally often"
     if mean == 0:
         return f"{data.first} and {data.second} happened to have the same average loss"
-    loss = loss_text(data.scored.spec._loss_used)
+    loss = data.sample.metric.label
     return f"{data.favoured(mean)} had the lower average {loss}, by {number_text(abs(mean))}"
 
 
@@ -56,7 +54,7 @@ def overall_sentence(
     """Say which forecast did better on average over all units."""
     if test.estimate:
         mean = test.estimate.value
-    trailer, scope = data.favoured(-mean or 1), f"Over {counted(data.panel.n_units, 'unit')}"
+    trailer, scope = data.favoured(-mean or 1), f"Over {counted(data.sample.n_units, 'unit')}"
     lead = _lead(data, mean)
     sureness = f"{level_text(spec.alpha)} ({p_text(test.p_value)})"
     if data.conditional:

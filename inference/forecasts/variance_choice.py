@@ -3,9 +3,9 @@
 from typing import TypeVar
 
 from inference.core.arrays import Floats
-from inference.core.results import Notice
-from inference.scoring.origins import origins_text
-from inference.scoring.scored import Scored
+from inference.core.notices import Notice, remedy, warning
+from inference.scoring.overlap import origins_text
+from inference.scoring.sample import Sample
 from inference.variance.cautions import persistence_warnings, variance_warnings
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
 
@@ -16,10 +16,9 @@ _COSINES_PER_SPAN = (
 )
 
 
-def default_variance(scored: Scored) -> AcrossUnits | Cosine:
+def default_variance(sample: Sample) -> AcrossUnits | Cosine:
     """A single series has only its few origins to go on."""
-    panel = scored.panel
-    return AcrossUnits() if scored.few_origins and (panel.n_units > 1 or panel.n_periods == 1) else Cosine()
+    return AcrossUnits() if sample.few_origins and (sample.n_units > 1 or sample.n_periods == 1) else Cosine()
 
 
 def within_overlap(
@@ -41,38 +40,39 @@ def outruns_overlap(variance: MeanVariance, n_periods: int, overlap: int) -> boo
     return isinstance(variance, Cosine) and (variance.terms or 0) * overlap > n_periods
 
 
-def variance_notices(scored: Scored, variance: MeanVariance, series: Floats, horizon: int) -> list[Notice]:
+def variance_notices(sample: Sample, variance: MeanVariance, series: Floats) -> list[Notice]:
     """Every doubt about a settled variance for the means of these series, of shape (G, K, T)."""
     n_groups, n_terms, n_periods = series.shape
     return [
-        *origin_notices(scored, variance),
-        *variance_warnings(variance, n_periods, n_groups * n_terms, max(horizon, scored.overlap_allowed)),
+        *origin_notices(sample, variance),
+        *variance_warnings(
+            variance, n_periods, n_groups * n_terms, max(sample.horizon, sample.overlap_allowed)
+        ),
         *persistence_warnings(variance, series),
     ]
 
 
-def origin_notices(scored: Scored, variance: MeanVariance, n_periods: int | None = None) -> list[Notice]:
+def origin_notices(sample: Sample, variance: MeanVariance, n_periods: int | None = None) -> list[Notice]:
     """What few or overlapping origins mean for a settled variance that is used on `n_periods` of them."""
-    n_periods = n_periods or scored.panel.n_periods
+    n_periods = n_periods or sample.n_periods
     few = (
-        f"With {origins_text(scored.panel.n_periods, scored.overlap_allowed)}"
-        if scored.has_steps
+        f"With {origins_text(sample.n_periods, sample.overlap_allowed)}"
+        if sample.has_steps
         else "With one period"
     )
     if isinstance(variance, AcrossUnits):
         message = (
-            f"{few + ', the' if scored.few_origins else 'The'} test compares the units' average losses. It "
+            f"{few + ', the' if sample.few_origins else 'The'} test compares the units' average losses. It "
             "takes the units to be independent, so a shock that hit them all counts as a real difference."
         )
-        return [Notice(code="few_origins" if scored.few_origins else "units_independent", message=message)]
-    if scored.few_origins and scored.has_steps:
+        return [Notice(code="few_origins" if sample.few_origins else "units_independent", message=message)]
+    if sample.few_origins and sample.has_steps:
         message = f"{few}, a variance over time is unreliable. Forecasts from more origins would settle it."
         return [Notice(code="few_origins", message=message)]
-    if outruns_overlap(variance, n_periods, scored.overlap_allowed):
+    if outruns_overlap(variance, n_periods, sample.overlap_allowed):
         message = (
-            f"Up to {scored.overlap_allowed:,} successive origins share a target, which is more than this "
-            f"variance allows for on {n_periods:,} origins, so the p-values may be too small. Keep fewer "
-            "steps with `where`."
+            f"Up to {sample.overlap_allowed:,} successive origins share a target, which is more than this "
+            f"variance allows for on {n_periods:,} origins, so the p-values may be too small."
         )
-        return [Notice(code="overlap_understated", message=message)]
+        return [warning("overlap_understated", message, remedy("where", "Keep fewer steps with `where`."))]
     return []

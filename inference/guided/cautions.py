@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from inference.core.results import Notice, PanelFacts, PanelResult
+from inference.core.notices import Notice
+from inference.core.results import PanelFacts, PanelResult
 from inference.core.wording import listed, quoted
 from inference.guided.findings import Finding, Topic
 from inference.guided.parts import Part
 from inference.guided.review import Review
-from inference.panels.panel import Panel
+from inference.panels.extent import Extent
 
 _MOST_NAMED = 10
 _MOST_OWN_MESSAGES = 1
@@ -64,7 +65,7 @@ def review_warnings(review: Review, given: Sequence[Notice], findings: Sequence[
     ]
 
 
-def in_brief(warnings: Sequence[Notice], panel: Panel) -> Finding | None:
+def in_brief(warnings: Sequence[Notice], panel: Extent) -> Finding | None:
     """What to beware of, in a few words."""
     codes = {notice.code for notice in warnings}
     briefs = [text for code, text in _IN_BRIEF.items() if code in codes]
@@ -169,7 +170,7 @@ def _skips(review: Review) -> Iterator[Notice]:
 
 
 def _samples(review: Review) -> Iterator[Notice]:
-    panel = review.scored.panel
+    panel = review.sample
     if others := [
         item.rival for item in review.comparisons if item.overall and _differs(item.overall.panel, panel)
     ]:
@@ -180,7 +181,7 @@ def _samples(review: Review) -> Iterator[Notice]:
         yield Notice(code="samples_differ", message=message)
 
 
-def _differs(used: PanelFacts, panel: Panel) -> bool:
+def _differs(used: PanelFacts, panel: Extent) -> bool:
     if (used.n_units, used.n_periods, used.n_steps) != (panel.n_units, panel.n_periods, panel.facts.n_steps):
         return True
-    return not panel.complete and used.missing_cells != panel.missing_cells
+    return not panel.complete and used.missing_cells != panel.facts.missing_cells

@@ -1,21 +1,26 @@
 """Every analysis of one rival against the benchmark, and their adjustment across the rivals."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 from inference.analyses.epa import Epa, EpaResult
 from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
 from inference.analyses.epa_stability import EpaStability, EpaStabilityResult
 from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnknownClustersResult
-from inference.core.errors import InputError
+from inference.analyses.pair import PairAnalysis
+from inference.core.errors import InputError, for_fields
 from inference.core.multiplicity import holm_family
+from inference.core.output import Output
 from inference.core.progress import Progress, part_of
-from inference.core.results import HypothesisTest, Output, PanelResult
+from inference.core.results import HypothesisTest, PanelResult
+from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.groups.rotation_tests import draws_for
-from inference.guided.parts import Part, Skipped, prepare_part, run_part
-from inference.inputs import Inputs
-from inference.specs import PanelSpec
+from inference.guided.job import Job
+from inference.guided.parts import Part, Skipped
+from inference.scoring.choosing import choose
+from inference.scoring.sample import Sample
 
 # Each family of tests that is adjusted across the rivals, and the part that it belongs to.
 _FAMILIES: dict[str, Part] = {
@@ -57,75 +62,96 @@ class Comparison(Output):
         return next((test for test in self.tests if test.name == part), None)
 
 
-@dataclass
-class _Outcome:
-    results: dict[str, PanelResult] = field(default_factory=dict)
-    tests: list[HypothesisTest] = field(default_factory=list)
-    skipped: list[Skipped] = field(default_factory=list)
+class _Pair:
+    """The benchmark and one rival on their own cells, which no third forecast's gaps may shrink."""
+
+    def __init__(self, job: Job, rival: str) -> None:
+        self.job, self.rival = job, rival
+        self.attempts = job.attempts()
+        self.results: dict[str, PanelResult] = {}
+        self._sample = cache(partial(_sample, job, rival))
+        self._differentials = cache(self._form_differentials)
+
+    def plan(self) -> dict[str, PairAnalysis]:
+        """The analyses that were asked for, by step."""
+        job = self.job
+        shared = job.shared_fields([job.benchmark, self.rival])
+        plain: dict[str, Any] = shared | {"instruments": []}
+        draws = draws_for(job.spec.alpha, len(job.rivals))
+        plan: dict[str, PairAnalysis] = {
+            "overall": Epa(**shared),
+            "diagnostics": EpaDiagnostics(**shared),
+            "known_clusters": Epa(**shared, clusters=job.clusters),
+            "discovered_clusters": EpaUnknownClusters(**shared),
+            "win_rate": Epa(**plain, compare="wins"),
+            "wins": EpaUnknownClusters(**plain, compare="wins", method="rotation", draws=draws),
+            "stability": EpaStability(**plain, draws=draws),
+        }
+        return {step: spec for step, spec in plan.items() if _FAMILIES.get(step, step) in job.parts}
+
+    def prepare(self, step: str, spec: PairAnalysis) -> Callable[[Progress], PanelResult]:
+        data = self._differentials(bool(spec.instruments), spec.compare == "wins")
+        if earlier := self.results.get(_OVERALL_FROM.get(step, "")):
+            data = replace(data, known_overall=earlier.tests[0])
+        return spec._prepare_on(data, self.job.limits)
+
+    def run(self, progress: Progress) -> None:
+        plan = self.plan()
+        for index, (step, spec) in enumerate(plan.items()):
+            progress(index / len(plan))
+            # If the win rate cannot be tested, `wins` fails too, and gives the reason.
+            attempts = self.job.attempts() if step == "win_rate" else self.attempts
+            compute = partial(self._compute, step, spec, part_of(progress, index, len(plan)))
+            if result := attempts.run(_FAMILIES.get(step, "diagnostics"), compute):
+                self.results[step] = result
+        self._differentials.cache_clear()
+        self._sample.cache_clear()
+
+    def _compute(self, step: str, spec: PairAnalysis, progress: Progress) -> PanelResult:
+        return self.prepare(step, spec)(progress)
+
+    def _form_differentials(self, with_instruments: bool, on_wins: bool) -> Differentials:
+        return build_differentials(self._sample(with_instruments), on_wins=on_wins)
 
 
-Plan = Mapping[str, PanelSpec]
+def _sample(job: Job, rival: str, with_instruments: bool) -> Sample:
+    instruments = job.spec.instruments if with_instruments else ()
+    return choose(job.scores, job.spec, [job.benchmark, rival], instruments)
 
 
-def plan_comparison(
-    pair: Mapping[str, Any], clusters: str | None, parts: Collection[Part], n_rivals: int
-) -> Plan:
-    """The analyses of two forecasts, from the fields that all forecast analyses share.
-
-    They share one panel. It is the pair's own, since a third forecast's gaps must not shrink its sample.
-    """
-    plain, draws = {**pair, "instruments": []}, draws_for(pair["alpha"], n_rivals)
-    plan: dict[str, PanelSpec] = {
-        "overall": Epa(**pair),
-        "diagnostics": EpaDiagnostics(**pair),
-        "known_clusters": Epa(**pair, clusters=clusters),
-        "discovered_clusters": EpaUnknownClusters(**pair),
-        "win_rate": Epa(**plain, compare="wins"),
-        "wins": EpaUnknownClusters(**plain, compare="wins", method="rotation", draws=draws),
-        "stability": EpaStability(**plain, draws=draws),
-    }
-    return {step: spec for step, spec in plan.items() if _FAMILIES.get(step, step) in parts}
-
-
-def prepare_comparisons(
-    plans: Mapping[str, Plan], inputs: Inputs, alpha: float
-) -> Callable[[Progress], list[Comparison]]:
-    """Check that some rival can be compared at all, and return the computation. `plans` is by rival."""
+def require_a_comparison(job: Job) -> None:
+    """Raise the first rival's error, unless some rival can be tested."""
     errors: list[InputError] = []
-    for plan in plans.values():
+    for rival in job.rivals:
+        pair = _Pair(job, rival)
         try:
-            prepare_part(plan["overall"], inputs)
+            pair.prepare("overall", pair.plan()["overall"])
         except InputError as error:
             errors.append(error)
         else:
-            return lambda progress: _compare(plans, inputs, alpha, progress)
-    raise errors[0]
+            return
+    raise for_fields(type(job.spec).model_fields, errors[0])
 
 
-def _compare(plans: Mapping[str, Plan], inputs: Inputs, alpha: float, progress: Progress) -> list[Comparison]:
-    outcomes = [
-        _run(plan, inputs, part_of(progress, index, len(plans))) for index, plan in enumerate(plans.values())
-    ]
+def compare_rivals(job: Job, progress: Progress) -> list[Comparison]:
+    """In the order given, with each family of tests adjusted across the rivals."""
+    pairs = [_Pair(job, rival) for rival in job.rivals]
+    for index, pair in enumerate(pairs):
+        pair.run(part_of(progress, index, len(pairs)))
+    tests: dict[str, list[HypothesisTest]] = {rival: [] for rival in job.rivals}
     for name in _FAMILIES:
-        ran = [outcome for outcome in outcomes if name in outcome.results]
-        family = holm_family([outcome.results[name].tests[0] for outcome in ran], alpha)
-        for outcome, test in zip(ran, family, strict=True):
-            outcome.tests.append(test.model_copy(update={"name": name}))
+        ran = [pair for pair in pairs if name in pair.results]
+        family = holm_family([pair.results[name].tests[0] for pair in ran], job.spec.alpha)
+        for pair, test in zip(ran, family, strict=True):
+            tests[pair.rival].append(test.model_copy(update={"name": name}))
     return [
         Comparison.model_validate(
-            {"rival": rival, "tests": outcome.tests, "skipped": outcome.skipped, **outcome.results}
+            {
+                "rival": pair.rival,
+                "tests": tests[pair.rival],
+                "skipped": pair.attempts.skipped,
+                **pair.results,
+            }
         )
-        for rival, outcome in zip(plans, outcomes, strict=True)
+        for pair in pairs
     ]
-
-
-def _run(plan: Plan, inputs: Inputs, progress: Progress) -> _Outcome:
-    outcome = _Outcome()
-    for index, (step, spec) in enumerate(plan.items()):
-        earlier = outcome.results.get(_OVERALL_FROM.get(step, ""))
-        own_inputs = replace(inputs, overall=earlier.tests[0] if earlier else None)
-        skipped = [] if step == "win_rate" else outcome.skipped  # `wins` then fails for the same reason
-        part = _FAMILIES.get(step, "diagnostics")
-        if result := run_part(part, spec, own_inputs, part_of(progress, index, len(plan)), skipped):
-            outcome.results[step] = result
-    return outcome

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import Literal
 
 from inference.analyses.epa_stability import leads_text
-from inference.core.results import Group, Output
+from inference.core.output import Output
+from inference.core.results import Group
 from inference.core.wording import counted, listed, number_text, share_text
 from inference.forecasts.best_set import best_set_sentence
 from inference.forecasts.efficiency_summary import bias_text
@@ -35,7 +36,7 @@ class Finding(Output):
 
 def findings_of(review: Review, *, with_verdicts: bool) -> list[Finding]:
     """In the order of reading. A topic with nothing to say is left out."""
-    best = best_sentence(review.ranking, review.benchmark, review.scored.spec._loss_used)
+    best = best_sentence(review.ranking, review.benchmark, review.sample.metric)
     if not with_verdicts:
         return [Finding(topic="best", text=best), Finding(topic="benchmark", text=NO_VERDICT)]
     writers: dict[Topic, Callable[[Review], Iterator[str]]] = {
@@ -141,10 +142,10 @@ def _where(review: Review) -> Iterator[str]:
     varying = [item for item in searched if _rejects(item, "wins") and _is_news(item, len(searched))]
     varying.sort(key=lambda item: _bounds(item).count(0))
     for item in varying[:_MOST_RIVALS]:
-        yield _units_sentence(item, review.scored.panel.n_units)
+        yield _units_sentence(item, review.sample.n_units)
     if len(varying) > _MOST_RIVALS:
         yield f"Some units also stand out for {counted(len(varying) - _MOST_RIVALS, 'other rival')}."
-    if searched and not varying and review.scored.panel.n_units > 1:
+    if searched and not varying and review.sample.n_units > 1:
         yield "No units are shown to have another winner than the panel as a whole."
     in_groups = [
         sentence for item in review.by_rank for sentence in _group_sentences(item, len(review.comparisons))
@@ -237,7 +238,7 @@ def _when(review: Review) -> Iterator[str]:
     latest = (
         "" if ahead in (0, 1) else ", the latest among them" if path[-1] > 0 else ", but not in the latest"
     )
-    span = counted(stability.window_periods, "origin" if review.scored.has_steps else "period")
+    span = counted(stability.window_periods, "origin" if review.sample.has_steps else "period")
     yield f"'{item.rival}' had a lower loss than the benchmark in {share} of the windows of {span}{latest}."
     sides = {"second": 1, "first": -1}
     passing = [

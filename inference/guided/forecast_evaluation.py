@@ -1,6 +1,7 @@
 """A whole review of several forecasts in one job: which is best, where, when, and whether any is biased."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,17 +11,19 @@ from inference.analyses.model_confidence_set import ModelConfidenceSetResult
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.progress import Progress, part_of
-from inference.core.results import ForecastResult, Notice, StepTest
+from inference.core.results import ForecastResult, StepTest
 from inference.forecasts.ranking import Losses, Rank
-from inference.forecasts.summaries import shares_origins
 from inference.guided.cautions import in_brief, review_warnings
-from inference.guided.comparisons import Comparison, plan_comparison, prepare_comparisons
+from inference.guided.comparisons import Comparison, compare_rivals, require_a_comparison
 from inference.guided.findings import Finding, findings_of
+from inference.guided.job import Job
 from inference.guided.parts import PARTS, Part, Skipped
 from inference.guided.review import Review, best_set, efficiency
 from inference.inputs import Inputs
-from inference.scoring.naming import named_forecasts
-from inference.scoring.scored import score
+from inference.scoring.choosing import choose
+from inference.scoring.coverage import coverage_of
+from inference.scoring.origins import shares_origins
+from inference.scoring.reading import read_scores
 from inference.scoring.specs import ManyForecastsSpec
 from inference.specs import Column
 
@@ -41,34 +44,36 @@ class ForecastEvaluation(ManyForecastsSpec):
         return self
 
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ForecastEvaluationResult"]:
-        names, notices = named_forecasts(inputs, self)
+        scores = read_scores(inputs, self)
+        names = scores.forecasts.names
         asked = {"overall", *(PARTS if self.parts is None else self.parts)}
         parts = [part for part in PARTS if part in asked and (self.clusters or part != "known_clusters")]
-        spec = self.model_copy(update={self._form: names, "benchmark": names[0], "parts": parts})
-        scored = score(inputs, spec, with_instruments=False)
-        spec = spec.model_copy(update=scored.settings)
-        clusters = None if self.clusters is None else scored.panel.clusters(self.clusters)
-        losses = Losses(scored, by_unit=scored.few_origins)
-        shared = spec.model_dump(exclude={"type", "clusters", "benchmark", "parts"})
-        plans = {
-            rival: plan_comparison(
-                shared | {self._form: [names[0], rival]}, self.clusters, parts, len(names) - 1
-            )
-            for rival in names[1:]
-        }
-        compare = prepare_comparisons(plans, inputs, self.alpha)
+        shared = choose(scores, self, names)
+        spec = self.model_copy(update=shared.settings | {"benchmark": names[0], "parts": parts})
+        shared = replace(shared, spec=spec)
+        clusters = None if self.clusters is None else shared.clusters(self.clusters)
+        losses = Losses(shared, by_unit=shared.few_origins)
+        job = Job(
+            spec=spec,
+            scores=scores,
+            benchmark=names[0],
+            rivals=names[1:],
+            clusters=self.clusters,
+            parts=parts,
+            limits=inputs.limits,
+        )
+        require_a_comparison(job)
 
         def compute(progress: Progress) -> ForecastEvaluationResult:
-            skipped: list[Skipped] = []
-            comparisons, found, biases = compare(part_of(progress, 0, 10, 8)), None, {}
+            attempts = job.attempts()
+            comparisons, found, biases = compare_rivals(job, part_of(progress, 0, 10, 8)), None, {}
             if "confidence_set" in parts:
-                found = best_set(shared, inputs, part_of(progress, 8, 10), skipped)
+                found = best_set(job, shared, attempts, part_of(progress, 8, 10))
             if "efficiency" in parts:
-                biases = efficiency(scored, shared, inputs, part_of(progress, 9, 10), skipped)
-            review = Review(
-                scored, found.ranking if found else losses.ranking(), comparisons, found, biases, skipped
-            )
-            return _result(spec, review, losses, clusters, notices)
+                biases = efficiency(job, attempts, part_of(progress, 9, 10))
+            ranking = found.ranking if found else losses.ranking()
+            review = Review(shared, ranking, comparisons, found, biases, attempts.skipped)
+            return _result(spec, review, losses, clusters)
 
         return compute
 
@@ -99,13 +104,13 @@ class ForecastEvaluationResult(ForecastResult):
 
 
 def _result(
-    spec: ForecastEvaluation, review: Review, losses: Losses, clusters: Grouping | None, notices: list[Notice]
+    spec: ForecastEvaluation, review: Review, losses: Losses, clusters: Grouping | None
 ) -> ForecastEvaluationResult:
-    panel, comparisons = review.scored.panel, review.comparisons
+    panel, comparisons = review.sample, review.comparisons
     tests = [test for comparison in comparisons if (test := comparison.test_of("overall"))]
     if not tests:
         raise InputError(comparisons[0].skipped[0].code, comparisons[0].skipped[0].reason)
-    given = [*losses.warnings(), *notices]
+    given = losses.warnings()
     findings = findings_of(review, with_verdicts=not shares_origins(given))
     warnings = review_warnings(review, given, findings)
     findings += filter(None, [in_brief(warnings, panel)])
@@ -119,7 +124,7 @@ def _result(
         efficiency=list(review.efficiency.values()) or None,
         by_step=review.by_step or None,
         skipped=review.skipped,
-        coverage=review.scored.coverage(),
+        coverage=coverage_of(review.sample),
         settings=spec,
         warnings=warnings,
         panel=panel.facts,

@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from inference.core.results import Notice
+from inference.core.notices import Notice
 from inference.core.wording import counted, listed, quoted
 from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import HeterogeneitySpec

@@ -8,7 +8,8 @@ import numpy as np
 from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.errors import InputError, LimitError
 from inference.core.limits import Limits
-from inference.core.results import Notice, PanelFacts, Provenance
+from inference.core.notices import Notice
+from inference.core.results import PanelFacts, Provenance
 from inference.core.wording import counted
 from inference.heterogeneity.specs import GivenSplit, HeterogeneitySpec
 from inference.heterogeneity.terms import Share

@@ -3,7 +3,8 @@
 from contextlib import suppress
 
 from inference.core.multiplicity import holm_family
-from inference.core.results import Estimate, HypothesisTest, Output
+from inference.core.output import Output
+from inference.core.results import Estimate, HypothesisTest
 from inference.core.wald import SingularVarianceError
 from inference.heterogeneity.contrasts import late_means
 from inference.heterogeneity.features import Features

@@ -6,7 +6,7 @@ import numpy as np
 
 from inference.core.arrays import Booleans
 from inference.core.errors import InputError
-from inference.core.results import Notice
+from inference.core.notices import Notice
 from inference.core.wording import counted, quoted
 from inference.heterogeneity.coefficients import Regressions
 from inference.heterogeneity.moments import varies

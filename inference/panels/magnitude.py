@@ -4,7 +4,7 @@ import numpy as np
 
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
-from inference.panels.panel import Panel
+from inference.panels.extent import Extent
 
 _LARGEST = 1e70  # fourth powers, as in the variance of a product, stay within floating point
 
@@ -14,7 +14,11 @@ def largest_magnitude(values: Floats) -> Floats:
     return np.asarray(np.fmax(np.fmax.reduce(values, axis=-1), -np.fmin.reduce(values, axis=-1)))
 
 
-def require_safe_magnitude(panel: Panel, values: Floats, subject: str) -> None:
+def is_safe_magnitude(largest: float) -> bool:
+    return largest == 0 or 1 / _LARGEST <= largest <= _LARGEST
+
+
+def require_safe_magnitude(panel: Extent, values: Floats, subject: str) -> None:
     """Check an (N, T) array, which `subject` names at the start of a sentence."""
     largest = max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None))
     if largest > _LARGEST:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from inference.core.errors import InputError
-from inference.panels.panel import Panel
+from inference.panels.extent import Extent
 from inference.specs import Period, Spec
 
 
@@ -38,7 +38,7 @@ class Split:
     settings: dict[str, Any]
 
 
-def split_periods(panel: Panel, spec: SplitSpec, *, default_gap: int = 0, least_early: int = 1) -> Split:
+def split_periods(panel: Extent, spec: SplitSpec, *, default_gap: int = 0, least_early: int = 1) -> Split:
     """Split a panel's periods, leaving at least `least_early` to cluster on and one to test."""
     gap = default_gap if spec.gap is None else spec.gap
     if spec.split_at is None:

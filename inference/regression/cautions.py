@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.core.grouping import Grouping
-from inference.core.results import Notice
+from inference.core.notices import Notice
 from inference.core.wording import counted, quoted
 from inference.regression.data import RegressionData
 from inference.regression.specs import IndependentErrors, RegressionVariance

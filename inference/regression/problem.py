@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from inference.core.errors import InputError
+from inference.core.notices import Notice
 from inference.core.progress import Progress
-from inference.core.results import Estimate, HypothesisTest, Notice
+from inference.core.results import Estimate, HypothesisTest
 from inference.core.wald import SingularVarianceError
 from inference.regression.cautions import modelled_errors_notice
 from inference.regression.covariances import Estimates, estimates_of

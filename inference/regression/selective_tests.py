@@ -55,6 +55,6 @@ def answer_for_found(
     warnings = [
         *small_group_notices(fit.grouping, data.panel.units),
         *search_notices(selection),
-        *tester.warnings(tests[:1], "the `heterogeneity` analysis"),
+        *tester.warnings(tests[:1], "type", "the `heterogeneity` analysis"),
     ]
     return Answer(fit, variance, tests, estimates, warnings)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.core.errors import InputError
-from inference.core.results import Notice
+from inference.core.notices import Notice
 from inference.core.wording import counted, quoted
 from inference.panels.panel import Panel
 from inference.regression.data import Equation

@@ -1,45 +1,68 @@
-"""Signs that the forecasts are not what the request says."""
+"""What to know about a sample before any test."""
 
-from collections.abc import Mapping
+from itertools import chain
 
 import numpy as np
 
-from inference.core.arrays import Floats
-from inference.core.results import Notice
-from inference.core.wording import quoted
-from inference.scoring.dominance import dominance_notices
+from inference.core.notices import Notice, remedy, warning
+from inference.core.wording import counted, quoted
+from inference.panels.building import alpha_notices, period_gap_notices
 from inference.scoring.origins import shared_origin_notices, uneven_step_notices
-from inference.scoring.scored import Scored
+from inference.scoring.sample import Sample
+from inference.shaping.models import level_list
+from inference.shaping.values import suspect_code_notices
 
 _LEAST_ERRORS = 10
 
 
-def forecast_notices(scored: Scored, *, on_wins: bool = False) -> list[Notice]:
-    """All that can be said before any test, the gravest first. The size of a loss does not count in a win."""
-    panel, form = scored.panel, scored.spec._form
-    given = {name: scored.values(name) for name in scored.names}
-    if scored.has_steps:
-        shared, uneven = [], uneven_step_notices(panel)
-    else:
-        actuals = scored.actuals() if form == "forecasts" else None
-        shared, uneven = shared_origin_notices(panel, given, actuals), []
+def sample_notices(sample: Sample) -> list[Notice]:
+    """Signs that the forecasts are not what the request says, and what was left out. The gravest go first."""
+    given = chain(sample.given(), sample.instrument_columns())
     return [
-        *shared,
-        *(_one_signed_notices(given) if form == "errors" else []),
-        *panel.warnings,
-        *uneven,
-        *([] if on_wins else dominance_notices(scored)),
+        *shared_origin_notices(sample),
+        *(_one_signed_notices(sample) if sample.form == "errors" else []),
+        *alpha_notices(sample.spec.alpha),
+        *suspect_code_notices((variable.column, values) for variable, values in given),
+        *_level_notices(sample),
+        *sample.shaped.warnings,
+        *period_gap_notices(sample.layout, sample.layout.periods.gaps_among(sample.span.periods)),
+        *sample.gaps.notices(),
+        *sample.notes,
+        *(uneven_step_notices(sample) if sample.has_steps else []),
     ]
 
 
-def _one_signed_notices(errors: Mapping[str, Floats]) -> list[Notice]:
-    if np.count_nonzero(~np.isnan(next(iter(errors.values())))) < _LEAST_ERRORS:
+def _one_signed_notices(sample: Sample) -> list[Notice]:
+    errors = [sample.values(name) for name in sample.names]
+    if np.count_nonzero(~np.isnan(errors[0])) < _LEAST_ERRORS:
         return []
     for sign, wrong in (("negative", np.less), ("positive", np.greater)):
-        if not any(wrong(values, 0).any() for values in errors.values()):
-            message = (
-                f"No error of {quoted(list(errors))} is {sign}, so they may be losses already, and were "
-                "scored a second time. If so, name them in `losses`, not in `errors`."
+        if not any(wrong(values, 0).any() for values in errors):
+            cause = (
+                f"No error of {quoted(sample.names)} is {sign}, so they may be losses already, and were "
+                "scored a second time."
             )
-            return [Notice(code="errors_one_signed", message=message)]
+            advice = remedy("losses", "If so, name them in `losses`, not in `errors`.")
+            return [warning("errors_one_signed", cause, advice)]
     return []
+
+
+def _level_notices(sample: Sample) -> list[Notice]:
+    """Say that some models give fewer quantile levels than others, where all levels are scored."""
+    given = {name: set(sample.forecasts.levels[name]) for name in sample.names}
+    every, shared = set.union(*given.values()), set.intersection(*given.values())
+    if sample.metric.level is not None or every == shared:
+        return []
+    lacking = quoted([name for name, levels in given.items() if levels != every])
+    others = level_list(sorted(every - shared))
+    if len(set(sample.levels.values())) == 1:
+        message = (
+            f"Only the {counted(len(shared), 'quantile level')} that all models have were scored. "
+            f"The others, {others}, are not given by {lacking}."
+        )
+    else:
+        message = (
+            f"Some of the quantile levels {others} are not given by {lacking}. Two models are compared on "
+            "the levels that both have, and a model's own mean loss is over its own."
+        )
+    return [Notice(code="levels_differ", message=message)]

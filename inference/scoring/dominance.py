@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from inference.core.results import Notice
+from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import listed, number_text, share_text
-from inference.scoring.scored import Scored, average
+from inference.scoring.sample import Sample, average
 
 _UNIT_SHARE = 0.3
 _UNIT_MULTIPLE = 2.5  # of an even share; among a few units, one may well have much of the loss
@@ -16,14 +16,13 @@ _CELL_MULTIPLE = 20  # a normal error's square passes this many times its mean o
 _MOST_NAMED = 3
 
 
-def dominance_notices(scored: Scored) -> list[Notice]:
+def dominance_notices(sample: Sample) -> list[Notice]:
     """Judge each forecast on its own. Scores that can be negative count by their size."""
     by_unit: defaultdict[int, list[str]] = defaultdict(list)
     by_cell: defaultdict[int, list[str]] = defaultdict(list)
-    n_units = scored.panel.n_units
-    for name in scored.names:
-        sizes = scored.losses(name)
-        np.abs(sizes, out=sizes)
+    n_units = sample.n_units
+    for name in sample.names:
+        sizes = np.abs(sample.losses(name))
         gaps = np.isnan(sizes)
         sizes[gaps] = 0
         n_cells, totals = sizes.size - np.count_nonzero(gaps), sizes.sum(axis=1)
@@ -32,52 +31,53 @@ def dominance_notices(scored: Scored) -> list[Notice]:
             n_units >= _FEW_UNITS
             and totals[unit] / total >= max(_UNIT_SHARE, _UNIT_MULTIPLE / n_units) - 1e-9
         ):
-            by_unit[unit].append(_share(scored, name, totals[unit] / total))
+            by_unit[unit].append(_share(sample, name, totals[unit] / total))
         if sizes.flat[cell] / total >= max(_CELL_SHARE, _CELL_MULTIPLE / n_cells):
-            by_cell[cell].append(_share(scored, name, sizes.flat[cell] / total))
-    return [*_unit_notices(scored, by_unit), *_cell_notices(scored, by_cell)]
+            by_cell[cell].append(_share(sample, name, sizes.flat[cell] / total))
+    return [*_unit_notices(sample, by_unit), *_cell_notices(sample, by_cell)]
 
 
-def _share(scored: Scored, name: str, share: float) -> str:
-    what = "the differential's size" if scored.spec._form == "differential" else f"the loss of '{name}'"
+def _share(sample: Sample, name: str, share: float) -> str:
+    what = "the differential's size" if sample.form == "differential" else f"the loss of '{name}'"
     return f"{share_text(share)} of {what}"
 
 
-def _unit_notices(scored: Scored, by_unit: dict[int, list[str]]) -> list[Notice]:
+def _unit_notices(sample: Sample, by_unit: dict[int, list[str]]) -> list[Notice]:
     if not by_unit:
         return []
-    facts = [f"unit '{scored.panel.units[unit]}' has {listed(shares)}" for unit, shares in by_unit.items()]
-    scaled = ', and the "absolute_scaled" loss evens out differences of scale' * scored.spec._could_be_scaled
-    message = (
-        f"Averages over the {scored.panel.n_units:,} units are largely about "
-        f"{'one' if len(facts) == 1 else 'a few'}: {'; '.join(facts[:5])}. "
-        f"A total of the others can be left out with `where`{scaled}."
+    facts = [f"unit '{sample.units[unit]}' has {listed(shares)}" for unit, shares in by_unit.items()]
+    cause = (
+        f"Averages over the {sample.n_units:,} units are largely about "
+        f"{'one' if len(facts) == 1 else 'a few'}: {'; '.join(facts[:5])}."
     )
-    return [Notice(code="dominant_unit", message=message)]
+    remedies = [remedy("where", "A total of the others can be left out with `where`.")]
+    if sample.form == "forecasts" and not sample.metric.is_scaled and sample.metric.takes != "quantiles":
+        remedies.append(remedy("loss", 'The "absolute_scaled" loss evens out differences of scale.'))
+    return [warning("dominant_unit", cause, *remedies)]
 
 
-def _cell_notices(scored: Scored, by_cell: dict[int, list[str]]) -> list[Notice]:
+def _cell_notices(sample: Sample, by_cell: dict[int, list[str]]) -> list[Notice]:
     if not by_cell:
         return []
-    panel, cells = scored.panel, list(by_cell)[:_MOST_NAMED]
-    left_out = np.zeros((panel.n_units, panel.n_periods), dtype=np.bool_)
+    cells = list(by_cell)[:_MOST_NAMED]
+    left_out = np.zeros((sample.n_units, sample.n_periods), dtype=np.bool_)
     left_out.flat[cells] = True
     facts = [
-        f"unit '{panel.units[unit]}' in {panel.periods[period]} is {listed(by_cell[cell])}"
+        f"unit '{sample.units[unit]}' in {sample.periods[period]} is {listed(by_cell[cell])}"
         for cell in cells
-        for unit, period in [divmod(cell, panel.n_periods)]
+        for unit, period in [divmod(cell, sample.n_periods)]
     ]
     before, after = {}, {}
-    for name in scored.names:
-        losses = scored.losses(name)
-        before[name] = average(losses, scored.few_origins)
-        after[name] = average(np.where(left_out, np.nan, losses), scored.few_origins)
+    for name in sample.names:
+        losses = sample.losses(name)
+        before[name] = average(losses, sample.few_origins)
+        after[name] = average(np.where(left_out, np.nan, losses), sample.few_origins)
     order = sorted(after, key=after.__getitem__)
-    if scored.spec._form == "differential":
+    if sample.form == "differential":
         outcome = f"the mean is {number_text(after[order[0]])} in place of {number_text(before[order[0]])}"
     else:
         change = "stays" if order == sorted(before, key=before.__getitem__) else "changes to"
-        ranked = [f"'{name}' ({number_text(after[name])})" for name in order]
+        ranked = [f"'{name}' ({number_text(sample.metric.shown(after[name]))})" for name in order]
         outcome = f"the ranking {change} {listed(ranked, 6)}"
     opening, them = ("One cell weighs", "it") if len(cells) == 1 else ("A few cells weigh", "them")
     message = f"{opening} heavily: {'; '.join(facts)}. Without {them}, {outcome}."

@@ -1,19 +1,20 @@
 """Which forecasts "all" means, and which of them is the benchmark."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from inference.core.errors import InputError
-from inference.core.results import Notice
+from inference.core.notices import Notice
 from inference.core.wording import quoted
-from inference.inputs import Inputs
-from inference.scoring.specs import MOST_FORECASTS, ManyForecastsSpec
+from inference.scoring.specs import ScoredSpec
 from inference.shaping.hints import ORIGIN_COLUMNS, loose, unknown_value_text
 from inference.shaping.melting import find_header
-from inference.shaping.models import model_names
-from inference.shaping.shaped import chosen_rows
+from inference.shaping.models import model_names, require_models
+from inference.shaping.rows import Rows
 from inference.tables import Table
 
 # The simplest kind of benchmark comes first.
@@ -24,42 +25,54 @@ _ROW_NUMBERS = re.compile(r"column \d+|unnamed 0|index|row ?names?|index level 0
 _NOT_FORECASTS = {loose(name) for name in (*ORIGIN_COLUMNS, "horizon", "step", "fold", "window")}
 
 
-def named_forecasts(inputs: Inputs, spec: ManyForecastsSpec) -> tuple[list[str], list[Notice]]:
-    """The forecasts with the benchmark first, and a notice of any column that "all" passed over."""
-    table, form = chosen_rows(inputs, spec), spec._form
+def named_forecasts(rows: Rows, spec: ScoredSpec) -> tuple[Rows, list[str]]:
+    """The forecasts with the benchmark first, and the rows with a notice of what "all" passed over."""
+    table, form, most = rows.table, spec._form, spec._most_forecasts
     if names := spec._names:
-        resolved = names if spec.models else [find_header(table, name) or name for name in names]
-        if repeated := [name for index, name in enumerate(resolved) if name in resolved[:index]]:
-            raise InputError("same_column", f"`{form}` names '{repeated[0]}' twice. Remove one.", form)
-        return names, []
-    notices = []
+        _require_distinct(table, spec, names)
+        if spec.models:
+            require_models(table, spec.models, names, form)
+        return rows, names
     if spec.models:
         names = model_names(table, spec.models, spec.missing_codes)
     else:
-        names, faults = forecast_columns(table, [*spec._named_columns(), *(spec.where or ())])
+        names, faults = forecast_columns(table, [*spec._named_columns(), *(spec.where or ())], most)
         if faults:
             message = f'"all" passed over {quoted(list(faults))}. {next(iter(faults.values()))}'
-            notices.append(Notice(code="columns_passed_over", message=message))
-    if not 2 <= len(names) <= MOST_FORECASTS:
-        found = f"over {MOST_FORECASTS}" if len(names) > MOST_FORECASTS else quoted(names) or "none"
+            rows = replace(
+                rows, warnings=[*rows.warnings, Notice(code="columns_passed_over", message=message)]
+            )
+    if not 2 <= len(names) <= most:
+        found = f"over {most:,}" if len(names) > most else quoted(names) or "none"
         message = (
-            f'From 2 to {MOST_FORECASTS} forecasts can be compared, and "all" finds {found}. '
+            f'From 2 to {most:,} forecasts can be compared, and "all" finds {found}. '
             f"List them in `{form}`, or check `models` and `where`."
         )
         raise InputError("forecast_count", message, form)
     if spec.benchmark is not None and spec.benchmark not in names:
         raise InputError("unknown_model", unknown_value_text(form, spec.benchmark, names), "benchmark")
-    return benchmark_first(names, spec.benchmark), notices
+    return rows, benchmark_first(names, spec.benchmark)
 
 
-def forecast_columns(table: Table, taken: Sequence[str]) -> tuple[list[str], dict[str, str]]:
-    """The columns of numbers that have no other role, and what is wrong with each of the rest."""
+def _require_distinct(table: Table, spec: ScoredSpec, names: list[str]) -> None:
+    counts = Counter(names if spec.models else [find_header(table, name) or name for name in names])
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise InputError(
+            "same_column", f"`{spec._form}` names '{repeated[0]}' twice. Remove one.", spec._form
+        )
+
+
+def forecast_columns(table: Table, taken: Sequence[str], most: int) -> tuple[list[str], dict[str, str]]:
+    """The columns of numbers that have no other role, and what is wrong with each of the rest.
+
+    The search stops at one more than `most`.
+    """
     headers = table.columns
     used = {find_header(table, name) for name in taken}
     names: list[str] = []
     faults = {}
     for name in headers:
-        if len(names) > MOST_FORECASTS:
+        if len(names) > most:
             break
         bound = _INTERVAL.fullmatch(name)
         other_role = loose(name) in _NOT_FORECASTS or _ROW_NUMBERS.fullmatch(loose(name))

@@ -1,61 +1,22 @@
 """Forecasts made at one origin share their error, which no variance over the target periods can see."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats, Integers
-from inference.core.results import Notice
-from inference.core.wording import counted
-from inference.panels.panel import Panel
+from inference.core.arrays import Floats
+from inference.core.notices import Notice, remedy, warning
+from inference.scoring.sample import Sample
 from inference.shaping.hints import ORIGIN_COLUMNS
 from inference.shaping.keys import combinations
 from inference.shaping.melting import find_header
 
-LEAST_ORIGINS = 8
-_LEAST_SPANS = 2  # of origins that share no target
 _FLAT_FOR_ALL, _FLAT_FOR_EACH = 0.45, 0.8  # shares of the moves from one period to the next
 
 
-def targets_of(panel: Panel) -> tuple[Booleans, Integers] | None:
-    """Where a panel with steps has all its values, and the position of each such forecast's target."""
-    steps = panel.layout.steps
-    if steps is None or steps.targets is None:
-        return None
-    observed = panel.observed()
-    return observed, panel.arranged(steps.targets.codes.astype(np.float64))[observed].astype(np.int64)
-
-
-def overlap_of(panel: Panel) -> int:
-    """The most successive origins at which one unit's forecasts share a target.
-
-    Without targets, each step is taken to be one origin further ahead.
-    """
-    if (found := targets_of(panel)) is None:
-        return int(np.count_nonzero(panel.observed().any(axis=(0, 1))))
-    observed, targets = found
-    units, origins, _ = np.nonzero(observed)
-    pairs, examples = combinations([(units, panel.n_units), (targets, int(targets.max()) + 1)])
-    first, last = np.full(len(examples), panel.n_periods), np.zeros(len(examples), dtype=np.int64)
-    np.minimum.at(first, pairs, origins)
-    np.maximum.at(last, pairs, origins)
-    return int((last - first).max()) + 1
-
-
-def are_few(n_origins: int, overlap: int) -> bool:
-    """Whether the origins are too few, or overlap too much, for a variance over time."""
-    return n_origins < max(LEAST_ORIGINS, _LEAST_SPANS * overlap)
-
-
-def origins_text(n_origins: int, overlap: int) -> str:
-    """Such as 'only 3 origins'."""
-    sharing = f", {overlap:,} of which share a target" if n_origins >= LEAST_ORIGINS and overlap > 1 else ""
-    return f"only {counted(n_origins, 'origin')}{sharing}"
-
-
-def uneven_step_notices(panel: Panel) -> list[Notice]:
+def uneven_step_notices(sample: Sample) -> list[Notice]:
     """Say that some cells average fewer steps than others."""
-    observed = panel.observed()
+    observed = sample.observed
     counts, n_steps = observed.sum(axis=2), int(np.count_nonzero(observed.any(axis=(0, 1))))
     if not (n_short := np.count_nonzero((counts > 0) & (counts < n_steps))):
         return []
@@ -66,28 +27,37 @@ def uneven_step_notices(panel: Panel) -> list[Notice]:
     return [Notice(code="uneven_steps", message=message)]
 
 
-def shared_origin_notices(
-    panel: Panel, forecasts: Mapping[str, Floats], actuals: Floats | None
-) -> list[Notice]:
+def shared_origin_notices(sample: Sample) -> list[Notice]:
     """Warn if a table without `origin` shows that several periods were forecast at once."""
-    if panel.n_periods == 1:
+    if sample.has_steps or sample.n_periods == 1:
         return []
-    if column := _origin_column(panel):
-        sign, remedy = f"Several periods share one '{column}'", f"Set `origin` to '{column}'."
-    elif actuals is not None and (flat := [name for name in forecasts if _is_flat(forecasts[name], actuals)]):
-        sign = f"'{flat[0]}' stays the same over runs of periods, as if they were forecast at once"
-        remedy = "Add a column that says when each forecast was made, and name it in `origin`."
+    if column := _origin_column(sample):
+        sign, advice = f"Several periods share one '{column}'", f"Set `origin` to '{column}'."
+    elif flat := _first_flat(sample):
+        sign = f"'{flat}' stays the same over runs of periods, as if they were forecast at once"
+        advice = "Add a column that says when each forecast was made, and name it in `origin`."
     else:
         return []
-    message = (
+    cause = (
         f"{sign}. Forecasts from one origin share their error, and these tests take them to be separate "
-        f"evidence, so the p-values can be far too small. {remedy}"
+        "evidence, so the p-values can be far too small."
     )
-    return [Notice(code="shared_origins", message=message)]
+    return [warning("shared_origins", cause, remedy("origin", advice))]
 
 
-def _origin_column(panel: Panel) -> str | None:
-    table, layout = panel.table, panel.layout
+def shares_origins(warnings: Iterable[Notice]) -> bool:
+    return any(notice.code == "shared_origins" for notice in warnings)
+
+
+def _first_flat(sample: Sample) -> str | None:
+    if sample.form != "forecasts":
+        return None
+    actuals = sample.actuals()
+    return next((name for name in sample.names if _is_flat(sample.values(name), actuals)), None)
+
+
+def _origin_column(sample: Sample) -> str | None:
+    table, layout = sample.table, sample.layout
     for column in filter(None, (find_header(table, name) for name in ORIGIN_COLUMNS)):
         origins = table.labels(column, field="origin")
         dated = np.array([*(any(map(str.isdigit, name)) for name in origins.names), False])[origins.codes]

@@ -1,10 +1,12 @@
 """How a request describes forecasts."""
 
 from abc import abstractmethod
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from inference.scoring.metrics import Loss, Metric, MetricName, metric_of
 from inference.shaping.specs import ForecastLayout
 from inference.specs import Column, Spec
 
@@ -21,32 +23,6 @@ Pair = Annotated[list[Column], Field(min_length=2, max_length=2), BeforeValidato
 Many = Annotated[list[Column], Field(min_length=2, max_length=MOST_FORECASTS)] | Literal["all"]
 
 
-class PinballLoss(Spec):
-    """The loss of a quantile forecast."""
-
-    kind: Literal["pinball"]
-    quantile: float = Field(gt=0, lt=1)
-
-
-class LinexLoss(Spec):
-    """exp(a e) - a e - 1 for the error e = actual - forecast."""
-
-    kind: Literal["linex"]
-    a: float
-    """Positive if forecasting too low costs more; negative if forecasting too high does."""
-
-    @field_validator("a")
-    @classmethod
-    def _not_zero(cls, a: float) -> float:
-        if a == 0:
-            raise ValueError("`a` must not be zero; the limit as it shrinks is squared loss")
-        return a
-
-
-NamedLoss = Literal["squared", "absolute", "absolute_percentage", "absolute_scaled", "qlike", "wis"]
-Loss = NamedLoss | PinballLoss | LinexLoss
-
-
 class Lag(Spec):
     """The loss differential of an earlier period, as an instrument."""
 
@@ -54,7 +30,7 @@ class Lag(Spec):
     """At least the horizon."""
 
 
-def unknown_lag_text(instruments: list[str | Lag], horizon: int) -> str | None:
+def unknown_lag_text(instruments: Sequence[str | Lag], horizon: int) -> str | None:
     """Say which lagged differential was still unknown when the forecast was made, if one was."""
     for instrument in instruments:
         if isinstance(instrument, Lag) and instrument.lag < horizon:
@@ -67,6 +43,8 @@ def unknown_lag_text(instruments: list[str | Lag], horizon: int) -> str | None:
 
 class ScoredSpec(ForecastLayout):
     """Forecasts in one of several forms, and how they are scored."""
+
+    _most_forecasts: ClassVar[int] = MOST_FORECASTS
 
     benchmark: Column | None = None
     """The forecast that goes first. By default the first of a list; of "all", one named like a baseline."""
@@ -113,16 +91,20 @@ class ScoredSpec(ForecastLayout):
             raise ValueError("`models` does not apply to `differential`; name two models in `losses`")
         if quantiles and form != "forecasts":
             raise ValueError("`models.quantiles` needs `actual` with `forecasts`")
-        if self.loss == "wis" and not quantiles:
-            raise ValueError("the wis loss scores quantiles; give `models` with `quantiles`")
-        if self.scale and self.loss != "absolute_scaled":
+        if self.scale and not self._is_scaled():
             raise ValueError('`scale` goes with `loss: "absolute_scaled"`')
-        if (
-            form == "errors"
-            and self.loss in ("absolute_percentage", "absolute_scaled", "qlike")
-            and not self.scale
-        ):
-            raise ValueError(f"the {self.loss} loss needs the outcomes; give `actual` with `forecasts`")
+        if isinstance(self.loss, str):
+            self._check_metric(self.loss, f"the {self.loss} loss", form)
+
+    def _is_scaled(self) -> bool:
+        return metric_of(self.loss).is_scaled
+
+    def _check_metric(self, name: MetricName, subject: str, form: str) -> None:
+        metric = metric_of(name)
+        if metric.takes == "quantiles" and not (self.models and self.models.quantiles):
+            raise ValueError(f"{subject} scores quantiles; give `models` with `quantiles`")
+        if metric.takes == "outcomes" and form == "errors" and not (metric.is_scaled and self.scale):
+            raise ValueError(f"{subject} needs the outcomes; give `actual` with `forecasts`")
 
     @property
     def _form(self) -> str:
@@ -143,14 +125,8 @@ class ScoredSpec(ForecastLayout):
         return self.loss or ("wis" if self.models and self.models.quantiles else "squared")
 
     @property
-    def _could_be_scaled(self) -> bool:
-        """Whether the scaled loss is a remedy that this request can take."""
-        return self.actual is not None and self._loss_used not in ("absolute_scaled", "wis")
-
-    @property
-    def _horizon_used(self) -> int:
-        """A nowcast overlaps with no other, as a forecast one period ahead does."""
-        return self.horizon or 1
+    def _metric(self) -> Metric:
+        return metric_of(self._loss_used)
 
     @property
     def _has_target_periods(self) -> bool:

@@ -7,8 +7,9 @@ import numpy as np
 
 from inference.clustering.selection import Selection
 from inference.core.arrays import Floats
+from inference.core.notices import Notice, remedy, warning
 from inference.core.progress import Progress, part_of
-from inference.core.results import Estimate, HypothesisTest, Interval, Notice
+from inference.core.results import Estimate, HypothesisTest, Interval
 from inference.core.wald import Wald
 from inference.core.wording import quoted
 from inference.selective.intervals import within
@@ -49,16 +50,19 @@ class SelectiveTester:
         progress(1.0)
         return self._done[key].model_copy(update={"name": name, "null": null})
 
-    def warnings(self, headlines: Sequence[HypothesisTest], alternative: str) -> list[Notice]:
-        """What the reader must know about the tests so far. `alternative` names the split-sample test."""
+    def warnings(self, headlines: Sequence[HypothesisTest], field: str, alternative: str) -> list[Notice]:
+        """What to know so far. `alternative` names the split-sample test, which `field` picks."""
         notices = []
         if any(_is_weak(test, self._alpha) for test in headlines):
             message = (
                 "The groups overlap, so a slight change of the data gives other groups. A selective test "
-                "then has little power, and not rejecting says little. Splitting the sample, with "
-                f"{alternative}, may do better; choose one test before looking at its result."
+                "then has little power, and not rejecting says little."
             )
-            notices.append(Notice(code="short_truncation_set", message=message))
+            advice = (
+                f"Splitting the sample, with {alternative}, may do better; choose one test before looking at "
+                "its result."
+            )
+            notices.append(warning("short_truncation_set", message, remedy(field, advice)))
         if self._published:
             message = (
                 "The published variant is for replication only. It ignores the choice of the best start "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from inference.core.arrays import Floats, Integers
 from inference.core.errors import InputError
-from inference.core.results import Notice
+from inference.core.notices import Notice
 from inference.core.wording import quoted
 from inference.shaping.filters import filtered
 from inference.shaping.hints import loose
@@ -35,12 +35,14 @@ class Matched:
 class Actuals:
     """The actuals' table, reduced to one value for each combination of the columns that are matched."""
 
-    def __init__(self, table: Table, spec: ForecastLayout) -> None:
+    def __init__(self, table: Table, spec: ForecastLayout, also_on: Sequence[str]) -> None:
         assert spec.actual is not None
         self._join = join = spec.join or Join()
         self._dated = columns_of(spec.time) if len(columns_of(spec.time)) == 1 else []
         self._dated += columns_of(spec.origin)
-        self._on = join.on or {name: name for name in (*columns_of(spec.unit), *columns_of(spec.time))}
+        self._on = join.on or {
+            name: name for name in (*columns_of(spec.unit), *columns_of(spec.time), *also_on)
+        }
         if not self._on:
             message = "Nothing says how to match the actuals. Give `unit` or `time`, or `join.on`."
             raise InputError("no_join_columns", message, "join")
@@ -58,6 +60,10 @@ class Actuals:
                 [(key.codes + 1, len(key.names) + 1) for key in self._keys]
             )
             self._releases = self._numbered_releases()
+
+    @property
+    def has_vintages(self) -> bool:
+        return self._join.vintage is not None
 
     def match(self, table: Table, forecasts: Floats | None) -> Matched:
         """Look up each row. `forecasts` holds a forecast for each, to judge the revisions by."""

@@ -118,6 +118,9 @@ def layout_of(table: Table, spec: PanelSpec, *, n_values: int, limits: Limits) -
 
 def count_distinct(cells: Integers, size: int) -> int:
     """How many of `size` places the rows fill."""
+    if size > cells.nbytes:  # a mark for each place would take more room than sorting does
+        ordered = np.sort(cells)
+        return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
     filled = np.zeros(size, dtype=np.bool_)
     filled[cells] = True
     return int(np.count_nonzero(filled))

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from inference.core.errors import InputError
 from inference.core.limits import Limits
-from inference.core.results import Notice
+from inference.core.notices import Notice
 from inference.shaping.subsets import keep_rows
 from inference.tables import Table
 from inference.tables.cells import CellError, Cells, cell_text, is_number, join_cells, quote, unmixed

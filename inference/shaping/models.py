@@ -1,6 +1,6 @@
 """Tables with a row for each model: which models there are, and the rows of those that are compared."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,15 +8,32 @@ import pandas as pd
 
 from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.errors import InputError
-from inference.core.results import Notice
-from inference.core.wording import counted, listed, quoted
+from inference.core.wording import listed, quoted
 from inference.shaping.hints import require_column, unknown_value_text
 from inference.shaping.specs import Models
 from inference.shaping.subsets import keep_rows
 from inference.shaping.values import values_of
 from inference.tables import Table
 
-_LEVEL_DECIMALS = 6  # 0.15 and 0.15000000000000002 are one level, as are their single-precision forms
+LEVEL_DECIMALS = 6  # 0.15 and 0.15000000000000002 are one level, as are their single-precision forms
+_MOST_LEVELS = 2_000
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    """How many rows each of M models had, so that any few of them can account for theirs.
+
+    Attributes:
+        n_rows: All rows, of any model.
+        n_unnamed: The rows without a model, none of which has a value.
+        by_model: Shape (M,).
+        with_value: Shape (M, L) by quantile level, or (M, 1).
+    """
+
+    n_rows: int
+    n_unnamed: int
+    by_model: Integers
+    with_value: Integers
 
 
 @dataclass(frozen=True)
@@ -25,16 +42,14 @@ class ModelRows:
 
     Attributes:
         series: Each row's model and level, as model * len(levels) + level; or just its model.
-        levels: The quantile levels in use, rising; empty without quantiles.
-        left_out: How many rows were not taken, by reason.
+        levels: The quantile levels that any of the models has, rising; empty without quantiles.
     """
 
     table: Table
     values: Floats
     series: Integers
     levels: list[float]
-    left_out: dict[str, int]
-    warnings: list[Notice]
+    counts: RowCounts
 
     def keeping(self, keep: Booleans) -> "ModelRows":
         if keep.all():
@@ -53,44 +68,64 @@ def model_names(table: Table, models: Models, codes: Sequence[float] | None) -> 
     return [name for name, count in zip(labels.names, counts.tolist(), strict=True) if count]
 
 
+def require_models(table: Table, models: Models, names: Sequence[str], field: str) -> None:
+    """Refuse a name that no row has."""
+    _require_columns(table, models)
+    known = table.labels(models.names, field="models.names").names
+    if unknown := sorted(set(names) - set(known), key=names.index):
+        raise InputError("unknown_model", unknown_value_text(models.names, unknown[0], known), field)
+
+
 def model_rows(
     table: Table,
     models: Models,
     names: Sequence[str],
     field: str,
     codes: Sequence[float] | None,
-    level: float | None,
+    levels: Sequence[float] | None,
 ) -> ModelRows:
-    """Take the rows of the named models. Of quantiles, `level` takes one, and `None` all that they share."""
-    _require_columns(table, models)
+    """Take the rows of the named models, some of which may have none. Of quantiles, `None` takes all."""
     labels = table.labels(models.names, field="models.names")
-    places = {name: code for code, name in enumerate(labels.names)}
-    wanted = np.full(len(places) + 1, -1)
-    wanted[-1] = len(names)  # a blank name
-    for position, name in enumerate(names):
-        if name not in places:
-            raise InputError("unknown_model", unknown_value_text(models.names, name, labels.names), field)
-        wanted[places[name]] = position
-    series = wanted[labels.codes]
-    named = series >= 0
-    own = keep_rows(table, named)
-    values = values_of(own, models.values, "models.values", codes)
+    positions = {name: position for position, name in enumerate(names)}
+    unnamed = len(names)
+    series = np.array([*(positions.get(name, -1) for name in labels.names), unnamed])[labels.codes]
+    if not (named := series >= 0).any():
+        raise blank_models_error(models, names, field)
+    if not named.all():
+        series = series[named]
+    rows = keep_rows(table, named)
+    values = values_of(rows, models.values, "models.values", codes)
     present = ~np.isnan(values)
-    rows = ModelRows(own, values, series if own is table else series[named], [], {}, [])
-    counts = np.bincount(rows.series[present], minlength=len(names) + 1)
-    if counts[-1]:
-        row = own.describe_row(int(np.argmax(present & (rows.series == len(names)))))
+    n_rows = np.bincount(series, minlength=unnamed + 1)
+    with_value = n_rows if present.all() else np.bincount(series[present], minlength=unnamed + 1)
+    if with_value[unnamed]:
+        row = rows.describe_row(int(np.argmax(present & (series == unnamed))))
         message = (
             f"Column '{models.names}' is blank in {row}. Name the model, or leave the row out with `where`."
         )
         raise InputError("blank_model", message, "models.names")
-    if not counts[:-1].all():
-        name = names[int(np.argmin(counts[:-1]))]
-        message = f"Column '{models.values}' is blank in every row of '{name}'. Leave that model out."
-        raise InputError("missing_values", message, field)
-    left_out = {"other_models": table.n_rows - own.n_rows, "no_value": own.n_rows - int(counts.sum())}
-    rows = replace(rows.keeping(present), left_out=left_out)
-    return _with_levels(rows, models.quantiles, names, level) if models.quantiles else rows
+    if not with_value.any():
+        raise blank_models_error(models, names, field)
+    counts = RowCounts(table.n_rows, int(n_rows[unnamed]), n_rows[:unnamed], with_value[:unnamed, None])
+    found = ModelRows(rows, values, series, [], counts).keeping(present)
+    return _with_levels(found, models.quantiles, names, levels) if models.quantiles else found
+
+
+def blank_models_error(models: Models, names: Sequence[str], field: str) -> InputError:
+    message = f"Column '{models.values}' is blank in every row of {quoted(names)}. Leave out such models."
+    return InputError("missing_values", message, field)
+
+
+def unshared_levels_error(given: Mapping[str, Sequence[float]], level: float | None) -> InputError:
+    """For models that lack `level`, or else share none. `given` has the levels of each."""
+    shown = [f"'{name}' has {level_list(levels)}" for name, levels in list(given.items())[:3]]
+    need = "share no quantile level" if level is None else f"do not all have the quantile {level:g}"
+    message = f"The models {need}: {'; '.join(shown)}. Choose other models, or another `loss`."
+    return InputError("no_shared_quantiles", message, "models.quantiles")
+
+
+def level_list(levels: Sequence[float]) -> str:
+    return listed([f"{level:g}" for level in levels[:8]], 8, len(levels)) or "none"
 
 
 def _require_columns(table: Table, models: Models) -> None:
@@ -98,30 +133,21 @@ def _require_columns(table: Table, models: Models) -> None:
         require_column(table, column, f"models.{name}")
 
 
-def _with_levels(rows: ModelRows, column: str, names: Sequence[str], level: float | None) -> ModelRows:
+def _with_levels(
+    rows: ModelRows, column: str, names: Sequence[str], wanted: Sequence[float] | None
+) -> ModelRows:
     codes, levels = _levels(rows.table, column)
-    given = np.zeros((len(names), len(levels)), dtype=np.bool_)
-    given[rows.series, codes] = True
-    used = np.asarray(given.all(axis=0) & (level is None or levels == round(level, _LEVEL_DECIMALS)))
-    if not used.any():
-        shown = [
-            f"'{name}' has {_level_list(levels[own])}" for name, own in zip(names[:3], given, strict=False)
-        ]
-        need = "share no quantile level" if level is None else f"do not all have the quantile {level:g}"
-        message = f"The models {need}: {'; '.join(shown)}. Choose other models, or another `loss`."
-        raise InputError("no_shared_quantiles", message, "models.quantiles")
-    warnings = []
-    if level is None and not used.all():
-        lacking = [name for name, own in zip(names, given, strict=True) if not own.all()]
-        message = (
-            f"Only the {counted(int(used.sum()), 'quantile level')} that all models have were scored. "
-            f"The others, {_level_list(levels[~used])}, are not given by {quoted(lacking)}."
-        )
-        warnings.append(Notice(code="levels_differ", message=message))
-    keep = used[codes]
-    series = rows.series * np.count_nonzero(used) + (np.cumsum(used) - 1)[codes]
-    left_out = rows.left_out | {"other_quantiles": len(keep) - int(np.count_nonzero(keep))}
-    return ModelRows(rows.table, rows.values, series, levels[used].tolist(), left_out, warnings).keeping(keep)
+    series = rows.series * len(levels) + codes
+    with_value = np.bincount(series, minlength=len(names) * len(levels)).reshape(len(names), -1)
+    rows = replace(
+        rows, series=series, levels=levels.tolist(), counts=replace(rows.counts, with_value=with_value)
+    )
+    if wanted is None:
+        return rows
+    if not (used := np.isin(levels, wanted)).any():
+        given = {name: levels[counts > 0].tolist() for name, counts in zip(names, with_value, strict=True)}
+        raise unshared_levels_error(given, wanted[0])
+    return rows.keeping(used[codes])
 
 
 def _levels(table: Table, column: str) -> tuple[Integers, Floats]:
@@ -138,8 +164,11 @@ def _levels(table: Table, column: str) -> tuple[Integers, Floats]:
             f"between 0 and 1. {advice}"
         )
         raise InputError("invalid_quantile", message, "models.quantiles")
-    return pd.factorize(numbers.round(_LEVEL_DECIMALS), sort=True)
-
-
-def _level_list(levels: Floats) -> str:
-    return listed([f"{level:g}" for level in levels[:8]], 8, len(levels))
+    codes, levels = pd.factorize(numbers.round(LEVEL_DECIMALS), sort=True)
+    if len(levels) > _MOST_LEVELS:
+        message = (
+            f"Column '{column}' holds {len(levels):,} quantile levels, and the limit is {_MOST_LEVELS:,}. "
+            "Check that `models.quantiles` names the right column, or keep fewer levels with `where`."
+        )
+        raise InputError("invalid_quantile", message, "models.quantiles")
+    return codes, levels

@@ -7,10 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.arrays import Booleans, Floats, Integers, read_only
 from inference.core.errors import InputError
 from inference.tables import Labels, Periods, Table
-from inference.tables.cells import read_only
 
 _Parsed = TypeVar("_Parsed")
 

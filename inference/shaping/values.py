@@ -1,12 +1,12 @@
 """Columns of numbers in which codes may stand for missing values."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from inference.core.arrays import Floats
-from inference.core.results import Notice
+from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import counted, listed
 from inference.tables import Table
 
@@ -27,7 +27,7 @@ def values_of(table: Table, column: str, field: str, codes: Sequence[float] | No
     return np.where(np.isin(numbers, [*codes, *np.array(codes, dtype=np.float32)]), np.nan, numbers)
 
 
-def suspect_code_notices(columns: Sequence[tuple[str, Floats]]) -> list[Notice]:
+def suspect_code_notices(columns: Iterable[tuple[str, Floats]]) -> list[Notice]:
     """Warn of values that look like codes for a missing one, such as -999."""
     found: defaultdict[str, Counter[float]] = defaultdict(Counter)
     for name, values in columns:  # a name recurs for each of its quantiles
@@ -41,11 +41,9 @@ def suspect_code_notices(columns: Sequence[tuple[str, Floats]]) -> list[Notice]:
         for code, count in codes.items()
     ]
     spelled = ", ".join(sorted({f"{code:.10g}" for codes in found.values() for code in codes})[:8])
-    message = (
-        f"{listed(places)}, far outside the other values, and was taken as a number. "
-        f"If that stands for a missing value, the result is wrong: set `missing_codes` to [{spelled}]."
-    )
-    return [Notice(code="suspect_missing_code", message=message)]
+    cause = f"{listed(places)}, far outside the other values, and was taken as a number."
+    advice = f"If that stands for a missing value, the result is wrong: set `missing_codes` to [{spelled}]."
+    return [warning("suspect_missing_code", cause, remedy("missing_codes", advice))]
 
 
 def _suspects(values: Floats) -> dict[float, int]:

@@ -102,7 +102,7 @@ def _nixtla(table: Table) -> Draft | None:
         return None
     keys = {"unit": "unique_id", "time": "ds", "origin": "cutoff", "actual": "y"}
     draft.set(**{field: draft.column(name) for field, name in keys.items()})
-    names, _ = forecast_columns(table, list(keys.values()))
+    names, _ = forecast_columns(table, list(keys.values()), MOST_FORECASTS)
     if not 2 <= len(names) <= MOST_FORECASTS:
         return None
     draft.compare("forecasts", benchmark_first(names))

@@ -160,8 +160,3 @@ def texts_of(values: pa.Array) -> list[str]:
     if values.type == pa.float32():
         return [cell_text(value) for value in values.to_numpy(zero_copy_only=False)]
     return [cell_text(value).strip() for value in values.to_pylist()]
-
-
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False
-    return array

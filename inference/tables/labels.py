@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from inference.tables.cells import Cells, factorize, read_only, texts_of
+from inference.core.arrays import read_only
+from inference.tables.cells import Cells, factorize, texts_of
 
 _DIGITS = re.compile(r"[0-9]+")
 _LOOKALIKES = str.maketrans(

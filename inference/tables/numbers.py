@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from inference.core.arrays import read_only
 from inference.tables.cells import (
     MIXED,
     CellError,
@@ -18,7 +19,6 @@ from inference.tables.cells import (
     is_number,
     is_text,
     quote,
-    read_only,
     unmixed,
 )
 from inference.tables.flags import without_marks

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from inference.core.arrays import Floats
-from inference.core.results import Notice
+from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import counted
 from inference.variance.cosine import bias_factor, contrast_autocorrelation, pooled_autocorrelation
 from inference.variance.kernels import kernel_weights
@@ -84,21 +84,24 @@ def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
         return []
     if isinstance(spec, Cosine):
         bias = bias_factor(correlation) * ((spec.terms or 0) / n_periods) ** 2
-        remedy = "A longer panel would help. So may lower `terms`."
+        remedies = [
+            remedy(None, "A longer panel would help."),
+            remedy("variance.terms", "So may lower `terms`."),
+        ]
     else:
         distances = np.arange(1, n_periods)
         weights = (
             kernel_weights(spec.kernel, distances / (_lags(spec) + 1)) if isinstance(spec, KernelSpec) else 0
         )
         bias = 1 - (1 + 2 * np.sum(weights * correlation**distances)) * (1 - correlation) / (1 + correlation)
-        remedy = "Prefer the cosine variance."
+        remedies = [remedy("variance", "Prefer the cosine variance.")]
     if bias <= _TOLERATED_BIAS:
         return []
     message = (
         f"The autocorrelation, about {correlation:.2f}, is more than this variance allows "
-        f"for, so the p-values may be too small. {remedy}"
+        f"for, so the p-values may be too small."
     )
-    return [Notice(code="strong_autocorrelation", message=message)]
+    return [warning("strong_autocorrelation", message, *remedies)]
 
 
 def _lags(spec: KernelSpec | FixedT) -> int:

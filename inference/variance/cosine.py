@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft
 
 from inference.core.arrays import Floats
-from inference.core.errors import InputError
+from inference.core.errors import InputError, refusal
+from inference.core.notices import remedy
 from inference.variance.blocks import unit_blocks
 from inference.variance.specs import Cosine
 
@@ -61,12 +62,13 @@ def bias_factor(correlation: float) -> float:
 def require_periods(n_periods: int, n_restrictions: int) -> None:
     """A variance estimated over time supports at most T - 1 restrictions."""
     if n_restrictions >= n_periods:
-        raise InputError(
+        raise refusal(
             "too_many_restrictions",
             f"Testing {n_restrictions} restriction(s) with this variance needs at least {n_restrictions + 1} "
-            f"periods, and there are {n_periods}. Lower the number of groups, clusters or instruments, "
-            "send a longer panel, or choose a variance for independent units, such as across_units.",
-            "variance",
+            f"periods, and there are {n_periods}.",
+            remedy(None, "Lower the number of groups, clusters or instruments, or send a longer panel."),
+            remedy("variance", "Or choose a variance for independent units, such as across_units."),
+            field="variance",
         )
 
 

@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
 from inference.core.wording import quoted
+from inference.panels.extent import Extent
 from inference.panels.magnitude import require_safe_magnitude
-from inference.panels.panel import Panel
 from inference.variance.specs import DistanceMatrix, Spatial
 
 Distances = Callable[[slice], Floats]
@@ -21,7 +21,7 @@ _MOST_UNITS = 20_000
 _ASYMMETRY = 1e-9
 
 
-def read_distances(spec: Spatial, panel: Panel) -> Distances:
+def read_distances(spec: Spatial, panel: Extent) -> Distances:
     """Check what the spec says about where the panel's units are."""
     if panel.n_units > _MOST_UNITS:
         raise InputError(
@@ -40,14 +40,14 @@ def read_distances(spec: Spatial, panel: Panel) -> Distances:
     return lambda units: 2 * _EARTH_RADIUS * np.arcsin(np.minimum(cdist(on_sphere[units], on_sphere) / 2, 1))
 
 
-def _coordinate(panel: Panel, column: str) -> Floats:
+def _coordinate(panel: Extent, column: str) -> Floats:
     field = "variance.coordinates"
     values = panel.per_unit(panel.table.numbers(column, field=field), column, field)
     require_safe_magnitude(panel, np.outer(values, np.ones(panel.n_periods)), f"Column '{column}'")
     return values
 
 
-def _on_sphere(degrees: Floats, panel: Panel) -> Floats:
+def _on_sphere(degrees: Floats, panel: Extent) -> Floats:
     if (outside := np.abs(degrees) > [90, 360]).any():
         unit = int(np.argmax(outside.any(axis=1)))
         raise InputError(
@@ -61,7 +61,7 @@ def _on_sphere(degrees: Floats, panel: Panel) -> Floats:
     return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 
 
-def _matrix(given: DistanceMatrix, panel: Panel) -> Floats:
+def _matrix(given: DistanceMatrix, panel: Extent) -> Floats:
     positions = {str(unit): position for position, unit in enumerate(given.units)}
     if absent := [unit for unit in panel.units if unit not in positions]:
         _refuse(f"lacks {quoted(absent)}. List every unit of the panel in `units`.")

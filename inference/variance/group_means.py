@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from inference.core.arrays import Booleans, Floats
-from inference.core.errors import InputError
+from inference.core.errors import InputError, refusal
 from inference.core.grouping import Grouping
+from inference.core.notices import remedy
 from inference.core.progress import Progress, ignore_progress
 from inference.core.wald import SingularVarianceError, Wald
 from inference.variance.across_units import means_across_units, require_units
@@ -55,11 +56,12 @@ def settle(
     """
     n_units, _, n_periods = overall.values.shape
     if n_restrictions > MOST_MEANS:
-        raise InputError(
+        raise refusal(
             "too_many_clusters",
-            f"The test has {n_restrictions:,} cluster means, and the limit is {MOST_MEANS:,}. "
-            "Use fewer clusters, or `epa_units` for one test a unit.",
-            "clusters",
+            f"The test has {n_restrictions:,} cluster means, and the limit is {MOST_MEANS:,}.",
+            remedy("clusters", "Use fewer clusters."),
+            remedy("type", "`epa_units` has one test for each unit."),
+            field="clusters",
         )
     if isinstance(spec, OverTime) or (isinstance(spec, PartialSample) and n_periods > 1):
         require_periods(n_periods, n_restrictions)

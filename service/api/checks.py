@@ -3,14 +3,14 @@
 import hashlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from weakref import WeakValueDictionary
 
 from cachetools import LRUCache
 from starlette.requests import ClientDisconnect
 
-from inference import InputError, Limits, Table, check
+from inference import InputError, Limits, Table
 from inference.inputs import Inputs
 from service.api.parsing import Entry, Submission
 from service.api.problems import input_problem
@@ -18,8 +18,6 @@ from worker.store import Store
 from worker.tables import Tables
 
 _CHECKS_REMEMBERED = 50_000
-# `Inputs` serves the parts of one guided job, and takes for granted that they agree in these.
-_READING_FIELDS = {"unit", "time", "origin", "wide", "missing_codes", "repeats"}
 
 
 class Checks:
@@ -42,7 +40,7 @@ class Checks:
             return self._tables.load(store.dataset(dataset).id)  # reading the record checks its owner
 
         @lru_cache(maxsize=1)
-        def shared_inputs(dataset: str, actuals: str | None, _reading: str) -> Inputs:
+        def shared_inputs(dataset: str, actuals: str | None) -> Inputs:
             return Inputs(table(dataset), None if actuals is None else table(actuals), self._limits)
 
         for entry in submission.entries:
@@ -53,8 +51,7 @@ class Checks:
                 if is_gone():
                     raise ClientDisconnect
                 if not self._has_passed(digest):
-                    reading = entry.analysis.model_dump_json(include=_READING_FIELDS)
-                    _check(entry, shared_inputs(entry.dataset, entry.actuals, reading))
+                    _check(entry, shared_inputs(entry.dataset, entry.actuals))
                 with self._lock:
                     self._passed[digest] = True
 
@@ -80,11 +77,7 @@ def _digest(entry: Entry) -> bytes:
 
 
 def _check(entry: Entry, inputs: Inputs) -> None:
-    """Use the shaping of the job before, if it fits. Only a check from scratch may refuse a job."""
-    with suppress(InputError):
-        entry.analysis._prepare(inputs)
-        return
     try:
-        check(inputs.table, entry.analysis, actuals=inputs.actuals, limits=inputs.limits)
+        entry.analysis._prepare(inputs)
     except InputError as error:
         raise input_problem(error, within=f"{entry.path}analysis") from None

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
-from inference import Estimate, HeterogeneityResult, Notice, PanelResult, Series
+from inference import Estimate, HeterogeneityResult, PanelResult, Series
 from service.reports.exports import (
     Export,
     ends_of,
@@ -31,7 +31,7 @@ def frames_of(result: PanelResult) -> dict[str, pd.DataFrame]:
         "ranking": _exported(scorecard_export(result)),
         "groups": by_unit.drop(columns=_OF_THE_UNIT).drop_duplicates(ignore_index=True),
         "members": by_unit[_MEMBER_COLUMNS],
-        "warnings": _frame(map(_flat, result.warnings), list(Notice.model_fields)),
+        "warnings": _frame(map(_flat, result.warnings), ["code", "message", "about"]),
     }
     for name, value in result:
         if name not in (*_EXPORTED, *frames):

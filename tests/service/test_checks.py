@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from benchmarks.deployment import eventually
 from inference import Epa
-from inference.shaping import shaped
+from inference.scoring import reading
 from service.api.checks import Checks
 from service.api.parsing import parse_submission
 from service.api.problems import ProblemError
@@ -80,7 +80,7 @@ def calls_of(monkeypatch, owner, name):
 
 
 def test_jobs_share_their_shaping_and_a_retry_goes_on_where_the_checks_stopped(monkeypatch):
-    checked, shapings = calls_of(monkeypatch, Epa, "_prepare"), calls_of(monkeypatch, shaped, "_shape")
+    checked, shapings = calls_of(monkeypatch, Epa, "_prepare"), calls_of(monkeypatch, reading, "shape")
     batch = batch_of(
         [QUICK | {"horizon": horizon, "seed": seed} for horizon in (1, 2, 3) for seed in range(5)]
     )

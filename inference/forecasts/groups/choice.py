@@ -6,8 +6,9 @@ from typing import Generic, Protocol, TypeVar
 
 from inference.core.errors import InputError
 from inference.core.multiplicity import bonferroni_test
+from inference.core.notices import Notice
 from inference.core.progress import Progress, part_of
-from inference.core.results import HypothesisTest, Notice
+from inference.core.results import HypothesisTest
 from inference.core.wording import listed
 from inference.forecasts.groups.search import Search
 

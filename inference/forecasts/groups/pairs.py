@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from inference.core.arrays import Floats
-from inference.core.results import HypothesisTest, Notice
+from inference.core.notices import Notice
+from inference.core.results import HypothesisTest
 from inference.core.wording import counted, listed, p_text
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.known_groups import same_differential_null

@@ -11,8 +11,9 @@ from inference.core.arrays import Floats
 from inference.core.errors import InputError
 from inference.core.findings import Findings
 from inference.core.grouping import Grouping
+from inference.core.notices import Notice, remedy, warning
 from inference.core.progress import Progress, part_of
-from inference.core.results import HypothesisTest, Notice
+from inference.core.results import HypothesisTest
 from inference.core.wording import counted, listed
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.groups.spells import filled
@@ -77,7 +78,7 @@ def rotation_findings(
         own = whole[members, 0] * np.sign(estimate.value)
         named = members[np.argsort(-own, kind="stable")[: np.count_nonzero(own > limits[side, 0])]]
         bounds.append(
-            _Bound(at_least(own, rotations.orders, limits[side]), [data.panel.units[unit] for unit in named])
+            _Bound(at_least(own, rotations.orders, limits[side]), [data.sample.units[unit] for unit in named])
         )
     verdict = clustered_sentence(
         data, tests[0], spec.alpha, f"the {counted(len(values), 'unit')}, allowing for the search"
@@ -162,14 +163,14 @@ def _bounds_sentence(
 
 
 def _warnings(coefficients: Coefficients, n_terms: int, n_draws: int, alpha: float) -> list[Notice]:
-    messages = {}
+    notices = []
     if coefficients.is_too_persistent(n_terms):
-        messages["strong_autocorrelation"] = (
+        cause = (
             f"The differential is too persistent for even {counted(n_terms, 'cosine')} to show its noise, so "
-            "the p-values lean on a fitted model of it, and may be too small. A longer panel would help."
+            "the p-values lean on a fitted model of it, and may be too small."
         )
+        notices.append(warning("strong_autocorrelation", cause, remedy(None, "A longer panel would help.")))
     if alpha * (n_draws + 1) < _SHARING_FIRST_PLACE:
-        messages["few_draws"] = (
-            f"With {n_draws:,} draws, a p-value can hardly be as small as {alpha:g}. Raise `draws`."
-        )
-    return [Notice(code=code, message=message) for code, message in messages.items()]
+        cause = f"With {n_draws:,} draws, a p-value can hardly be as small as {alpha:g}."
+        notices.append(warning("few_draws", cause, remedy("draws", "Raise `draws`.")))
+    return notices

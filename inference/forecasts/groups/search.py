@@ -8,7 +8,8 @@ from inference.clustering.criterion import Criterion
 from inference.clustering.model import Model
 from inference.clustering.selection import Selection, select
 from inference.core.arrays import Floats
-from inference.core.errors import InputError
+from inference.core.errors import refusal
+from inference.core.notices import remedy
 from inference.core.progress import Progress
 from inference.selective.noise import Noise
 from inference.variance.blocks import unit_blocks
@@ -60,11 +61,12 @@ def find_groups(values: Floats, search: Search, progress: Progress) -> FoundGrou
     within = _within_covariance(values, means)
     variances = np.diagonal(within)
     if len(search.counts) > 1 and not (np.all(variances > 0) and np.linalg.slogdet(within).sign > 0):
-        raise InputError(
+        raise refusal(
             "no_variation_within_units",
             "The number of groups cannot be chosen, as the periods used for clustering show no variation "
-            "within units. Give `groups` as a number, or use more periods.",
-            "groups",
+            "within units.",
+            remedy("groups", "Give `groups` as a number, or use more periods."),
+            field="groups",
         )
     scales = np.ones(len(variances))
     if len(variances) > 1 and not search.published:

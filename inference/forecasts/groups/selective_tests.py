@@ -11,8 +11,9 @@ from inference.core.arrays import Floats
 from inference.core.findings import Findings
 from inference.core.grouping import Grouping
 from inference.core.multiplicity import holm_family, merged_test
+from inference.core.notices import Notice
 from inference.core.progress import Progress, part_of
-from inference.core.results import Estimate, HypothesisTest, Notice
+from inference.core.results import Estimate, HypothesisTest
 from inference.core.wald import SingularVarianceError, Wald, equality_rows
 from inference.core.wording import quoted
 from inference.forecasts.differentials import Differentials
@@ -112,7 +113,7 @@ def selective_findings(
         warnings=[
             *search_notices(shown.selection),
             *choice.warnings,
-            *shown.tester.warnings(weak, '`method: "split"`'),
+            *shown.tester.warnings(weak, "method", '`method: "split"`'),
             *_undefined_notices([name for name in hypotheses if name not in tests]),
             *absent_pair_notices(pairs, grouping.n_groups),
         ],

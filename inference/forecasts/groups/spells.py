@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from inference.core.errors import InputError
-from inference.core.results import Notice
+from inference.core.errors import refusal
+from inference.core.notices import Notice, remedy
 from inference.core.wording import counted, quoted
 from inference.forecasts.differentials import Differentials
 from inference.panels.split import Split
@@ -17,7 +17,7 @@ _LEAST_TESTED = 5  # periods, without which a unit's own noise is unknown
 
 def with_long_enough_spells(data: Differentials, split: Split | None) -> Differentials:
     """Leave out the units that have too few periods to be placed in a group and tested there."""
-    if data.panel.complete:
+    if data.sample.complete:
         return data
     observed = ~np.isnan(data.values[:, 0])
     tested = observed[:, split.late] if split else observed
@@ -27,11 +27,14 @@ def with_long_enough_spells(data: Differentials, split: Split | None) -> Differe
         return data
     need = f"a period before the split and {least} after it" if split else f"{least} periods"
     if not keep.any():
-        message = (
-            f"Finding groups needs units with {need}, and there are none. Use `epa`, or send longer series."
+        raise refusal(
+            "too_few_units",
+            f"Finding groups needs units with {need}, and there are none.",
+            remedy(None, "Send longer series."),
+            remedy("type", "`epa` needs less."),
+            field="missing",
         )
-        raise InputError("too_few_units", message, "missing")
-    short = [data.panel.units[unit] for unit in np.flatnonzero(~keep).tolist()]
+    short = [data.sample.units[unit] for unit in np.flatnonzero(~keep).tolist()]
     message = f"Left out {counted(len(short), 'unit')} without {need}: {quoted(short)}."
     return data.keeping_units(keep, Notice(code="short_units", message=message))
 
@@ -40,7 +43,7 @@ def filled(
     data: Differentials, split: Split | None, variance: Cosine | Independent | None = None
 ) -> Differentials:
     """Complete differentials with the same unit means. The two parts of a split share nothing."""
-    if data.panel.complete:
+    if data.sample.complete:
         return data
     values, weights = np.zeros_like(data.values), (~np.isnan(data.values[:, 0])).astype(np.float64)
     parts = [(split.early, None), (split.late, variance)] if split else [(slice(None), variance)]

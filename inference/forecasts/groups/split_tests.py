@@ -6,8 +6,9 @@ from inference.clustering.selection import search_notices
 from inference.core.findings import Findings
 from inference.core.grouping import Grouping
 from inference.core.multiplicity import holm_family
+from inference.core.notices import Notice
 from inference.core.progress import Progress
-from inference.core.results import Estimate, HypothesisTest, Notice
+from inference.core.results import Estimate, HypothesisTest
 from inference.core.wald import Wald, equality_rows
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.groups.choice import choose
@@ -59,12 +60,12 @@ def split_findings(
         for name, (null, rows) in pair_hypotheses(data, pairs, shown.grouping.n_groups).items()
     ]
     compared = holm_family(compared, spec.alpha, n_tried=n_tried)
-    mean = group_means(variance, data.grouped(Grouping.single(data.panel.n_units), split.late))
+    mean = group_means(variance, data.grouped(Grouping.single(data.sample.n_units), split.late))
     overall = overall_test(data, mean, variance, spec.alpha)
     estimates = group_estimates(shown.means, shown.grouping, data.terms, spec.alpha)
     estimates = [{term: _one_of(item, n_tried) for term, item in terms.items()} for terms in estimates]
     adjusted = [terms["differential"].adjusted_p_value for terms in estimates]
-    early, late = data.panel.periods[split.early], data.panel.periods[split.late]
+    early, late = data.sample.periods[split.early], data.sample.periods[split.late]
     where = f"found on the periods to {early[-1]} and tested on those from {late[0]}"
     summary = groups_summary(data, shown.grouping, estimates, adjusted, clustered, spec.alpha, found=where)
     if compared:

@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from inference.core.arrays import read_only
 from inference.core.errors import InputError
-from inference.tables.cells import CellError, Cells, cell_text, factorize, quote, read_only, texts_of
+from inference.tables.cells import CellError, Cells, cell_text, factorize, quote, texts_of
 from inference.tables.labels import renumbered
 from inference.tables.options import DateOrder
 from inference.tables.periods.period_text import Convention, read_counts, read_periods
@@ -46,6 +47,13 @@ class Periods:
         """These rows, with only the periods that they have."""
         codes, used = renumbered(self.codes.take(rows), len(self.names))
         return _periods(codes, replace(self._timeline, starts=self._timeline.starts[used]), self._convention)
+
+    def gaps_among(self, positions: NDArray[np.int64]) -> list[str]:
+        """The `gaps` of a column that had only these of the periods."""
+        if len(positions) == len(self.names):
+            return self.gaps
+        timeline = replace(self._timeline, starts=np.unique(self._timeline.starts[positions]))
+        return _periods(positions, timeline, self._convention).gaps
 
     def subdivided(self, codes: NDArray[np.intp], parents: NDArray[np.intp], names: list[str]) -> "Periods":
         """Finer periods, each within the one of these that `parents` gives."""

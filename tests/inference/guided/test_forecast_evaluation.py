@@ -8,7 +8,8 @@ from pytest import approx
 from statsmodels.stats.multitest import multipletests
 
 import inference
-from inference.scoring import scored
+from inference.scoring import reading
+from inference.scoring.scores import Scores
 from tests.inference.panel_cases import codes, frame, named, noise, per_unit, real_frame, refusal, run
 
 SHAPE = 12, 60
@@ -213,10 +214,19 @@ def test_a_drifting_differential_is_pointed_out():
     assert warning.message.startswith("For 'drifting' the differential is strongly autocorrelated")
 
 
-def test_the_parts_of_a_comparison_share_one_panel(monkeypatch):
-    built, build = [], scored.build_panel
-    monkeypatch.setattr(scored, "build_panel", lambda *given: built.append(given[-1].names) or build(*given))
-    assert all(item.wins and item.stability for item in evaluate(clusters="g").comparisons)
-    assert [names for names in built if len(names) == 2] == [
-        ("base", name) for name in ("bad", "good", "near")
-    ]
+def test_the_table_is_shaped_once_and_each_model_is_scored_once(monkeypatch):
+    shaped, scored, shape, score = [], [], reading.shape, Scores._score
+    monkeypatch.setattr(reading, "shape", lambda *given: shaped.append(given) or shape(*given))
+    monkeypatch.setattr(Scores, "_score", lambda self, item: scored.append(item.name) or score(self, item))
+    table = TABLE.assign(bad=TABLE.bad.mask(TABLE.time < 20), near=TABLE.near.mask(TABLE.unit == "u3"))
+    result = evaluate(table, clusters="g", missing="available")
+    assert all(item.wins and item.stability for item in result.comparisons)
+    assert result.efficiency
+    assert (len(shaped), sorted(scored)) == (1, sorted(ERRORS))
+
+
+def test_no_message_advises_a_field_that_the_request_lacks():
+    skewed = TABLE.assign(wild=np.exp(3 * noise(*SHAPE, seed=5)).ravel(), drifting=TABLE.time / 20)
+    for table in (skewed, skewed[skewed.time < 4], skewed[skewed.unit == "u0"]):
+        text = evaluate(table, ["base", "wild", "drifting"]).model_dump_json()
+        assert set(re.findall(r"`(\w+)[`:.]", text)) <= set(inference.ForecastEvaluation.model_fields)

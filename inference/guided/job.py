@@ -1,0 +1,31 @@
+"""What all the parts of a guided job work from."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from inference.core.limits import Limits
+from inference.guided.parts import Attempts, Part
+from inference.scoring.scores import Scores
+from inference.scoring.specs import ManyForecastsSpec
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """The request, with every default filled in, and the one set of scores."""
+
+    spec: ManyForecastsSpec
+    scores: Scores
+    benchmark: str
+    rivals: list[str]
+    clusters: str | None
+    parts: Collection[Part]
+    limits: Limits
+
+    def shared_fields(self, names: Sequence[str]) -> dict[str, Any]:
+        """What a part's own `settings` repeat of the request, so that it can be submitted alone."""
+        fields = ManyForecastsSpec.model_fields.keys() - {"benchmark"}
+        return {name: getattr(self.spec, name) for name in fields} | {self.scores.forecasts.form: list(names)}
+
+    def attempts(self) -> Attempts:
+        return Attempts(type(self.spec).model_fields)

@@ -1,0 +1,266 @@
+"""The cells on which some forecasts are compared. Every analysis of forecasts starts from one of these."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from inference.core.arrays import AnyArray, Booleans, Floats, mean_observed, taken
+from inference.core.errors import InputError
+from inference.core.notices import Notice
+from inference.panels.extent import Extent
+from inference.panels.magnitude import is_safe_magnitude, require_safe_magnitude
+from inference.panels.panel import Variable
+from inference.scoring.forecasts import Forecast, Forecasts, Levels
+from inference.scoring.metrics import Metric
+from inference.scoring.overlap import are_few, overlap_of
+from inference.scoring.scales import scales_of_outcomes
+from inference.scoring.scores import Scores
+from inference.scoring.span import Span
+from inference.scoring.specs import Lag, ScoredSpec
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample(Extent):
+    """Its arrays have shape (N, T), or (N, T, S) if the periods are origins. None is to be written.
+
+    Attributes:
+        levels: The forecasts, with the benchmark first, and the quantile levels that each is scored on.
+        present: By lag, in the shape of the layout, where all that is needed has a value; `None` for
+            everywhere.
+        notes: Why any units were left out after the choice.
+    """
+
+    scores: Scores
+    spec: ScoredSpec
+    levels: Mapping[str, Levels]
+    instruments: Sequence[str | Lag]
+    span: Span
+    present: Mapping[int, Booleans | None]
+    notes: Sequence[Notice] = ()
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(self.levels)
+
+    @property
+    def forecasts(self) -> Forecasts:
+        return self.scores.forecasts
+
+    @property
+    def metric(self) -> Metric:
+        return self.scores.metric
+
+    @property
+    def form(self) -> str:
+        return self.forecasts.form
+
+    @property
+    def has_steps(self) -> bool:
+        return self.layout.steps is not None
+
+    @cached_property
+    def overlap(self) -> int:
+        """How many successive origins share a target; 1 without origins."""
+        if not self.has_steps:
+            return 1
+        outcomes = self.forecasts.outcome_codes
+        return overlap_of(self.observed, None if outcomes is None else self.take(outcomes))
+
+    @property
+    def horizon(self) -> int:
+        """As asked, or else the overlap. A nowcast overlaps no other, as one a period ahead does not."""
+        return max(1, self.overlap if self.spec.horizon is None else self.spec.horizon)
+
+    @property
+    def overlap_allowed(self) -> int:
+        """The overlap of the origins, or more if `horizon` says so; 1 without origins."""
+        return max(self.overlap, self.horizon) if self.has_steps else 1
+
+    @property
+    def few_origins(self) -> bool:
+        """Whether there is too little to go on over time: few origins, or a table without `time`."""
+        return are_few(self.n_periods, self.overlap) if self.has_steps else not self.spec.time
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """The spec's fields that depend on the data, or on each other, with their defaults filled in."""
+        order = {} if self.form == "differential" else {self.form: self.names}
+        horizon = self.overlap if self.spec.horizon is None else self.spec.horizon
+        return {"loss": self.spec._loss_used, "horizon": horizon, **order}
+
+    @cached_property
+    def observed(self) -> Booleans:
+        """Where the forecasts, and any columns of instruments, have a value."""
+        return self.take(self._present(0))
+
+    def forecast(self, name: str) -> Forecast:
+        return self.forecasts.of(name, self.levels[name])
+
+    def take(self, grid: AnyArray, lag: int = 0) -> AnyArray:
+        """The sample's part of an array in the shape of the layout."""
+        return self.span.take(grid, self.unit_positions, self.lagged_periods(lag))
+
+    def values(self, name: str) -> Floats:
+        """What the table gives for a forecast; of quantiles, the middle one in use."""
+        return self.take(self.forecast(name).values)
+
+    def column(self, name: str, field: str, lag: int = 0) -> Floats:
+        """Another column of numbers, as these forecasts' own rows have it."""
+        values = self.take(self.shaped.grid(name, field), lag)
+        has_row = self.span.has_row
+        return values if has_row is None else np.where(self.take(has_row, lag), values, np.nan)
+
+    def actuals(self) -> Floats:
+        assert self.forecasts.actual is not None
+        return self.column(self.forecasts.actual, "actual")
+
+    def where_observed(self, values: Floats, lag: int = 0) -> Floats:
+        """NaN outside the sample's cells. If it has all, `values` is not copied."""
+        if self.present[lag] is None:
+            return values
+        observed = self.observed if lag == 0 else self.take(self._present(lag), lag)
+        return values if observed.all() else np.where(observed, values, np.nan)
+
+    def step_losses(self, name: str, lag: int = 0) -> Floats:
+        """A forecast's losses at each step. One that is undefined is refused."""
+        scored = self.scores.of(name, self.levels[name])
+        losses = self.where_observed(self.take(scored.losses, lag), lag)
+        if scored.highest == np.inf and (undefined := np.isinf(losses)).any():
+            raise self._undefined_error(name, undefined, lag)
+        return losses / self._scales if self.metric.is_scaled and self.scores.scale is None else losses
+
+    def losses(self, name: str, lag: int = 0) -> Floats:
+        """Its loss in each cell, shape (N, T)."""
+        return over_steps(self.step_losses(name, lag))
+
+    def require_safe_losses(self, name: str, losses: Floats) -> None:
+        """Refuse a forecast's losses if their variance could not be represented."""
+        scored = self.scores.of(name, self.levels[name])
+        if self.metric.is_scaled or not is_safe_magnitude(max(scored.highest, -scored.lowest)):
+            require_safe_magnitude(self, losses, f"The loss of '{name}'")
+
+    def keeping_units(self, keep: Booleans, reason: Notice) -> "Sample":
+        """The sample without some of its units."""
+        return replace(self, unit_positions=self.unit_positions[keep], notes=[*self.notes, reason])
+
+    def given(self, lag: int = 0) -> Iterator[tuple[Variable, Floats]]:
+        """All that the losses are made from, one array at a time."""
+        if actual := self.forecasts.actual:
+            yield Variable(actual, "actual", lag), self.column(actual, "actual", lag)
+        for name, levels in self.levels.items():
+            for level in levels or [None]:
+                yield Variable(name, self.form, lag, level), self.take(self.forecast(name).at(level), lag)
+        if self.scores.given_scales is not None and self.scores.scale:
+            yield Variable(self.scores.scale, "scale", lag), self.column(self.scores.scale, "scale", lag)
+
+    def instrument_columns(self) -> Iterator[tuple[Variable, Floats]]:
+        for name in self.instruments:
+            if isinstance(name, str):
+                yield Variable(name, "instruments"), self.column(name, "instruments")
+
+    def _present(self, lag: int) -> Booleans:
+        present = self.present[lag]
+        return np.broadcast_to(True, self.layout.shape) if present is None else present
+
+    @cached_property
+    def _scales(self) -> Floats:
+        outcomes, targets = self.actuals(), self.forecasts.targets
+        if not self.has_steps:
+            places = np.searchsorted(self.span.periods, self.period_positions)
+            return scales_of_outcomes(
+                self, self.forecasts.actual, outcomes, np.broadcast_to(places, outcomes.shape)
+            )
+        if targets is None:
+            message = (
+                "Scaling the errors needs the target periods. Give `time`, or a column of scales in `scale`."
+            )
+            raise InputError("loss_undefined", message, "loss")
+        spanned = np.unique(targets if self.span.has_row is None else targets[self.span.has_row])
+        places = np.searchsorted(spanned, self.take(targets))
+        return scales_of_outcomes(self, self.forecasts.actual, self.where_observed(outcomes), places)
+
+    def _undefined_error(self, name: str, undefined: Booleans, lag: int) -> InputError:
+        forecast, scales = self.forecast(name), self.scores.given_scales
+        suspects = [
+            (self.forecasts.actual, is_broken(forecast.actuals), fault)
+            if of_outcomes
+            else (name, is_broken(forecast.values), fault)
+            for of_outcomes, is_broken, fault in self.metric.requirements
+        ]
+        if scales is not None:
+            suspects.append((self.scores.scale, scales <= 0, "is not positive, as a scale must be"))
+        causes = ((column, undefined & self.take(cells, lag), fault) for column, cells, fault in suspects)
+        column, cells, fault = next(
+            (cause for cause in causes if cause[1].any()),
+            (name, undefined, "gives a loss too large to represent"),
+        )
+        message = (
+            f"For {self.first_cell(cells, lag)}, column '{column}' {fault} "
+            f"({np.count_nonzero(cells):,} such cell(s)). Correct the data or choose another loss."
+        )
+        return InputError("loss_undefined", message, "loss")
+
+    def _step_values(self) -> Floats | None:
+        return self.span.step_values
+
+    def _observed_by_lag(self) -> dict[int, Booleans]:
+        return {
+            lag: taken(self._present(lag), self.unit_positions, self.lagged_periods(lag))
+            for lag in self.present
+        }
+
+    def _values_used(self) -> Iterator[Floats]:
+        for lag in self.present:
+            yield from (values for _, values in self.given(lag))
+        yield from (values for _, values in self.instrument_columns())
+
+    @cached_property
+    def _n_rows(self) -> int:
+        return (
+            self._rows_in(np.ones(self.layout.shape, dtype=np.bool_))
+            if self.span.forecasts
+            else self.table.n_rows
+        )
+
+    def _rows_in(self, cells: Booleans) -> int:
+        if not self.span.forecasts:
+            return super()._rows_in(cells)
+        return sum(forecast.rows_in(cells) for forecast in self.span.forecasts)
+
+    def _rows_left_out(self) -> dict[str, int]:
+        if (rows := self.shaped.models) is None:
+            return self.shaped.left_out
+        counts, models = rows.counts, [self.forecasts.positions[name] for name in self.names]
+        n_own, n_with_value = (
+            int(counts.by_model[models].sum()) + counts.n_unnamed,
+            int(counts.with_value[models].sum()),
+        )
+        n_at_levels = sum(
+            int(counts.with_value[model].sum(where=np.isin(rows.levels, levels) if levels else True))
+            for model, levels in zip(models, self.levels.values(), strict=True)
+        )
+        return {
+            "where": self.shaped.left_out["where"],
+            "other_models": counts.n_rows - n_own,
+            "no_value": n_own - n_with_value,
+            "other_quantiles": n_with_value - n_at_levels,
+            "no_actual": n_at_levels - self._n_rows,
+        }
+
+    def _n_steps(self) -> int | None:
+        if not self.has_steps:
+            return None
+        seen = [self.take(self._present(lag), lag) for lag in self.present]
+        return int(np.count_nonzero(np.any([cells.any(axis=(0, 1)) for cells in seen], axis=0)))
+
+
+def over_steps(values: Floats) -> Floats:
+    """The mean over the steps that have a value, if there are steps. NaN where none has."""
+    return mean_observed(values, axis=2) if values.ndim == 3 else values
+
+
+def average(losses: Floats, by_unit: bool) -> float:
+    """The mean of an (N, T) array with gaps, in which the periods weigh the same, or else the units do."""
+    return float(mean_observed(mean_observed(losses, axis=int(by_unit)), axis=None))

@@ -1,0 +1,47 @@
+"""The models' rows in the order of model and quantile level, each with its place on the grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inference.core.arrays import Floats, Integers
+from inference.shaping.keys import combinations
+from inference.shaping.models import ModelRows, RowCounts
+
+
+@dataclass(frozen=True)
+class PlacedRows:
+    """One value for each model, level and cell that has any. The levels are never spread into a grid.
+
+    Attributes:
+        cells: Each value's position in the flattened grid.
+        starts: Where the values of each series of `ModelRows` begin, and then where the last ends.
+        n_averaged: How many rows each value is the mean of; `None` if no row was repeated.
+    """
+
+    cells: Integers
+    values: Floats
+    starts: Integers
+    n_averaged: Integers | None
+    levels: list[float]
+    counts: RowCounts
+
+    def run(self, model: int, level: int = 0) -> slice:
+        """The values of a model at one level, both given by position."""
+        series = model * max(len(self.levels), 1) + level
+        return slice(int(self.starts[series]), int(self.starts[series + 1]))
+
+
+def placed_rows(rows: ModelRows, cells: Integers, n_cells: int, *, with_repeats: bool) -> PlacedRows:
+    """Sort the rows, whose places among the grid's `n_cells` are `cells`, and average any repeats."""
+    series, values, n_averaged, n_series = rows.series, rows.values, None, rows.counts.with_value.size
+    if with_repeats:
+        codes, examples = combinations([(series, n_series), (cells, n_cells)])
+        n_averaged = np.bincount(codes)
+        series, cells, values = series[examples], cells[examples], np.bincount(codes, values) / n_averaged
+    elif np.any(series[1:] < series[:-1]):
+        # NumPy sorts integers of up to 16 bits in linear time.
+        order = np.argsort(series.astype(np.min_scalar_type(n_series)), kind="stable")
+        cells, values = cells[order], values[order]
+    starts = np.concatenate([[0], np.cumsum(np.bincount(series, minlength=n_series))])
+    return PlacedRows(cells, values, starts, n_averaged, rows.levels, rows.counts)

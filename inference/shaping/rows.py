@@ -1,0 +1,73 @@
+"""The first half of shaping: a long table with the rows that meet `where`, and the table of actuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from inference.core.errors import InputError
+from inference.core.notices import Notice
+from inference.inputs import Inputs
+from inference.shaping.filters import filtered
+from inference.shaping.joining import Actuals
+from inference.shaping.melting import find_header, melted
+from inference.shaping.specs import ForecastLayout
+from inference.specs import PanelSpec, columns_of
+from inference.tables import Table
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of the long table. `left_out` counts its other rows, by reason."""
+
+    table: Table
+    left_out: dict[str, int]
+    warnings: list[Notice]
+
+
+def chosen_rows(inputs: Inputs, spec: PanelSpec) -> Rows:
+    """Melt the table if it is wide, and keep the rows that meet `where`."""
+    _require_actuals_as_asked(inputs, spec if isinstance(spec, ForecastLayout) else None)
+    whole, warnings = inputs.table, list[Notice]()
+    if spec.wide:
+        whole, warnings = _melted(whole, spec, spec.wide.values, inputs)
+    table = filtered(whole, spec.where)
+    return Rows(table, {"where": whole.n_rows - table.n_rows}, warnings)
+
+
+def read_actuals(inputs: Inputs, spec: ForecastLayout, also_on: Sequence[str] = ()) -> Actuals | None:
+    """The second table, ready to be matched, if there is one.
+
+    Unless `join.on` is given, those of the columns `also_on` that it has are matched with `unit` and `time`.
+    """
+    if (table := inputs.actuals) is None:
+        return None
+    assert spec.actual is not None
+    if spec.wide and find_header(table, spec.actual) is None:
+        table, _ = _melted(table, spec, spec.actual, inputs)
+    return Actuals(table, spec, [name for name in also_on if find_header(table, name)])
+
+
+def shaping_key(spec: PanelSpec) -> object:
+    """Equal for two specs that shape a table in the same way, if they read the same columns."""
+    fields = ForecastLayout.model_fields.keys() - {"alpha", "seed", "periods", "missing"}
+    return {name: getattr(spec, name, None) for name in fields}, spec._named_columns()
+
+
+def _melted(table: Table, spec: PanelSpec, values: str, inputs: Inputs) -> tuple[Table, list[Notice]]:
+    """The headers go to the first column of `time`, or of `unit`, that the table lacks."""
+    assert spec.wide is not None
+    keys = columns_of(getattr(spec, spec.wide.columns))
+    key = next((name for name in keys if name not in table.columns), keys[0])
+    kept = [*spec._named_columns(), *(spec.where or ())]
+    return melted(table, spec.wide.columns, key, values, kept, inputs.limits)
+
+
+def _require_actuals_as_asked(inputs: Inputs, spec: ForecastLayout | None) -> None:
+    if inputs.actuals is None and spec and spec.join:
+        message = (
+            "`join` needs a second table with the outcomes. Send it as `actuals` beside `data`, "
+            "or with --actuals on the command line."
+        )
+        raise InputError("no_actuals", message, "join")
+    if inputs.actuals is not None and not (spec and spec.actual):
+        message = "A table of `actuals` serves only an analysis with `actual` and `forecasts`. Leave it out."
+        raise InputError("unused_actuals", message)
