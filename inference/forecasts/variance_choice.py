@@ -11,9 +11,7 @@ from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
 
 _Variance = TypeVar("_Variance", bound=MeanVariance)
 
-_COSINES_PER_SPAN = (
-    0.75  # for each run of origins that share a target; more would hide a fifth of the variance
-)
+_COSINES_PER_SPAN = 0.75  # for each run of origins that overlap; more would hide a fifth of the variance
 
 
 def default_variance(sample: Sample) -> AcrossUnits | Cosine:
@@ -36,7 +34,7 @@ def within_overlap(
 
 
 def outruns_overlap(variance: MeanVariance, n_periods: int, overlap: int) -> bool:
-    """Whether there are more cosines than runs of origins that share no target."""
+    """Whether there are more cosines than runs of origins that do not overlap."""
     return isinstance(variance, Cosine) and (variance.terms or 0) * overlap > n_periods
 
 
@@ -71,7 +69,7 @@ def origin_notices(sample: Sample, variance: MeanVariance, n_periods: int | None
         return [Notice(code="few_origins", message=message)]
     if outruns_overlap(variance, n_periods, sample.overlap_allowed):
         message = (
-            f"Up to {sample.overlap_allowed:,} successive origins share a target, which is more than this "
+            f"Up to {sample.overlap_allowed:,} successive origins overlap, which is more than this "
             f"variance allows for on {n_periods:,} origins, so the p-values may be too small."
         )
         return [warning("overlap_understated", message, remedy("where", "Keep fewer steps with `where`."))]

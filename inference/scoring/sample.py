@@ -14,7 +14,7 @@ from inference.panels.magnitude import is_safe_magnitude, require_safe_magnitude
 from inference.panels.panel import Variable
 from inference.scoring.forecasts import Forecast, Forecasts, Levels
 from inference.scoring.metrics import Metric
-from inference.scoring.overlap import are_few, overlap_of
+from inference.scoring.overlap import are_few, lead_of, lead_of_steps, sharing_of
 from inference.scoring.scales import scales_of_outcomes
 from inference.scoring.scores import Scores
 from inference.scoring.span import Span
@@ -62,11 +62,17 @@ class Sample(Extent):
 
     @cached_property
     def overlap(self) -> int:
-        """How many successive origins share a target; 1 without origins."""
-        if not self.has_steps:
+        """How many successive origins share a target, or come before one if that is more; 1 without any."""
+        if (steps := self.layout.steps) is None:
             return 1
-        outcomes = self.forecasts.outcome_codes
-        return overlap_of(self.observed, None if outcomes is None else self.take(outcomes))
+        outcomes, targets, observed = self.forecasts.outcome_codes, self.forecasts.targets, self.observed
+        if outcomes is None or targets is None or steps.targets is None:
+            assert self.span.step_values is not None
+            used = self.span.step_values[observed.any(axis=(0, 1))]
+            return max(len(used), lead_of_steps(used, self.n_periods))
+        furthest = np.where(observed, self.take(targets), -1).max(axis=0).max(axis=1)
+        lead = lead_of(self.layout.periods, self.period_positions, steps.targets, furthest)
+        return max(sharing_of(observed, self.take(outcomes)), lead)
 
     @property
     def horizon(self) -> int:

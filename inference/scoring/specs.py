@@ -53,7 +53,7 @@ class ScoredSpec(ForecastLayout):
     scale: Column | None = None
     """For `absolute_scaled`: the column with each unit's scale, such as one from the training sample."""
     horizon: int | None = Field(default=None, ge=0, le=1_000_000)
-    """How many periods ahead the forecasts look. By default 1, or as many origins as share a target."""
+    """How many periods ahead the forecasts look. By default 1, or as many origins as overlap."""
     instruments: list[Column | Lag] = Field(default=[], max_length=20)
     """Makes the tests conditional. A column must hold what was known when the forecast was made."""
 

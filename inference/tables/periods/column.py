@@ -55,6 +55,13 @@ class Periods:
         timeline = replace(self._timeline, starts=np.unique(self._timeline.starts[positions]))
         return _periods(positions, timeline, self._convention).gaps
 
+    def starts_beside(self, other: "Periods") -> tuple[NDArray[Any], NDArray[Any]] | None:
+        """Where these periods and the others begin, on one scale; `None` if they are of different kinds."""
+        ours, theirs = _as_calendar(self._timeline), _as_calendar(other._timeline)
+        if ours is None and theirs is None and self._timeline.template == other._timeline.template:
+            ours, theirs = self._timeline, other._timeline
+        return None if ours is None or theirs is None else (ours.starts, theirs.starts)
+
     def subdivided(self, codes: NDArray[np.intp], parents: NDArray[np.intp], names: list[str]) -> "Periods":
         """Finer periods, each within the one of these that `parents` gives."""
         timeline = replace(self._timeline, starts=self._timeline.starts[parents])

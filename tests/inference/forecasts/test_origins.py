@@ -183,3 +183,33 @@ def test_other_tables_are_not_suspected(columns):
 
 def test_a_horizon_as_long_as_the_panel_points_to_origin():
     assert "`origin`" in refusal(backtest(1), **PAIR, horizon=6).message
+
+
+MONTHS = pd.date_range("2010-01-31", periods=60, freq="ME")
+WORKDAYS = pd.bdate_range("2020-01-06", periods=60)
+DAYS = pd.date_range("2020-01-01", periods=60)
+
+
+@pytest.mark.parametrize(
+    ("origins", "targets", "horizon"),
+    [
+        (MONTHS[:48], MONTHS[12:], 12),
+        (MONTHS[:48:3], MONTHS[12::3], 4),
+        (WORKDAYS[:-1], WORKDAYS[1:], 1),
+        (DAYS, DAYS + pd.Timedelta(hours=36), 2),
+        (np.arange(1990, 2020), np.arange(1993, 2023), 3),
+        (np.arange(40), np.arange(40) + 5, 5),
+        (np.arange(30), 7 * np.arange(30) + 14, 1),  # folds and days
+        (np.arange(30), DAYS[:30], 1),
+    ],
+)
+def test_one_far_step_has_the_horizon_of_its_lead(origins, targets, horizon):
+    table = pd.DataFrame({"unit": "u", "cutoff": origins, "time": targets, "d": noise(len(origins))})
+    assert run(table, origin="cutoff").settings.horizon == horizon
+
+
+@pytest.mark.parametrize(("steps", "horizon"), [([6], 6), ([2, 3, 4], 4), ([0, 1], 2), ([0, 6, 12], 3)])
+def test_without_targets_whole_steps_count_origins(steps, horizon):
+    table = pd.MultiIndex.from_product([range(40), steps], names=["cutoff", "h"]).to_frame(index=False)
+    request = {"type": "epa", "origin": "cutoff", "step": "h", "differential": "d"}
+    assert inference.run(table.assign(d=noise(len(table))), request).settings.horizon == horizon

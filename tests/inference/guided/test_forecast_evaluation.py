@@ -229,4 +229,5 @@ def test_no_message_advises_a_field_that_the_request_lacks():
     skewed = TABLE.assign(wild=np.exp(3 * noise(*SHAPE, seed=5)).ravel(), drifting=TABLE.time / 20)
     for table in (skewed, skewed[skewed.time < 4], skewed[skewed.unit == "u0"]):
         text = evaluate(table, ["base", "wild", "drifting"]).model_dump_json()
-        assert set(re.findall(r"`(\w+)[`:.]", text)) <= set(inference.ForecastEvaluation.model_fields)
+        named_in_code = set(re.findall(r"`(\w+)[`:.]", text)) - {"mincer_zarnowitz"}  # a test, not a field
+        assert named_in_code <= set(inference.ForecastEvaluation.model_fields)
