@@ -16,7 +16,7 @@ from inference.clustering.specs import (
     group_counts,
 )
 from inference.core.errors import InputError, refusal
-from inference.core.findings import Findings
+from inference.core.found_groups import FoundGroups
 from inference.core.limits import Limits
 from inference.core.multiplicity import DEFAULT_MERGING_EXPONENT
 from inference.core.notices import Notice, remedy
@@ -225,7 +225,7 @@ def _compute(
 
 
 def _result(
-    spec: EpaUnknownClusters, data: Differentials, findings: Findings, warnings: list[Notice]
+    spec: EpaUnknownClusters, data: Differentials, findings: FoundGroups, warnings: list[Notice]
 ) -> EpaUnknownClustersResult:
     grouping, variance = findings.grouping, spec.variance or Cosine()
     groups = grouping.describe(data.sample.units, findings.estimates)

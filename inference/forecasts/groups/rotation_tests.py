@@ -9,7 +9,7 @@ from inference.clustering.exact import best_partitions
 from inference.clustering.specs import group_penalty
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
-from inference.core.findings import Findings
+from inference.core.found_groups import FoundGroups
 from inference.core.grouping import Grouping
 from inference.core.notices import Notice, remedy, warning
 from inference.core.progress import Progress, part_of
@@ -54,7 +54,7 @@ def rotation_findings(
     progress: Progress,
     *,
     penalty: float,
-) -> Findings:
+) -> FoundGroups:
     """`clustered` searches the differential, and `homogeneity` what is left after each period's mean."""
     assert variance.terms is not None
     values, generator = data.values[:, 0], np.random.default_rng(spec.seed)
@@ -86,7 +86,7 @@ def rotation_findings(
     where = _bounds_sentence(
         data, grouping, [estimate.value for estimate in estimates], bounds, tests[0].reject
     )
-    return Findings(
+    return FoundGroups(
         summary=" ".join(
             filter(None, [verdict, where, overall_sentence(data, spec, tests[1], float(mean.value[0]))])
         ),

@@ -8,7 +8,7 @@ import numpy as np
 
 from inference.clustering.selection import Selection, search_notices
 from inference.core.arrays import Floats
-from inference.core.findings import Findings
+from inference.core.found_groups import FoundGroups
 from inference.core.grouping import Grouping
 from inference.core.multiplicity import holm_family, merged_test
 from inference.core.notices import Notice
@@ -63,7 +63,7 @@ def selective_findings(
     *,
     pairs: GroupPairs | None,
     exponent: float,
-) -> Findings:
+) -> FoundGroups:
     """Run every named test. `clustered` merges the pairs and `overall`; `homogeneity` merges the pairs.
 
     The pairs that they merge are those with group 1, or all if all were asked for.
@@ -105,7 +105,7 @@ def selective_findings(
         summary += f" {pairs_sentence(compared)}"
     overall = reported_overall(data, overall)
     weak = [] if choice.homogeneity.reject else [tests[name] for name in shown.merged_pairs if name in tests]
-    return Findings(
+    return FoundGroups(
         summary=f"{summary} {overall_sentence(data, spec, overall, float(mean.value[0]))}",
         tests=[choice.clustered, overall, choice.homogeneity, *tests.values()],
         grouping=grouping,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from inference.clustering.selection import search_notices
-from inference.core.findings import Findings
+from inference.core.found_groups import FoundGroups
 from inference.core.grouping import Grouping
 from inference.core.multiplicity import holm_family
 from inference.core.notices import Notice
@@ -47,7 +47,7 @@ def split_findings(
     progress: Progress,
     *,
     pairs: GroupPairs | None,
-) -> Findings:
+) -> FoundGroups:
     """Run `epa`'s tests on the late periods, and compare the `pairs` of groups there."""
     choice = choose(
         search, lambda one, part: _outcome(data, one, variance, split, spec.alpha, part), spec.alpha, progress
@@ -71,7 +71,7 @@ def split_findings(
     if compared:
         summary += f" {pairs_sentence(compared)}"
     on_average = overall_sentence(data, spec, overall, float(mean.value[0]))
-    return Findings(
+    return FoundGroups(
         summary=f"{summary} From {late[0]} on, {on_average[0].lower()}{on_average[1:]}",
         tests=[clustered, overall, choice.homogeneity, *compared],
         grouping=shown.grouping,

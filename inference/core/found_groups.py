@@ -9,7 +9,7 @@ from inference.core.results import Estimate, HypothesisTest
 
 
 @dataclass(frozen=True)
-class Findings:
+class FoundGroups:
     """`estimates` holds each group's estimates by term, and `group_fields` any more of its fields."""
 
     summary: str
