@@ -15,6 +15,7 @@ from inference.analyses.epa_unknown_clusters import EpaUnknownClusters, EpaUnkno
 from inference.analyses.forecast_efficiency import ForecastEfficiency, ForecastEfficiencyResult
 from inference.analyses.group_regression import GroupRegression, GroupRegressionResult
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
+from inference.analyses.leaderboard import Leaderboard, LeaderboardResult
 from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
 from inference.core.limits import DEFAULT_LIMITS, Limits
 from inference.core.progress import Progress, ignore_progress
@@ -43,6 +44,8 @@ __all__ = [
     "GroupRegressionResult",
     "Heterogeneity",
     "HeterogeneityResult",
+    "Leaderboard",
+    "LeaderboardResult",
     "ModelConfidenceSet",
     "ModelConfidenceSetResult",
     "Result",
@@ -61,7 +64,8 @@ Analysis = Annotated[
     | GroupRegression
     | ModelConfidenceSet
     | ForecastEfficiency
-    | EpaStability,
+    | EpaStability
+    | Leaderboard,
     Field(discriminator="type"),
 ]
 Result = Annotated[
@@ -74,7 +78,8 @@ Result = Annotated[
     | GroupRegressionResult
     | ModelConfidenceSetResult
     | ForecastEfficiencyResult
-    | EpaStabilityResult,
+    | EpaStabilityResult
+    | LeaderboardResult,
     Field(discriminator="type"),
 ]
 
@@ -82,11 +87,12 @@ _PANEL = {"unit": "store", "time": "week"}
 _FORECASTS = {**_PANEL, "actual": "sales", "forecasts": ["old", "new"], "loss": "absolute"}
 EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
     "forecast_evaluation": ("Review forecasts: which is best, where and when", _FORECASTS),
+    "leaderboard": ("Rank forecasts, with the ratio of each one's loss to a benchmark's", _FORECASTS),
     "epa": ("Compare two forecasts, overall and by region", {**_FORECASTS, "clusters": "region"}),
     "epa_unknown_clusters": ("Find the groups in which a forecast does better", {**_FORECASTS, "groups": 2}),
     "epa_units": ("Compare two forecasts in each unit", _FORECASTS),
     "epa_diagnostics": ("Check for dependence across units and over time", _FORECASTS),
-    "model_confidence_set": ("Find the forecasts that are tied for best", _FORECASTS),
+    "model_confidence_set": ("Find the forecasts that could be the best", _FORECASTS),
     "forecast_efficiency": (
         "Test a forecast for bias",
         {**_PANEL, "actual": "sales", "forecasts": ["new", "old"]},

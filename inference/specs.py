@@ -14,6 +14,7 @@ Key = Column | Annotated[list[Column], Field(min_length=1, max_length=10)]
 Period = Annotated[str, Field(max_length=100)] | int | float
 Value = Annotated[str, Field(max_length=500)] | bool | int | float | None
 Values = Annotated[list[Value], Field(min_length=1, max_length=100_000, fail_fast=True)]
+MissingPolicy = Literal["error", "drop_units", "drop_periods", "available"]
 
 
 class Spec(BaseModel):
@@ -83,7 +84,7 @@ class PanelSpec(Spec):
     """Fixes every random choice."""
     periods: PeriodRange | None = None
     """Restricts the analysis to a range of periods."""
-    missing: Literal["error", "drop_units", "drop_periods", "available"] = "error"
+    missing: MissingPolicy = "error"
     """What to do about missing cells. `available` uses those that are there."""
     where: Conditions | None = None
     """Keeps the rows that meet each column's condition: a value, a list, `not`, or `from` and `to`."""

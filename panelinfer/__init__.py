@@ -1,14 +1,30 @@
 """Statistical inference on panel data: forecast comparisons and latent groups.
 
-    result = panelinfer.run("cross_validation.csv")
-    panelinfer.frames(result)["ranking"]
+    result = panelinfer.run("cross_validation.csv", type="leaderboard", loss="rmse")
+    panelinfer.frames(result)["leaderboard"]
 
-`Client` runs the same analyses on a service. Each analysis's spec and result class is in `inference`.
+`Client` runs the same analyses on a service. Each analysis's spec is here, and its result in `inference`.
 """
 
-from inference import InputError, LimitError, Limits, Result
+from inference import (
+    Epa,
+    EpaDiagnostics,
+    EpaStability,
+    EpaUnits,
+    EpaUnknownClusters,
+    ForecastEfficiency,
+    ForecastEvaluation,
+    GroupRegression,
+    Heterogeneity,
+    InputError,
+    Leaderboard,
+    LimitError,
+    Limits,
+    ModelConfidenceSet,
+    Result,
+)
 from inference.core.version import VERSION
-from panelinfer._running import run
+from panelinfer._running import run, scores
 from panelinfer._views import Report, frames, latex, report
 from service.client import ClientError
 from service.client.remote import Client
@@ -20,14 +36,26 @@ __all__ = [
     "Client",
     "ClientError",
     "Dataset",
+    "Epa",
+    "EpaDiagnostics",
+    "EpaStability",
+    "EpaUnits",
+    "EpaUnknownClusters",
+    "ForecastEfficiency",
+    "ForecastEvaluation",
+    "GroupRegression",
+    "Heterogeneity",
     "InputError",
     "Job",
+    "Leaderboard",
     "LimitError",
     "Limits",
+    "ModelConfidenceSet",
     "Report",
     "Result",
     "frames",
     "latex",
     "report",
     "run",
+    "scores",
 ]

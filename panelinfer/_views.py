@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
-from inference import InputError, Result
+from inference import InputError, PanelResult, Result
 from service.client.replies import results
 from service.reports.frames import frames_of
 from service.reports.latex import render_latex
@@ -64,3 +64,11 @@ def _checked(result: object) -> Result:
         "`result` of a job."
     )
     raise InputError("not_a_result", message)
+
+
+def _in_a_notebook(result: Result) -> str:
+    return report(result)._repr_html_()
+
+
+# The statistics know nothing of reports, so it is this package that lets a result show itself.
+PanelResult._repr_html_ = _in_a_notebook  # type: ignore[attr-defined]

@@ -2,6 +2,7 @@
 
 from benchmarks.calibration import (
     latent_groups,
+    leaderboard,
     origins,
     panel_epa,
     patton_weller,
@@ -16,6 +17,7 @@ from benchmarks.calibration.harness import main
 
 if __name__ == "__main__":
     studies = (
+        leaderboard,
         real_panels,
         rotation,
         review,

@@ -28,8 +28,8 @@ def losses_of(panel: str) -> tuple[str, ...]:
 
 
 @cache
-def differential(panel: str, loss: str) -> Floats:
-    """Shape (N, T), with each unit's mean removed. `wins` is the sign under the panel's first loss."""
+def pair_losses(panel: str, loss: str) -> Floats:
+    """Shape (2, N, T). Any loss but `squared` is the panel's first."""
     file, unit, time, *names = PANELS[panel]
     table = pd.read_csv(DATA / file, keep_default_na=False, dtype={unit: str})
     if "wis" in table:
@@ -38,7 +38,13 @@ def differential(panel: str, loss: str) -> Floats:
     else:
         table = table.set_index([unit, time])
         losses = table[names].sub(table["actual"], axis=0).abs() ** (2 if loss == "squared" else 1)
-    values = (losses[names[0]] - losses[names[1]]).unstack().to_numpy()
+    return np.stack([losses[name].unstack().to_numpy() for name in names])
+
+
+@cache
+def differential(panel: str, loss: str) -> Floats:
+    """Shape (N, T), with each unit's mean removed. `wins` is the sign under the panel's first loss."""
+    values = np.subtract(*pair_losses(panel, loss))
     if loss == "wins":
         values = np.sign(values.round(9))
     return values - values.mean(axis=1, keepdims=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -32,10 +32,7 @@ from inference.scoring.coverage import coverage_of
 from inference.scoring.origins import shares_origins
 from inference.scoring.sample import Sample
 from inference.scoring.specs import ManyForecastsSpec
-from inference.specs import by_name_too
-from inference.variance.specs import AcrossUnits, Cosine
-
-_Variance = Annotated[Cosine | AcrossUnits, Field(discriminator="estimator")]
+from inference.variance.specs import AcrossUnits, NamedCosineOrAcrossUnits
 
 
 class ModelConfidenceSet(ManyForecastsSpec):
@@ -46,7 +43,7 @@ class ModelConfidenceSet(ManyForecastsSpec):
     """The set's confidence is 1 - alpha, so 90% by default."""
     method: Literal["rotation", "bootstrap"] = "rotation"
     """`bootstrap` is the stationary one, as in other software. It leaves out too many."""
-    variance: Annotated[_Variance, by_name_too(_Variance)] | None = None
+    variance: NamedCosineOrAcrossUnits | None = None
     """For `rotation`. By default `cosine`; with few origins or without `time`, `across_units`."""
     block_length: int | None = Field(default=None, ge=1, le=100_000_000)
     """For `bootstrap`: the mean length of a block; by default the square root of the number of periods."""

@@ -12,21 +12,25 @@ DEFAULT_MERGING_EXPONENT = 20.0
 _SMALLEST_P = 1e-300  # stands in for a p-value that underflowed
 
 
-def adjust_p_values(p_values: Sequence[float], method: Literal["holm", "benjamini_hochberg"]) -> list[float]:
+def adjust_p_values(
+    p_values: Sequence[float], method: Literal["holm", "hochberg", "benjamini_hochberg"]
+) -> list[float]:
     """Adjust p-values for multiplicity, keeping their order.
 
-    Holm's method controls the chance of any false rejection; Benjamini and Hochberg's controls the
-    expected share of false rejections.
+    Holm's method controls the chance of any false rejection. So does Hochberg's, with more power, if the
+    tests are positively dependent. Benjamini and Hochberg's controls the expected share of false rejections.
     """
     values = np.asarray(p_values, dtype=np.float64)
     order = np.argsort(values)
     ranks = np.arange(1, len(values) + 1)
     if method == "holm":
         ordered = np.maximum.accumulate(values[order] * ranks[::-1])
+    elif method == "hochberg":
+        ordered = np.minimum.accumulate((values[order] * ranks[::-1])[::-1])[::-1]
     elif method == "benjamini_hochberg":
         ordered = np.minimum.accumulate((values[order] * len(values) / ranks)[::-1])[::-1]
     else:
-        raise ValueError(f"Unknown method {method!r}: use 'holm' or 'benjamini_hochberg'.")
+        raise ValueError(f"Unknown method {method!r}: use 'holm', 'hochberg' or 'benjamini_hochberg'.")
     return [float(value) for value in np.minimum(ordered, 1)[np.argsort(order)]]
 
 

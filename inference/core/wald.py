@@ -102,8 +102,8 @@ class Wald:
         value, error = float(self.value[0]), math.sqrt(max(0.0, self.covariance[0, 0]))
         if error == 0:
             return Estimate(value=value)
-        quantile = special.ndtri(alpha / 2) if self.dof is None else special.stdtrit(self.dof, alpha / 2)
-        interval = Interval(low=value + quantile * error, high=value - quantile * error)
+        low, high = t_interval(value, error, self.dof, alpha)
+        interval = Interval(low=low, high=high)
         return Estimate(value=value, std_error=error, p_value=self.p_value(side), interval=interval)
 
     def naive_estimate(self, alpha: float) -> Estimate:
@@ -138,6 +138,17 @@ class VaryingWald(Wald):
         return replace(
             super().block(index, size), dof=self.dof_of(np.eye(size, len(self.value), index * size))
         )
+
+
+def t_interval(value: float, error: float, dof: float | None, alpha: float) -> tuple[float, float]:
+    """The ends of a two-sided interval. Without degrees of freedom it is the normal one."""
+    quantile = float(special.ndtri(alpha / 2) if dof is None else special.stdtrit(dof, alpha / 2))
+    return value + quantile * error, value - quantile * error
+
+
+def t_p_values(values: Floats, errors: Floats, dofs: Floats) -> Floats:
+    """`Wald.p_value` for many single quantities at once, given their standard errors."""
+    return np.asarray(2 * special.stdtr(dofs, -np.abs(values / errors)))
 
 
 def equality_rows(n_groups: int, n_terms: int) -> Floats:

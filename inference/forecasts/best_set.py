@@ -117,9 +117,8 @@ def set_warnings(
     ]
     if far and isinstance(variance, Cosine) and series.n_terms(variance) <= FEW_COSINES:
         messages["low_power"] = (
-            f"Only {counted(series.n_terms(variance), 'cosine')} can measure the noise in so short or "
-            f"persistent a panel, so even a loss as high as that of {quoted(far, 10)} cannot be ruled out. "
-            "Being in the set says little here."
+            f"The panel is so short or persistent that even a loss as high as that of {quoted(far, 10)} "
+            "cannot be ruled out. Being in the set says little here."
         )
     skewed = skewed_average_notices(np.array(list(outside.values()))) if outside else []
     notices = [Notice(code=code, message=message) for code, message in messages.items()]
@@ -129,13 +128,13 @@ def set_warnings(
 def best_set_sentence(ranking: list[Rank], alpha: float) -> str:
     """Say which forecasts cannot be told from the best. The sentence follows one that names the best."""
     best, others, confidence = ranking[0], ranking[1:], f"with {100 * (1 - alpha):g}% confidence"
-    tied = [rank for rank in others if rank.in_best_set]
-    if not tied:
+    close = [rank for rank in others if rank.in_best_set]
+    if not close:
         subject = f"'{others[0].forecast}'" if len(others) == 1 else "Every other forecast"
         return f"{subject} is worse, {confidence}."
-    gaps = {rank.forecast: gap_text(rank.mean_loss, best.mean_loss) for rank in tied}
-    sentence = f"{named_with(gaps, 'other forecasts')} cannot be told from it"
+    gaps = {rank.forecast: gap_text(rank.mean_loss, best.mean_loss) for rank in close}
+    sentence = f"There is too little data to tell it from {named_with(gaps, 'other forecasts')}"
     if not (rest := [f"'{rank.forecast}'" for rank in others if not rank.in_best_set]):
-        return f"{sentence} {confidence}."
+        return f"{sentence}, {confidence}."
     worse = listed(rest) if len(rest) <= _MOST_NAMED else f"The other {len(rest)}"
     return f"{sentence}. {worse} {'is' if len(rest) == 1 else 'are'} worse, {confidence}."

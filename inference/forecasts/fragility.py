@@ -13,7 +13,7 @@ from inference.core.grouping import Grouping
 from inference.core.notices import Notice, remedy, warning
 from inference.core.results import HypothesisTest
 from inference.core.wald import Wald
-from inference.core.wording import counted, share_text
+from inference.core.wording import share_text
 from inference.forecasts.differentials import Differentials
 from inference.resampling.coefficients import Coefficients
 from inference.scoring.sample import average
@@ -131,8 +131,8 @@ def power_notices(
     if not (size := _size_text(data, mean, float(np.mean(series * mean > 0)))):
         return []
     message = (
-        f"{size}. But the differential is so persistent that only {counted(n_terms, 'cosine')} can measure "
-        "its noise, and such a test has little power. Not rejecting says little here."
+        f"{size}. But the difference is so persistent, for so short a panel, that a test of the average "
+        "loss has little power. Not rejecting says little here."
     )
     return [Notice(code="low_power", message=message)]
 

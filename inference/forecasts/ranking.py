@@ -18,7 +18,7 @@ _MOST_NAMED = 4
 
 
 class Rank(Output):
-    """One forecast's accuracy."""
+    """One forecast's accuracy on the cells that all the ranked forecasts share."""
 
     forecast: str
     rank: int
@@ -43,15 +43,15 @@ class Losses:
         self.means: dict[str, float] = {}
         self.by_unit: dict[str, Floats] = {}
         self.by_period: dict[str, Floats] = {}
-        self._win_rates: dict[str, float] = {}
+        self.win_rates: dict[str, float] = {}
         benchmark = sample.losses(sample.names[0])
         for name in sample.names:
             losses = sample.losses(name)
-            sample.require_safe_losses(name, losses)
+            sample.require_sound(name)
             self.by_period[name], self.by_unit[name] = (mean_observed(losses, axis) for axis in (0, 1))
             self.means[name] = float((self.by_unit if by_unit else self.by_period)[name].mean())
             if name != sample.names[0]:
-                self._win_rates[name] = win_rate(average(signs(benchmark, losses), by_unit))
+                self.win_rates[name] = win_rate(average(signs(benchmark, losses), by_unit))
 
     def ranking(self) -> list[Rank]:
         """Best first. The benchmark is the first forecast given."""
@@ -62,7 +62,7 @@ class Losses:
                 rank=1 + sum(other < mean for other in means),
                 mean_loss=shown(mean),
                 relative_loss=shown(mean / means[0]) if means[0] > 0 else None,
-                win_rate=self._win_rates.get(name),
+                win_rate=self.win_rates.get(name),
             )
             for name, mean in sorted(self.means.items(), key=lambda item: item[1])
         ]

@@ -1,6 +1,7 @@
 """Every analysis of one rival against the benchmark, and their adjustment across the rivals."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -17,10 +18,14 @@ from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest, PanelResult
 from inference.forecasts.differentials import Differentials, build_differentials
 from inference.forecasts.groups.rotation_tests import draws_for
+from inference.forecasts.ranking import Losses
+from inference.forecasts.variance_choice import default_variance
 from inference.guided.job import Job
 from inference.guided.parts import Part, Skipped
+from inference.leaderboard.entrants import cell_count
 from inference.scoring.choosing import choose
 from inference.scoring.sample import Sample
+from inference.variance.specs import AcrossUnits
 
 # Each family of tests that is adjusted across the rivals, and the part that it belongs to.
 _FAMILIES: dict[str, Part] = {
@@ -43,6 +48,12 @@ class Comparison(Output):
     """
 
     rival: str
+    n_cells: int | None = None
+    """How many cells the two share, and `overall` rests on."""
+    mean_losses: list[float] | None = None
+    """The benchmark's and the rival's on those cells, weighted as `overall` weighs them."""
+    win_rate: float | None = None
+    """The share of the pair's cells in which the rival beat the benchmark. A tie counts half."""
     tests: list[HypothesisTest]
     """The parts' headline tests, named for the part and Holm-adjusted across the rivals.
 
@@ -69,6 +80,7 @@ class _Pair:
         self.job, self.rival = job, rival
         self.attempts = job.attempts()
         self.results: dict[str, PanelResult] = {}
+        self.sizes: dict[str, Any] = {}
         self._sample = cache(partial(_sample, job, rival))
         self._differentials = cache(self._form_differentials)
 
@@ -96,6 +108,11 @@ class _Pair:
         return spec._prepare_on(data, self.job.limits)
 
     def run(self, progress: Progress) -> None:
+        if error := self.job.entrants.set_aside.get(self.rival):
+            self.attempts.skip("overall", error)
+            return
+        with suppress(InputError):  # each part will give the reason
+            self.sizes = self._sizes()
         plan = self.plan()
         for index, (step, spec) in enumerate(plan.items()):
             progress(index / len(plan))
@@ -106,6 +123,16 @@ class _Pair:
                 self.results[step] = result
         self._differentials.cache_clear()
         self._sample.cache_clear()
+
+    def _sizes(self) -> dict[str, Any]:
+        """The tests of the wins take no instruments, and so may have more cells."""
+        plain = _losses(self._sample(False))
+        tested = _losses(self._sample(True)) if self.job.spec.instruments else plain
+        return {
+            "n_cells": cell_count(tested.sample),
+            "mean_losses": [tested.sample.metric.shown(mean) for mean in tested.means.values()],
+            "win_rate": plain.win_rates[self.rival],
+        }
 
     def _compute(self, step: str, spec: PairAnalysis, progress: Progress) -> PanelResult:
         return self.prepare(step, spec)(progress)
@@ -119,10 +146,14 @@ def _sample(job: Job, rival: str, with_instruments: bool) -> Sample:
     return choose(job.scores, job.spec, [job.benchmark, rival], instruments)
 
 
+def _losses(sample: Sample) -> Losses:
+    return Losses(sample, by_unit=isinstance(default_variance(sample), AcrossUnits))
+
+
 def require_a_comparison(job: Job) -> None:
     """Raise the first rival's error, unless some rival can be tested."""
     errors: list[InputError] = []
-    for rival in job.rivals:
+    for rival in job.entrants.names[1:]:
         pair = _Pair(job, rival)
         try:
             pair.prepare("overall", pair.plan()["overall"])
@@ -150,7 +181,8 @@ def compare_rivals(job: Job, progress: Progress) -> list[Comparison]:
                 "rival": pair.rival,
                 "tests": tests[pair.rival],
                 "skipped": pair.attempts.skipped,
-                **pair.results,
+                **{step: result for step, result in pair.results.items() if step != "win_rate"},
+                **pair.sizes,
             }
         )
         for pair in pairs

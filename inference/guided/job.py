@@ -6,21 +6,33 @@ from typing import Any
 
 from inference.core.limits import Limits
 from inference.guided.parts import Attempts, Part
+from inference.leaderboard.entrants import Entrants
 from inference.scoring.scores import Scores
 from inference.scoring.specs import ManyForecastsSpec
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """The request, with every default filled in, and the one set of scores."""
+    """The request, with every default filled in, and the forecasts with their one set of scores."""
 
     spec: ManyForecastsSpec
-    scores: Scores
-    benchmark: str
-    rivals: list[str]
+    entrants: Entrants
     clusters: str | None
     parts: Collection[Part]
     limits: Limits
+
+    @property
+    def scores(self) -> Scores:
+        return self.entrants.scores
+
+    @property
+    def benchmark(self) -> str:
+        return self.entrants.benchmark
+
+    @property
+    def rivals(self) -> list[str]:
+        """In the order given, with those that were set aside."""
+        return self.spec._names[1:]
 
     def shared_fields(self, names: Sequence[str]) -> dict[str, Any]:
         """What a part's own `settings` repeat of the request, so that it can be submitted alone."""

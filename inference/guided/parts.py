@@ -18,6 +18,7 @@ Part = Literal[
     "stability",
     "confidence_set",
     "efficiency",
+    "leaderboard",
 ]
 PARTS: tuple[Part, ...] = get_args(Part)
 

@@ -10,10 +10,12 @@ from inference.core.multiplicity import holm_family
 from inference.core.progress import Progress, part_of
 from inference.core.results import StepTest
 from inference.forecasts.by_step import adjusted_steps
-from inference.forecasts.ranking import Rank
-from inference.guided.comparisons import Comparison
+from inference.guided.comparisons import Comparison, compare_rivals
 from inference.guided.job import Job
 from inference.guided.parts import Attempts, Skipped
+from inference.leaderboard.board import Contest
+from inference.leaderboard.results import Board
+from inference.leaderboard.standings import Standings
 from inference.scoring.choosing import choose
 from inference.scoring.metrics import SQUARED
 from inference.scoring.sample import Sample
@@ -22,12 +24,13 @@ from inference.scoring.scores import Scores
 _MOST_SET_LEVEL = 0.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Review:
-    """`ranking` has the set's p-values if there is a `best_set`."""
+    """`shared` holds the cells that all the compared forecasts have, if there are any."""
 
-    sample: Sample
-    ranking: list[Rank]
+    standings: Standings
+    board: Board
+    shared: Sample | None
     comparisons: list[Comparison]
     best_set: ModelConfidenceSetResult | None
     efficiency: dict[str, ForecastEfficiencyResult]
@@ -35,32 +38,65 @@ class Review:
 
     @property
     def benchmark(self) -> str:
-        return self.sample.names[0]
+        return self.standings.benchmark
+
+    @property
+    def everyone(self) -> Sample:
+        return self.standings.entrants.everyone
 
     @cached_property
     def by_rank(self) -> list[Comparison]:
-        """The best rival first."""
-        places = {rank.forecast: place for place, rank in enumerate(self.ranking)}
-        return sorted(self.comparisons, key=lambda comparison: places[comparison.rival])
+        """Those of the ranked rivals, the best first."""
+        by_rival = {comparison.rival: comparison for comparison in self.comparisons}
+        return [by_rival[name] for name in self.standings.order if name in by_rival]
 
     @cached_property
     def by_step(self) -> list[StepTest]:
         rows = [row for item in self.comparisons for row in (item.overall and item.overall.by_step) or []]
-        return adjusted_steps(rows, self.sample.spec.alpha)
+        return adjusted_steps(rows, self.standings.alpha)
+
+    def typical_side(self, item: Comparison) -> int:
+        """1 if the leaderboard finds for the rival, -1 if for the benchmark, and otherwise 0."""
+        match = self.standings.match(self.benchmark, item.rival)
+        return match.side if match else 0
 
 
-def best_set(
-    job: Job, shared: Sample, attempts: Attempts, progress: Progress
+def review_of(job: Job, contest: Contest, shared: Sample | None, progress: Progress) -> Review:
+    """Run the parts that were asked for."""
+    standings, board = contest.compute(part_of(progress, 0, 10))
+    comparisons = compare_rivals(job, part_of(progress, 1, 10, 7))
+    attempts, best_set, efficiency = job.attempts(), None, {}
+    if "confidence_set" in job.parts:
+        best_set = _best_set(job, shared, attempts, part_of(progress, 8, 10))
+    if "efficiency" in job.parts:
+        efficiency = _efficiency(job, attempts, part_of(progress, 9, 10))
+    return Review(
+        standings=standings,
+        board=board,
+        shared=shared,
+        comparisons=comparisons,
+        best_set=best_set,
+        efficiency=efficiency,
+        skipped=attempts.skipped,
+    )
+
+
+def _best_set(
+    job: Job, shared: Sample | None, attempts: Attempts, progress: Progress
 ) -> ModelConfidenceSetResult | None:
     """At twice the level of the tests, so with the customary 90% confidence by default."""
+    if shared is None:
+        reason = "It needs cells that all the forecasts share, and there are none."
+        attempts.skip("confidence_set", InputError("nothing_left", reason))
+        return None
     alpha = min(2 * job.spec.alpha, _MOST_SET_LEVEL)
     spec = ModelConfidenceSet(**job.shared_fields(shared.names) | {"instruments": [], "alpha": alpha})
     return attempts.run("confidence_set", lambda: spec._prepare_on(shared)(progress))
 
 
-def efficiency(job: Job, attempts: Attempts, progress: Progress) -> dict[str, ForecastEfficiencyResult]:
+def _efficiency(job: Job, attempts: Attempts, progress: Progress) -> dict[str, ForecastEfficiencyResult]:
     """Each forecast on its own, with every test Holm-adjusted across the forecasts."""
-    loss, names = job.spec._loss_used, [job.benchmark, *job.rivals]
+    loss, names = job.spec._loss_used, job.entrants.names
     if not isinstance(loss, str):
         cause = (
             "Ready-made losses do not show the errors"

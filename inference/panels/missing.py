@@ -43,6 +43,10 @@ class Gaps:
         lost_units, lost_periods = self._lost
         return not self.count or not self.holes[~lost_units][:, ~lost_periods].any()
 
+    @property
+    def leaves_nothing(self) -> bool:
+        return any(lost.all() for lost in self._lost)
+
     def kept(self, lack: Lack) -> tuple[Integers, Integers]:
         """The positions in the layout of the units and the periods that stay."""
         if self.count and self.policy == "error":
@@ -52,7 +56,7 @@ class Gaps:
             )
             raise InputError("missing_values", message, "missing")
         lost_units, lost_periods = self._lost
-        if lost_units.all() or lost_periods.all():
+        if self.leaves_nothing:
             other = '"available"' if self.policy != "available" else "another policy"
             raise InputError(
                 "nothing_left",

@@ -28,11 +28,17 @@ def read_sample(inputs: Inputs, spec: ScoredSpec) -> Sample:
 
 
 def choose(
-    scores: Scores, spec: ScoredSpec, names: Sequence[str], instruments: Sequence[str | Lag] = ()
+    scores: Scores,
+    spec: ScoredSpec,
+    names: Sequence[str],
+    instruments: Sequence[str | Lag] = (),
+    *,
+    explains: bool = True,
 ) -> Sample:
     """The cells that these forecasts share, within the spec's `periods` and under its `missing`.
 
-    They are the same whichever other models were scored with them.
+    They are the same whichever other models were scored with them. If there are none, the error `explains`
+    what some cells lack, which takes passes over the table.
     """
     if blank := [name for name in names if scores.forecasts.is_blank(name)]:
         assert spec.models is not None
@@ -43,7 +49,7 @@ def choose(
         )
     masks = [mask for name in names if (mask := scores.of(name, levels).present) is not None]
     present = reduce(np.logical_and, masks) if masks else None
-    sample = _sample(scores, spec, dict.fromkeys(names, levels), present, instruments)
+    sample = _sample(scores, spec, dict.fromkeys(names, levels), present, instruments, explains)
     if instruments and spec.horizon is None and (fault := unknown_lag_text(instruments, sample.overlap)):
         raise InputError("lag_not_known", f"The origins overlap, so {fault}.", "instruments")
     return sample
@@ -60,7 +66,7 @@ def choose_any(scores: Scores, spec: ScoredSpec) -> Sample:
         raise unshared_levels_error(forecasts.levels, scores.metric.level)
     masks = [mask for name in levels if (mask := scores.of(name, levels[name]).present) is not None]
     present = reduce(np.logical_or, masks) if len(masks) == len(levels) else None
-    return _sample(scores, spec, levels, present, ())
+    return _sample(scores, spec, levels, present, (), True)
 
 
 def _sample(
@@ -69,6 +75,7 @@ def _sample(
     levels: Mapping[str, Levels],
     present: Booleans | None,
     instruments: Sequence[str | Lag],
+    explains: bool,
 ) -> Sample:
     """Lags are formed before anything is dropped, so a lag always is the period that it says."""
     shaped, layout = scores.forecasts.shaped, scores.forecasts.shaped.layout
@@ -90,6 +97,8 @@ def _sample(
             cells = taken(mask, span.units, window[longest - lag : len(window) - lag])
             holes |= ~(any_step(cells) if layout.steps else cells)
     gaps = Gaps(layout, spec.missing, span.units, window[longest:], holes)
+    if gaps.leaves_nothing and not explains:
+        raise InputError("nothing_left", f"{quoted(list(levels))} share no cell.", "missing")
     units, periods = gaps.kept(partial(_lack, scores, levels, instruments, window))
     return Sample(
         shaped=shaped,

@@ -130,13 +130,15 @@ class Forecast:
         levels = np.repeat(self.levels, [run.stop - run.start for run in runs])
         return _joined(rows.cells, runs), _joined(rows.values, runs), levels
 
+    def is_given(self) -> Booleans:
+        """Where it has a value at every level."""
+        if self.levels:
+            return np.asarray(self._row_counts(averaged_too=False) == len(self.levels))
+        return ~np.isnan(self.values)
+
     def is_whole(self) -> Booleans:
-        """Where it has a value at every level, and an outcome if it needs one."""
-        whole = (
-            self._row_counts(averaged_too=False) == len(self.levels)
-            if self.levels
-            else ~np.isnan(self.values)
-        )
+        """Where it is given, and has an outcome if it needs one."""
+        whole = self.is_given()
         return whole & ~np.isnan(self.actuals) if self.source.actual else whole
 
     @cached_property

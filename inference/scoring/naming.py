@@ -1,4 +1,4 @@
-"""Which forecasts "all" means, and which of them is the benchmark."""
+"""Which forecasts "all" means, which of them is the benchmark, and what they forecast."""
 
 import re
 from collections import Counter
@@ -23,6 +23,8 @@ _INTERVAL = re.compile(r"(.+)-(?:(?:lo|hi)-[\d.]+|median|ql[\d.]+)")
 _NUMBER = re.compile(r"[-+]?\d*(?:,\d{3})*[.,]?\d+(?:[eE][-+]?\d+)?")
 _ROW_NUMBERS = re.compile(r"column \d+|unnamed 0|index|row ?names?|index level 0")
 _NOT_FORECASTS = {loose(name) for name in (*ORIGIN_COLUMNS, "horizon", "step", "fold", "window")}
+TARGET_COLUMNS = ("target", "target_type", "target_variable", "variable", "scale", "age_group", "scenario_id")
+_NO_NAME_OF_A_TARGET = re.compile(r"y|obs|observ(?:ed|ation)|actuals?|outturn|truth|(?:oracle )?value")
 
 
 def named_forecasts(rows: Rows, spec: ScoredSpec) -> tuple[Rows, list[str]]:
@@ -99,6 +101,24 @@ def _mostly_numbers(table: Table, column: str) -> bool:
 def benchmark_first(names: Sequence[str], benchmark: str | None = None) -> list[str]:
     """In sorted order after the benchmark, which goes by its name alone and never by its losses."""
     ordered = sorted(names, key=lambda name: (name.casefold(), name))
-    likely = (name for pattern in _BASELINES for name in ordered if re.search(pattern, loose(name)))
-    first = benchmark or next(likely, None)
+    first = benchmark or likely_benchmark(ordered)
     return sorted(ordered, key=lambda name: name != first)
+
+
+def likely_benchmark(names: Sequence[str]) -> str | None:
+    """The first that is named like a baseline, if any is."""
+    return next((name for pattern in _BASELINES for name in names if re.search(pattern, loose(name))), None)
+
+
+def target_name(tables: Sequence[Table], spec: ScoredSpec) -> str | None:
+    """The one value of each column of targets and of each that `where` picks; else the outcomes' column."""
+    picked = [name for name, value in (spec.where or {}).items() if isinstance(value, str | int | float)]
+    named = [*TARGET_COLUMNS, *(name for name in picked if loose(name) != "output type")]
+    parts = []
+    for column in dict.fromkeys(filter(None, (find_header(tables[0], name) for name in named))):
+        values = {value for table in tables for value in table.labels(column, field="where").names}
+        if len(values) == 1 and column != spec.actual and column not in spec._names:
+            value = values.pop()
+            parts.append(value if any(map(str.isalpha, value)) else f"{column} {value}")
+    is_telling = spec.actual and not _NO_NAME_OF_A_TARGET.fullmatch(loose(spec.actual))
+    return ", ".join(parts) or (spec.actual if is_telling else None)

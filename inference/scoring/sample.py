@@ -10,7 +10,7 @@ from inference.core.arrays import AnyArray, Booleans, Floats, mean_observed, tak
 from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.panels.extent import Extent
-from inference.panels.magnitude import is_safe_magnitude, require_safe_magnitude
+from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Variable
 from inference.scoring.forecasts import Forecast, Forecasts, Levels
 from inference.scoring.metrics import Metric
@@ -67,12 +67,16 @@ class Sample(Extent):
             return 1
         outcomes, targets, observed = self.forecasts.outcome_codes, self.forecasts.targets, self.observed
         if outcomes is None or targets is None or steps.targets is None:
-            assert self.span.step_values is not None
-            used = self.span.step_values[observed.any(axis=(0, 1))]
-            return max(len(used), lead_of_steps(used, self.n_periods))
+            return max(len(self.steps_used), lead_of_steps(self.steps_used, self.n_periods))
         furthest = np.where(observed, self.take(targets), -1).max(axis=0).max(axis=1)
         lead = lead_of(self.layout.periods, self.period_positions, steps.targets, furthest)
         return max(sharing_of(observed, self.take(outcomes)), lead)
+
+    @cached_property
+    def steps_used(self) -> Floats:
+        """The steps at which some cell has a value; none without origins."""
+        values = self.span.step_values
+        return np.zeros(0) if values is None else values[self.observed.any(axis=(0, 1))]
 
     @property
     def horizon(self) -> int:
@@ -141,11 +145,10 @@ class Sample(Extent):
         """Its loss in each cell, shape (N, T)."""
         return over_steps(self.step_losses(name, lag))
 
-    def require_safe_losses(self, name: str, losses: Floats) -> None:
-        """Refuse a forecast's losses if their variance could not be represented."""
-        scored = self.scores.of(name, self.levels[name])
-        if self.metric.is_scaled or not is_safe_magnitude(max(scored.highest, -scored.lowest)):
-            require_safe_magnitude(self, losses, f"The loss of '{name}'")
+    def require_sound(self, name: str) -> None:
+        """Refuse a forecast's losses if one is undefined, or if their variance could not be represented."""
+        if self.scores.may_be_faulty(name):
+            require_safe_magnitude(self, self.losses(name), f"The loss of '{name}'")
 
     def keeping_units(self, keep: Booleans, reason: Notice) -> "Sample":
         """The sample without some of its units."""

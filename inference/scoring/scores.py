@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from inference.core.arrays import Booleans, Floats, read_only
+from inference.panels.magnitude import is_safe_magnitude
 from inference.scoring.forecasts import Forecast, Forecasts, Levels
 from inference.scoring.metrics import Metric
 from inference.shaping.models import LEVEL_DECIMALS
@@ -56,6 +57,13 @@ class Scores:
         if self.metric.level is not None:
             shared &= {round(self.metric.level, LEVEL_DECIMALS)}
         return tuple(sorted(shared)) or None
+
+    def may_be_faulty(self, name: str) -> bool:
+        """False if a model's losses are defined, and of a safe size, in every sample."""
+        if self.metric.is_scaled or (levels := self.shared_levels([name])) is None:
+            return True
+        scored = self.of(name, levels)
+        return not is_safe_magnitude(max(scored.highest, -scored.lowest))
 
     @property
     def given_scales(self) -> Floats | None:

@@ -11,6 +11,7 @@ from inference.shaping.specs import ForecastLayout
 from inference.specs import Column, Spec
 
 MOST_FORECASTS = 100
+MOST_ON_A_BOARD = 1_000
 
 
 def _two_at_most(names: object) -> object:
@@ -117,6 +118,11 @@ class ScoredSpec(ForecastLayout):
         if isinstance(names, list):
             return sorted(names, key=lambda name: name != self.benchmark)
         return [names] if names and self._form == "differential" else []
+
+    @property
+    def _names_benchmark(self) -> bool:
+        """Whether the request chose its benchmark, by name or by the order of a list."""
+        return bool(self.benchmark or self._names)
 
     @property
     def _loss_used(self) -> Loss | None:

@@ -82,6 +82,13 @@ class Actuals:
             warnings += _revision_notices(np.abs(forecasts - matched), np.abs(forecasts - first))
         return Matched(matched, warnings)
 
+    def rows_for(self, table: Table) -> tuple[Table, Integers]:
+        """The actuals' table, and its row for each of these forecasts, all of which have an actual."""
+        rows = self._rows_of(self._join.release)
+        by_cell = np.zeros(len(self._examples), dtype=np.int64)
+        by_cell[self._cells[rows]] = rows
+        return self._table, by_cell[self._cells_of(table)]
+
     def _numbered_releases(self) -> Integers:
         """For each row, how many vintages up to its own have the period."""
         if self._join.vintage is None:

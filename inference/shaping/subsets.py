@@ -19,6 +19,11 @@ def keep_rows(table: Table, keep: Booleans) -> Table:
     return table if keep.all() else _Subset(table, np.flatnonzero(keep))
 
 
+def take_rows(table: Table, rows: Integers) -> Table:
+    """The rows at these rising positions."""
+    return _Subset(table, rows)
+
+
 class _Subset(Table):
     """A column is read in the whole table if it can be, since every row may help to settle its notation.
 

@@ -1,4 +1,4 @@
-"""The layouts that are recognised: Nixtla's, scoringutils', the hubverse's and the Bank of England's."""
+"""The layouts that are recognised: those of four forecasting tools, and a plain table."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,14 +10,15 @@ import pandas as pd
 
 from inference.core.errors import InputError
 from inference.core.wording import quoted
-from inference.scoring.naming import benchmark_first, forecast_columns
-from inference.scoring.specs import MOST_FORECASTS
+from inference.scoring.naming import TARGET_COLUMNS, forecast_columns
+from inference.scoring.specs import MOST_FORECASTS, MOST_ON_A_BOARD
+from inference.shaping.filters import filtered
 from inference.shaping.keys import combinations
 from inference.specs import columns_of
-from inference.suggestions.draft import Draft
+from inference.suggestions.draft import Draft, Wishes
 from inference.tables import Table
 
-_MOST_COLUMNS = 1_000
+_MOST_COLUMNS = MOST_ON_A_BOARD + 10  # the forecasts and their keys
 _TARGET_DATES = (
     "target_end_date",
     "target_date",
@@ -31,8 +32,7 @@ _TARGET_DATES = (
 )
 _ORIGINS = ("reference_date", "forecast_date", "origin_date", "origin", "cutoff")
 _PLACES = ("location", "region", "country", "location_name", "site", "series", "unit")
-_TARGETS = ("target", "target_type", "target_variable", "variable", "scale", "age_group", "scenario_id")
-_OPTIONAL_KEYS = (*_TARGETS, "frequency")  # matched only if the actuals have them
+_OPTIONAL_KEYS = (*TARGET_COLUMNS, "frequency")  # matched only if the actuals have them
 _HUB_ACTUALS = ("observation", "oracle_value")
 _OUTPUT_TYPES = ("mean", "median", "quantile")  # the last is preferred
 _SCORES = ("wis", "interval_score", "crps", "ae_median", "ae_point", "se_point")
@@ -52,16 +52,28 @@ class Suggestion:
 
 
 def suggest_analysis(
-    table: Table | pd.DataFrame, *, actuals: Table | pd.DataFrame | None = None
+    table: Table | pd.DataFrame,
+    *,
+    actuals: Table | pd.DataFrame | None = None,
+    type: str = "forecast_evaluation",
+    where: Mapping[str, Any] | None = None,
+    benchmark: str | None = None,
 ) -> Suggestion | None:
-    """An analysis for a table whose layout is recognised, or else `None`. It never pools two targets."""
+    """An analysis for a table whose layout is recognised, or else `None`. It never pools two targets.
+
+    Args:
+        type: For `leaderboard`, every target gets a board and every model is kept.
+        where, benchmark: What the analysis is to have. The other choices are made to suit them.
+    """
     table = table if isinstance(table, Table) else Table.from_frame(table)
     if len(table.columns) > _MOST_COLUMNS:
         return None
-    for layout in (_nixtla, _hub, _scores, _scoringutils, _bank_of_england):
+    wishes = Wishes.model_validate({"type": type, "where": where, "benchmark": benchmark})
+    table = filtered(table, wishes.where)
+    for layout in (_nixtla, _hub, _scores, _scoringutils, _bank_of_england, _plain):
         with suppress(InputError):
-            draft = layout(table)
-            if draft and any(len(draft.fields.get(form) or []) > 1 for form in ("forecasts", "losses")):
+            draft = layout(table, wishes)
+            if draft and len(draft.names) > 1:
                 analysis = draft.analysis()
                 if actuals is not None:
                     analysis = fitted_to_actuals(analysis, [str(name) for name in actuals.columns])
@@ -92,25 +104,44 @@ def fitted_to_actuals(analysis: Mapping[str, Any], columns: Sequence[str]) -> di
     return {**analysis, "actual": actual, "join": {"on": on, **join}}
 
 
-def _begin(table: Table, layout: str, *required: str) -> Draft | None:
-    draft = Draft(table, layout)
+def _begin(table: Table, wishes: Wishes, layout: str, *required: str) -> Draft | None:
+    draft = Draft(table, wishes, layout)
     return draft if all(map(draft.column, required)) else None
 
 
-def _nixtla(table: Table) -> Draft | None:
-    if not (draft := _begin(table, "Nixtla's cross-validation", "unique_id", "ds", "y")):
+def _nixtla(table: Table, wishes: Wishes) -> Draft | None:
+    if not (draft := _begin(table, wishes, "Nixtla's cross-validation", "unique_id", "ds", "y")):
         return None
     keys = {"unit": "unique_id", "time": "ds", "origin": "cutoff", "actual": "y"}
     draft.set(**{field: draft.column(name) for field, name in keys.items()})
-    names, _ = forecast_columns(table, list(keys.values()), MOST_FORECASTS)
-    if not 2 <= len(names) <= MOST_FORECASTS:
+    return draft if _columns_of_models(draft, list(keys.values())) else None
+
+
+def _plain(table: Table, wishes: Wishes) -> Draft | None:
+    """One row for each unit and period, with the outcome under `actual` and a column for each forecast."""
+    if not (draft := _begin(table, wishes, "a plain table of forecasts", "actual")):
         return None
-    draft.compare("forecasts", benchmark_first(names))
+    unit, time = draft.column("unit", *_PLACES), draft.column(*_TARGET_DATES)
+    keys = [name for name in (unit, time) if name]
+    if time is None or draft.column(*_ORIGINS, "horizon") or _n_distinct(table, keys) < table.n_rows:
+        return None
+    draft.set(unit=unit, time=time, actual=draft.column("actual"))
+    if not _columns_of_models(draft, [*keys, "actual"]):
+        return None
+    draft.notes.append(f"It takes every other column of numbers for a forecast: {quoted(draft.names, 12)}.")
     return draft
 
 
-def _hub(table: Table) -> Draft | None:
-    draft = _begin(table, "a hubverse forecast hub", "output_type", "output_type_id", "value")
+def _columns_of_models(draft: Draft, taken: list[str]) -> bool:
+    """Compare the other columns of numbers. False if they are too few or too many."""
+    most = MOST_ON_A_BOARD if draft.wishes.type == "leaderboard" else MOST_FORECASTS
+    names, _ = forecast_columns(draft.table, [*taken, *draft.where], most)
+    draft.compare("forecasts", names)
+    return 2 <= len(names) <= most
+
+
+def _hub(table: Table, wishes: Wishes) -> Draft | None:
+    draft = _begin(table, wishes, "a hubverse forecast hub", "output_type", "output_type_id", "value")
     if not draft or not (model := draft.column("model_id", "model", "folder")):
         return None
     kinds = "output_type"
@@ -125,7 +156,7 @@ def _hub(table: Table) -> Draft | None:
     keys = [
         *columns_of(draft.fields.get("unit")),
         draft.fields["time"],
-        *filter(None, map(draft.column, _TARGETS[:4])),
+        *filter(None, map(draft.column, TARGET_COLUMNS[:4])),
     ]
     draft.set(actual=_HUB_ACTUALS[0], join={"on": {name: name for name in keys}})
     draft.notes.append(
@@ -134,14 +165,14 @@ def _hub(table: Table) -> Draft | None:
     return draft
 
 
-def _scores(table: Table) -> Draft | None:
-    draft = Draft(table, "a hub's scores")
+def _scores(table: Table, wishes: Wishes) -> Draft | None:
+    draft = Draft(table, wishes, "a hub's scores")
     model, score = draft.column("model_id", "model"), draft.column(*_SCORES)
     return draft if model and score and _rows_of_models(draft, "losses", model, score) else None
 
 
-def _scoringutils(table: Table) -> Draft | None:
-    draft = _begin(table, "scoringutils", "observed", "predicted", "model")
+def _scoringutils(table: Table, wishes: Wishes) -> Draft | None:
+    draft = _begin(table, wishes, "scoringutils", "observed", "predicted", "model")
     if not draft or draft.column("sample_id", "predicted_label"):
         return None
     quantiles = draft.column("quantile_level")
@@ -152,13 +183,13 @@ def _scoringutils(table: Table) -> Draft | None:
 def _rows_of_models(draft: Draft, form: str, model: str, values: str, quantiles: str | None = None) -> bool:
     """Fill in what the layouts with a row for each model share. False if the periods have no known name."""
     draft.keep_filled(values)
-    for name in _TARGETS:
-        draft.pick(draft.column(name))
+    for name in TARGET_COLUMNS:
+        draft.keep_apart(draft.column(name))
     time, origin, step = draft.column(*_TARGET_DATES), draft.column(*_ORIGINS), draft.column("horizon")
     if time is None:
         return False
     if origin is None:
-        draft.pick(
+        draft.keep_apart(
             step, lambda name, _: name == draft.values(step or "")[0], ", as no column gives the origins"
         )
     place = draft.column(*_PLACES)
@@ -180,28 +211,29 @@ def _further_keys(draft: Draft, keys: list[str], taken: list[str]) -> list[str]:
     """Columns of unknown names that tell rows apart. The first names the units if none does yet."""
     found: list[str] = []
 
-    def n_distinct(names: list[str]) -> int:
-        parts = [draft.table.labels(name, field="analysis") for name in names]
-        return len(combinations([(part.codes + 1, len(part.names) + 1) for part in parts])[1])
-
     for name in draft.table.columns:
-        known = n_distinct([*keys, *found])
+        known = _n_distinct(draft.table, [*keys, *found, *draft.by])
         if known == draft.table.n_rows:
             break
         if name in taken or 2 * len(draft.values(name)) > draft.table.n_rows:
             continue
-        if n_distinct([*keys, *found, name]) > known:
+        if _n_distinct(draft.table, [*keys, *found, *draft.by, name]) > known:
             if found or draft.column(*_PLACES):
-                draft.pick(name)
+                draft.keep_apart(name)
             else:
                 found.append(name)
                 draft.notes.append(f"It takes {quoted([name])} to name the units.")
     return found
 
 
-def _bank_of_england(table: Table) -> Draft | None:
+def _n_distinct(table: Table, columns: list[str]) -> int:
+    parts = [table.labels(name, field="analysis") for name in columns]
+    return len(combinations([(part.codes + 1, len(part.names) + 1) for part in parts])[1])
+
+
+def _bank_of_england(table: Table, wishes: Wishes) -> Draft | None:
     columns = ("date", "vintage_date", "variable", "source", "forecast_horizon", "value")
-    if not (draft := _begin(table, "the Bank of England's forecast evaluation", *columns)):
+    if not (draft := _begin(table, wishes, "the Bank of England's forecast evaluation", *columns)):
         return None
 
     def like_a_rate(_: str, rows: Table) -> float:
@@ -209,12 +241,16 @@ def _bank_of_england(table: Table) -> Draft | None:
 
     draft.keep_filled("value")
     for name in ("frequency", "metric"):
-        draft.pick(draft.column(name))
-    draft.pick(
+        draft.keep_apart(draft.column(name))
+    draft.keep_apart(
         draft.column("variable"),
         like_a_rate,
         ", the most like a rate, since levels change their base between vintages",
     )
+    if draft.by:
+        draft.notes.append(
+            "Levels change their base between vintages, so only a rate's board can be trusted."
+        )
     draft.set(unit="variable", time="date", origin="vintage_date", step="forecast_horizon", actual="value")
     draft.set(models={"names": "source", "values": "value"})
     draft.compare_models("forecasts", "source", ["date", "vintage_date"])

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from inference.core.arrays import read_only
@@ -48,6 +49,10 @@ def renumbered(codes: NDArray[np.intp], count: int) -> tuple[NDArray[np.intp], N
 
 def parse_labels(cells: Cells) -> Labels:
     codes, values = factorize(cells)
+    if pa.types.is_integer(values.type) and not values.null_count and values.to_numpy().min() >= 0:
+        # A short cut: the natural order of such names is that of the numbers.
+        numbers, ranks = np.unique(values.to_numpy(), return_inverse=True)
+        return Labels(read_only(ranks.take(codes)), list(map(str, numbers.tolist())))
     texts = _one_spelling(texts_of(values))
     names = sorted(set(texts) - {""}, key=_natural_key)
     positions = {name: position for position, name in enumerate(names)}

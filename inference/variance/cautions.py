@@ -80,28 +80,33 @@ def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
     n_periods, correlation = series.shape[2], pooled_autocorrelation(series)
     if len(series) > 1:
         correlation = max(correlation, contrast_autocorrelation(series))
-    if correlation <= 2 / math.sqrt(n_periods):
+    if not is_too_persistent(spec, correlation, n_periods):
         return []
+    remedies = [remedy("variance", "Prefer the cosine variance.")]
     if isinstance(spec, Cosine):
-        bias = bias_factor(correlation) * ((spec.terms or 0) / n_periods) ** 2
         remedies = [
             remedy(None, "A longer panel would help."),
             remedy("variance.terms", "So may lower `terms`."),
         ]
-    else:
-        distances = np.arange(1, n_periods)
-        weights = (
-            kernel_weights(spec.kernel, distances / (_lags(spec) + 1)) if isinstance(spec, KernelSpec) else 0
-        )
-        bias = 1 - (1 + 2 * np.sum(weights * correlation**distances)) * (1 - correlation) / (1 + correlation)
-        remedies = [remedy("variance", "Prefer the cosine variance.")]
-    if bias <= _TOLERATED_BIAS:
-        return []
     message = (
         f"The autocorrelation, about {correlation:.2f}, is more than this variance allows "
         f"for, so the p-values may be too small."
     )
     return [warning("strong_autocorrelation", message, *remedies)]
+
+
+def is_too_persistent(spec: MeanVariance, correlation: float, n_periods: int) -> bool:
+    """Whether a lag-1 autocorrelation is more than chance, and would hide much of a settled variance."""
+    if isinstance(spec, AcrossUnits) or correlation <= 2 / math.sqrt(n_periods):
+        return False
+    if isinstance(spec, Cosine):
+        return bias_factor(correlation) * ((spec.terms or 0) / n_periods) ** 2 > _TOLERATED_BIAS
+    distances = np.arange(1, n_periods)
+    weights = (
+        kernel_weights(spec.kernel, distances / (_lags(spec) + 1)) if isinstance(spec, KernelSpec) else 0
+    )
+    seen = (1 + 2 * np.sum(weights * correlation**distances)) * (1 - correlation) / (1 + correlation)
+    return bool(1 - seen > _TOLERATED_BIAS)
 
 
 def _lags(spec: KernelSpec | FixedT) -> int:

@@ -17,9 +17,6 @@ _MOST_BIAS = 0.25
 def with_terms(spec: Cosine, series: Floats, n_restrictions: int, *, persistence: float = 0.0) -> Cosine:
     """Fill in the default number of terms B, or check the given one.
 
-    The default is ceil(c T^(2/3)), where c falls from 1 as the lag-1 autocorrelation rises (Sun 2013).
-    `bounded_terms` keeps it large enough for the restrictions.
-
     Args:
         series: Cross-sectional means, shape (K, T). The most persistent one decides.
         persistence: A floor for that autocorrelation, where the test concerns other series too.
@@ -27,11 +24,8 @@ def with_terms(spec: Cosine, series: Floats, n_restrictions: int, *, persistence
     n_periods = series.shape[1]
     require_periods(n_periods, n_restrictions)
     if spec.terms is None:
-        bias = bias_factor(max(pooled_autocorrelation(series[None]), persistence))
-        shrinkage = min(1.0, 0.42293 * bias ** (-1 / 3)) if bias > 0 else 1.0
-        return bounded_terms(
-            math.ceil(shrinkage * n_periods ** (2 / 3) - 1e-9), bias, n_periods, n_restrictions
-        )
+        correlation = max(pooled_autocorrelation(series[None]), persistence)
+        return default_terms(correlation, n_periods, n_restrictions)
     if not n_restrictions <= spec.terms < n_periods:
         raise InputError(
             "cosine_terms",
@@ -41,6 +35,16 @@ def with_terms(spec: Cosine, series: Floats, n_restrictions: int, *, persistence
             "variance.terms",
         )
     return spec
+
+
+def default_terms(correlation: float, n_periods: int, n_restrictions: int) -> Cosine:
+    """B = ceil(c T^(2/3)), where c falls from 1 as the lag-1 autocorrelation rises (Sun 2013).
+
+    `bounded_terms` keeps it large enough for the restrictions.
+    """
+    bias = bias_factor(correlation)
+    shrinkage = min(1.0, 0.42293 * bias ** (-1 / 3)) if bias > 0 else 1.0
+    return bounded_terms(math.ceil(shrinkage * n_periods ** (2 / 3) - 1e-9), bias, n_periods, n_restrictions)
 
 
 def bounded_terms(terms: int, bias: float, n_periods: int, n_restrictions: int) -> Cosine:
@@ -85,9 +89,14 @@ def cosine_series(draws: Floats, n_periods: int) -> Floats:
 
 
 def pooled_autocorrelation(values: Floats, shared: Floats | float = 0.0) -> float:
+    """The largest of the `autocorrelations`."""
+    return float(autocorrelations(values, shared).max(initial=0.0))
+
+
+def autocorrelations(values: Floats, shared: Floats | float = 0.0) -> Floats:
     """The lag-1 autocorrelation within units of `values` less `shared`, pooled over the units.
 
-    Of the K terms in values of shape (N, K, T), the largest counts; it is at least 0.
+    There is one for each of the K terms in values of shape (N, K, T), and it is at least 0.
     """
     squares, products = np.zeros((2, values.shape[1]))
     for units in unit_blocks(len(values), values[0].size):
@@ -95,7 +104,7 @@ def pooled_autocorrelation(values: Floats, shared: Floats | float = 0.0) -> floa
         centred -= centred.mean(axis=2, keepdims=True)
         squares += np.einsum("ikt,ikt->k", centred, centred)
         products += np.einsum("ikt,ikt->k", centred[..., 1:], centred[..., :-1])
-    return float(np.max(products[squares > 0] / squares[squares > 0], initial=0.0))
+    return np.maximum(np.divide(products, squares, out=np.zeros(len(squares)), where=squares > 0), 0)
 
 
 def contrast_autocorrelation(values: Floats) -> float:

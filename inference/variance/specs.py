@@ -125,4 +125,6 @@ MeanVariance = Annotated[
     Cosine | DriscollKraay | Independent | FixedT | Spatial | PartialSample | Factor | AcrossUnits,
     Field(discriminator="estimator"),
 ]
+_CosineOrAcrossUnits = Annotated[Cosine | AcrossUnits, Field(discriminator="estimator")]
 NamedMeanVariance = Annotated[MeanVariance, by_name_too(MeanVariance)]
+NamedCosineOrAcrossUnits = Annotated[_CosineOrAcrossUnits, by_name_too(_CosineOrAcrossUnits)]

@@ -43,6 +43,15 @@ class Dataset(Reply):
         return cls.model_validate({**vars(record), **vars(record.shape)})
 
 
+class SuggestedAnalysis(Reply):
+    """An analysis for a dataset."""
+
+    analysis: dict[str, Any] | None
+    """`null` if the table's layout is not recognised."""
+    notes: list[str]
+    """What it chose, and what it left for other runs."""
+
+
 class DatasetPage(Reply):
     """Datasets, newest first."""
 

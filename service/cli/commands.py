@@ -9,9 +9,9 @@ import typer
 from rich.console import Console
 
 from service.cli import store_commands, tenant_commands
+from service.cli.plain_text import plain
 from service.cli.store_commands import DATA_DIR, DataDir
 from service.cli.submit_options import submit
-from service.cli.terminal import plain
 from service.client import ClientError
 from service.start_error import StartError
 

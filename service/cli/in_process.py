@@ -1,36 +1,21 @@
 """A submitted job in the command's own process, which is quicker than starting a service for it."""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-from numba.core import event
 
 from inference import DEFAULT_LIMITS, InputError, Limits, Result, Table
+from inference.registry import prepare
 from service.api.replies import JobSummary
-from service.cli.order import Order, Outcome, progress_bar, say, show_table
+from service.cli.order import Order, Outcome, progress_bar, show_table
 from service.client import local
 from service.reports.exports import scorecard_csv
 from worker.records import JobError, new_id
 
 
-class _CompileNotice(event.Listener):
-    """numba calls this when a kernel is not in its cache."""
-
-    _is_given = False
-
-    def on_start(self, event: event.Event) -> None:
-        if not self._is_given:
-            say("Compiling the kernels, which can take a minute. Later runs will reuse them.")
-        self._is_given = True
-
-    def on_end(self, event: event.Event) -> None:
-        """There is nothing more to say."""
-
-
-def run_in_process(order: Order, analysis: Any) -> Outcome:
+def run_in_process(order: Order) -> Outcome:
     limits, created_at = _limits(), datetime.now(UTC)
 
     def load(path: Path) -> Table:
@@ -39,13 +24,13 @@ def run_in_process(order: Order, analysis: Any) -> Outcome:
         return table
 
     table, actuals = load(order.file), load(order.actuals) if order.actuals else None
-    if analysis is None:
-        analysis, notes = local.suggested(table, actuals)
-        order.show_suggestion(analysis, notes)
-    compute = local.accept(table, analysis, actuals, limits)
+    analysis, notes = local.settle(table, actuals, order.analysis, order.fields)
+    order.show_suggestion(analysis, notes)
+    spec = local.validated(analysis)
+    compute = prepare(table, spec, actuals, limits)
     result, error, started_at = None, None, datetime.now(UTC)
     try:
-        with event.install_listener("numba:compile", _CompileNotice()), progress_bar() as show:
+        with _while_compiling(spec.type), progress_bar() as show:
             result = compute(partial(show, "running"))
     except InputError as fault:
         error = JobError(code=fault.code, message=fault.message, field=fault.field)
@@ -65,6 +50,15 @@ def run_in_process(order: Order, analysis: Any) -> Outcome:
     )
     reply = job.model_dump(mode="json") | {"result": result and result.model_dump(mode="json")}
     return Outcome(reply, partial(_export, job, result))
+
+
+def _while_compiling(kind: str) -> AbstractContextManager[object]:
+    """A leaderboard has no kernels, and so need not wait for numba to be imported."""
+    if kind == "leaderboard":
+        return nullcontext()
+    from service.cli.compile_notice import compile_notice
+
+    return compile_notice()
 
 
 def _limits() -> Limits:

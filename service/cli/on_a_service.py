@@ -4,16 +4,14 @@ import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
 
 from service.cli.order import Order, Outcome, progress_bar, say, show_table
-from service.client.arguments import from_suggestion
 from service.client.remote import Client
 from service.client.replies import Job
 
 
 @contextmanager
-def run_on_a_service(order: Order, analysis: Any) -> Iterator[Outcome]:
+def run_on_a_service(order: Order) -> Iterator[Outcome]:
     """The exports can be fetched until the context ends. An interrupt cancels the job."""
     with ExitStack() as cleanup:
         url, api_key, stack = order.url, order.api_key, None
@@ -25,7 +23,7 @@ def run_on_a_service(order: Order, analysis: Any) -> Iterator[Outcome]:
             stack = cleanup.enter_context(temporary_stack(api_key))
             url = stack.url
         client = cleanup.enter_context(Client(url, api_key))
-        job = _submit(client, order, analysis)
+        job = _submit(client, order)
         with client._cancelled_by_interrupt("jobs", job.id), progress_bar() as show:
             for state in client._states(job):
                 show(state.status, state.json["progress"])
@@ -34,12 +32,11 @@ def run_on_a_service(order: Order, analysis: Any) -> Iterator[Outcome]:
         yield Outcome(state.json, partial(client._export, job))
 
 
-def _submit(client: Client, order: Order, analysis: Any) -> Job:
+def _submit(client: Client, order: Order) -> Job:
     with client._uploaded(order.file, order.actuals, order.reading_options) as (data, actuals):
         for path, dataset in ((order.file, data), (order.actuals, actuals)):
             if path and dataset:
                 show_table(path, dataset.rows, dataset.notes)
-        if analysis is None:
-            analysis = from_suggestion(data.suggested_analysis, data, actuals)
-            order.show_suggestion(analysis, data.suggestion_notes)
+        analysis, notes = client._settle(data, actuals, order.analysis, order.fields)
+        order.show_suggestion(analysis, notes)
         return client.submit(data, analysis, actuals=actuals)

@@ -1,17 +1,16 @@
 """What `panelinfer submit` was asked for, and what it says meanwhile, wherever the job runs."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress
 
-from service.cli.terminal import plain
-from service.client import ClientError
+from service.cli.plain_text import plain
 
 messages = Console(stderr=True)
 
@@ -20,7 +19,8 @@ messages = Console(stderr=True)
 class Order:
     file: Path
     actuals: Path | None
-    analysis: Path | None
+    analysis: dict[str, Any] | None
+    fields: dict[str, Any]
     reading_options: dict[str, str]
     url: str | None
     temporary_service: bool
@@ -29,27 +29,13 @@ class Order:
     scorecard: Path | None
     as_json: bool
 
-    def read_analysis(self) -> Any:
-        """`None` if the suggestion is to be used."""
-
-        def refuse(word: str) -> NoReturn:
-            raise ValueError(f"{word} is not a JSON value")
-
-        try:
-            analysis = self.analysis and json.loads(self.analysis.read_bytes(), parse_constant=refuse)
-        except (ValueError, RecursionError) as error:
-            fault = f"is not JSON: {error}"
-        else:
-            if self.analysis is None or isinstance(analysis, dict):
-                return analysis
-            fault = "holds no JSON object"
-        raise ClientError(f"{self.analysis} {fault}. It must hold the `analysis` object of a job.")
-
-    def show_suggestion(self, analysis: Mapping[str, Any], notes: Sequence[str]) -> None:
+    def show_suggestion(self, analysis: object, notes: Sequence[str]) -> None:
         """In a form that can be saved and changed."""
+        if not notes:
+            return
         console = messages if self.as_json else Console()
         console.print(plain(" ".join(notes)))
-        console.print("To change the analysis, save this in a file for --analysis:")
+        console.print("To change the analysis, edit this and give it to --analysis:")
         console.print(plain(json.dumps(analysis, ensure_ascii=False), "cyan"), end="\n\n", soft_wrap=True)
 
 

@@ -19,13 +19,12 @@ _JOB_LIMITS = ("PANELINFER_MAX_JOB_SECONDS", "PANELINFER_MAX_JOB_MEMORY_BYTES")
 
 def submit(order: Order) -> None:
     """Raises ClientError unless the job succeeds."""
-    analysis = order.read_analysis()
     exports = {"report": order.report, "scorecard.csv": order.scorecard}
     for name, path in exports.items():
         if path and not path.parent.is_dir():
             raise ClientError(f"There is no directory {path.parent} for the {name.removesuffix('.csv')}.")
     try:
-        with _run(order, analysis) as outcome:
+        with _run(order) as outcome:
             _show(outcome.job, as_json=order.as_json)
             for name, path in exports.items():
                 if path:
@@ -39,14 +38,14 @@ def submit(order: Order) -> None:
         raise
 
 
-def _run(order: Order, analysis: Any) -> AbstractContextManager[Outcome]:
+def _run(order: Order) -> AbstractContextManager[Outcome]:
     if order.url is not None or order.temporary_service or any(map(os.environ.get, _JOB_LIMITS)):
         from service.cli.on_a_service import run_on_a_service
 
-        return run_on_a_service(order, analysis)
+        return run_on_a_service(order)
     with _without_collections():
         from service.cli.in_process import run_in_process
-    return nullcontext(run_in_process(order, analysis))
+    return nullcontext(run_in_process(order))
 
 
 @contextmanager

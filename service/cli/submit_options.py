@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
+from service.cli.analysis_options import analysis_fields, read_analysis
 from service.cli.order import Order
 from service.cli.submit_command import submit as submit_order
 
+_FIELDS = "Changing the analysis"
 _READING = "Reading the file (each is worked out if left out)"
 
 
@@ -19,11 +21,10 @@ def submit(
         ),
     ],
     analysis: Annotated[
-        Path | None,
+        str | None,
         typer.Option(
-            exists=True,
-            dir_okay=False,
-            help="A JSON file with the analysis. By default, one that suits the layout.",
+            metavar="FILE|JSON",
+            help="The analysis, as JSON or a file of it. By default, one that suits the layout.",
         ),
     ] = None,
     actuals: Annotated[
@@ -44,6 +45,29 @@ def submit(
         Path | None, typer.Option(dir_okay=False, help="Write the ranking as CSV here.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole job as JSON.")] = False,
+    kind: Annotated[
+        str | None, typer.Option("--type", help="Such as leaderboard.", rich_help_panel=_FIELDS)
+    ] = None,
+    loss: Annotated[
+        str | None, typer.Option(help="Such as rmse, mae or wis.", rich_help_panel=_FIELDS)
+    ] = None,
+    benchmark: Annotated[
+        str | None, typer.Option(help="The forecast to compare the others with.", rich_help_panel=_FIELDS)
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Columns, parted by commas, whose values get a board each.", rich_help_panel=_FIELDS
+        ),
+    ] = None,
+    metrics: Annotated[
+        list[str] | None,
+        typer.Option(help="More figures for a leaderboard, such as mae,bias.", rich_help_panel=_FIELDS),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(help="COLUMN=VALUE, or with !=, >= or <=. Repeat it for more.", rich_help_panel=_FIELDS),
+    ] = None,
     sheet: Annotated[str | None, typer.Option(help="A name or position.", rich_help_panel=_READING)] = None,
     delimiter: Annotated[
         str | None, typer.Option(help="A character, or tab.", rich_help_panel=_READING)
@@ -69,7 +93,15 @@ def submit(
         Order(
             file=file,
             actuals=actuals,
-            analysis=analysis,
+            analysis=read_analysis(analysis),
+            fields=analysis_fields(
+                kind=kind,
+                loss=loss,
+                benchmark=benchmark,
+                by=by or [],
+                metrics=metrics or [],
+                where=where or [],
+            ),
             reading_options=options,
             url=url,
             temporary_service=temporary_service,

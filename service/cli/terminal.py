@@ -1,7 +1,5 @@
 """Results as text for a terminal."""
 
-import re
-from collections.abc import Callable
 from typing import Any
 
 from rich import box
@@ -9,24 +7,34 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from service.reports.scorecard import TOPIC_TITLES, Score, scores_of, withholds_verdict
+from service.cli.plain_text import plain
+from service.cli.rankings import findings, print_boards, print_scorecard
+from service.reports.scorecard import withholds_verdict
 
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_OF_DETAILS = (
+    "dominant_cell",
+    "dominant_unit",
+    "low_power",
+    "samples_differ",
+    "skewed_differential",
+    "strong_autocorrelation",
+)
 _UNITS_SHOWN = 6
 _UNIT_TESTS_SHOWN = 20
 
 
-def plain(text: object, style: str = "") -> Text:
-    """Users' text, with no markup read into it and no control character let through."""
-    return Text(_CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text)), style)
-
-
 def print_result(console: Console, result: Any) -> None:
-    """The verdict first, with each warning beside the finding that it concerns or else at the end."""
+    """The verdict first, then the figures, then the warnings."""
     alpha = result["settings"]["alpha"]
-    console.print(_findings(result) if result.get("findings") else plain(result["summary"], "bold"))
-    if "ranking" in result:
-        _print_scorecard(console, result)
+    if target := result.get("target"):
+        console.print(plain(f"Forecasts of {target}", "bold"))
+    console.print(
+        findings(result["findings"]) if result.get("findings") else plain(result["summary"], "bold")
+    )
+    if "boards" in result:
+        print_boards(console, result)
+    elif "ranking" in result:
+        print_scorecard(console, result)
     else:
         console.print(_tests(result["tests"], alpha, decided=not withholds_verdict(result)))
         if result.get("by_step"):
@@ -38,72 +46,19 @@ def print_result(console: Console, result: Any) -> None:
         console.print(_groups(result["groups"], "cluster" if result["settings"].get("clusters") else "group"))
     if "units" in result:
         _print_units(console, result["units"], alpha, decided=not withholds_verdict(result))
+    _print_warnings(console, result)
+
+
+def _print_warnings(console: Console, result: Any) -> None:
+    """In a review, those about a detail that no finding rests on are only counted."""
+    n_hidden = 0
     for warning in result["warnings"]:
-        if not warning.get("about"):
-            console.print(_warning(warning))
-
-
-def _warning(warning: Any) -> Text:
-    return plain(f"Warning: {warning['message']}", "yellow")
-
-
-def _findings(result: Any) -> Table:
-    grid = Table.grid(Column(style="bold", width=13), Column(overflow="fold"), padding=(0, 2))
-    for finding in result["findings"]:
-        grid.add_row(TOPIC_TITLES.get(finding["topic"], ""), plain(finding["text"]))
-        for warning in result["warnings"]:
-            if warning.get("about") == finding["topic"]:
-                grid.add_row("", _warning(warning))
-    return grid
-
-
-def _print_scorecard(console: Console, result: Any) -> None:
-    scores, alpha = scores_of(result), result["settings"]["alpha"]
-    covered = {(row["forecast"], row["level"]): row["covered"] for row in result.get("coverage") or []}
-    levels = sorted({level for _, level in covered}, key=lambda level: abs(level - 0.9))[:1]
-
-    def marked(value: float | None, form: str, p_value: float | None) -> str:
-        return (
-            ""
-            if value is None
-            else f"{value:{form}}{'*' if p_value is not None and p_value <= alpha else ' '}"
-        )
-
-    columns: dict[str, Callable[[Score], str]] = {
-        "loss": lambda score: f"{score.mean_loss:.4g}",
-        "ratio": lambda score: marked(score.relative_loss, ".3f", score.p_value),
-        "p": lambda score: (
-            "" if score.p_value is None else "<0.001" if score.p_value < 0.001 else f"{score.p_value:.3f}"
-        ),
-        "best set": lambda score: {True: "yes", False: "no", None: ""}[score.in_best_set],
-        "wins": lambda score: marked(score.win_rate, ".0%", score.win_p_value),
-        "units won/lost": lambda score: (
-            "" if score.units_won is None else f"{score.units_won}/{score.units_lost}"
-        ),
-        "bias": lambda score: marked(score.bias, ".3g", score.bias_p_value),
-    }
-    cells = {header: list(map(cell, scores)) for header, cell in columns.items()}
-    for level in levels:
-        cells[f"in {level:.0%} interval"] = [f"{covered[score.forecast, level]:.0%}" for score in scores]
-    cells = {header: column for header, column in cells.items() if any(column)}
-    figures = (Column(header.replace(" ", "\n", 1), justify="right", no_wrap=True) for header in cells)
-    table = Table(
-        Column("forecast", overflow="fold"),
-        *figures,
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
-    )
-    for score, *row in zip(scores, *cells.values(), strict=True):
-        table.add_row(plain(score.forecast), *row)
-    console.print(table)
-    notes = [
-        f"Ratios and wins are against '{next(score.forecast for score in scores if score.is_benchmark)}'.",
-        "Units won and lost are lower bounds." * ("units won/lost" in cells),
-        "Bias is actual less forecast." * ("bias" in cells),
-        f"* is significant at {100 * alpha:g}%, allowing for the number of forecasts." * ("p" in cells),
-    ]
-    console.print(plain(" ".join(filter(None, notes)), "dim"))
+        if result.get("leaderboard") and warning["code"] in _OF_DETAILS and not warning.get("about"):
+            n_hidden += 1
+        else:
+            console.print(plain(f"Warning: {warning['message']}", "yellow"))
+    if n_hidden:
+        console.print(plain(f"Notes on the details: {n_hidden}. --report and --json have them.", "dim"))
 
 
 def _print_units(console: Console, units: Any, alpha: float, *, decided: bool) -> None:

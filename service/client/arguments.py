@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from datetime import date
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 from service.client.errors import input_error
 
@@ -19,13 +19,6 @@ if TYPE_CHECKING:
 Data: TypeAlias = "str | os.PathLike[str] | Frame"
 Question: TypeAlias = "Analysis | Mapping[str, Any]"
 Options: TypeAlias = Mapping[str, str | int | None] | None
-
-_MOST_COLUMNS_NAMED = 20
-
-
-class _Described(Protocol):
-    @property
-    def columns(self) -> list[str]: ...
 
 
 @contextmanager
@@ -97,29 +90,3 @@ def _plain(value: Any) -> object:
         if hasattr(value, method):
             return getattr(value, method)()
     raise TypeError(f"it holds a {type(value).__name__}")
-
-
-def from_suggestion(
-    suggested: Mapping[str, Any] | None, table: _Described, actuals: _Described | None
-) -> dict[str, Any]:
-    """The analysis to run when none is given: the one suggested for the table, fitted to the actuals."""
-    if not suggested:
-        columns = ", ".join(map(repr, table.columns[:_MOST_COLUMNS_NAMED]))
-        message = (
-            "The layout of the table is not one that is recognised; its columns are "
-            f"{columns}. Give an analysis (--analysis FILE on "
-            'the command line) such as {"type": "forecast_evaluation", "unit": COLUMN, "time": COLUMN, '
-            '"actual": COLUMN, "forecasts": "all"}.'
-        )
-        raise input_error("unknown_layout", message)
-    if actuals is not None:
-        from inference.suggestions import fitted_to_actuals
-
-        return fitted_to_actuals(suggested, actuals.columns)
-    if "join" in suggested:
-        message = (
-            "This layout keeps the outcomes in a second table. Give it as `actuals`, or with --actuals on "
-            "the command line."
-        )
-        raise input_error("no_actuals", message, "join")
-    return dict(suggested)

@@ -9,8 +9,10 @@ from pydantic import BaseModel, ValidationError
 from inference import Analysis, Limits, ReadOptions, Result, Table, read_table, suggest_analysis
 from inference.core.progress import Progress
 from inference.registry import prepare
-from service.client.arguments import Data, Options, Question, as_json, from_suggestion, given_options, opened
+from inference.suggestions import Wishes
+from service.client.arguments import Data, Options, Question, as_json, given_options, opened
 from service.client.errors import input_error
+from service.client.questions import settled_analysis
 from service.validation import describe_body_errors, in_words
 
 
@@ -31,22 +33,33 @@ def load(data: "Data | Table", read_options: Options, limits: Limits) -> Table:
     return data if isinstance(data, Table) else Table.from_frame(data, options, limits=limits)
 
 
-def suggested(table: Table, actuals: Table | None) -> tuple[Mapping[str, Any], list[str]]:
-    """The analysis that suits the tables, and notes on what it chose."""
-    found = suggest_analysis(table)
-    analysis = from_suggestion(found.analysis if found else None, table, actuals)
-    return analysis, found.notes if found else []
+def settle(
+    table: Table, actuals: Table | None, analysis: "Question | None", fields: Mapping[str, Any]
+) -> tuple[Question, list[str]]:
+    """The analysis to run, and notes on what was chosen for it."""
+
+    def suggest(wishes: dict[str, Any]) -> tuple[Mapping[str, Any] | None, list[str]]:
+        try:
+            found = suggest_analysis(table, **wishes)
+        except ValidationError as error:
+            raise _malformed(error, Wishes) from None
+        return (found.analysis, found.notes) if found else (None, [])
+
+    return settled_analysis(analysis, fields, suggest, table.columns, actuals.columns if actuals else None)
+
+
+def validated(analysis: Question) -> Analysis:
+    try:
+        return _Request.model_validate_json(as_json({"analysis": analysis}), strict=True).analysis
+    except ValidationError as error:
+        raise _malformed(error, _Request) from None
 
 
 def accept(
     table: Table, analysis: Question, actuals: Table | None, limits: Limits
 ) -> Callable[[Progress], Result]:
     """Make the checks that the API makes of a job, and return the computation."""
-    try:
-        request = _Request.model_validate_json(as_json({"analysis": analysis}), strict=True)
-    except ValidationError as error:
-        raise _malformed(error, _Request) from None
-    return prepare(table, request.analysis, actuals, limits)
+    return prepare(table, validated(analysis), actuals, limits)
 
 
 def _malformed(error: ValidationError, model: type[BaseModel]) -> ValueError:

@@ -1,5 +1,6 @@
 """The client of a running service."""
 
+import dataclasses
 import logging
 import math
 import os
@@ -7,12 +8,12 @@ import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
-from service.client.arguments import Data, Options, Question, as_json, from_suggestion, given_options, opened
+from service.client.arguments import Data, Options, Question, as_json, given_options, opened
 from service.client.errors import ClientError, input_error
+from service.client.questions import settled_analysis
 from service.client.replies import BatchJob, Dataset, Job
 from service.client.transport import Transport
 
@@ -60,9 +61,10 @@ class Client:
         *,
         actuals: "Data | Dataset | None" = None,
         read_options: Options = None,
+        **fields: Any,
     ) -> "Result":
         """Submit a job and wait for its result. An interrupt cancels the job."""
-        job = self.submit(data, analysis, actuals=actuals, read_options=read_options)
+        job = self.submit(data, analysis, actuals=actuals, read_options=read_options, **fields)
         with self._cancelled_by_interrupt("jobs", job.id):
             return self.wait(job)
 
@@ -74,12 +76,13 @@ class Client:
         actuals: "Data | Dataset | None" = None,
         read_options: Options = None,
         labels: Mapping[str, str] | None = None,
+        **fields: Any,
     ) -> Job:
         """Queue a job, which is stored once this returns. Without an analysis it uses the suggestion."""
         with self._uploaded(data, actuals, read_options) as (table, outcomes):
-            if analysis is None:
-                analysis = from_suggestion(table.suggested_analysis, table, outcomes)
-                log.warning("%s", " ".join(table.suggestion_notes))
+            analysis, notes = self._settle(table, outcomes, analysis, fields)
+            if notes:
+                log.warning("%s", " ".join(notes))
             return Job(self._post("jobs", table, outcomes, {"analysis": analysis, "labels": labels or {}}))
 
     def wait(self, job: Job | str, *, timeout: float | None = None) -> "Result":
@@ -138,7 +141,9 @@ class Client:
                 files.enter_context(opened(data)) if isinstance(data, str | os.PathLike) else _parquet(data)
             )
             reply = self._transport.json("POST", "/v1/datasets", body, params=given_options(read_options))
-        return Dataset(**{item.name: reply[item.name] for item in fields(Dataset) if item.name in reply})
+        return Dataset(
+            **{item.name: reply[item.name] for item in dataclasses.fields(Dataset) if item.name in reply}
+        )
 
     def delete(self, dataset: Dataset) -> None:
         """Remove a dataset. Jobs already accepted on it still run."""
@@ -147,6 +152,20 @@ class Client:
         except ClientError as error:
             if error.code != "not_found":
                 raise
+
+    def _settle(
+        self, data: Dataset, actuals: Dataset | None, analysis: "Question | None", fields: Mapping[str, Any]
+    ) -> tuple["Question", list[str]]:
+        """The analysis to run, and notes on what was chosen for it."""
+
+        def suggest(wishes: dict[str, Any]) -> tuple[Mapping[str, Any] | None, list[str]]:
+            if not wishes:
+                return data.suggested_analysis, data.suggestion_notes
+            path, headers = f"{_path('datasets', data.id)}/suggestion", {"Content-Type": "application/json"}
+            reply = self._transport.json("POST", path, as_json(wishes), headers=headers)
+            return reply["analysis"], reply["notes"]
+
+        return settled_analysis(analysis, fields, suggest, data.columns, actuals.columns if actuals else None)
 
     def _states(self, job: Job | str) -> Iterator[Job]:
         """The job about once a second, the last time at its end."""

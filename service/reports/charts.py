@@ -19,7 +19,7 @@ def rows_height(n_rows: int, row: float = 0.3) -> float:
     return 0.9 + row * max(n_rows, 2)
 
 
-def _name_rows(axes: "Axes", names: Sequence[str]) -> None:
+def name_rows(axes: "Axes", names: Sequence[str]) -> None:
     axes.set_yticks(range(len(names)), [label(name) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     place = axes.get_subplotspec()
@@ -54,7 +54,7 @@ def strips(axes: "Axes", rows: Sequence[tuple[str, Mapping[str, float]]]) -> Non
         leader = {"arrowstyle": "-", "color": FAINT, "shrinkA": 0, "relpos": (int(side == "right"), 0)}
         note = axes.annotate(label(name, 18), (value, height), above, ha=side, size=8, arrowprops=leader)
         note.set(color=MUTED, in_layout=False)
-    _name_rows(axes, [name for name, _ in rows])
+    name_rows(axes, [name for name, _ in rows])
 
 
 def scatter(axes: "Axes", groups: Sequence[tuple[str, Sequence[float], Sequence[float]]]) -> None:
@@ -93,11 +93,11 @@ def intervals(axes: "Axes", rows: Sequence[tuple[str, Estimate]], colours: Seque
             (estimate.interval, row, shade),
         ):
             if ends:
-                _segment(axes, _ends(ends), (low, high), height, ink)
+                segment(axes, _ends(ends), (low, high), height, ink)
         axes.plot(estimate.value, row, "o", color=shade, markersize=6, markeredgecolor="white")
     axes.set_xlim(low, high)
     mark_zero(axes)
-    _name_rows(axes, [name for name, _ in rows])
+    name_rows(axes, [name for name, _ in rows])
 
 
 def _ends(ends: Interval) -> tuple[float, float]:
@@ -116,7 +116,7 @@ def _interval_range(estimates: Sequence[Estimate]) -> tuple[float, float]:
     return near.min() - margin, near.max() + margin
 
 
-def _segment(
+def segment(
     axes: "Axes", ends: tuple[float, float], limits: tuple[float, float], height: float, ink: str
 ) -> None:
     shown = np.clip(ends, *limits)
@@ -144,7 +144,7 @@ def bars(axes: "Axes", rows: Sequence[tuple[str, float, str]], colours: Sequence
     drawn = axes.barh(range(len(rows)), [value for _, value, _ in rows], height=0.62, color=colours)
     axes.bar_label(drawn, [text for _, _, text in rows], padding=4, size=8)
     axes.margins(x=0.2)
-    _name_rows(axes, [name for name, _, _ in rows])
+    name_rows(axes, [name for name, _, _ in rows])
 
 
 def truncation_sets(axes: "Axes", tests: Sequence[HypothesisTest]) -> None:
@@ -158,4 +158,4 @@ def truncation_sets(axes: "Axes", tests: Sequence[HypothesisTest]) -> None:
             axes.plot(top, row, ">", color=COLOURS[0], markersize=5, clip_on=False)
         axes.vlines(test.statistic, row - 0.34, row + 0.34, color=INK, linewidth=1.5)
     axes.set_xlim(0, top)
-    _name_rows(axes, [test.name for test in tests])
+    name_rows(axes, [test.name for test in tests])

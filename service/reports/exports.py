@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, fields
 from itertools import chain, product
+from typing import Any
 
 from inference import (
     EpaUnitsResult,
@@ -13,8 +14,10 @@ from inference import (
     ForecastEvaluationResult,
     HypothesisTest,
     Interval,
+    LeaderboardResult,
     PanelResult,
 )
+from inference.leaderboard.results import Standing
 from service.reports.scorecard import Score, scores_of
 from service.reports.wording import forecast_names, json_for_scores
 
@@ -54,7 +57,7 @@ class Export:
     def csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text)
-        writer.writerow(self.columns)
+        writer.writerow(map(_cell, self.columns))
         writer.writerows([_cell(row.get(column)) for column in self.columns] for row in self.rows)
         return text.getvalue()
 
@@ -71,9 +74,28 @@ def groups_export(result: PanelResult) -> Export:
 
 def scorecard_export(result: PanelResult) -> Export:
     """A row for each forecast, best first. None if there is no ranking."""
+    if isinstance(result, LeaderboardResult):
+        return leaderboard_export(result)
     return Export(
         tuple(field.name for field in fields(Score)), map(asdict, scores_of(json_for_scores(result)))
     )
+
+
+def leaderboard_export(result: LeaderboardResult) -> Export:
+    """A row for each board and forecast, with a column for each of `by` and for each metric."""
+    metrics = list(result.boards[0].rows[0].metrics)
+    figures = [name for name in Standing.model_fields if name not in ("metrics", "note")]
+    ours = [*figures, *metrics, "is_benchmark", "note"]
+    headers = {name: f"by_{name}" if name in ("board", *ours) else name for name in result.boards[0].by}
+    rows: Iterator[dict[str, Any]] = (
+        {"board": board.name, "is_benchmark": row.forecast == board.benchmark}
+        | {headers[name]: value for name, value in board.by.items()}
+        | row.model_dump(exclude={"metrics"})
+        | row.metrics
+        for board in result.boards
+        for row in board.rows
+    )
+    return Export(("board", *headers.values(), *ours), rows)
 
 
 def tests_csv(result: PanelResult) -> str:

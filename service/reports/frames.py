@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
-from inference import Estimate, HeterogeneityResult, PanelResult, Series
+from inference import Estimate, HeterogeneityResult, LeaderboardResult, PanelResult, Series
 from service.reports.exports import (
     Export,
     ends_of,
     estimate_row,
     groups_export,
+    leaderboard_export,
     scorecard_export,
     tests_export,
 )
@@ -33,6 +34,8 @@ def frames_of(result: PanelResult) -> dict[str, pd.DataFrame]:
         "members": by_unit[_MEMBER_COLUMNS],
         "warnings": _frame(map(_flat, result.warnings), ["code", "message", "about"]),
     }
+    if isinstance(boards := getattr(result, "leaderboard", result), LeaderboardResult):
+        frames["leaderboard"] = _exported(leaderboard_export(boards))
     for name, value in result:
         if name not in (*_EXPORTED, *frames):
             frames[name] = _frame(_rows(value))

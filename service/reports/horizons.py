@@ -98,7 +98,9 @@ def _coverage_table(coverage: Sequence[Coverage]) -> Grid:
     shares, levels = _by_forecast(coverage), sorted({row.level for row in coverage})
     columns: Columns = {"Forecast": list(shares)}
     for level in [level for level in levels if level in _USUAL_LEVELS] or levels[-4:]:
-        columns[f"{percent(level)} interval"] = [f"{own[level]:.0%}" for own in shares.values()]
+        columns[f"{percent(level)} interval"] = [
+            f"{held[level]:.0%}" if level in held else "" for held in shares.values()
+        ]
     return grid_of(columns, "The share of the outcomes that fell within each central interval.")
 
 

@@ -36,12 +36,14 @@ def render_latex(result: Result) -> str:
     """A floating table, which shrinks to the width of the text. The warnings go before it as comments."""
     layout = layout_of(result)
     grid = layout.main_table(result) or tables.tests(result.tests, result.settings.alpha)
+    title = layout.title_of(result)
+    caption = f"{title}{'.' if ':' in title else ':'} {layout.subject(result)}"
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}",
         *(f"% Warning: {_BLANKS.sub(' ', notice.message)}" for notice in result.warnings),
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{{_escaped(f'{layout.title}: {layout.subject(result)}')}}}",
+        rf"\caption{{{_escaped(caption)}}}",
         r"\medskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         *_tabular(grid),

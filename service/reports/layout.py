@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from inference import Result
 from service.reports import horizons, plots, tables
-from service.reports.blocks import Grid, Section
+from service.reports.blocks import Grid, Plot, Section
 from service.reports.wording import all_forecasts, counted, forecast_names, listed, on_wins
 
 _R = TypeVar("_R", bound=Result)
@@ -18,6 +18,7 @@ class Layout(Generic[_R]):
 
     Attributes:
         subject: What was analysed, for the line below the title.
+        opening: A plot to stand right below the verdict.
         sections: In order. Those with nothing to show are left out.
         main_table: The one that a paper would print. Without one it is the tests.
         has_headline: Whether the first test is the verdict.
@@ -26,8 +27,14 @@ class Layout(Generic[_R]):
     title: str
     subject: Callable[[_R], str]
     sections: Callable[[_R], Iterable[Section]]
+    opening: Callable[[_R], Plot | None] = lambda _result: None
     main_table: Callable[[_R], Grid | None] = lambda _result: None
     has_headline: bool = True
+
+    def title_of(self, result: _R) -> str:
+        """With the target, where the result names one."""
+        target = getattr(result, "target", None)
+        return f"{self.title}: {target}" if target else self.title
 
 
 def tests_section(result: Result) -> Section:
@@ -82,4 +89,6 @@ def _by_loss(result: Result) -> str:
     name = loss["kind"] if isinstance(loss, dict) else loss
     if name == "wis":
         return ", by weighted interval score"
+    if name in ("mae", "mse", "rmse", "mape", "smape"):
+        return f", by {name.upper()}"
     return f", by {name.replace('_', ' ')} loss" if name else ""

@@ -8,9 +8,9 @@ from functools import cache
 import jinja2
 
 from inference import Result
-from service.reports import review, tables
+from service.reports import tables
 from service.reports.blocks import Terms
-from service.reports.scorecard import withholds_verdict
+from service.reports.scorecard import TOPIC_TITLES, withholds_verdict
 from service.reports.sections import layout_of
 from service.reports.wording import (
     counted,
@@ -21,6 +21,7 @@ from service.reports.wording import (
 )
 
 _MOST_DROPPED = 100
+_VERDICT = ("best", "others", "tied", "benchmark", "mean", "beware")  # the topics above the opening plot
 _REASONS = {
     "where": "by the filter",
     "other_models": "of other models",
@@ -36,24 +37,23 @@ def render_report(
     result: Result, *, job_id: str, labels: Mapping[str, str], finished_at: datetime | None
 ) -> str:
     """The page for a result. Threads may call this at the same time."""
-    layout, panel, headline = layout_of(result), result.panel, result.tests[0]
+    layout, headline = layout_of(result), result.tests[0]
     has_headline = layout.has_headline and not withholds_verdict(json_for_scores(result))
+    findings = getattr(result, "findings", [])
     return _template().render(
-        title=layout.title,
+        title=layout.title_of(result),
         subject=layout.subject(result),
-        extent=(
-            f"{counted(panel.n_units, 'unit')} · "
-            f"{counted(panel.n_periods, 'origin' if panel.n_steps else 'period')}, {panel.first_period} to "
-            f"{panel.last_period}" + (f" · {counted(panel.n_steps, 'step')}" if panel.n_steps else "")
-        ),
+        extent=_extent(result),
         labels=labels,
         result=result,
         headline=headline if has_headline else None,
         headline_p=p_equals(
             headline.p_value if headline.adjusted_p_value is None else headline.adjusted_p_value
         ),
-        findings=review.findings(result),
-        warnings=[notice.message for notice in result.warnings if not notice.about],
+        verdict=[(TOPIC_TITLES[item.topic], item.text) for item in findings if item.topic in _VERDICT],
+        opening=layout.opening(result),
+        details=[(TOPIC_TITLES[item.topic], item.text) for item in findings if item.topic not in _VERDICT],
+        warnings=[notice.message for notice in result.warnings],
         decision=f"{tables.decision(headline.reject).text} at {percent(result.settings.alpha)}",
         sections=[section for section in layout.sections(result) if any(section.blocks)],
         record=_record(result, job_id, finished_at),
@@ -72,6 +72,17 @@ def _template() -> jinja2.Template:
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment.get_template("report.html")
+
+
+def _extent(result: Result) -> str:
+    panel = result.panel
+    parts = [counted(panel.n_units, "unit")]
+    if result.settings.time or panel.n_steps:
+        periods = counted(panel.n_periods, "origin" if panel.n_steps else "period")
+        parts.append(f"{periods}, {panel.first_period} to {panel.last_period}")
+    if panel.n_steps:
+        parts.append(counted(panel.n_steps, "step"))
+    return " · ".join(parts)
 
 
 def _record(result: Result, job_id: str, finished_at: datetime | None) -> Terms:

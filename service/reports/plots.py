@@ -285,9 +285,10 @@ def factor_criterion(result: EpaDiagnosticsResult) -> Plot | None:
 
 def _contenders(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> tuple[set[str], str]:
     """A forecast with many times the benchmark's loss would squeeze the rest into a corner of the plot."""
-    names = [rank.forecast for rank in result.ranking if (rank.relative_loss or 0) <= _MOST_RELATIVE_LOSS]
+    scores = scores_of(json_for_scores(result))
+    names = [score.forecast for score in scores if (score.relative_loss or 0) <= _MOST_RELATIVE_LOSS]
     shown = {*names[:_MOST_ROWS], benchmark_of(result)}
-    return shown, part_shown(len(shown), len(result.ranking), "forecasts, without the worst")
+    return shown, part_shown(len(shown), len(scores), "forecasts, without the worst")
 
 
 def ranking(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> Plot:
@@ -304,7 +305,7 @@ def ranking(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> Plot
 
     caption = sentences(
         "Lower is better.",
-        "Blue forecasts cannot be told from the best."
+        "There is too little data to tell the blue forecasts from the lowest."
         if has_set
         else "A ranking alone does not show a real difference.",
         note,

@@ -1,4 +1,4 @@
-"""The report's blocks on many forecasts: the findings, the scorecard, the pairs, bias and stability."""
+"""The report's blocks on many forecasts: the scorecard, the pairs, bias and stability."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -8,12 +8,12 @@ from inference import (
     ForecastEfficiencyResult,
     ForecastEvaluationResult,
     ModelConfidenceSetResult,
-    Result,
 )
 from service.reports import charts
 from service.reports.blocks import Cell, Columns, Grid, Plot, Section, grid_of
+from service.reports.boards import TYPICAL_RATIO, ratio_cell
 from service.reports.canvas import COLOURS, FAINT, MUTED, drawn, label
-from service.reports.scorecard import TOPIC_TITLES, scores_of
+from service.reports.scorecard import rank_text, scores_of
 from service.reports.wording import (
     forecast_names,
     interval,
@@ -23,6 +23,7 @@ from service.reports.wording import (
     p_value,
     part_shown,
     percent,
+    ratio,
     sentences,
 )
 
@@ -42,40 +43,34 @@ _OVER_TIME = (
 )
 
 
-def findings(result: Result) -> list[tuple[str, str, list[str]]]:
-    """Each finding's title and text, with the warnings that concern it."""
-    return [
-        (
-            TOPIC_TITLES[item.topic],
-            item.text,
-            [notice.message for notice in result.warnings if notice.about == item.topic],
-        )
-        for item in (result.findings if isinstance(result, ForecastEvaluationResult) else [])
-    ]
-
-
 def scorecard(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> Grid:
+    """With a leaderboard, its ranks take the place of the set of best forecasts."""
     scores, alpha = scores_of(json_for_scores(result)), result.settings.alpha
+    has_board = getattr(result, "leaderboard", None) is not None
+
+    def is_shown(p: float | None) -> bool:
+        return p is not None and p <= alpha
 
     def tested(text: str, p: float | None) -> Cell:
-        return Cell(text, p_equals(p), p is not None and p <= alpha)
+        return Cell(text, p_equals(p), is_shown(p))
 
     columns: Columns = {
-        "Rank": [str(score.rank) for score in scores],
-        "Forecast": [Cell(score.forecast, "benchmark" * score.is_benchmark) for score in scores],
-        "Average loss": [number(score.mean_loss) for score in scores],
-        "Ratio to benchmark": [
-            tested(number(score.relative_loss) or ("" if score.p_value is None else "n/a"), score.p_value)
-            for score in scores
-        ],
-        "In best set": [
-            Cell(
-                {True: "Yes", False: "No", None: ""}[score.in_best_set],
-                p_equals(score.set_p_value),
-                bool(score.in_best_set),
+        "Rank": [Cell(*rank_text(score.rank, score.best_rank, score.worst_rank)) for score in scores],
+        "Forecast": [Cell(score.forecast, "benchmark" if score.is_benchmark else "") for score in scores],
+        "Typical ratio": [
+            ratio_cell(
+                score.typical_ratio, score.ratio_low, score.ratio_high, strong=is_shown(score.typical_p_value)
             )
             for score in scores
         ],
+        "Average loss": [number(score.mean_loss) for score in scores],
+        "Mean ratio": [
+            tested(ratio(score.relative_loss) or ("" if score.p_value is None else "n/a"), score.p_value)
+            for score in scores
+        ],
+        "In best set": []
+        if has_board
+        else [_in_best_set(score.in_best_set, score.set_p_value) for score in scores],
         "Win rate": [
             tested("" if score.win_rate is None else f"{score.win_rate:.0%}", score.win_p_value)
             for score in scores
@@ -86,16 +81,26 @@ def scorecard(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> Gr
         ],
         "Bias": [tested(number(score.bias), score.bias_p_value) for score in scores],
     }
-    note = sentences(
-        "The win rate is the share of cases with a lower loss than the benchmark's."
-        * any(s.win_rate is not None for s in scores),
-        "Units won and lost are the fewest in which it truly wins more or less often."
-        * any(s.units_won is not None for s in scores),
-        "Bias is actual less forecast." * any(s.bias is not None for s in scores),
-        "The p-values allow for the number of forecasts, and bold figures are significant at "
-        f"{percent(alpha)}." * any(s.p_value is not None for s in scores),
-    )
-    return grid_of(columns, note, n_labels=2)
+    if len({score.n_cells for score in scores} - {None}) > 1:
+        columns["Cases"] = ["" if score.n_cells is None else f"{score.n_cells:,}" for score in scores]
+    notes = {
+        "typical_ratio": f"{TYPICAL_RATIO} Below it is its {percent(1 - alpha)} interval, and below a rank "
+        "the places that it could hold.",
+        "n_cells": "A rival's loss, ratios and wins are for the cases that it shares with the benchmark.",
+        "win_rate": "The win rate is the share of cases with a lower loss than the benchmark's.",
+        "units_won": "Units won and lost are the fewest in which it truly wins more or less often.",
+        "bias": "Bias is actual less forecast.",
+        "p_value": "The p-values allow for the number of forecasts, and bold figures are significant at "
+        f"{percent(alpha)}.",
+    }
+    said = [
+        note for field, note in notes.items() if any(getattr(score, field) is not None for score in scores)
+    ]
+    return grid_of(columns, sentences(*said), n_labels=2)
+
+
+def _in_best_set(is_in: bool | None, p: float | None) -> Cell:
+    return Cell("" if is_in is None else "Yes" if is_in else "No", p_equals(p), bool(is_in))
 
 
 def pairs(result: ModelConfidenceSetResult) -> Grid:

@@ -10,22 +10,33 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class Score:
-    """Each p-value is adjusted for the number of forecasts. `None` is for what was not tested."""
+    """Each p-value is adjusted for the number of forecasts. `None` is for what was not tested.
+
+    A rival's sizes are those of the cells that it shares with the benchmark, on which its tests rest.
+    """
 
     forecast: str
-    rank: int
+    rank: int | None
     is_benchmark: bool
-    mean_loss: float
-    relative_loss: float | None
-    p_value: float | None
-    set_p_value: float | None
-    in_best_set: bool | None
-    win_rate: float | None
-    win_p_value: float | None
-    units_won: int | None
-    units_lost: int | None
-    bias: float | None
-    bias_p_value: float | None
+    mean_loss: float | None
+    relative_loss: float | None = None
+    p_value: float | None = None
+    set_p_value: float | None = None
+    in_best_set: bool | None = None
+    win_rate: float | None = None
+    win_p_value: float | None = None
+    units_won: int | None = None
+    units_lost: int | None = None
+    bias: float | None = None
+    bias_p_value: float | None = None
+    typical_ratio: float | None = None
+    ratio_low: float | None = None
+    ratio_high: float | None = None
+    typical_p_value: float | None = None
+    best_rank: int | None = None
+    worst_rank: int | None = None
+    benchmark_loss: float | None = None
+    n_cells: int | None = None
 
 
 def withholds_verdict(result: Mapping[str, Any]) -> bool:
@@ -33,35 +44,68 @@ def withholds_verdict(result: Mapping[str, Any]) -> bool:
     return any(notice["code"] == "shared_origins" for notice in result["warnings"])
 
 
+def rank_text(rank: int | None, best: int | None, worst: int | None) -> tuple[str, str]:
+    """The place, and the places that it could hold if there are others."""
+    return "" if rank is None else str(rank), "" if best == worst else f"{best} to {worst}"
+
+
 def scores_of(result: Mapping[str, Any]) -> list[Score]:
     """Best first; empty for an analysis without a ranking. Results of earlier releases lack some fields."""
-    tested = not withholds_verdict(result)
-    comparisons = {item["rival"]: item for item in result.get("comparisons", []) if tested}
+    tested, benchmark = (
+        not withholds_verdict(result),
+        _first(result["settings"]) if "ranking" in result else "",
+    )
+    comparisons = {item["rival"]: item for item in result.get("comparisons", [])}
     biases = {_first(item["settings"]): item for item in result.get("efficiency") or []}
-    has_units, rows = result["panel"]["n_units"] > 1, []
-    for rank in result.get("ranking", []):
-        name = rank["forecast"]
-        comparison, efficiency = comparisons.get(name, {}), biases.get(name)
-        tests = {test["name"]: test for test in comparison.get("tests", [])}
-        rows.append(
-            Score(
-                forecast=name,
-                rank=rank["rank"],
-                is_benchmark=name == _first(result["settings"]),
-                mean_loss=rank["mean_loss"],
-                relative_loss=rank["relative_loss"],
-                p_value=tests.get("overall", {}).get("adjusted_p_value"),
-                set_p_value=rank.get("set_p_value") if tested else None,
-                in_best_set=rank.get("in_best_set") if tested else None,
-                win_rate=rank.get("win_rate"),
-                win_p_value=tests.get("win_rate", {}).get("adjusted_p_value"),
-                units_won=_units(comparison, tests, 1) if has_units else None,
-                units_lost=_units(comparison, tests, -1) if has_units else None,
-                bias=efficiency["estimates"]["bias"]["value"] if efficiency else None,
-                bias_p_value=efficiency["tests"][0]["adjusted_p_value"] if efficiency and tested else None,
-            )
-        )
-    return rows
+    ranks = {rank["forecast"]: rank for rank in result.get("ranking", [])}
+    sizes = _pairs_sizes(result, comparisons) if result.get("leaderboard") else _shared_sizes(ranks)
+    scores = []
+    for name, fields in sizes.items():
+        if efficiency := biases.get(name):
+            fields["bias"] = efficiency["estimates"]["bias"]["value"]
+            fields["bias_p_value"] = efficiency["tests"][0]["adjusted_p_value"] if tested else None
+        if tested:
+            fields |= {key: ranks.get(name, {}).get(key) for key in ("set_p_value", "in_best_set")}
+            fields |= _tests(comparisons.get(name, {}), has_units=result["panel"]["n_units"] > 1)
+        scores.append(Score(forecast=name, is_benchmark=name == benchmark, **fields))
+    return scores
+
+
+def _shared_sizes(ranks: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    keys = ("rank", "mean_loss", "relative_loss", "win_rate")
+    return {name: {key: rank.get(key) for key in keys} for name, rank in ranks.items()}
+
+
+def _pairs_sizes(result: Mapping[str, Any], comparisons: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The benchmark's own loss is the one in all the pairs if they agree, and else over all that it has."""
+    (board,), sizes = result["leaderboard"]["boards"], {}
+    in_pairs = {item["mean_losses"][0] for item in comparisons.values() if item["mean_losses"]}
+    for row in board["rows"]:
+        keys = ("rank", "typical_ratio", "ratio_low", "ratio_high", "best_rank", "worst_rank")
+        fields = {key: row[key] for key in keys} | {"typical_p_value": row["adjusted_p_value"]}
+        fields["mean_loss"], comparison = row["metrics"]["loss"], comparisons.get(row["forecast"])
+        if comparison is None:
+            fields["mean_loss"] = next(iter(in_pairs)) if len(in_pairs) == 1 else fields["mean_loss"]
+            fields["relative_loss"] = 1.0 if min(in_pairs) > 0 else None
+        elif comparison["mean_losses"]:
+            theirs, ours = comparison["mean_losses"]
+            fields |= {"mean_loss": ours, "benchmark_loss": theirs, "n_cells": comparison["n_cells"]}
+            fields |= {
+                "relative_loss": ours / theirs if theirs > 0 else None,
+                "win_rate": comparison["win_rate"],
+            }
+        sizes[row["forecast"]] = fields
+    return sizes
+
+
+def _tests(comparison: Mapping[str, Any], *, has_units: bool) -> dict[str, Any]:
+    tests = {test["name"]: test for test in comparison.get("tests", [])}
+    return {
+        "p_value": tests.get("overall", {}).get("adjusted_p_value"),
+        "win_p_value": tests.get("win_rate", {}).get("adjusted_p_value"),
+        "units_won": _units(comparison, tests, 1) if has_units else None,
+        "units_lost": _units(comparison, tests, -1) if has_units else None,
+    }
 
 
 def _first(settings: Mapping[str, Any]) -> str:
@@ -80,8 +124,10 @@ def _units(comparison: Mapping[str, Any], tests: Mapping[str, Any], side: int) -
 
 TOPIC_TITLES = {
     "best": "Best",
-    "tied": "Tied for best",
+    "others": "The others",
+    "tied": "The others",
     "benchmark": "Benchmark",
+    "mean": "Average loss",
     "wins": "Wins",
     "where": "Where",
     "when": "When",

@@ -26,6 +26,15 @@ def number(value: float | None) -> str:
     return text.replace("-", _MINUS)
 
 
+def ratio(value: float | None) -> str:
+    """Three decimals for a ratio near 1, and three digits for one that is far from it."""
+    if value is None:
+        return ""
+    if 0.01 <= value < 10:
+        return f"{value:.3f}"
+    return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
+
+
 def p_value(value: float | None) -> str:
     """Three decimals, or as many as show on which side of a usual level the value lies."""
     if value is None:
@@ -94,9 +103,12 @@ def benchmark_of(result: Result) -> str:
 
 def json_for_scores(result: PanelResult) -> dict[str, Any]:
     """What `scorecard` reads of a result, without the bulk of its parts."""
-    own = {"rival": True, "tests": True, "wins": {"groups": {"__all__": {"at_least", "estimates"}}}}
-    wanted: Any = dict.fromkeys(("warnings", "settings", "ranking", "efficiency", "panel"), True)
-    return result.model_dump(include=wanted | {"comparisons": {"__all__": own}})
+    of_rivals: Any = dict.fromkeys(("rival", "tests", "n_cells", "mean_losses", "win_rate"), True)
+    of_rivals["wins"] = {"groups": {"__all__": {"at_least", "estimates"}}}
+    wanted: Any = dict.fromkeys(
+        ("warnings", "settings", "ranking", "efficiency", "panel", "leaderboard"), True
+    )
+    return result.model_dump(include=wanted | {"comparisons": {"__all__": of_rivals}})
 
 
 def on_wins(result: Result) -> bool:

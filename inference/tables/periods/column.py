@@ -55,6 +55,10 @@ class Periods:
         timeline = replace(self._timeline, starts=np.unique(self._timeline.starts[positions]))
         return _periods(positions, timeline, self._convention).gaps
 
+    def order_of(self, position: int) -> float:
+        """A number that sorts a period among those of another part of the same column."""
+        return float(self._timeline.starts[position].astype(np.float64))
+
     def starts_beside(self, other: "Periods") -> tuple[NDArray[Any], NDArray[Any]] | None:
         """Where these periods and the others begin, on one scale; `None` if they are of different kinds."""
         ours, theirs = _as_calendar(self._timeline), _as_calendar(other._timeline)

@@ -6,10 +6,11 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
 from inference import ReadOptions, read_table, suggest_analysis
+from inference.suggestions import Wishes
 from service.api import request_examples
 from service.api.bodies import ByteLimit, multipart_body, raw_body
 from service.api.problems import documented, validation_problem
-from service.api.replies import Dataset, DatasetPage
+from service.api.replies import Dataset, DatasetPage, SuggestedAnalysis
 from service.api.routes.dependencies import BackendDep, DatasetPaging, OwnStore
 from worker.records import DatasetRecord, new_id
 from worker.tables import PackedTable
@@ -71,6 +72,22 @@ def list_datasets(paging: Annotated[DatasetPaging, Query()], store: OwnStore) ->
 def get_dataset(dataset_id: str, store: OwnStore) -> Dataset:
     """Describe a dataset."""
     return Dataset.of(store.dataset(dataset_id))
+
+
+@router.post("/{dataset_id}/suggestion", responses=documented(400, 404, 413))
+async def suggest_for_dataset(
+    dataset_id: str, wishes: Wishes, store: OwnStore, backend: BackendDep
+) -> SuggestedAnalysis:
+    """Suggest an analysis of this type, for these rows and this benchmark. Nothing is stored."""
+
+    def suggest() -> SuggestedAnalysis:
+        table = backend.tables.load(store.dataset(dataset_id).id)
+        found = suggest_analysis(table, **wishes.model_dump(exclude_unset=True))
+        return SuggestedAnalysis(
+            analysis=found.analysis if found else None, notes=found.notes if found else []
+        )
+
+    return await backend.threads.parse(suggest, is_large=True)
 
 
 @router.delete("/{dataset_id}", status_code=204, responses=documented(404))

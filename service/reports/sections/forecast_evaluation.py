@@ -3,36 +3,38 @@
 from collections.abc import Iterator
 
 from inference import ForecastEvaluationResult, Result
-from service.reports import horizons, plots, review, tables
-from service.reports.blocks import Block, Caution, Section
+from service.reports import horizons, plots, ratio_plots, review, tables
+from service.reports.blocks import Block, Caution, Plot, Section
 from service.reports.layout import (
     Layout,
     many_forecasts,
 )
-from service.reports.scorecard import withholds_verdict
+from service.reports.scorecard import scores_of, withholds_verdict
 from service.reports.wording import benchmark_of, json_for_scores, part_shown
 
 _MOST_RIVALS = 10
 _MOST_RIVALS_PLOTTED = 3
 _TEST_TITLES = {
-    "overall": "loss, overall",
-    "known_clusters": "loss, in known clusters",
-    "discovered_clusters": "loss, in groups found from the data",
+    "overall": "average loss, overall",
+    "known_clusters": "average loss, in known clusters",
+    "discovered_clusters": "average loss, in groups found from the data",
     "win_rate": "wins, overall",
     "wins": "wins, in groups found from the data",
-    "stability": "loss, over time",
+    "stability": "average loss, over time",
 }
 
 
 def _sections(result: ForecastEvaluationResult) -> Iterator[Section]:
     """From the scorecard to the method. Where the verdict is withheld, only the scorecard is shown."""
-    yield Section("Scorecard", [review.scorecard(result), plots.ranking(result)])
+    yield Section("Scorecard", [review.scorecard(result)])
     if withholds_verdict(json_for_scores(result)):
         return
-    order = [rank.forecast for rank in result.ranking]
-    comparisons = sorted(result.comparisons, key=lambda item: order.index(item.rival))
+    order = [score.forecast for score in scores_of(json_for_scores(result))]
+    comparisons = sorted(
+        (item for item in result.comparisons if item.tests), key=lambda item: order.index(item.rival)
+    )
     note = part_shown(_MOST_RIVALS, len(comparisons), "rivals in detail", "The CSV exports have all.")
-    yield Section("Against the benchmark", [plots.rivals(result), note])
+    yield Section("Average loss against the benchmark", [plots.rivals(result), note])
     yield from horizons.sections(result)
     biases = sorted(result.efficiency or [], key=lambda item: order.index(benchmark_of(item)))
     yield review.efficiency_section(biases)
@@ -60,8 +62,15 @@ def _sections(result: ForecastEvaluationResult) -> Iterator[Section]:
             blocks.append(review.fluctuation(item.stability) or cumulative)
         yield Section(f"{item.rival} against {benchmark_of(result)}", blocks)
     if result.confidence_set and len(order) > 2:
-        yield Section("Every pair", [review.pairs(result.confidence_set)])
+        shared = "This rests on the cases that all the forecasts share."
+        blocks = [shared, plots.ranking(result.confidence_set), review.pairs(result.confidence_set)]
+        yield Section("Every pair, by average loss", blocks)
     yield Section("Method", review.method(result))
+
+
+def _opening(result: ForecastEvaluationResult) -> Plot:
+    """A result stored by an earlier release has no leaderboard."""
+    return ratio_plots.ratios(result.leaderboard) if result.leaderboard else plots.ranking(result)
 
 
 def _where(known: Result | None, found: Result | None) -> list[Block | None]:
@@ -75,6 +84,7 @@ def _where(known: Result | None, found: Result | None) -> list[Block | None]:
 LAYOUT = Layout[ForecastEvaluationResult](
     title="Forecast evaluation",
     subject=many_forecasts,
+    opening=_opening,
     sections=_sections,
     main_table=review.scorecard,
     has_headline=False,

@@ -1,0 +1,84 @@
+"""One board: checked first, and computed later."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from inference.core.arrays import Floats
+from inference.core.errors import InputError
+from inference.core.findings import findings_from
+from inference.core.progress import Progress, part_of
+from inference.leaderboard.averages import mean_ratios
+from inference.leaderboard.cautions import IN_BRIEF, board_notices, in_brief
+from inference.leaderboard.entrants import Entrants
+from inference.leaderboard.own_figures import own_figures
+from inference.leaderboard.pairs import Variance, compare_pairs
+from inference.leaderboard.results import Board
+from inference.leaderboard.rows import board_rows
+from inference.leaderboard.standings import Standings
+from inference.leaderboard.verdict import verdict
+from inference.scoring.cautions import sample_notices
+from inference.scoring.metrics import MetricName
+from inference.scoring.origins import shares_origins
+from inference.variance.specs import AcrossUnits, Cosine
+
+
+class Outcome(NamedTuple):
+    standings: Standings
+    board: Board
+
+
+def board_name(by: Mapping[str, str]) -> str:
+    return " | ".join(by.values()) or "all"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contest:
+    """All that a board is computed from. `weights` has one for each unit of the layout."""
+
+    entrants: Entrants
+    by: Mapping[str, str]
+    variance: Variance = None
+    weights: Floats | None = None
+    metrics: Sequence[MetricName] = ()
+
+    def require_variance(self) -> None:
+        """Refuse a variance that was asked for, and that no pair can have."""
+        everyone = self.entrants.everyone
+        if isinstance(self.variance, AcrossUnits) and everyone.n_units < 2:
+            message = "The test across units needs at least 2 units. Check `unit`, or leave `variance` out."
+            raise InputError("too_few_units", message, "variance")
+        if isinstance(self.variance, Cosine) and (self.variance.terms or 1) >= everyone.n_periods:
+            message = (
+                f"The cosines must be fewer than the periods, of which there are {everyone.n_periods:,}. "
+                "Lower `terms`, or leave `variance` out."
+            )
+            raise InputError("cosine_terms", message, "variance.terms")
+
+    def compute(self, progress: Progress) -> Outcome:
+        entrants, everyone = self.entrants, self.entrants.everyone
+        about_data = sample_notices(everyone)
+        pairs = compare_pairs(entrants, self.variance, self.weights, part_of(progress, 0, 10, 9))
+        standings = Standings(entrants, pairs, is_tested=not shares_origins(about_data))
+        if len(standings.order) < 2:
+            message = (
+                f"No rival shares enough cells with the benchmark '{entrants.benchmark}' for a test. Send "
+                "more forecasts, or name another `benchmark`."
+            )
+            raise InputError("panel_too_small", message)
+        figures, undefined = own_figures(entrants, self.metrics)
+        rows = board_rows(standings, figures, with_absent=not self.by)
+        warnings = [*about_data, *board_notices(standings, rows), *undefined]
+        sentences = verdict(standings, mean_ratios(standings))
+        doubts = [IN_BRIEF.get(notice.code) for notice in warnings]
+        board = Board(
+            name=board_name(self.by),
+            by=dict(self.by),
+            benchmark=entrants.benchmark,
+            horizon=max(everyone.horizon, everyone.overlap),
+            panel=everyone.facts,
+            findings=findings_from(sentences | {"beware": in_brief(doubts, rows, everyone)}),
+            warnings=warnings,
+            rows=rows,
+        )
+        return Outcome(standings, board)

@@ -1,0 +1,94 @@
+"""A board's warnings, and the gravest of them in a few words."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from inference.core.notices import Notice, remedy, warning
+from inference.core.wording import quoted
+from inference.leaderboard.results import Standing
+from inference.leaderboard.standings import Standings
+from inference.panels.extent import Extent
+
+_MOST_NAMED = 10
+_MOST_REASONS = 3
+IN_BRIEF = {
+    "high_alpha": "the level of the tests is very high",
+    "suspect_missing_code": "a value looks like a code for missing data",
+    "errors_one_signed": "the errors look like losses",
+    "large_revisions": "revisions make up much of the loss",
+    "few_origins": "with so few origins, one shock could pass for a lasting difference",
+    "strong_autocorrelation": "some leads drift so slowly that their tests may be too bold",
+}
+
+
+def board_notices(standings: Standings, rows: Sequence[Standing]) -> Iterator[Notice]:
+    """What the comparisons add to the notices about the data."""
+    yield from standings.entrants.notices
+    if aside := [row for row in rows if row.rank is None]:
+        reasons = " ".join(f"'{row.forecast}': {row.note}" for row in aside[:_MOST_REASONS])
+        names = quoted([row.forecast for row in aside], _MOST_NAMED)
+        yield Notice(code="set_aside", message=f"{names} could not be ranked. {reasons}")
+    if standings.pairs.in_differences:
+        message = (
+            "Some losses are negative, and so have no ratio. Their mean differences are compared instead."
+        )
+        yield Notice(code="negative_losses", message=message)
+    if standings.is_tested:
+        yield from _basis_notices(standings)
+        yield from _persistence_notices(standings)
+
+
+def _basis_notices(standings: Standings) -> Iterator[Notice]:
+    pairs, everyone = standings.pairs, standings.entrants.everyone
+    rivals = [name for name in standings.order if standings.match(name, standings.benchmark)]
+    across = [name for name in rivals if pairs.are_across_units[0, pairs.places[name]]]
+    few = [name for name in rivals if pairs.are_few[0, pairs.places[name]]]
+    is_dated = bool(everyone.spec.time or everyone.has_steps)
+    noun = "origins" if everyone.has_steps else "periods"
+
+    def subject(names: Sequence[str]) -> str:
+        return "The tests" if len(names) == len(rivals) else f"The tests of {quoted(names, _MOST_NAMED)}"
+
+    if across:
+        is_forced = is_dated and not set(across).isdisjoint(few)
+        cause = f", for lack of {noun}" if is_forced else ""
+        yield Notice(
+            code="few_origins" if is_forced else "units_independent",
+            message=f"{subject(across)} run across the units{cause}. They take the units to be independent, "
+            "so a shock that hit them all counts as a real difference.",
+            about="benchmark",
+        )
+    if short := [name for name in few if name not in across]:
+        message = f"{subject(short)} rest on too few separate {noun} to be reliable. More would settle them."
+        yield Notice(code="few_origins", message=message, about="benchmark")
+
+
+def _persistence_notices(standings: Standings) -> Iterator[Notice]:
+    """A p-value that may be too small matters only where the verdict rests on it."""
+    pairs = standings.pairs
+    doubtful = [
+        name
+        for name in standings.order
+        for other in dict.fromkeys([standings.benchmark, standings.leader])
+        if pairs.are_too_persistent[pairs.places[name], pairs.places[other]]
+        and (match := standings.match(name, other))
+        and match.side
+    ]
+    if doubtful:
+        cause = (
+            f"For {quoted(list(dict.fromkeys(doubtful)), _MOST_NAMED)} the distance from the benchmark or "
+            "the leader drifts so slowly that the p-values may be too small."
+        )
+        notice = warning("strong_autocorrelation", cause, remedy(None, "A longer panel would help."))
+        yield notice.model_copy(update={"about": "benchmark"})
+
+
+def in_brief(doubts: Iterable[str | None], rows: Sequence[Standing], extent: Extent) -> list[str]:
+    """The sentences on what to beware of. `doubts` are such as those of `IN_BRIEF`."""
+    sentences = []
+    if said := list(dict.fromkeys(filter(None, doubts))):
+        sentences.append(f"Beware that {'; that '.join(said)}.")
+    if aside := [row.forecast for row in rows if row.rank is None]:
+        sentences.append(f"{quoted(aside)} could not be compared.")
+    if dropped := extent.with_losses_noted("").strip():
+        sentences.append(dropped)
+    return sentences

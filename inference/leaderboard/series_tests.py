@@ -1,0 +1,71 @@
+"""Whether the mean of each of many series is zero: `epa`'s two default tests, on all of them at once."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from inference.core.arrays import Booleans, Floats
+from inference.core.wald import t_p_values
+from inference.forecasts.variance_choice import within_overlap
+from inference.variance.cautions import is_too_persistent
+from inference.variance.cosine import autocorrelations, cosine_draws, default_terms
+from inference.variance.specs import Cosine
+
+
+class Tests(NamedTuple):
+    """One value for each series. A series that does not vary has an error of 0."""
+
+    means: Floats
+    errors: Floats
+    dofs: Floats
+    p_values: Floats
+    are_too_persistent: Booleans
+
+
+def over_time(series: Floats, variance: Cosine, overlap: int, horizon: int, noise: Floats | float) -> Tests:
+    """The cosine t tests of series of shape (P, T), whose variation counts only beyond `noise`.
+
+    A series that is too short for the cosines that were asked for gets as many as it has.
+    """
+    n_series, n_periods = series.shape
+    correlations = autocorrelations(series[None]).tolist()
+    if variance.terms:
+        settled = [Cosine(terms=min(variance.terms, n_periods - 1))] * n_series
+    else:
+        defaults = (default_terms(correlation, n_periods, 1) for correlation in correlations)
+        settled = [within_overlap(default, variance, n_periods, overlap, 1) for default in defaults]
+    terms = np.array([item.terms for item in settled])
+    squares = np.square(cosine_draws(series, Cosine(terms=int(terms.max())))).cumsum(axis=1)
+    errors = np.sqrt(squares[np.arange(n_series), terms - 1] / (terms * n_periods))
+    persistent = [is_too_persistent(*pair, n_periods) for pair in zip(settled, correlations, strict=True)]
+    n_separate = math.ceil(n_periods / max(overlap, horizon))
+    tests = _tests(series, series.mean(axis=1), errors, terms.astype(np.float64), n_separate, noise)
+    return tests._replace(are_too_persistent=np.array(persistent) & (tests.errors > 0))
+
+
+def across_units(series: Floats, weights: Floats | None, noise: Floats | float) -> Tests:
+    """The t tests of series of shape (P, N), whose values are taken to be independent.
+
+    With weights, each squared deviation is scaled up by what the mean took of it, and the degrees of freedom
+    are Satterthwaite's, after Bell and McCaffrey (2002). Equal weights give the ordinary test.
+    """
+    shares = np.full(series.shape[1], 1 / series.shape[1]) if weights is None else weights / weights.sum()
+    squares = shares**2
+    means = series @ shares
+    kept = np.maximum(1 - 2 * shares + squares.sum(), np.finfo(float).eps)
+    errors = np.sqrt(np.square(series - means[:, None]) @ (squares / kept))
+    n_effective = float(squares.sum() ** 2 / np.square(squares).sum())
+    dofs = np.full(len(series), max(round(n_effective - 1, 6), 1.0))
+    return _tests(series, means, errors, dofs, round(n_effective), noise)
+
+
+def _tests(
+    series: Floats, means: Floats, errors: Floats, dofs: Floats, n_separate: int, noise: Floats | float
+) -> Tests:
+    """A series that does not vary has no t test. It gets the sign test on its separate values."""
+    is_flat = (np.ptp(series, axis=1) <= noise) | (errors == 0)
+    means = np.where(is_flat & (np.abs(means) <= noise), 0.0, means)
+    signs = np.where(means == 0, 1.0, 2.0 ** (1 - n_separate))
+    p_values = np.where(is_flat, signs, t_p_values(means, np.where(is_flat, 1, errors), dofs))
+    return Tests(means, np.where(is_flat, 0.0, errors), dofs, p_values, np.zeros(len(means), dtype=np.bool_))
