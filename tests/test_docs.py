@@ -21,8 +21,9 @@ def blocks(language, text):
     return re.findall(rf"```{language}\n(.*?)```", text, re.S)
 
 
-README, CHOOSING, EXAMPLES = (
-    (ROOT / name).read_text("utf-8") for name in ("README.md", "docs/choosing.md", "docs/examples.md")
+README, CHOOSING, LEADERBOARD, EXAMPLES = (
+    (ROOT / name).read_text("utf-8")
+    for name in ("README.md", "docs/choosing.md", "docs/methods/leaderboard.md", "docs/examples.md")
 )
 WORKED = dict(section.split("\n", 1) for section in EXAMPLES.split("\n## ")[1:])
 
@@ -37,7 +38,7 @@ def clone(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "block", blocks("json", README + CHOOSING), ids=lambda block: json.loads(block)["type"]
+    "block", blocks("json", README + CHOOSING + LEADERBOARD), ids=lambda block: json.loads(block)["type"]
 )
 def test_each_example_analysis_runs_on_the_example_panel(block):
     assert panelinfer.run(ROOT / "examples" / "demand.csv", json.loads(block)).tests

@@ -14,7 +14,7 @@ from inference.core.progress import Progress, part_of
 from inference.core.results import PanelResult
 from inference.core.wording import quoted
 from inference.inputs import Inputs
-from inference.leaderboard.board import Contest, board_name
+from inference.leaderboard.board import Contest, board_title
 from inference.leaderboard.entrants import screen
 from inference.leaderboard.overview import (
     headline_test,
@@ -89,7 +89,7 @@ class Leaderboard(ManyForecastsSpec):
             except InputError as error:
                 if not values or not has_too_little(error):
                     raise _on_board(values, error) from None
-                left_out[board_name(values)] = _on_board(values, error)
+                left_out[board_title(values)] = _on_board(values, error)
             else:
                 n_cells += len(names) * math.prod(contests[-1].entrants.everyone.layout.shape)
                 _require_room(n_cells, inputs.limits)
@@ -106,7 +106,7 @@ class Leaderboard(ManyForecastsSpec):
                     boards.append(contest.compute(part_of(progress, index, len(contests))).board)
                     done.append(contest)
                 except InputError as error:
-                    failed[board_name(contest.by)] = _on_board(contest.by, error)
+                    failed[board_title(contest.by)] = _on_board(contest.by, error)
             if not boards:
                 raise next(iter(failed.values()))
             return leaderboard_result(settings, done, boards, _left_out_notices(failed))
@@ -165,7 +165,7 @@ def leaderboard_result(
 def _on_board(by: Mapping[str, str], error: InputError) -> InputError:
     if not by:
         return error
-    return type(error)(error.code, f"For '{board_name(by)}': {error.message}", error.field)
+    return type(error)(error.code, f"For '{board_title(by)}': {error.message}", error.field)
 
 
 def _left_out_notices(errors: Mapping[str, InputError]) -> list[Notice]:

@@ -49,3 +49,8 @@ def sizes_text(sizes: Sequence[int]) -> str:
 def share_text(share: float) -> str:
     """Return '63%', with a decimal where rounding would make it pass for a half, for all or for nothing."""
     return f"{share:.1%}" if round(share, 2) in (0, 0.5, 1) and share not in (0, 0.5, 1) else f"{share:.0%}"
+
+
+def value_text(column: str, value: str) -> str:
+    """A column's value, with the column's name if it is a bare number or date: 'Deaths', but 'horizon 2'."""
+    return value if any(map(str.isalpha, value)) else f"{column} {value}"

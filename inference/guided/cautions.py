@@ -73,12 +73,18 @@ def beware(review: Review, warnings: Sequence[Notice]) -> list[str]:
 
 
 def _about_the_data(review: Review) -> list[Notice]:
-    """The first of each code, from the shared cells, the leaderboard and the tests of the average loss."""
+    """The first of each code, from the leaderboard, the shared cells and the tests of the average loss."""
     shared, notices = review.shared, dict[str, Notice]()
+    of_shared = [*sample_notices(shared), *dominance_notices(shared)] if shared else []
+    if shared and cell_count(shared) < cell_count(review.everyone):
+        of_shared = [
+            notice.model_copy(update={"message": f"On the cells that all forecasts share: {notice.message}"})
+            for notice in of_shared
+        ]
     overall = [notice for item in review.comparisons if item.overall for notice in item.overall.warnings]
     found = [
-        *([*sample_notices(shared), *dominance_notices(shared)] if shared else []),
         *review.board.warnings,
+        *of_shared,
         *(notice for notice in overall if notice.code in ("few_origins", "overlap_understated")),
     ]
     for notice in found:

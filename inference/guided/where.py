@@ -36,9 +36,18 @@ def _in_units(review: Review) -> Iterator[str]:
     searched = [item for item in review.by_rank if item.wins and item.wins.panel.n_units > 1]
     if not searched:
         return
-    first, *others = searched
-    varying = [item for item in others if rejects(item, "wins") and _is_news(item, len(searched))]
-    if rejects(first, "wins") and (any(_bounds(first)) or _is_news(first, len(searched))):
+    first = review.by_rank[0]
+    varying = [
+        item
+        for item in searched
+        if item is not first and rejects(item, "wins") and _is_news(item, len(searched))
+    ]
+    if first.win_rate in (0, 1) and first.overall:
+        outcome = "wins" if first.win_rate else "loses"
+        yield f"'{first.rival}' {outcome} every time in each of the {first.overall.panel.n_units:,} units."
+    elif first is not searched[0]:
+        yield f"The units could not be searched for '{first.rival}'."
+    elif rejects(first, "wins") and (any(_bounds(first)) or _is_news(first, len(searched))):
         yield _units_sentence(first)
     else:
         yield (

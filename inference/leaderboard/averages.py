@@ -14,6 +14,7 @@ from inference.leaderboard.sizes import size_text
 from inference.leaderboard.standings import Standings
 
 _MOST_EXPLAINED = 2
+_MOST_NAMED = 3
 _APART = 1.05  # ratios on either side of 1 disagree if this factor parts them, or if either is significant
 _FAR_APART = 2  # ratios on one side disagree if this factor parts them
 _CLEARLY_LOWER = 0.98  # times the leader's mean ratio
@@ -59,7 +60,8 @@ def average_sentences(standings: Standings, averages: Mapping[str, MeanRatio]) -
         yield f"Beside the benchmark's, the loss of '{name}' is typically {typical}, but on average {mean}."
         yield _cause(standings, name, is_above=ratios[name] > matches[name].size)
     if others := at_odds[_MOST_EXPLAINED:]:
-        yield f"The two measures also disagree for {quoted(others, 3)}."
+        subject = quoted(others) if len(others) <= _MOST_NAMED else f"{len(others):,} other forecasts"
+        yield f"The two measures also disagree for {subject}."
     of_all = {benchmark: 1.0} | ratios
     lowest = min(of_all, key=of_all.__getitem__)
     if standings.leader in of_all and of_all[lowest] < _CLEARLY_LOWER * of_all[standings.leader]:

@@ -8,6 +8,7 @@ from inference.core.arrays import Floats
 from inference.core.errors import InputError
 from inference.core.findings import findings_from
 from inference.core.progress import Progress, part_of
+from inference.core.wording import value_text
 from inference.leaderboard.averages import mean_ratios
 from inference.leaderboard.cautions import IN_BRIEF, board_notices, in_brief
 from inference.leaderboard.entrants import Entrants
@@ -28,8 +29,9 @@ class Outcome(NamedTuple):
     board: Board
 
 
-def board_name(by: Mapping[str, str]) -> str:
-    return " | ".join(by.values()) or "all"
+def board_title(by: Mapping[str, str]) -> str:
+    """What a sentence calls a board."""
+    return ", ".join(value_text(column, value) for column, value in by.items())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +74,7 @@ class Contest:
         sentences = verdict(standings, mean_ratios(standings))
         doubts = [IN_BRIEF.get(notice.code) for notice in warnings]
         board = Board(
-            name=board_name(self.by),
+            name=" | ".join(self.by.values()) or "all",
             by=dict(self.by),
             benchmark=entrants.benchmark,
             horizon=max(everyone.horizon, everyone.overlap),

@@ -86,7 +86,7 @@ def in_brief(doubts: Iterable[str | None], rows: Sequence[Standing], extent: Ext
     """The sentences on what to beware of. `doubts` are such as those of `IN_BRIEF`."""
     sentences = []
     if said := list(dict.fromkeys(filter(None, doubts))):
-        sentences.append(f"Beware that {'; that '.join(said)}.")
+        sentences.append(f"Beware that {', and that '.join(said)}.")
     if aside := [row.forecast for row in rows if row.rank is None]:
         sentences.append(f"{quoted(aside)} could not be compared.")
     if dropped := extent.with_losses_noted("").strip():

@@ -11,7 +11,7 @@ from inference.core.notices import Notice
 from inference.core.results import HypothesisTest, PanelFacts, Provenance
 from inference.core.version import VERSION
 from inference.core.wording import counted, listed, quoted
-from inference.leaderboard.board import Contest
+from inference.leaderboard.board import Contest, board_title
 from inference.leaderboard.cautions import IN_BRIEF
 from inference.leaderboard.results import Board
 from inference.scoring.origins import shares_origins
@@ -36,21 +36,25 @@ def overall_findings(boards: Sequence[Board], alpha: float) -> list[Finding]:
     findings, sentences = list[Finding](), dict[Topic, list[str]]()
     if len(boards) <= _MOST_DESCRIBED:
         findings = [
-            Finding(topic=topic, text=f"For '{board.name}': {text}")
+            Finding(topic=topic, text=f"For '{board_title(board.by)}': {text}")
             for topic in _DESCRIBED
             for board in boards
             if (text := _text(board, topic))
         ]
     else:
         sentences = {"best": [_leaders(boards)], "others": list(_sureness(boards, alpha))}
-        if at_odds := [board.name for board in boards if _text(board, "mean")]:
+        if at_odds := [board_title(board.by) for board in boards if _text(board, "mean")]:
             sentences["mean"] = [f"Average losses give another verdict {_on(at_odds, boards)}."]
     sentences["beware"] = [
         f"Beware that {_on(names, boards)}, {text}."
         for code, text in IN_BRIEF.items()
-        if (names := [board.name for board in boards if any(item.code == code for item in board.warnings)])
+        if (
+            names := [
+                board_title(board.by) for board in boards if any(item.code == code for item in board.warnings)
+            ]
+        )
     ]
-    if untested := [board.name for board in boards if shares_origins(board.warnings)]:
+    if untested := [board_title(board.by) for board in boards if shares_origins(board.warnings)]:
         sentences["beware"].append(f"There is no verdict {_on(untested, boards)}: set `origin`.")
     return [*findings, *findings_from(sentences)]
 
@@ -97,7 +101,7 @@ def overall_warnings(boards: Sequence[Board]) -> list[Notice]:
     found: defaultdict[str, dict[str, Notice]] = defaultdict(dict)
     for board in boards:
         for notice in board.warnings:
-            found[notice.code].setdefault(board.name, notice)
+            found[notice.code].setdefault(board_title(board.by), notice)
     warnings = []
     for by_board in found.values():
         name, notice = next(iter(by_board.items()))

@@ -70,6 +70,10 @@ def _named(standings: Standings, matches: Mapping[str, Match], side: int) -> tup
     return named_with(sizes, "forecasts") if sizes else "", "is" if len(sizes) == 1 else "are"
 
 
+def _few(names: list[str]) -> str:
+    return quoted(names) if len(names) <= _MOST_NAMED else f"{len(names):,} forecasts"
+
+
 def _against_leader(standings: Standings) -> Iterator[str]:
     leader = standings.leader
     if len(standings.order) == 2:
@@ -85,9 +89,9 @@ def _against_leader(standings: Standings) -> Iterator[str]:
     if behind:
         yield f"{behind} {verb} shown to be behind '{leader}'."
     if level := [name for name, match in matches.items() if match.is_level]:
-        yield f"'{leader}' has the same losses as {quoted(level, _MOST_NAMED)}."
+        yield f"'{leader}' has the same losses as {_few(level)}."
     if apart := [name for name in standings.order[1:] if name not in matches]:
-        yield f"'{leader}' shares too few cases with {quoted(apart, _MOST_NAMED)} for a test."
+        yield f"'{leader}' shares too few cases with {_few(apart)} for a test."
 
 
 def _against_benchmark(standings: Standings) -> Iterator[str]:

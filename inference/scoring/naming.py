@@ -9,7 +9,7 @@ import numpy as np
 
 from inference.core.errors import InputError
 from inference.core.notices import Notice
-from inference.core.wording import quoted
+from inference.core.wording import quoted, value_text
 from inference.scoring.specs import ScoredSpec
 from inference.shaping.hints import ORIGIN_COLUMNS, loose, unknown_value_text
 from inference.shaping.melting import find_header
@@ -86,16 +86,18 @@ def forecast_columns(table: Table, taken: Sequence[str], most: int) -> tuple[lis
             else:
                 names.append(name)
         except InputError as error:
-            if headers.count(name) > 1 or _mostly_numbers(table, name):
+            share = 1.0 if headers.count(name) > 1 else _share_of_numbers(table, name)
+            if share > 0.5:
                 names.append(name)  # reading it will name the fault
             else:
-                faults[name] = error.message
+                faults[name] = error.message if share else f"Column '{name}' holds no plain number."
     return names, faults
 
 
-def _mostly_numbers(table: Table, column: str) -> bool:
+def _share_of_numbers(table: Table, column: str) -> float:
+    """Among its distinct texts."""
     texts = table.labels(column, field="forecasts").names
-    return 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts)
+    return sum(bool(_NUMBER.fullmatch(text)) for text in texts) / max(len(texts), 1)
 
 
 def benchmark_first(names: Sequence[str], benchmark: str | None = None) -> list[str]:
@@ -118,7 +120,6 @@ def target_name(tables: Sequence[Table], spec: ScoredSpec) -> str | None:
     for column in dict.fromkeys(filter(None, (find_header(tables[0], name) for name in named))):
         values = {value for table in tables for value in table.labels(column, field="where").names}
         if len(values) == 1 and column != spec.actual and column not in spec._names:
-            value = values.pop()
-            parts.append(value if any(map(str.isalpha, value)) else f"{column} {value}")
+            parts.append(value_text(column, values.pop()))
     is_telling = spec.actual and not _NO_NAME_OF_A_TARGET.fullmatch(loose(spec.actual))
     return ", ".join(parts) or (spec.actual if is_telling else None)

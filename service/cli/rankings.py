@@ -36,7 +36,11 @@ def print_boards(console: Console, result: Any) -> None:
         rows = board["rows"][:_MOST_ROWS]
         if board["by"]:
             console.print()
-            console.print(plain(board["name"], "bold underline"))
+            console.print(
+                plain(
+                    ", ".join(f"{column}: {value}" for column, value in board["by"].items()), "bold underline"
+                )
+            )
             console.print(
                 findings([item for item in board["findings"] if item["topic"] not in ("best", "mean")])
             )

@@ -15,6 +15,7 @@ _OF_DETAILS = (
     "dominant_cell",
     "dominant_unit",
     "low_power",
+    "part_skipped",
     "samples_differ",
     "skewed_differential",
     "strong_autocorrelation",

@@ -23,8 +23,11 @@ def test_every_analysis_prints_its_summary_and_p_values(name):
     request = request_examples.JOBS[name]["value"]
     result, text = printed(pd.DataFrame(request["data"]["columns"]), request["analysis"])
     assert all(finding["text"] in text for finding in result.get("findings", [{"text": result["summary"]}]))
-    assert all(notice["message"] in text for notice in result["warnings"])
-    for test in [] if "ranking" in result else [*result["tests"], *result.get("units", [])]:
+    unsaid = [notice for notice in result["warnings"] if notice["message"] not in text]
+    assert not unsaid or f"Notes on the details: {len(unsaid)}." in text
+    for test in (
+        [] if "ranking" in result or "boards" in result else [*result["tests"], *result.get("units", [])]
+    ):
         assert f"{test['p_value']:.4g}" in text
 
 
@@ -36,18 +39,20 @@ def test_the_demo_has_one_row_for_each_forecast_and_says_where_the_promotion_mod
         for line in text.splitlines()
         if line.split()[:1] in [[name] for name in analysis["forecasts"]]
     ]
-    assert [row[:2] for row in rows] == [
-        [rank["forecast"], f"{rank['mean_loss']:.4g}"] for rank in result["ranking"]
-    ]
+    losses = {rank["forecast"]: f"{rank['mean_loss']:.4g}" for rank in result["ranking"]}
+    for row, standing in zip(rows, result["leaderboard"]["boards"][0]["rows"], strict=True):
+        assert row[:2] == [standing["forecast"], str(standing["rank"])]
+        assert {f"{standing['typical_ratio']:.3f}", losses[row[0]]} <= {word.rstrip("*") for word in row}
     assert "'promo_model' wins more often than the benchmark in at least" in text
     assert "in a group of 22 units" in text
 
 
-def test_a_warning_stands_beside_the_finding_that_it_concerns():
+def test_the_verdict_explains_a_wild_forecast_and_the_warnings_follow_the_figures():
     table = pd.read_csv(DEMAND)
     table.loc[0, "smoothing"] = 1e5
     _, text = printed(table, json.loads(DEMAND.with_name("forecast_evaluation.json").read_text()))
-    assert text.index("Best") < text.index("One cell weighs heavily") < text.index("Tied for best")
+    order = ("Best", "One case makes most of that gap: 'S01'", "typical ratio is", "One cell weighs heavily")
+    assert sorted(order, key=text.index) == list(order)
 
 
 def test_a_single_series_has_no_count_of_units_won():
@@ -55,3 +60,15 @@ def test_a_single_series_has_no_count_of_units_won():
     _, text = printed(pd.read_csv(DEMAND), analysis | {"where": {"store": "S01"}})
     assert "wins" in text
     assert "won/lost" not in text
+
+
+@pytest.mark.parametrize("by", ["region", "store"])
+def test_a_few_boards_are_printed_in_full_and_many_by_their_leaders(by):
+    analysis = json.loads(DEMAND.with_name("forecast_evaluation.json").read_text())
+    result, text = printed(
+        pd.read_csv(DEMAND), analysis | {"type": "leaderboard", "by": by, "metrics": ["bias"]}
+    )
+    for board in result["boards"]:
+        assert board["name"] in text
+        for row in board["rows"][: 1 if by == "store" else None]:
+            assert f"{row['metrics']['bias']:.4g}" in text

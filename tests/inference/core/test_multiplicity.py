@@ -7,7 +7,9 @@ from inference import adjust_p_values
 from inference.core.multiplicity import merged_test
 
 
-@pytest.mark.parametrize(("method", "theirs"), [("holm", "holm"), ("benjamini_hochberg", "fdr_bh")])
+@pytest.mark.parametrize(
+    ("method", "theirs"), [("holm", "holm"), ("hochberg", "simes-hochberg"), ("benjamini_hochberg", "fdr_bh")]
+)
 def test_adjustments_agree_with_statsmodels(method, theirs):
     p_values = [0.04, 0.0, 0.3, 0.04, 1.0, 0.011, 0.6, 1e-300]
     assert adjust_p_values(p_values, method) == pytest.approx(

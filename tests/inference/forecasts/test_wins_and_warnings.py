@@ -53,7 +53,8 @@ def test_losses_that_differ_by_rounding_are_ties_which_count_half():
 def test_a_forecast_can_win_often_and_lose_badly():
     errors = np.where(noise(12, 40, seed=2) > 1.2, 6.0, 0.1 * B)
     result = run(frame(y=0.0, a=A, b=errors), GUIDED, **PAIR)
-    assert "has a significantly higher loss than the benchmark" in result.summary
+    assert "times as high) is shown to be behind the benchmark" in result.summary
+    assert "lower, but on average" in result.summary
     assert "beats the benchmark in significantly more than half" in result.summary
 
 
@@ -105,11 +106,13 @@ def test_skewed_units_point_to_wins(kind, fields):
     }
 
 
-def test_a_skewed_average_is_warned_of_at_the_top_of_the_guided_job():
+def test_a_skewed_average_is_warned_of_in_the_guided_job():
     table = frame(a=np.exp(2 * noise(40)) + A**2, b=B**2)
     assert "skewed_differential" in codes(run(table, losses=["a", "b"]))
     notices = run(table, GUIDED, losses=["a", "b"]).warnings
-    assert any(notice.code == "skewed_differential" and notice.about == "benchmark" for notice in notices)
+    assert any(
+        notice.code == "skewed_differential" and "average loss" in notice.message for notice in notices
+    )
 
 
 @pytest.mark.parametrize("kind", ["epa", "epa_units"])

@@ -61,6 +61,7 @@ def test_each_part_is_what_its_own_analysis_gives(result):
         ]
     assert inference.run(TABLE, comparison.stability.settings) == comparison.stability
     assert inference.run(TABLE, result.confidence_set.settings).ranking == result.ranking
+    assert inference.run(TABLE, result.leaderboard.settings) == result.leaderboard
     assert inference.run(TABLE, result.settings) == result
 
 
@@ -75,13 +76,19 @@ def test_the_overall_test_has_one_p_value_within_the_result(result):
 
 def test_the_findings_are_short_and_have_their_sizes(result):
     texts = {finding.topic: finding.text for finding in result.findings}
-    lower = 1 - np.mean(ERRORS["good"] ** 2) / np.mean(ERRORS["base"] ** 2)
-    assert texts["best"].startswith("'good' has the lowest average squared loss")
-    assert texts["best"].endswith(f"{lower:.0%} lower than the benchmark 'base'.")
-    assert texts["tied"] == "Every other forecast is worse, with 90% confidence."
-    assert f"'good' ({lower:.0%} lower) has a significantly lower loss" in texts["benchmark"]
-    assert "times as high) has a significantly higher loss" in texts["benchmark"]
-    assert "For 'near' (" in texts["benchmark"]
+    good = result.leaderboard.boards[0].rows[0]
+    assert texts["best"] == (
+        f"'good' leads. Its squared loss is typically {1 - good.typical_ratio:.0%} lower than that of "
+        f"the benchmark 'base' (95% interval: {1 - good.ratio_high:.0%} to {1 - good.ratio_low:.0%} "
+        "lower)."
+    )
+    assert texts["tied"].endswith("are shown to be behind 'good'.")
+    assert (
+        f"'good' ({1 - good.typical_ratio:.0%} lower) is shown to beat the benchmark." in texts["benchmark"]
+    )
+    assert "times as high) is shown to be behind the benchmark" in texts["benchmark"]
+    assert "near" not in texts["benchmark"]
+    assert "mean" not in texts
     wins = np.mean(ERRORS["good"] ** 2 < ERRORS["base"] ** 2)
     assert result.ranking[0].win_rate == approx(wins)
     assert f"'good' ({wins:.0%}) beats the benchmark" in texts["wins"]
@@ -94,8 +101,8 @@ def test_differences_that_cancel_are_found_in_the_units_and_in_known_clusters():
     sizes = per_unit(np.tile([0.2, 1.96**0.5], 6))
     table = TABLE.assign(mixed=(sizes * noise(*SHAPE, seed=9)).ravel())
     summary = evaluate(table, ["base", "mixed"], clusters="g").summary
-    assert "not enough evidence of a difference in loss" in summary
-    assert "'mixed' has a significantly lower loss than the benchmark in cluster '0'" in summary
+    assert re.search(r"'mixed' is typically \d+% lower, but on average [\d.]+% higher", summary)
+    assert "'mixed' has a significantly lower average loss than the benchmark in cluster '0'" in summary
     summary = evaluate(table.assign(mixed=table.mixed * (1 + 3 * table.g)), ["base", "mixed"]).summary
     assert "'mixed' wins more often than the benchmark in at least 6 of the 12 units (such as" in summary
     assert "and the benchmark in at least 6" in summary
@@ -109,8 +116,8 @@ def test_a_cluster_that_goes_against_the_overall_verdict_is_named():
         g=TABLE.unit.isin(["u9", "u10", "u11"]),
     )
     summary = evaluate(table, ["steady", "uneven"], clusters="g", loss="absolute").summary
-    assert "has a significantly lower loss than the benchmark." in summary
-    assert "'uneven' has a significantly higher loss than the benchmark in cluster 'true'" in summary
+    assert "is shown to beat the benchmark." in summary
+    assert "'uneven' has a significantly higher average loss than the benchmark in cluster 'true'" in summary
 
 
 def test_the_search_of_the_wins_can_still_reject_among_a_hundred_forecasts():
@@ -134,11 +141,12 @@ def test_bias_is_tested_for_each_forecast_and_adjusted_across_them():
 
 def test_parts_choose_what_runs():
     result = evaluate(parts=["stability"])
-    assert result.settings.parts == ["overall", "stability"]
+    assert result.settings.parts == ["overall", "stability", "leaderboard"]
     assert [test.name for test in result.comparisons[0].tests] == ["overall", "stability"]
     assert (result.confidence_set, result.efficiency, result.ranking[0].in_best_set) == (None, None, None)
     assert [finding.topic for finding in result.findings if finding.topic != "beware"] == [
         "best",
+        "tied",
         "benchmark",
         "when",
     ]
@@ -153,7 +161,10 @@ def test_a_rival_that_copies_the_benchmark_is_skipped_and_the_rest_runs():
     assert (twin.tests, good.skipped) == ([], [])
     assert [test.adjusted_p_value for test in result.tests] == [good.overall.tests[0].p_value]
     assert "part_skipped" in codes(result)
-    assert "'twin' (the same) could not be tested" in result.summary
+    assert [(row.forecast, row.rank) for row in result.leaderboard.boards[0].rows[1:]] == [
+        ("base", 2),
+        ("twin", 2),
+    ]
 
 
 def test_a_single_series_gets_the_overall_test_alone():
@@ -169,7 +180,8 @@ def test_the_ranking_uses_the_cells_that_all_forecasts_share(missing):
     shared = table[table.unit != "u0"] if missing == "drop_units" else table.dropna()
     assert result.ranking[0].mean_loss == approx((shared.good**2).groupby(shared.time).mean().mean())
     (warning,) = [notice for notice in result.warnings if notice.code == "samples_differ"]
-    assert "with 'good' do not" in warning.message
+    assert f"only the {len(shared)} cells that all forecasts share" in warning.message
+    assert (result.shared_cells, result.comparisons[1].n_cells) == (len(shared), len(table))
 
 
 def test_conditional_verdicts_claim_no_direction():
@@ -208,10 +220,10 @@ def test_a_commodity_that_dominates_the_loss_is_pointed_out():
 def test_a_drifting_differential_is_pointed_out():
     table = TABLE.assign(drifting=TABLE.time / 20)
     warnings = evaluate(table, ["base", "near", "drifting"]).warnings
-    (warning,) = [
-        item for item in warnings if (item.code, item.about) == ("strong_autocorrelation", "benchmark")
-    ]
-    assert warning.message.startswith("For 'drifting' the differential is strongly autocorrelated")
+    messages = [item.message for item in warnings if item.code == "strong_autocorrelation"]
+    assert any(
+        text.startswith("For 'drifting' the difference in average loss is strongly") for text in messages
+    )
 
 
 def test_the_table_is_shaped_once_and_each_model_is_scored_once(monkeypatch):

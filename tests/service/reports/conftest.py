@@ -13,6 +13,7 @@ ANALYSES = {
     "epa_units": FORECASTS,
     "epa_diagnostics": {**FORECASTS, "max_factors": 2},
     "forecast_evaluation": {"actual": "y", "forecasts": ["old", "new", "x"], "clusters": "side"},
+    "leaderboard": {"actual": "y", "forecasts": ["old", "new", "x"], "metrics": ["mae"]},
     "model_confidence_set": {"actual": "y", "forecasts": ["old", "new", "x"]},
     "forecast_efficiency": {**FORECASTS, "clusters": "side"},
     "epa_stability": {**FORECASTS, "compare": "wins"},

@@ -60,7 +60,7 @@ def test_an_evaluation_names_the_rival_and_the_part(result_of):
 def test_the_scorecard_has_a_row_for_each_forecast(result_of):
     result = result_of("forecast_evaluation")
     scores = {row["forecast"]: row for row in rows(exports.scorecard_csv(result))}
-    assert list(scores) == [rank.forecast for rank in result.ranking]
+    assert list(scores) == [row.forecast for row in result.leaderboard.boards[0].rows]
     new, own = result.comparisons[0], scores["new"]
     assert float(own["p_value"]) == new.test_of("overall").adjusted_p_value
     assert float(own["bias"]) == result.efficiency[1].estimates["bias"].value

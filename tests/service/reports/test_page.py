@@ -27,12 +27,14 @@ PLOTS = {
     "epa_units": ["Unit by unit", "When the difference arose"],
     "epa_diagnostics": ["Common factors", "How many factors", "When the difference arose"],
     "forecast_evaluation": [
-        "Average loss",
+        "Typical ratio to the benchmark's loss",
         "Gain over the benchmark",
         "Outcomes against forecasts",
         "Units by group",
         "Did the lead last?",
+        "Average loss",
     ],
+    "leaderboard": ["Typical ratio to the benchmark's loss"],
     "model_confidence_set": ["Average loss"],
     "forecast_efficiency": ["Outcomes against forecasts"],
     "epa_stability": ["Did the lead last?", "When the difference arose"],
@@ -76,14 +78,14 @@ def test_every_analysis_has_its_verdict_tests_plots_and_settings(result, panel):
     guided = result.type == "forecast_evaluation"
     assert all(
         text in page.text
-        for text in ([item.text for item in result.findings] if guided else [result.summary])
+        for text in [item.text for item in getattr(result, "findings", [])] or [result.summary]
     )
     assert all(notice.message.replace("`", "") in page.text for notice in result.warnings)
     assert "2024-05-06 07:30 UTC" in page.text
     assert list(page.plots) == PLOTS[result.type]
-    for test in result.tests:
+    for test in [] if result.type == "leaderboard" else result.tests:
         name = f"{test.name} · {test.note}" if test.note else test.name
-        name = "loss, overall" if guided else name
+        name = "average loss, overall" if guided else name
         expected = {name, wording.number(test.statistic), wording.p_value(test.p_value)}
         expected.add("Rejected" if test.reject else "Not rejected")
         assert any(expected <= set(row) for row in page.rows)
@@ -129,9 +131,7 @@ def test_names_in_the_findings_are_text_and_the_method_comes_last(analyse, panel
         analyse("forecast_evaluation", panel().rename(columns={"x": script}), forecasts=["old", script])
     )
     assert "script" not in page.tags
-    places = [
-        page.text.index(words) for words in (f"'{script}' has the lowest", "Scorecard", "cosine variance")
-    ]
+    places = [page.text.index(words) for words in (f"'{script}' leads", "Scorecard", "cosine variance")]
     assert places == sorted(places)
 
 

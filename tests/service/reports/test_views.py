@@ -33,7 +33,7 @@ def test_frames_hold_single_values_and_the_exports_numbers(result):
     numbers = ["statistic", "p_value", "adjusted_p_value", "estimate", "interval_low"]
     pd.testing.assert_frame_equal(frames["tests"][numbers], exported[numbers])
     assert list(frames["warnings"].code) == [notice.code for notice in result.warnings]
-    assert ("ranking" in frames) == hasattr(result, "ranking")
+    assert ("ranking" in frames) == (hasattr(result, "ranking") or hasattr(result, "boards"))
 
 
 def test_groups_have_a_row_for_each_term_and_members_one_for_each_unit(result_of):
@@ -53,7 +53,9 @@ def test_an_analysis_own_fields_become_frames(result_of):
     estimates = panelinfer.frames(result := result_of("forecast_efficiency"))["estimates"]
     assert estimates.set_index("term").estimate["slope"] == result.estimates["slope"].value
     ranking = panelinfer.frames(result := result_of("forecast_evaluation"))["ranking"]
-    assert list(ranking.mean_loss) == [rank.mean_loss for rank in result.ranking]
+    assert ranking.set_index("forecast").mean_loss.to_dict() == {
+        rank.forecast: rank.mean_loss for rank in result.ranking
+    }
 
 
 def test_an_unbounded_end_is_infinite_in_a_frame_and_in_latex(result_of):
@@ -71,6 +73,8 @@ def test_latex_has_the_main_figures_and_as_many_cells_in_each_row(result):
     assert len({row.count(" & ") for row in text.splitlines() if row.endswith(r"\\")}) == 1
     if hasattr(result, "ranking"):
         figure = result.ranking[0].mean_loss
+    elif result.type == "leaderboard":
+        figure = result.boards[0].rows[0].metrics["mae"]
     elif result.type == "group_regression":
         figure = result.groups[0].estimates["x"].value
     elif result.type == "heterogeneity":
