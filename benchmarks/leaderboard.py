@@ -70,7 +70,7 @@ def main() -> None:
         headers = ["Series", "Periods", "Models", "Names", "Ours, ms", "`evaluate`, ms", "Ratio"]
         print(markdown_table(headers, rows), end="\n\n", flush=True)
         rows = []
-        for n_models, levels in ((100, LEVELS), (300, [0.25, 0.5, 0.75])):
+        for n_models, levels in ((100, LEVELS), (200, [0.25, 0.5, 0.75])):
             table, analysis = hub(n_models, levels)
             taken = seconds(partial(inference.run, table, analysis))
             rows.append([str(n_models), str(len(levels)), f"{len(table):,}", f"{taken:.1f}"])

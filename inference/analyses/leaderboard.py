@@ -60,7 +60,7 @@ class Leaderboard(ManyForecastsSpec):
     weights: Column | None = None
     """The column with each unit's weight in the typical ratio. It may be in the table of actuals."""
     variance: NamedCosineOrAcrossUnits | None = None
-    """By default `cosine`; for a pair with few origins, or without `time`, `across_units`."""
+    """By default `cosine` with an allowance for the units' weights; with few origins, `across_units`."""
 
     @model_validator(mode="after")
     def _metrics_suit_form(self) -> Self:

@@ -96,8 +96,8 @@ def _cause(standings: Standings, name: str, *, is_above: bool) -> str:
         place = f"'{sample.units[unit]}' {'at origin' if sample.has_steps else 'in'} {sample.periods[period]}"
         return f"One case makes most of that gap: {place}."
     with np.errstate(divide="ignore"):
-        top, bottom = shared.weighted_sums([name], [benchmark]), shared.weighted_sums([benchmark], [name])
-        pooled, mean = np.log(top.sum() / bottom.sum()), np.log(ours.sum() / theirs.sum())
+        sums = shared.ratios_by_period([name], [benchmark])
+        pooled, mean = np.log(sums.top.sum() / sums.bottom.sum()), np.log(ours.sum() / theirs.sum())
     if sample.n_units > 1 and (
         pairs.are_across_units[pairs.places[name], 0] or abs(pooled - gap) < abs(mean - pooled)
     ):

@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from inference.core.arrays import Floats
+from inference.core.arrays import Floats, Integers
 from inference.core.errors import InputError
 from inference.core.progress import Progress
 from inference.forecasts.variance_choice import default_variance
@@ -21,7 +21,7 @@ from inference.variance.specs import AcrossUnits, Cosine
 Variance = Cosine | AcrossUnits | None
 
 _ROUNDING = 1e-10  # a share of the losses: two forecasts that differ by less are the same
-_VALUES_AT_ONCE = 2**21  # of the pairs' series
+_VALUES_AT_ONCE = 2**19  # of the pairs' series
 
 
 @dataclass(frozen=True)
@@ -125,15 +125,9 @@ def _compare(
     by_unit = _is_across_units(shared, variance)
     if (length := np.count_nonzero(shared.units if by_unit else shared.periods)) < 2:
         return
-    noise: Floats | float = _ROUNDING
-    if pairs.in_differences:
-        first, second = (shared.means(side, by_unit=by_unit, weighted=True) for side in (ours, theirs))
-        series, noise = _differences(first[our_places], second[their_places])
-    else:
-        ratios = shared.ratios_by_unit(ours, theirs) if by_unit else shared.ratios_by_period(ours, theirs)
-        series = ratios[our_places, their_places]
-    weights = None if shared.weights is None else shared.weights[shared.units]
-    tests = across_units(series, weights, noise) if by_unit else _over_time(series, shared, variance, noise)
+    tests = _tests(
+        shared, ours, theirs, (our_places, their_places), variance, in_differences=pairs.in_differences
+    )
     pairs.gaps[both] = np.concatenate([tests.means, 0.0 - tests.means])
     pairs.errors[both], pairs.dofs[both] = np.tile(tests.errors, 2), np.tile(tests.dofs, 2)
     pairs.p_values[both] = np.tile(tests.p_values, 2)
@@ -142,14 +136,45 @@ def _compare(
     pairs.are_few[both] = are_few(int(np.count_nonzero(shared.periods)), shared.sample.overlap)
 
 
+def _tests(
+    shared: SharedLosses,
+    ours: list[str],
+    theirs: list[str],
+    places: tuple[Integers, Integers],
+    variance: Variance,
+    *,
+    in_differences: bool,
+) -> Tests:
+    """Those of the pairs at these places. Only the default variance allows for the weights' own noise."""
+    by_unit = _is_across_units(shared, variance)
+    weights = None if shared.weights is None else shared.weights[shared.units]
+    if in_differences:
+        first, second = (shared.means(side, by_unit=by_unit, weighted=True) for side in (ours, theirs))
+        series, noise = _differences(first[places[0]], second[places[1]])
+        return (
+            across_units(series, weights, noise) if by_unit else _over_time(series, shared, variance, noise)
+        )
+    if by_unit:
+        return across_units(shared.ratios_by_unit(ours, theirs)[places], weights, _ROUNDING)
+    ratios = shared.ratios_by_period(ours, theirs)
+    side_effects = None if variance else ratios.through_weights()[places]
+    return _over_time(ratios.logs()[places], shared, variance, _ROUNDING, side_effects)
+
+
 def _differences(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """The differences of series of mean losses, and how far rounding alone may move each."""
     return first - second, _ROUNDING * np.maximum(np.abs(first), np.abs(second)).max(axis=1)
 
 
-def _over_time(series: Floats, shared: SharedLosses, variance: Variance, noise: Floats | float) -> Tests:
+def _over_time(
+    series: Floats,
+    shared: SharedLosses,
+    variance: Variance,
+    noise: Floats | float,
+    side_effects: Floats | None = None,
+) -> Tests:
     asked = variance if isinstance(variance, Cosine) else Cosine()
-    return over_time(series, asked, shared.sample.overlap_allowed, shared.sample.horizon, noise)
+    return over_time(series, asked, shared.sample.overlap_allowed, shared.sample.horizon, noise, side_effects)
 
 
 def _averages(

@@ -23,10 +23,18 @@ class Tests(NamedTuple):
     are_too_persistent: Booleans
 
 
-def over_time(series: Floats, variance: Cosine, overlap: int, horizon: int, noise: Floats | float) -> Tests:
+def over_time(
+    series: Floats,
+    variance: Cosine,
+    overlap: int,
+    horizon: int,
+    noise: Floats | float,
+    side_effects: Floats | None,
+) -> Tests:
     """The cosine t tests of series of shape (P, T), whose variation counts only beyond `noise`.
 
-    A series that is too short for the cosines that were asked for gets as many as it has.
+    A series that is too short for the cosines that were asked for gets as many as it has. `side_effects` are
+    what each period adds to the series' sum in other ways. The larger standard error counts, with or without.
     """
     n_series, n_periods = series.shape
     correlations = autocorrelations(series[None]).tolist()
@@ -36,8 +44,9 @@ def over_time(series: Floats, variance: Cosine, overlap: int, horizon: int, nois
         defaults = (default_terms(correlation, n_periods, 1) for correlation in correlations)
         settled = [within_overlap(default, variance, n_periods, overlap, 1) for default in defaults]
     terms = np.array([item.terms for item in settled])
-    squares = np.square(cosine_draws(series, Cosine(terms=int(terms.max())))).cumsum(axis=1)
-    errors = np.sqrt(squares[np.arange(n_series), terms - 1] / (terms * n_periods))
+    versions = series[None] if side_effects is None else np.stack([series, series + side_effects])
+    squares = np.square(cosine_draws(versions, Cosine(terms=int(terms.max())))).cumsum(axis=2)
+    errors = np.sqrt(squares[:, np.arange(n_series), terms - 1].max(axis=0) / (terms * n_periods))
     persistent = [is_too_persistent(*pair, n_periods) for pair in zip(settled, correlations, strict=True)]
     n_separate = math.ceil(n_periods / max(overlap, horizon))
     tests = _tests(series, series.mean(axis=1), errors, terms.astype(np.float64), n_separate, noise)

@@ -64,23 +64,8 @@ class SharedLosses:
             self._losses[name] = Losses(cells, by_unit, float(total))
         return self._losses[name]
 
-    def ratios_by_period(self, ours: Sequence[str], theirs: Sequence[str]) -> Floats:
-        """The log ratio of each period's weighted sums, ours over theirs, shape (ours, theirs, T)."""
-        top = self.weighted_sums(ours, theirs)
-        bottom = top if ours == theirs else self.weighted_sums(theirs, ours)
-        return log_ratios(top, bottom.transpose(1, 0, 2))
-
-    def weighted_sums(self, ours: Sequence[str], theirs: Sequence[str]) -> Floats:
-        """Our losses summed over the units, each weighted by the inverse of the pair's mean loss in it."""
-        their_sums = np.stack([self.of(name).by_unit for name in theirs])
-        counts = self.unit_counts if self.weights is None else self.unit_counts * self.weights
-        sums = []
-        for losses in map(self.of, ours):
-            both = their_sums + losses.by_unit
-            sums.append(
-                np.divide(counts, both, out=np.zeros(both.shape), where=both > _NO_LOSS) @ losses.cells
-            )
-        return np.stack(sums)[:, :, self.periods]
+    def ratios_by_period(self, ours: Sequence[str], theirs: Sequence[str]) -> "PeriodRatios":
+        return PeriodRatios(self, [self.of(name) for name in ours], [self.of(name) for name in theirs])
 
     def ratios_by_unit(self, ours: Sequence[str], theirs: Sequence[str]) -> Floats:
         """The log ratio of each unit's summed losses, shape (ours, theirs, N)."""
@@ -99,6 +84,56 @@ class SharedLosses:
             return np.asarray(sums[:, self.periods] / (self.weights @ self.observed)[self.periods])
         ones = np.ones(self.sample.n_units)
         return np.asarray(np.stack([ones @ self.of(name).cells for name in names]) / self.period_counts)
+
+
+class PeriodRatios:
+    """Each of our forecasts against each of theirs, period by period. Arrays begin with those two axes.
+
+    Attributes:
+        top, bottom: Our losses and theirs, summed over the units. Each unit weighs the inverse of the pair's
+            mean loss in it.
+    """
+
+    def __init__(self, shared: SharedLosses, ours: list[Losses], theirs: list[Losses]) -> None:
+        self._shared, self._ours, self._theirs = shared, ours, theirs
+        both = np.stack([item.by_unit for item in ours])[:, None] + np.stack(
+            [item.by_unit for item in theirs]
+        )
+        self._inverses = np.divide(1, both, out=np.zeros(both.shape), where=both > _NO_LOSS)
+        counts = shared.unit_counts if shared.weights is None else shared.unit_counts * shared.weights
+        self._weights = self._inverses * counts
+        self.top, self.bottom = self._sums(self._weights)
+
+    def logs(self) -> Floats:
+        return log_ratios(self.top, self.bottom)[:, :, self._shared.periods]
+
+    def through_weights(self) -> Floats:
+        """How far each period moves the sum of the `logs` by way of the units' weights, to first order.
+
+        A period with large losses in a unit lowers that unit's weight in every period. That matters where
+        the units disagree on who is better, and a few periods have most of the loss.
+        """
+        shared, top, bottom = self._shared, self.top, self.bottom
+        is_unclipped = (top < MOST_RATIO * bottom) & (bottom < MOST_RATIO * top) & (top > _NO_LOSS)
+        of_ours, of_theirs = (
+            np.divide(1, sums, out=np.zeros(sums.shape), where=is_unclipped) for sums in (top, bottom)
+        )
+        gains = np.empty(self._weights.shape)  # the sum's derivative by the log of each unit's weight
+        for row, losses in enumerate(self._ours):
+            np.matmul(of_ours[row], losses.cells.T, out=gains[row])
+        for column, losses in enumerate(self._theirs):
+            gains[:, column] -= of_theirs[:, column] @ losses.cells.T
+        gains *= self._weights
+        # The units' gains add up to 0, so without gaps the counts of cells have no effect.
+        by_counts = 0.0 if shared.sample.complete else (gains / shared.unit_counts) @ shared.observed
+        gains *= self._inverses
+        return np.asarray(by_counts - np.add(*self._sums(gains)))[:, :, shared.periods]
+
+    def _sums(self, factors: Floats) -> tuple[Floats, Floats]:
+        """Each period's sum of our losses and of theirs, with a factor for each pair and unit."""
+        ours = [factors[row] @ losses.cells for row, losses in enumerate(self._ours)]
+        theirs = [factors[:, column] @ losses.cells for column, losses in enumerate(self._theirs)]
+        return np.stack(ours), np.stack(theirs, axis=1)
 
 
 def log_ratios(top: Floats, bottom: Floats) -> Floats:

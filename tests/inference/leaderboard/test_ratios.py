@@ -40,7 +40,7 @@ def test_the_typical_ratio_and_its_test_follow_their_definition(gaps, n_steps):
     assert [rows[name].adjusted_p_value for name in RIVALS] == approx(adjusted)
 
 
-@pytest.mark.parametrize(("n_origins", "n_steps"), [(5, 2), (30, 1), (60, 4)])
+@pytest.mark.parametrize(("n_origins", "n_steps"), [(5, 2), (30, 1), (40, 4)])
 def test_both_tests_choose_their_variance_as_epa_does(n_origins, n_steps):
     table = forecasts(SIZES, n_origins=n_origins, n_steps=n_steps, gaps=0.1)
     drifting = table.value + (table.model == "near") * table.y * np.sin(table.made / 8) / 4
@@ -62,7 +62,13 @@ def test_both_tests_choose_their_variance_as_epa_does(n_origins, n_steps):
             series = twin.by_period(twin.shared_cells(table, name, "base")).rename("d").reset_index()
             spread = series.merge(pd.DataFrame({"step": range(1, n_steps + 1)}), how="cross")
             same = inference.run(spread, {"type": "epa", "differential": "d", **STEPS})
-            assert rows[name].p_value == approx(same.tests[0].p_value)
+            named = rows_of(leaderboard(table, **STEPS, variance="cosine"))[name]
+            assert named.p_value == approx(same.tests[0].p_value)
+            through_weights = twin.through_weights(twin.shared_cells(table, name, "base"))
+            wider = twin.cosine_test(
+                series.set_index("made").d + through_weights, same.settings.variance.terms
+            )
+            assert rows[name].p_value == approx(max(named.p_value, wider[0]), rel=1e-4)
 
 
 def test_with_few_origins_it_is_the_geometric_mean_over_the_units():

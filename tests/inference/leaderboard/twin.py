@@ -57,6 +57,17 @@ def by_period(cells, weights=None):
     return _log_ratios(cells.mul(factors, axis=0, level="unit").groupby("made").sum())
 
 
+def through_weights(cells, step=1e-6):
+    """The numerical derivative of the summed log ratios, as one period counts for more in the weights."""
+    totals, periods = cells.sum(axis=1), cells.index.get_level_values("made")
+    plain, effects = totals.groupby("unit").mean(), {}
+    for period in periods.unique():
+        counts = pd.Series(1 + step * (periods == period), totals.index)
+        means = (totals * counts).groupby("unit").sum() / counts.groupby("unit").sum()
+        effects[period] = (by_period(cells, plain / means).sum() - by_period(cells).sum()) / step
+    return pd.Series(effects)
+
+
 def by_unit(cells):
     return _log_ratios(cells.groupby("unit").sum())
 
