@@ -25,6 +25,7 @@ from inference.core.results import ForecastResult
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.fragility import power_notices, skew_notices, unit_skew_notices
 from inference.forecasts.groups.pairs import GroupPairs, check_pairs
+from inference.forecasts.groups.rotation_plan import plan_rotation
 from inference.forecasts.groups.rotation_tests import (
     DEFAULT_DRAWS,
     MOST_DRAWS,
@@ -35,7 +36,6 @@ from inference.forecasts.groups.spells import filled, with_long_enough_spells
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, outruns_overlap, within_overlap
 from inference.panels.split import Split, SplitSpec, split_periods
-from inference.resampling.coefficients import Coefficients
 from inference.scoring.overlap import origins_text
 from inference.selective.cosine_terms import with_selective_terms
 from inference.specs import by_name_too
@@ -156,14 +156,11 @@ def _prepare_rotation(
 
     def compute(progress: Progress) -> EpaUnknownClustersResult:
         assert isinstance(asked, Cosine)
-        coefficients = Coefficients.of(data.values[:, 0])
-        variance = Cosine(terms=asked.terms or coefficients.default_terms())
-        variance = within_overlap(variance, asked, data.sample.n_periods, data.overlap, 1)
-        settings = spec.model_copy(update={"variance": variance, "draws": draws})
-        findings = rotation_findings(
-            data, settings, coefficients, variance, counts, draws, progress, penalty=spec.penalty
-        )
-        return _result(settings, data, findings, [*origin_notices(data.sample, variance), *findings.warnings])
+        plan = plan_rotation(data, asked)
+        settings = spec.model_copy(update={"variance": plan.variance, "draws": draws})
+        findings = rotation_findings(data, settings, plan, counts, draws, progress, penalty=spec.penalty)
+        warnings = [*origin_notices(data.sample, plan.variance), *findings.warnings]
+        return _result(settings, data, findings, warnings)
 
     return compute
 

@@ -14,6 +14,7 @@ from inference.variance.principal_components import smaller_gram
 _LEAST_TERMS = 4
 _MOST_BIAS = 0.1  # a share of the variance
 _TOLERATED_BIAS = 0.3  # where the least number of terms leaves no choice
+_HOPELESS_BIAS = 0.45
 _TOLERATED_CORRECTION = 4  # in units of 1 / sqrt(n), about the noise in the sum of squares
 _MOST_GRAM = 500  # the lowest frequencies, which give the effective number of units
 _ROUNDING = 1e-12
@@ -68,7 +69,7 @@ class Coefficients:
         contrast_bias = min(_MOST_BIAS, 1 / math.sqrt(self.n_effective))
         most = min(_within(self.mean_variances, _MOST_BIAS), _within(self.contrast_variances, contrast_bias))
         n_periods = self.contrasts.shape[1]
-        return min(max(most, _LEAST_TERMS, math.ceil(math.sqrt(n_periods) / 2)), n_periods - 1)
+        return min(max(most, least_terms(n_periods)), n_periods - 1)
 
     def is_too_persistent(self, n_terms: int) -> bool:
         """Whether the mean's bias is large, or the contrasts' correction is large beside their noise."""
@@ -78,9 +79,18 @@ class Coefficients:
         most = min(_TOLERATED_BIAS, _TOLERATED_CORRECTION / math.sqrt(self.n_effective))
         return bool(of_mean > _TOLERATED_BIAS or of_contrasts > most)
 
+    def is_far_too_persistent(self, n_terms: int) -> bool:
+        """Whether the cosines miss about half of the contrasts' variance, as they do of random walks."""
+        return bool(_shortfall(self.contrast_variances)[n_terms - 1] > _HOPELESS_BIAS)
+
     def levelled_contrasts(self, n_terms: int) -> Floats:
         """Columns 0..B, scaled so that under the fitted spectrum each varies as much as column 0."""
         return np.asarray(self.contrasts[:, : n_terms + 1] / np.sqrt(self.contrast_variances[: n_terms + 1]))
+
+
+def least_terms(n_periods: int) -> int:
+    """With fewer cosines the test would have hardly any power."""
+    return max(_LEAST_TERMS, math.ceil(math.sqrt(n_periods) / 2))
 
 
 def _shortfall(variances: Floats) -> Floats:

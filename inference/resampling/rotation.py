@@ -51,8 +51,13 @@ def rotate(
     progress: Progress,
     *,
     with_extremes: bool = True,
+    by_signs: bool = False,
 ) -> Rotations:
-    """Search X of shape (N, B + 1) in the data's direction and in `n_draws` random ones."""
+    """Search X of shape (N, B + 1) in the data's direction and in `n_draws` random ones.
+
+    `by_signs` is for columns that are sums over blocks of periods. The data's direction is then (1, ..., 1),
+    and the others flip its signs.
+    """
     # This loads compiled kernels, which a process that only checks requests can do without.
     from inference.resampling.row_search import RowSearch
 
@@ -68,8 +73,10 @@ def rotate(
     for start in range(0, n_draws + 1, height):
         progress(start / (n_draws + 1))
         directions = generator.standard_normal((min(height, n_draws + 1 - start), width))
+        if by_signs:
+            directions = np.copysign(1.0, directions)
         if start == 0:
-            directions[0] = np.arange(width) == 0
+            directions[0] = 1 if by_signs else np.arange(width) == 0
         directions /= np.sqrt(np.vecdot(directions, directions))[:, None]
         rows, means = slice(start, start + height), block[: len(directions)]
         np.matmul(directions, columns, out=means)

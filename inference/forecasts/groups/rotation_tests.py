@@ -7,7 +7,7 @@ import numpy as np
 
 from inference.clustering.exact import best_partitions
 from inference.clustering.specs import group_penalty
-from inference.core.arrays import Floats
+from inference.core.arrays import Floats, Integers
 from inference.core.errors import InputError
 from inference.core.found_groups import FoundGroups
 from inference.core.grouping import Grouping
@@ -16,6 +16,7 @@ from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest
 from inference.core.wording import counted, listed
 from inference.forecasts.differentials import Differentials
+from inference.forecasts.groups.rotation_plan import RotationPlan
 from inference.forecasts.groups.spells import filled
 from inference.forecasts.known_groups import (
     equal_accuracy_null,
@@ -24,15 +25,14 @@ from inference.forecasts.known_groups import (
     same_differential_null,
 )
 from inference.forecasts.summaries import clustered_sentence, overall_sentence
-from inference.resampling.coefficients import Coefficients
 from inference.resampling.precision import combined_simulation_error
 from inference.resampling.rotation import Rotations, at_least, rotate
 from inference.scoring.specs import ForecastSpec
 from inference.variance.group_means import group_means
-from inference.variance.specs import Cosine
 
 DEFAULT_DRAWS = 1_999
 MOST_DRAWS = 199_999
+_ROUNDING = 1e-10
 _SHARING_FIRST_PLACE = 4  # draws, one for each statistic
 
 
@@ -44,11 +44,25 @@ class _Bound:
     units: list[str]
 
 
+@dataclass(frozen=True)
+class _Search:
+    """One null law of the search, and each unit's mean on its scale."""
+
+    rotations: Rotations
+    means: Floats
+
+    def bound(self, members: Integers, sign: float, alpha: float) -> tuple[int, Integers]:
+        """How many of these units truly lie on one side, and those that do by name, the clearest first."""
+        limits, means = self.rotations.thresholds(alpha)[int(sign < 0)], self.means[members] * sign
+        limits = limits + _ROUNDING * np.abs(limits)  # a flip can give the data's own value again
+        named = members[np.argsort(-means, kind="stable")[: np.count_nonzero(means > limits[0])]]
+        return at_least(means, self.rotations.orders, limits), named
+
+
 def rotation_findings(
     data: Differentials,
     spec: ForecastSpec,
-    coefficients: Coefficients,
-    variance: Cosine,
+    plan: RotationPlan,
     counts: range,
     n_draws: int,
     progress: Progress,
@@ -56,46 +70,78 @@ def rotation_findings(
     penalty: float,
 ) -> FoundGroups:
     """`clustered` searches the differential, and `homogeneity` what is left after each period's mean."""
+    values, variance = data.values[:, 0], plan.variance
     assert variance.terms is not None
-    values, generator = data.values[:, 0], np.random.default_rng(spec.seed)
-    contrasts = coefficients.levelled_contrasts(variance.terms)
-    whole = contrasts + coefficients.common[:, : variance.terms + 1]
-    rotations = rotate(whole, n_draws, generator, part_of(progress, 0, 2))
-    null = equal_accuracy_null(data, "in every unit")
-    tests = [_test("clustered", null, rotations, variance.terms, spec.alpha, with_sum=True)]
+    searches, of_contrasts = _searches(values, plan, n_draws, spec.seed, progress)
     mean = group_means(variance, data.overall)
-    tests.append(reported_overall(data, overall_test(data, mean, variance, spec.alpha)))
-    if len(values) > 1:
-        others = rotate(contrasts, n_draws, generator, part_of(progress, 1, 2), with_extremes=False)
+    overall = reported_overall(data, overall_test(data, mean, variance, spec.alpha))
+    null = equal_accuracy_null(data, "in every unit")
+    laws = [search.rotations for search in searches]
+    tests = [_test("clustered", null, laws, variance.terms, spec.alpha, with_sum=True), overall]
+    if of_contrasts:
         null = same_differential_null(data, "all units")
-        tests.append(_test("homogeneity", null, others, variance.terms, spec.alpha, with_sum=False))
+        tests.append(_test("homogeneity", null, of_contrasts, variance.terms, spec.alpha, with_sum=False))
     grouping = _groups(np.nan_to_num(values), counts, penalty)
     means = group_means(variance, filled(data, None).grouped(grouping))
     estimates = [means.element(group).naive_estimate(spec.alpha) for group in range(grouping.n_groups)]
-    limits, bounds = rotations.thresholds(spec.alpha), []
-    for group, estimate in enumerate(estimates):
-        members, side = np.flatnonzero(grouping.labels == group), int(estimate.value < 0)
-        own = whole[members, 0] * np.sign(estimate.value)
-        named = members[np.argsort(-own, kind="stable")[: np.count_nonzero(own > limits[side, 0])]]
-        bounds.append(
-            _Bound(at_least(own, rotations.orders, limits[side]), [data.sample.units[unit] for unit in named])
-        )
-    verdict = clustered_sentence(
-        data, tests[0], spec.alpha, f"the {counted(len(values), 'unit')}, allowing for the search"
-    )
-    where = _bounds_sentence(
-        data, grouping, [estimate.value for estimate in estimates], bounds, tests[0].reject
-    )
+    if plan.obstacle:
+        tests = [test if test is overall else _withheld(test) for test in tests]
+        bounds, sentences = [_Bound(0, [])] * grouping.n_groups, [plan.obstacle.message]
+    else:
+        bounds = [
+            _bound(data, searches, np.flatnonzero(grouping.labels == group), estimate.value, spec.alpha)
+            for group, estimate in enumerate(estimates)
+        ]
+        place = f"the {counted(len(values), 'unit')}, allowing for the search"
+        sentences = [
+            clustered_sentence(data, tests[0], spec.alpha, place),
+            _bounds_sentence(data, grouping, [item.value for item in estimates], bounds, tests[0].reject),
+        ]
+    sentences.append(overall_sentence(data, spec, overall, float(mean.value[0])))
     return FoundGroups(
-        summary=" ".join(
-            filter(None, [verdict, where, overall_sentence(data, spec, tests[1], float(mean.value[0]))])
-        ),
+        summary=" ".join(filter(None, sentences)),
         tests=tests,
         grouping=grouping,
         estimates=[{"differential": estimate} for estimate in estimates],
-        warnings=_warnings(coefficients, variance.terms, n_draws, spec.alpha),
+        warnings=[plan.obstacle] if plan.obstacle else _warnings(plan, n_draws, spec.alpha),
         group_fields=[{"at_least": bound.count, "significant_units": bound.units} for bound in bounds],
     )
+
+
+def _searches(
+    values: Floats, plan: RotationPlan, n_draws: int, seed: int, progress: Progress
+) -> tuple[list[_Search], list[Rotations]]:
+    """Those of the differential, and those of the contrasts between units, if there are several."""
+    assert plan.variance.terms is not None
+    generator, coefficients = np.random.default_rng(seed), plan.coefficients
+    contrasts = coefficients.levelled_contrasts(plan.variance.terms)
+    kinds = [(contrasts + coefficients.common[:, : plan.variance.terms + 1], contrasts, False)]
+    if plan.blocks:
+        kinds.append((plan.blocks.sums(values), plan.blocks.sums(values - coefficients.mean_series), True))
+    searches, of_contrasts = [], []
+    for index, (whole, rest, by_signs) in enumerate(kinds):
+        first, second = (part_of(progress, 2 * index + half, 2 * len(kinds)) for half in (0, 1))
+        means = whole.sum(axis=1) / math.sqrt(whole.shape[1]) if by_signs else whole[:, 0]
+        searches.append(_Search(rotate(whole, n_draws, generator, first, by_signs=by_signs), means))
+        if len(values) > 1:
+            of_contrasts.append(
+                rotate(rest, n_draws, generator, second, with_extremes=False, by_signs=by_signs)
+            )
+    return searches, of_contrasts
+
+
+def _bound(
+    data: Differentials, searches: list[_Search], members: Integers, mean: float, alpha: float
+) -> _Bound:
+    """What all the searches agree on."""
+    counts, named = zip(*(search.bound(members, np.sign(mean), alpha) for search in searches), strict=True)
+    agreed = named[0][np.isin(named[0], named[-1])]
+    return _Bound(min(counts), [data.sample.units[unit] for unit in agreed])
+
+
+def _withheld(test: HypothesisTest) -> HypothesisTest:
+    note = "No test holds its level on this panel, so the p-value is set to 1. See the warnings."
+    return test.model_copy(update={"p_value": 1.0, "reject": False, "simulation_error": None, "note": note})
 
 
 def draws_for(alpha: float, n_tests: int) -> int:
@@ -113,9 +159,10 @@ def require_distinct_means(data: Differentials, n_groups: int) -> None:
 
 
 def _test(
-    name: str, null: str, rotations: Rotations, n_terms: int, alpha: float, *, with_sum: bool
+    name: str, null: str, laws: list[Rotations], n_terms: int, alpha: float, *, with_sum: bool
 ) -> HypothesisTest:
-    statistic, p_value = rotations.p_value(with_sum=with_sum)
+    """Every law must reject, so the largest p-value counts."""
+    statistic, p_value = max((law.p_value(with_sum=with_sum) for law in laws), key=lambda found: found[1])
     return HypothesisTest(
         name=name,
         null=null,
@@ -124,7 +171,7 @@ def _test(
         df=[n_terms],
         p_value=p_value,
         reject=p_value <= alpha,
-        simulation_error=combined_simulation_error(statistic, p_value, len(rotations.statistics)),
+        simulation_error=combined_simulation_error(statistic, p_value, len(laws[0].statistics)),
     )
 
 
@@ -162,12 +209,12 @@ def _bounds_sentence(
     return f"{sentence[0].upper()}{sentence[1:]}."
 
 
-def _warnings(coefficients: Coefficients, n_terms: int, n_draws: int, alpha: float) -> list[Notice]:
+def _warnings(plan: RotationPlan, n_draws: int, alpha: float) -> list[Notice]:
     notices = []
-    if coefficients.is_too_persistent(n_terms):
+    if plan.coefficients.is_too_persistent(plan.variance.terms or 1):
         cause = (
-            f"The differential is too persistent for even {counted(n_terms, 'cosine')} to show its noise, so "
-            "the p-values lean on a fitted model of it, and may be too small."
+            "The differential is so persistent, for so short a panel, that the p-values lean on a fitted "
+            "model of its noise, and may be too small."
         )
         notices.append(warning("strong_autocorrelation", cause, remedy(None, "A longer panel would help.")))
     if alpha * (n_draws + 1) < _SHARING_FIRST_PLACE:

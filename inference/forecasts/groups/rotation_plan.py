@@ -1,0 +1,62 @@
+"""What the rotation test needs on one panel to hold its level, or why it cannot."""
+
+import math
+from dataclasses import dataclass
+
+from inference.core.notices import Notice, remedy, warning
+from inference.forecasts.differentials import Differentials
+from inference.forecasts.variance_choice import within_overlap
+from inference.resampling.blocks import Blocks, are_coarse
+from inference.resampling.coefficients import Coefficients, least_terms
+from inference.resampling.runs import outlying_persistence
+from inference.variance.cosine import bias_factor
+from inference.variance.specs import Cosine
+
+_MOST_BIAS = 0.1  # a share of the most persistent unit's variance
+_NO_CLAIM = (
+    "In so short a panel, a lucky run cannot be told from a lasting difference, so no claim is made about "
+    "any units."
+)
+_LONGER = remedy(None, "A longer panel would help.")
+
+
+@dataclass(frozen=True)
+class RotationPlan:
+    """The settled test.
+
+    Attributes:
+        blocks: For a coarse differential, the periods whose signs a second test flips. Both must reject.
+        obstacle: Why no search among the units can be trusted here, if none can.
+    """
+
+    coefficients: Coefficients
+    variance: Cosine
+    blocks: Blocks | None
+    obstacle: Notice | None
+
+
+def plan_rotation(data: Differentials, asked: Cosine) -> RotationPlan:
+    """The default cosines suit the units' pooled persistence, and that of any unit that stands out."""
+    values, n_periods = data.values[:, 0], data.sample.n_periods
+    coefficients, is_coarse = Coefficients.of(values), data.on_wins or are_coarse(values)
+    blocks = Blocks.of(values) if is_coarse else None
+    terms = asked.terms or coefficients.default_terms()
+    persistence = outlying_persistence(values, is_coarse=is_coarse)
+    most = (
+        math.floor(n_periods * math.sqrt(_MOST_BIAS / bias_factor(persistence)))
+        if persistence > 0
+        else n_periods
+    )
+    subject, obstacle = "wins" if data.on_wins else "differences in loss", None
+    have_long_runs = coefficients.is_far_too_persistent(coefficients.default_terms()) or (
+        blocks and blocks.are_correlated
+    )
+    if len(values) > 1 and have_long_runs:
+        obstacle = warning("long_runs", f"The {subject} come in runs. {_NO_CLAIM}", _LONGER)
+    elif most < min(least_terms(n_periods), n_periods):
+        cause = f"In some units the {subject} come in far longer runs than in the others. {_NO_CLAIM}"
+        obstacle = warning("unequal_persistence", cause, _LONGER)
+    elif not asked.terms:
+        terms = min(terms, most)
+    variance = within_overlap(Cosine(terms=terms), asked, n_periods, data.overlap, 1)
+    return RotationPlan(coefficients, variance, blocks, obstacle)
