@@ -1,6 +1,7 @@
 """Rerun every calibration study: `python -m benchmarks.calibration`."""
 
 from benchmarks.calibration import (
+    hard_designs,
     latent_groups,
     leaderboard,
     origins,
@@ -19,6 +20,7 @@ if __name__ == "__main__":
     studies = (
         leaderboard,
         real_panels,
+        hard_designs,
         rotation,
         review,
         origins,

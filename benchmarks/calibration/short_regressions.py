@@ -1,4 +1,4 @@
-"""Size and power of `group_regression`'s default variance in short panels."""
+"""Size and power of `group_regression` in short panels."""
 
 import itertools
 from dataclasses import dataclass
@@ -58,7 +58,10 @@ def replicate(design: Design, known: str, found: str, generator: np.random.Gener
     analysis = {"type": "group_regression", "unit": "unit", "time": "time", "x": ["x1", "x2"]}
     analysis |= {"effects": "unit", "missing": "available", "hypotheses": [{"kind": "homogeneity"}]}
     search = {"groups": 2, "starts": STARTS, "seed": int(generator.integers(2**31)), "intervals": False}
-    requests = {"known": {"y": known, "clusters": "half"}, "found": {"y": found, **search}}
+    requests = {
+        "known": {"y": known, "clusters": "half", "variance": "by_unit"},
+        "found": {"y": found, **search},
+    }
     figures = {}
     for estimator, (name, fields) in itertools.product(ESTIMATORS, requests.items()):
         try:
@@ -134,7 +137,7 @@ def write(runner: Runner) -> None:
     runner.publish(
         "short_regressions",
         "Regressions in short panels",
-        f"`group_regression` with its default variance, `by_unit`: N = {N_UNITS}, unit effects, and two "
+        f"`group_regression` with the variance `by_unit`, the default for found groups: N = {N_UNITS}, unit effects, and two "
         "regressors that share the errors' AR(1) coefficient. Errors and regressors have variance 1 on "
         "average. Cells are missing at random. The test is `homogeneity` of both slopes in two groups, by "
         "two-step k-means (TSK), clusterwise regression (PCR) and grouped fixed effects (GFE). The job was "
@@ -148,7 +151,7 @@ def write(runner: Runner) -> None:
         markdown_table(header, rows["found"]),
         "## A lagged outcome",
         f"One group with unit effects, and y = {PERSISTENCE} times its lag plus noise. "
-        "The null is the true value.",
+        "The null is the true value, and the variance is the default.",
         dynamic_table(runner),
         "## Longer panels with gaps",
         "The default's size for PCR with N = 60, T = 40, two-way effects and AR 0.4. Spells start at random.",

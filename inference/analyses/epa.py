@@ -21,6 +21,8 @@ from inference.forecasts.known_groups import (
     group_estimates,
     reported_overall,
     require_observations,
+    takes_sign_test,
+    wins_across_units,
 )
 from inference.forecasts.summaries import (
     groups_summary,
@@ -70,8 +72,14 @@ class Epa(PairAnalysis):
                 require_observations(sample, clustered)
         n_means = (clustered or overall).grouping.n_groups * len(data.terms)
         contrasts = clustered.series if clustered else None
-        variance = settle(asked, overall, n_means, data.sample.horizon, contrasts=contrasts)
-        variance = within_overlap(variance, asked, sample.n_periods, data.overlap, n_means)
+
+        def settled(given: MeanVariance) -> MeanVariance:
+            found = settle(given, overall, n_means, sample.horizon, contrasts=contrasts)
+            return within_overlap(found, given, sample.n_periods, data.overlap, n_means)
+
+        variance = settled(asked)
+        # `settings` name the default's cosines, and must give the same numbers again.
+        has_default_terms = isinstance(asked, Cosine) and variance == settled(Cosine())
         require_testable(variance, overall)
         if clustered is not None:
             require_testable(variance, clustered, "clusters")
@@ -79,7 +87,9 @@ class Epa(PairAnalysis):
 
         def compute(progress: Progress) -> EpaResult:
             tuned = tune(variance, overall, distances, part_of(progress, 0, 4))
-            return _compute(spec, tuned, data, clustered, distances, progress)
+            return _compute(
+                spec, tuned, Cosine() if has_default_terms else tuned, data, clustered, distances, progress
+            )
 
         return compute
 
@@ -97,6 +107,7 @@ class EpaResult(ForecastResult):
 def _compute(
     spec: Epa,
     variance: MeanVariance,
+    of_steps: MeanVariance,
     data: Differentials,
     clustered: GroupedValues | None,
     distances: Distances | None,
@@ -109,12 +120,21 @@ def _compute(
         return means
 
     side, signed = _SIDES[spec.alternative], not isinstance(variance, Cosine)
-    mean, null = estimate(data.overall, 1, None), _null(data, side, "on average over all units")
-    tests = [reported_overall(data, mean.test("overall", null, spec.alpha, side=side, signed=signed))]
-    summary = overall_sentence(data, spec, tests[0], float(mean.value[0]), side)
+    null = _null(data, side, "on average over all units")
+    if takes_sign_test(data, variance) and not data.conditional:
+        overall, lead = (
+            wins_across_units(data.values[:, 0], null, spec.alpha, side),
+            float(data.values.mean()),
+        )
+    else:
+        mean = estimate(data.overall, 1, None)
+        overall, lead = mean.test("overall", null, spec.alpha, side=side, signed=signed), float(mean.value[0])
+    overall = reported_overall(data, overall)
+    tests = [overall]
+    summary = overall_sentence(data, spec, overall, lead, side)
     unconditional = replace(data, values=data.values[:, :1], terms=data.terms[:1])
     null = _null(unconditional, side, "on average over all units")
-    by_step = step_tests(data, variance, distances, side, null, part_of(progress, 2, 4))
+    by_step, skewed_steps = step_tests(data, of_steps, distances, side, null, part_of(progress, 2, 4))
     groups = None
     if clustered is not None:
         grouping, means = clustered.grouping, estimate(clustered, 3, "clusters")
@@ -132,10 +152,9 @@ def _compute(
     elif by_step:
         summary = f"{summary} {steps_sentence(data, by_step)}"
     shown = clustered or data.overall
-    overall = next(test for test in tests if test.name == "overall")
     fragile = [
-        *skew_notices(data, variance, shown.grouping),
-        *power_notices(data, variance, overall, spec.alpha),
+        *(skew_notices(data, variance, shown.grouping) or skewed_steps),
+        *(power_notices(data, variance, overall, spec.alpha) if side == "both" else []),
     ]
     return EpaResult(
         **reported(data, summary, [*_warnings(spec, variance, data, shown), *fragile]),

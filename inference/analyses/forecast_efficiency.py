@@ -1,5 +1,6 @@
 """Is a forecast biased, does it move one for one with the outcome, and does a rival add anything to it?"""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,9 +14,10 @@ from inference.core.grouping import Grouping
 from inference.core.notices import Notice, notices_for
 from inference.core.progress import Progress, part_of
 from inference.core.results import Estimate, HypothesisTest, PanelResult
+from inference.core.signs import sign_test
 from inference.core.wald import Wald
 from inference.forecasts.efficiency import Errors, ForecastBin
-from inference.forecasts.efficiency_summary import bias_clause, efficiency_summary
+from inference.forecasts.efficiency_summary import bias_clause, bias_text, efficiency_summary
 from inference.forecasts.fragility import skewed_average_notices
 from inference.forecasts.known_groups import group_estimates, require_observations
 from inference.forecasts.summaries import NO_VERDICT
@@ -70,7 +72,11 @@ class ForecastEfficiency(ScoredSpec):
         spec = self.model_copy(update=sample.settings | {"loss": None})
         asked = self.variance or default_variance(sample)
         errors = Errors(sample, by_unit=isinstance(asked, AcrossUnits))
+        if constant := errors.constant:
+            return lambda _progress: _always_off(spec, errors, constant)
         overall = errors.bias(Grouping.single(sample.n_units))
+        if not errors.by_unit and sample.n_periods > 1:
+            errors.require_uncancelled(overall)
         clustered = None if self.clusters is None else errors.bias(sample.clusters(self.clusters))
         if clustered and not errors.by_unit:
             require_observations(sample, clustered)
@@ -178,6 +184,30 @@ class _Tester:
             outcome.warnings.append(
                 Notice(code="test_undefined", message=f"`{name}` was left out. {error.message}")
             )
+
+
+def _always_off(spec: ForecastEfficiency, errors: Errors, constant: float) -> ForecastEfficiencyResult:
+    """An error that never varies has no t test. It gets the sign test, on periods a horizon apart."""
+    sample, name = errors.sample, errors.sample.names[0]
+    count = (
+        sample.n_units
+        if errors.by_unit
+        else math.ceil(sample.n_periods / max(sample.horizon, sample.overlap))
+    )
+    counts = (count, 0) if constant > 0 else (0, count)
+    test = sign_test(
+        "bias", f"the errors of '{name}' average zero", counts, Estimate(value=constant), spec.alpha
+    )
+    return ForecastEfficiencyResult(
+        summary=sample.with_losses_noted(f"'{name}' was {bias_text(constant)} every time."),
+        tests=[test],
+        estimates={"bias": Estimate(value=constant, p_value=test.p_value)},
+        bins=errors.bins(),
+        settings=spec,
+        warnings=sample_notices(sample),
+        panel=sample.facts,
+        provenance=sample.provenance(),
+    )
 
 
 def _compute(

@@ -150,7 +150,7 @@ def _result(spec: GroupRegression, answer: Answer) -> GroupRegressionResult:
             *data.panel.warnings,
             *dynamic_notices(data, known_groups=spec._known, corrected=spec.bias_correction != "none"),
             *answer.warnings,
-            *unit_rank_notices(data),
+            *([] if spec._known else unit_rank_notices(data)),
             *variance_notices(answer.variance, data),
         ],
         panel=data.panel.facts,

@@ -13,7 +13,8 @@ from inference.core.multiplicity import bonferroni_test
 from inference.core.output import Output
 from inference.core.progress import Progress, part_of
 from inference.core.results import PanelResult, Series
-from inference.heterogeneity.cautions import assumption_warnings, bias_warnings, trial_warnings
+from inference.heterogeneity.cautions import TOO_BOLD, assumption_warnings, bias_warnings, trial_warnings
+from inference.heterogeneity.dependence import share_shocks
 from inference.heterogeneity.features import Features, build_features, require_variation
 from inference.heterogeneity.observations import observe
 from inference.heterogeneity.parts import Part
@@ -27,8 +28,13 @@ from inference.panels.panel import Panel
 from inference.variance.cosine import contrast_autocorrelation, with_terms
 from inference.variance.specs import Cosine
 
+_NO_VERDICT = (
+    "No verdict is given. The groups differ in the later periods, but on this panel chance differences would "
+    "carry over too. The warnings say why, and what would help."
+)
 _LEAST_FOR_COSINE = 20
 _SPARE_PERIODS = 5  # beyond the restrictions, for the cosine variance to be the default
+_LEAST_SPARE_PERIODS = 2
 
 
 class Heterogeneity(HeterogeneitySpec):
@@ -41,9 +47,14 @@ class Heterogeneity(HeterogeneitySpec):
         n_terms = len(self._statistics) - len(self.profile or [])
         most = group_counts(self.groups, self.starts, sample.panel.n_units, inputs.limits)[-1]
         variance = self.variance or _default_variance(sample, n_terms * (most - 1))
-        sample = long_enough_for(variance.estimator, sample, self)
+        measured = build_features(long_enough_for(variance.estimator, sample, self), self)
+        if self.variance is None and _needs_cosines(
+            variance, measured.only(slice(n_terms)), n_terms * (most - 1)
+        ):
+            variance = Cosine()
+            measured = build_features(long_enough_for(variance.estimator, sample, self), self)
+        sample = measured.sample
         counts = group_counts(self.groups, self.starts, sample.panel.n_units, inputs.limits)
-        measured = build_features(sample, self)
         features = measured.only(slice(n_terms))
         variance = _settle(variance, features, n_terms * (counts[-1] - 1))
         require_variation(
@@ -90,6 +101,14 @@ def _default_variance(sample: Sample, n_restrictions: int) -> SplitVariance:
     return Cosine() if enough else ByUnit()
 
 
+def _needs_cosines(variance: SplitVariance, features: Features, n_restrictions: int) -> bool:
+    """Units that share shocks need them even in a short panel, if it has enough periods for any."""
+    has_enough = np.median(features.sample.parts.late.n_periods) >= n_restrictions + _LEAST_SPARE_PERIODS
+    return (
+        isinstance(variance, ByUnit) and bool(has_enough) and share_shocks(features.late, features.observed)
+    )
+
+
 def _settle(variance: SplitVariance, features: Features, n_restrictions: int) -> SplitVariance:
     late = features.late
     if isinstance(variance, Cosine):
@@ -132,6 +151,9 @@ def _compute(
     groups, sample = best.groups(features, spec.alpha, chosen=len(trials) > 1), features.sample
     panel, profiles = sample.panel, group_profiles(measured, len(features.terms), best, spec, len(trials))
     summary = heterogeneity_summary(spec, features, tests[0], counts, groups, profiles, best.n_tested)
+    assumptions = assumption_warnings(spec, features)
+    if tests[0].reject and any(notice.code in TOO_BOLD for notice in assumptions):
+        summary = _NO_VERDICT
 
     def by_term(values: Floats) -> dict[str, list[float]]:
         return dict(zip(features.terms, values.T.tolist(), strict=True))
@@ -147,7 +169,7 @@ def _compute(
         settings=spec,
         warnings=[
             *panel.warnings,
-            *assumption_warnings(spec, features),
+            *assumptions,
             *bias_warnings(spec, measured, best),
             *trial_warnings(trials, best, rejected=tests[0].reject),
         ],

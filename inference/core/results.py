@@ -22,6 +22,7 @@ Distribution = Literal[
     "rotation",
     "bootstrap",
     "simulated",
+    "sign",
 ]
 
 

@@ -140,6 +140,33 @@ class VaryingWald(Wald):
         )
 
 
+@dataclass(frozen=True)
+class LargerWald(Wald):
+    """One estimate with two covariances. Any restrictions take the one that is larger for them."""
+
+    first: Wald = field(kw_only=True)
+    second: Wald = field(kw_only=True)
+
+    @classmethod
+    def of(cls, first: Wald, second: Wald) -> "LargerWald":
+        return cls(first.value, first.covariance, first.dof, first=first, second=second)
+
+    def restricted(self, rows: Floats, target: Floats | float = 0.0) -> Wald:
+        return _larger(self.first.restricted(rows, target), self.second.restricted(rows, target))
+
+    def block(self, index: int, size: int) -> Wald:
+        return _larger(self.first.block(index, size), self.second.block(index, size))
+
+
+def _larger(first: Wald, second: Wald) -> Wald:
+    """The one with more than half of their sum, on average over the directions. Scales do not matter."""
+    total = first.covariance + second.covariance
+    scales = np.sqrt(np.where(np.diagonal(total) > 0, np.diagonal(total), 1))
+    both, of_second = (matrix / np.outer(scales, scales) for matrix in (total, second.covariance))
+    share = np.trace(np.linalg.pinv(both, hermitian=True) @ of_second) / len(scales)
+    return second if share > 0.5 else first
+
+
 def t_interval(value: float, error: float, dof: float | None, alpha: float) -> tuple[float, float]:
     """The ends of a two-sided interval. Without degrees of freedom it is the normal one."""
     quantile = float(special.ndtri(alpha / 2) if dof is None else special.stdtrit(dof, alpha / 2))

@@ -1,10 +1,11 @@
 """The series of losses that a model confidence set is made from, and what to say of the set."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from inference.core.arrays import Floats
+from inference.core.arrays import Floats, mean_observed
 from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.core.wording import counted, listed, quoted
@@ -19,6 +20,7 @@ from inference.variance.specs import AcrossUnits, Cosine
 _ROUNDING = 1e-10
 _LEAST_LENGTH = 3
 _MOST_NAMED = 3
+_STANDING_OUT = 1.5  # standard errors of one pair's autocorrelation; a forecast's average has less noise
 _FAR = 1.5  # times the best loss
 
 
@@ -66,19 +68,28 @@ def set_series(losses: Losses) -> SetSeries:
 def settle_for_set(
     sample: Sample, series: SetSeries, asked: Cosine | AcrossUnits | None
 ) -> Cosine | AcrossUnits:
-    """One number of cosines serves all pairs. It follows from their average autocorrelation."""
+    """One number of cosines serves all pairs.
+
+    It follows from their average autocorrelation, or from that of one forecast's pairs if they stand out.
+    """
     if series.by_unit:
         return AcrossUnits()
     assert not isinstance(asked, AcrossUnits)
     centred = series.values - series.values.mean(axis=1, keepdims=True)
-    correlations = []
-    for position, own in enumerate(centred[:-1]):
-        gaps = centred[position + 1 :] - own
-        squares = np.einsum("mt,mt->m", gaps, gaps)
-        correlations += (
-            np.einsum("mt,mt->m", gaps[:, 1:], gaps[:, :-1])[squares > 0] / squares[squares > 0]
-        ).tolist()
-    persistence = float(np.mean(correlations)) if correlations else 0.0
+    correlations = np.full((len(centred), len(centred)), np.nan)
+    for position, first in enumerate(centred[:-1]):
+        gaps = centred[position + 1 :] - first
+        squares, products = (
+            np.einsum("mt,mt->m", gaps, gaps),
+            np.einsum("mt,mt->m", gaps[:, 1:], gaps[:, :-1]),
+        )
+        np.divide(products, squares, out=correlations[position, position + 1 :], where=squares > 0)
+    persistence = float(np.nan_to_num(mean_observed(correlations, axis=None)))
+    by_forecast = mean_observed(np.fmax(correlations, correlations.T), axis=1)
+    if (most := float(np.nan_to_num(by_forecast).max())) > persistence + _STANDING_OUT / math.sqrt(
+        series.length
+    ):
+        persistence = most
     settled = with_terms(asked or Cosine(), np.zeros((1, series.length)), 1, persistence=persistence)
     return within_overlap(settled, asked or Cosine(), series.length, sample.overlap_allowed, 1)
 

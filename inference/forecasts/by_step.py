@@ -1,18 +1,23 @@
 """The overall test at each step from the origin."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
-from inference.core.arrays import Floats
+from inference.core.arrays import Floats, mean_observed
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.multiplicity import holm_family
+from inference.core.notices import Notice
 from inference.core.progress import Progress
-from inference.core.results import HypothesisTest, StepTest
-from inference.core.wald import Side
+from inference.core.results import StepTest
+from inference.core.wald import Side, Wald
 from inference.forecasts.differentials import Differentials, differential_of
+from inference.forecasts.fragility import skewed_average_notices
+from inference.forecasts.known_groups import takes_sign_test, wins_across_units
+from inference.forecasts.variance_choice import within_overlap
 from inference.scoring.sample import average
 from inference.variance.distances import Distances
 from inference.variance.group_means import group_means, require_testable, settle
@@ -27,42 +32,93 @@ def step_tests(
     side: Side,
     null: str,
     progress: Progress,
-) -> list[StepTest] | None:
-    """Unconditional tests with the settled variance of the overall one; `None` without several steps."""
+) -> tuple[list[StepTest] | None, list[Notice]]:
+    """Unconditional tests, and any warning of them. There are none without several steps.
+
+    `variance` is that of the overall test. If its cosines are left open, each step gets those that suit its
+    own horizon.
+    """
     sample, steps, spec = data.sample, data.sample.span.step_values, data.sample.spec
-    if steps is None or data.sample.facts.n_steps == 1:
-        return None
+    if steps is None or sample.facts.n_steps == 1:
+        return None, []
     losses = [sample.step_losses(name) for name in sample.names]
-
-    def test(differential: Floats, step: float) -> HypothesisTest | None:
-        values = differential[:, None, ~np.isnan(differential).all(axis=0)]
-        overall = GroupedValues(values, Grouping.single(len(values)), not np.isnan(values).any())
-        with suppress(InputError):
-            settled = settle(
-                _for_fewer_periods(variance, values.shape[2] / differential.shape[1]), overall, 1, 1
-            )
-            require_testable(settled, overall)
-            mean = group_means(settled, overall, distances=distances, seed=spec.seed)
-            signed = not isinstance(settled, Cosine)
-            return mean.test("overall", f"{null} at step {step:g}", spec.alpha, side=side, signed=signed)
-        return None
-
-    rows = []
+    by_unit, rows, series = isinstance(variance, AcrossUnits), [], []
     for position, step in enumerate(steps.tolist()):
         progress(position / len(steps))
         at_step = [values[:, :, position] for values in losses]
-        if n_cells := int(np.count_nonzero(~np.isnan(at_step[0]))):
-            means = [average(values, isinstance(variance, AcrossUnits)) for values in at_step]
-            rows.append(
-                StepTest(
-                    step=step,
-                    rival=sample.names[1] if len(at_step) == 2 else None,
-                    mean_losses=means if len(at_step) == 2 else None,
-                    n_cells=n_cells,
-                    test=test(differential_of(data.sample, at_step, data.on_wins), step),
-                )
+        if not (n_cells := int(np.count_nonzero(~np.isnan(at_step[0])))):
+            continue
+        differential, test = differential_of(sample, at_step, data.on_wins), None
+        series.append(mean_observed(differential, axis=int(by_unit)))
+        null_here = f"{null} at step {step:g}"
+        if takes_sign_test(data, variance):
+            test = wins_across_units(differential, null_here, spec.alpha, side)
+        elif mean := _mean_at_step(data, position, differential, variance, distances):
+            test = mean.test(
+                "overall", null_here, spec.alpha, side=side, signed=not isinstance(variance, Cosine)
             )
-    return adjusted_steps(rows, spec.alpha)
+        is_pair = len(at_step) == 2
+        rows.append(
+            StepTest(
+                step=step,
+                rival=sample.names[1] if is_pair else None,
+                mean_losses=[average(values, by_unit) for values in at_step] if is_pair else None,
+                n_cells=n_cells,
+                test=test,
+            )
+        )
+    notices = (
+        [] if data.on_wins else skewed_average_notices(np.array(series), "difference in loss at each step")
+    )
+    if notices:
+        rows = _allowing_for_skewness(rows, np.array(series), spec.alpha, side)
+    return adjusted_steps(rows, spec.alpha), notices
+
+
+def _mean_at_step(
+    data: Differentials,
+    position: int,
+    differential: Floats,
+    variance: MeanVariance,
+    distances: Distances | None,
+) -> Wald | None:
+    """`None` where it cannot be tested."""
+    sample, values = data.sample, differential[:, None, ~np.isnan(differential).all(axis=0)]
+    overall = GroupedValues(values, Grouping.single(len(values)), not np.isnan(values).any())
+    with suppress(InputError):
+        settled = settle(_for_fewer_periods(variance, values.shape[2] / sample.n_periods), overall, 1, 1)
+        if variance == Cosine():
+            # A `horizon` beyond the overlap that the table shows is taken to hold for every step.
+            overlap = sample.horizon if sample.horizon > sample.overlap else sample.at_step(position).overlap
+            settled = within_overlap(settled, variance, values.shape[2], overlap, 1)
+        require_testable(settled, overall)
+        mean = group_means(settled, overall, distances=distances, seed=sample.spec.seed)
+        return mean if mean.covariance.any() else None
+    return None
+
+
+def _allowing_for_skewness(rows: list[StepTest], series: Floats, alpha: float, side: Side) -> list[StepTest]:
+    """No p-value stays below that of Hall's (1992) transformation of t, for the steps' pooled skewness.
+
+    A step that happens to lack the rare large values has a mean far from zero and a small standard error.
+    It also hides its skewness, which only the other steps can show.
+    """
+    deviations = series - mean_observed(series, axis=1)[:, None]
+    skewness = float(np.nanmean(deviations**3) / np.nanmean(deviations**2) ** 1.5)
+    allowed = []
+    for row, length in zip(rows, np.count_nonzero(~np.isnan(series), axis=1).tolist(), strict=True):
+        test = row.test
+        if test and test.estimate and test.estimate.std_error:
+            t, bend = test.estimate.value / test.estimate.std_error, skewness / (3 * math.sqrt(length))
+            moved = t + bend * t**2 + bend**2 * t**3 / 3 + bend / 2
+            p_value = Wald(np.array([moved]), np.ones((1, 1)), test.df[-1] if test.df else None).p_value(side)
+            if p_value > test.p_value:
+                changes = {"p_value": p_value, "reject": p_value <= alpha, "note": "Allows for skewness."}
+                test = test.model_copy(
+                    update=changes | {"estimate": test.estimate.model_copy(update={"p_value": p_value})}
+                )
+        allowed.append(row.model_copy(update={"test": test}))
+    return allowed
 
 
 def adjusted_steps(rows: Sequence[StepTest], alpha: float) -> list[StepTest]:
@@ -73,6 +129,6 @@ def adjusted_steps(rows: Sequence[StepTest], alpha: float) -> list[StepTest]:
 
 def _for_fewer_periods(variance: MeanVariance, share: float) -> MeanVariance:
     """A step that only some origins have keeps the same band of frequencies."""
-    if isinstance(variance, Cosine):
-        return Cosine(terms=max(1, round((variance.terms or 0) * share)))
+    if isinstance(variance, Cosine) and variance.terms:
+        return Cosine(terms=max(1, round(variance.terms * share)))
     return variance

@@ -131,7 +131,8 @@ def build_differentials(sample: Sample, *, on_wins: bool) -> Differentials:
     names = ["the first forecast", "the second forecast"]
     first, second = names if sample.form == "differential" else [f"'{name}'" for name in sample.names]
     differential = read_only(_differential(sample, 0, on_wins))
-    _require_variation(differential, first, second, on_wins)
+    if not (on_wins and sample.n_periods == 1 < sample.n_units and largest_magnitude(differential).any()):
+        _require_variation(differential, first, second, on_wins)  # a sign test needs none
     terms = ["differential"]
     values = differential[:, None, :]
     if sample.instruments:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from inference.core.arrays import Floats, Integers, mean_observed
+from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.output import Output
 from inference.panels.magnitude import require_safe_magnitude
@@ -13,6 +14,7 @@ from inference.scoring.sample import Sample, over_steps
 from inference.variance.grouped_values import GroupedValues
 
 _ROUNDING = 1e-10
+_CANCELLED = 1e-4  # of a typical error
 _BINS = 20
 
 
@@ -50,6 +52,26 @@ class Errors:
 
     def bias(self, grouping: Grouping) -> GroupedValues:
         return self._grouped([self._own], grouping)
+
+    @cached_property
+    def constant(self) -> float | None:
+        """The error, if it is the same in every cell but for the rounding of the forecasts."""
+        low, high = float(np.nanmin(self._own)), float(np.nanmax(self._own))
+        size = max(
+            abs(low), abs(high), 0.0 if self._forecasts is None else np.nanmax(np.abs(self._forecasts))
+        )
+        if high - low > _ROUNDING * size:
+            return None
+        return 0.0 if low <= 0 <= high else float(np.nanmedian(self._own))
+
+    def require_uncancelled(self, bias: GroupedValues) -> None:
+        """Refuse errors whose mean in each period is no more than the rounding of the table's figures."""
+        if np.abs(bias.series).max() < _CANCELLED * np.sqrt(np.nanmean(self._own**2)):
+            message = (
+                f"The errors of '{self.sample.names[0]}' add up to zero in every period, as those of "
+                "shares do, so they cannot show a bias. Keep some of the units with `where`."
+            )
+            raise InputError("constant_group", message)
 
     def encompassing(self, grouping: Grouping) -> GroupedValues:
         """e1 (e1 - e2), whose mean is positive if moving towards the rival would lower the squared loss."""

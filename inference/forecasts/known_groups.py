@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from inference.core.arrays import Floats
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.multiplicity import adjust_p_values
 from inference.core.results import Estimate, HypothesisTest
+from inference.core.signs import mean_sign, sign_test
 from inference.core.wald import Side, Wald
 from inference.forecasts.differentials import Differentials
 from inference.panels.extent import Extent
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.specs import Cosine, MeanVariance
+from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
 
 
 def equal_accuracy_null(data: Differentials, place: str) -> str:
@@ -67,3 +69,15 @@ def require_observations(extent: Extent, clustered: GroupedValues) -> None:
             "`periods`, or join the cluster to another.",
             "missing",
         )
+
+
+def wins_across_units(signs: Floats, null: str, alpha: float, side: Side) -> HypothesisTest:
+    """The `overall` test of one win, loss or tie for each unit. NaN is a gap."""
+    counts = int(np.count_nonzero(signs > 0)), int(np.count_nonzero(signs < 0))
+    estimate = mean_sign(*counts, int(np.count_nonzero(~np.isnan(signs))), alpha)
+    return sign_test("overall", null, counts, estimate, alpha, side)
+
+
+def takes_sign_test(data: Differentials, variance: MeanVariance) -> bool:
+    """With one period, the t law is far too bold for a count of wins, and undefined if one side has all."""
+    return data.on_wins and data.sample.n_periods == 1 and isinstance(variance, AcrossUnits)

@@ -10,6 +10,9 @@ from inference.guided.sides import rejects, side_of
 
 _MOST_RIVALS = 2  # that are described in detail
 _MOST_EXAMPLES = 3
+# Of `alpha`, for the known clusters and again for the groups found by loss. The search of the wins seldom
+# uses more than half of it, so the three together keep to about `alpha`.
+_SHARE_OF_LEVEL = 0.25
 _DOUBTS = {
     "skewed_differential",
     "outlier_groups",
@@ -47,6 +50,11 @@ def _in_units(review: Review) -> Iterator[str]:
         yield f"'{first.rival}' {outcome} every time in each of the {first.overall.panel.n_units:,} units."
     elif first is not searched[0]:
         yield f"The units could not be searched for '{first.rival}'."
+    elif first.wins and first.wins.tests[0].note:  # it says that the search was withheld
+        yield (
+            f"Between '{first.rival}' and the benchmark, wins come in such long runs that there is too "
+            "little data to tell in which units each is ahead."
+        )
     elif rejects(first, "wins") and (any(_bounds(first)) or _is_news(first, len(searched))):
         yield _units_sentence(first)
     else:
@@ -123,7 +131,7 @@ def _group_sentences(item: Comparison, n_rivals: int) -> Iterator[str]:
             for place, group, alpha in places
             if (estimate := group.estimates["differential"]).value * side > 0
             and estimate.adjusted_p_value is not None
-            and estimate.adjusted_p_value * n_rivals <= alpha
+            and estimate.adjusted_p_value * n_rivals <= _SHARE_OF_LEVEL * alpha
         ]
         if sure and side != side_of(item, "overall"):
             shown = listed(sure) if len(sure) < 5 else f"{len(sure)} clusters or groups"

@@ -7,16 +7,18 @@ import numpy as np
 
 from inference.core.notices import Notice
 from inference.core.wording import counted, listed, quoted
+from inference.heterogeneity.dependence import persistence_of, share_shocks
 from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import HeterogeneitySpec
 from inference.heterogeneity.terms import MomentName
 from inference.heterogeneity.trials import Trial
-from inference.variance.cosine import contrast_autocorrelation
+from inference.variance.specs import Cosine
 
 _TOLERATED_DRIFT = 0.3  # in standard errors; it raises a 5% test's level to 6%
 _TOLERATED_UNEVENNESS = 2  # the spread of a bias of 1/n, in standard errors of the mean over all units
 _ENOUGH_FOR_MOMENTS = 100
 _FEW_DEGREES = 4  # of freedom; the 5% point of F is then about twice that of a known variance
+TOO_BOLD = ("units_dependent", "parts_correlated")
 
 
 def assumption_warnings(spec: HeterogeneitySpec, features: Features) -> list[Notice]:
@@ -26,7 +28,13 @@ def assumption_warnings(spec: HeterogeneitySpec, features: Features) -> list[Not
             "The published iid and by_unit statistics reject too often when groups are small or periods few. "
             "Use them only to replicate published results."
         )
-    correlation, gap = contrast_autocorrelation(features.late), features.sample.parts.gap
+    if not isinstance(spec.variance, Cosine) and share_shocks(features.late, features.observed):
+        messages["units_dependent"] = (
+            "The units share shocks, to which some respond more than others. This variance takes them to be "
+            "independent, so the p-values may be far too small. The cosine variance allows for that, given "
+            "enough periods."
+        )
+    correlation, gap = persistence_of(features.late), features.sample.parts.gap
     if gap is None:
         messages["parts_interleaved"] = (
             "The part that finds the groups and the part that tests them are not separated in time. The test "

@@ -70,7 +70,7 @@ class HeterogeneitySpec(SplitSpec, PanelSpec):
     min_share: float = Field(default=0, ge=0, le=0.5)
     """Groups with a smaller share of the units are left out of the test."""
     variance: Annotated[SplitVariance, by_name_too(SplitVariance)] | None = None
-    """By default `cosine`, which allows common shocks, or `by_unit` if too few periods are left for it."""
+    """By default `cosine`; with few periods `by_unit`, unless the units are seen to share shocks."""
     variant: Literal["default", "published"] = "default"
     """`published` takes the small-sample corrections out of `iid` and `by_unit`, for replication."""
 

@@ -13,14 +13,14 @@ _SAME = 1e-6  # of the outcome's size: a column of lags may have been rounded on
 
 
 def unit_rank_notices(data: RegressionData) -> list[Notice]:
-    """Pooling copes with a regressor that is constant within a unit, but the reader should know."""
+    """For found groups. In known ones, such units are only the untreated, and do no harm."""
     able = np.flatnonzero(data.spare_periods >= 0)
     if not (found := data.first_dependent_within_units(able)):
         return []
     message = (
         f"Within unit '{data.panel.units[able[found[0]]]}', and perhaps others, the regressor "
         f"'{data.terms[found[1]]}' is constant or follows from the others. Such a unit says nothing of "
-        "that coefficient on its own."
+        "that coefficient, and so of its group's."
     )
     return [Notice(code="collinear_within_unit", message=message)]
 

@@ -9,13 +9,14 @@ import numpy as np
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
 from inference.core.progress import Progress
-from inference.core.wald import VaryingWald, Wald
+from inference.core.wald import LargerWald, VaryingWald, Wald
 from inference.regression.by_unit import clustered_by_unit
 from inference.regression.error_model import ErrorModel, fit_error_model
 from inference.regression.group_fits import GroupFit
 from inference.regression.jackknife import Combination
-from inference.regression.specs import IndependentErrors, MeanGroup, RegressionVariance, UnitClustered
+from inference.regression.specs import IndependentErrors, Larger, MeanGroup, RegressionVariance, UnitClustered
 from inference.regression.unit_fits import inverse_roots
+from inference.regression.variance_choice import is_long
 from inference.variance.cosine import cosine_draws
 from inference.variance.independent import covariance_of_means
 from inference.variance.kernels import long_run_covariance
@@ -44,8 +45,9 @@ def estimates_of(
     n_periods = fit.data.panel.n_periods
     match variance:
         case Cosine():
-            draws = cosine_draws(estimator.period_noise(), variance)
-            return Estimates(Wald(values, n_periods / draws.shape[1] * draws @ draws.T, variance.terms))
+            return Estimates(_over_time(estimator, variance))
+        case Larger():
+            return _larger(estimator, variance, tested, progress)
         case DriscollKraay():
             matrix = n_periods * long_run_covariance(estimator.period_noise(), variance)
             if published:  # the paper takes the groups to be independent of each other
@@ -58,6 +60,25 @@ def estimates_of(
             return Estimates(wald) if wald else _modelled(estimator, _shared_errors(fit, progress))
         case MeanGroup():
             return Estimates(Wald(values, _mean_group(fit)))
+
+
+def _over_time(estimator: Combination, variance: Cosine) -> Wald:
+    draws, n_periods = cosine_draws(estimator.period_noise(), variance), estimator.whole.data.panel.n_periods
+    return Wald(estimator.values, n_periods / draws.shape[1] * draws @ draws.T, variance.terms)
+
+
+def _larger(
+    estimator: Combination, variance: Larger, tested: Sequence[Floats], progress: Progress
+) -> Estimates:
+    """Where the units are too few for their sandwich, a long panel has only the cosines to go on."""
+    over_time = _over_time(estimator, Cosine(terms=variance.terms)) if variance.terms else None
+    if sandwich := clustered_by_unit(estimator, tested, small_sample=True):
+        by_unit = Estimates(sandwich)
+    elif over_time and is_long(estimator.whole.data):
+        return Estimates(over_time)
+    else:
+        by_unit = _modelled(estimator, _shared_errors(estimator.whole, progress))
+    return Estimates(LargerWald.of(by_unit.wald, over_time), by_unit.errors) if over_time else by_unit
 
 
 def _modelled(estimator: Combination, errors: ErrorModel) -> Estimates:

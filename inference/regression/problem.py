@@ -14,7 +14,7 @@ from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.hypotheses import Coefficients, Restriction, restriction_of
 from inference.regression.jackknife import Combination
-from inference.regression.specs import Hypothesis, RegressionVariance, UnitClustered
+from inference.regression.specs import Hypothesis, Larger, RegressionVariance, UnitClustered
 from inference.regression.variance_choice import with_cosine_terms
 
 
@@ -63,7 +63,7 @@ class Problem:
         """Ordinary Wald tests."""
         restrictions = restrictions_of(self.data, self.hypotheses, estimator.whole.grouping.names)
         variance, estimates = self.estimates(estimator, restrictions, progress, found=False)
-        wald, modelled = estimates.wald, isinstance(variance, UnitClustered) and estimates.errors
+        wald, modelled = estimates.wald, isinstance(variance, UnitClustered | Larger) and estimates.errors
         tests = run_tests(
             restrictions,
             lambda _, item: wald.restricted(item.rows, item.target).test(item.name, item.null, self.alpha),

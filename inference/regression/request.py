@@ -35,7 +35,7 @@ class RegressionSpec(PanelSpec):
     variant: Literal["default", "published"] = "default"
     """`published` follows the paper's selective test, for replication only."""
     variance: NamedRegressionVariance | None = None
-    """By default `cosine`; `by_unit` in short or staggered panels. The published variant uses the paper's."""
+    """By default `larger`; for found groups `cosine`, or `by_unit` in short or staggered panels."""
     intervals: bool = True
     """Whether found groups get selective intervals. Each coefficient's takes as long as a test."""
     bias_correction: Literal["none", "half_panel_jackknife"] = "none"

@@ -77,6 +77,14 @@ class UnitClustered(Spec):
     """`false` gives the plain sandwich with normal critical values, as other software does (known groups)."""
 
 
+class Larger(Spec):
+    """For known groups: each test takes `by_unit` or `cosine`, whichever finds more noise in it."""
+
+    estimator: Literal["larger"] = "larger"
+    terms: int | None = Field(default=None, ge=1, le=100_000_000)
+    """The number of cosines. A panel that is too short for them has none, and gets `by_unit` alone."""
+
+
 class MeanGroup(Spec):
     """For `tsk`: the spread of the units' own coefficients within each group (Pesaran 2006)."""
 
@@ -84,6 +92,7 @@ class MeanGroup(Spec):
 
 
 RegressionVariance = Annotated[
-    Cosine | UnitClustered | IndependentErrors | DriscollKraay | MeanGroup, Field(discriminator="estimator")
+    Cosine | UnitClustered | Larger | IndependentErrors | DriscollKraay | MeanGroup,
+    Field(discriminator="estimator"),
 ]
 NamedRegressionVariance = Annotated[RegressionVariance, by_name_too(RegressionVariance)]

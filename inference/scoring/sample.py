@@ -150,6 +150,16 @@ class Sample(Extent):
         if self.scores.may_be_faulty(name):
             require_safe_magnitude(self, self.losses(name), f"The loss of '{name}'")
 
+    def at_step(self, position: int) -> "Sample":
+        """The cells of one of the span's steps, at the origins that have any."""
+        at_step = np.zeros(self.layout.shape, dtype=np.bool_)
+        steps = position if self.span.steps is None else self.span.steps[:, position]
+        at_step[:, np.arange(self.layout.shape[1]), steps] = True
+        periods = self.period_positions[self.observed[:, :, position].any(axis=0)]
+        return replace(
+            self, period_positions=periods, present={0: at_step & self._present(0)}, complete=False
+        )
+
     def keeping_units(self, keep: Booleans, reason: Notice) -> "Sample":
         """The sample without some of its units."""
         return replace(self, unit_positions=self.unit_positions[keep], notes=[*self.notes, reason])

@@ -114,7 +114,7 @@ def _first(settings: Mapping[str, Any]) -> str:
 
 def _units(comparison: Mapping[str, Any], tests: Mapping[str, Any], side: int) -> int | None:
     """The bounds count only once the search has passed the adjustment for the rivals."""
-    if "wins" not in tests:
+    if "wins" not in tests or tests["wins"].get("note"):  # the note says why the search was withheld
         return None
     groups = comparison["wins"]["groups"] if tests["wins"]["reject"] else []
     return sum(

@@ -12,6 +12,7 @@ _DISTRIBUTIONS = {
     "truncated_chi_mixture": "truncated χ mixture",
     "merged": "merged p-values",
     "bonferroni": "smallest p-value",
+    "sign": "sign test",
     "simulated": "simulated law",
 }
 

@@ -76,7 +76,7 @@ def figures(table, fields):
     result = inference.run(table, {"type": "forecast_evaluation", "parts": parts, **fields})
     tests = {"__all__": {"name", "statistic", "p_value"}}
     kept = {"tests": tests, "panel": True, "provenance": {"data_hash"}}
-    steps = {"__all__": {"step": True, "n_cells": True, "test": {"p_value"}}}
+    steps = {"__all__": {"step", "n_cells"}}
     comparison = {"rival": True, "overall": kept | {"by_step": steps}, "known_clusters": {"tests": tests}}
     nested = {"comparisons": {"__all__": comparison}, "efficiency": {"__all__": kept}}
     return result.model_dump(mode="json", include=kept | nested | {"ranking": True, "coverage": True})

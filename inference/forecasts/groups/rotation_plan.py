@@ -52,7 +52,7 @@ def plan_rotation(data: Differentials, asked: Cosine) -> RotationPlan:
         blocks and blocks.are_correlated
     )
     if len(values) > 1 and have_long_runs:
-        obstacle = warning("long_runs", f"The {subject} come in runs. {_NO_CLAIM}", _LONGER)
+        obstacle = warning("strong_autocorrelation", f"The {subject} come in runs. {_NO_CLAIM}", _LONGER)
     elif most < min(least_terms(n_periods), n_periods):
         cause = f"In some units the {subject} come in far longer runs than in the others. {_NO_CLAIM}"
         obstacle = warning("unequal_persistence", cause, _LONGER)

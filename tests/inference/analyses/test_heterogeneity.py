@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import linalg, signal, stats
 from statsmodels.stats import multivariate
 
+from inference.heterogeneity.dependence import persistence_of
 from tests.inference.panel_cases import (
     averaging,
     codes,
@@ -235,3 +236,23 @@ def test_panels_that_allow_no_test_are_refused(table, fields, words):
 def test_contradictory_requests_are_refused(fields, words):
     with pytest.raises(ValidationError, match=words):
         analyse(**fields)
+
+
+@pytest.mark.parametrize(("n_periods", "estimator"), [(30, "cosine"), (10, "by_unit")])
+def test_a_factor_in_a_short_panel_brings_in_the_cosines_or_else_a_warning(n_periods, estimator):
+    factor = noise(100, 1, seed=1) * np.resize([1, -1, -1], n_periods)
+    plain, shared = (
+        run(frame(v=noise(100, n_periods) + part), "heterogeneity", variables=["v"], starts=3)
+        for part in (0, factor)
+    )
+    assert (plain.settings.variance.estimator, codes(plain) & {"units_dependent"}) == ("by_unit", set())
+    assert shared.settings.variance.estimator == estimator
+    assert ("units_dependent" in codes(shared)) == (estimator == "by_unit")
+
+
+def test_autocorrelation_is_seen_in_five_periods_and_the_verdict_is_withheld():
+    values = signal.lfilter([1], [1, -0.5], noise(3_000, 30))[:, 20:]
+    result = run(frame(v=values), "heterogeneity", variables=["v"], starts=3)
+    assert persistence_of(values[:, None, 5:]) == pytest.approx(0.5, abs=0.05)
+    assert "parts_correlated" in codes(result)
+    assert result.summary.startswith("No verdict is given.")

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from arch.bootstrap import MCS
 from pytest import approx
-from scipy import stats
+from scipy import signal, stats
 
 import inference
 from inference.core.progress import ignore_progress
@@ -147,3 +147,14 @@ def test_identical_forecasts_share_their_place(method):
 
 def test_a_short_panel_is_refused():
     assert "3 periods" in refusal(TABLE[TABLE.time < 3], KIND, losses="all").message
+
+
+def test_one_persistent_forecast_sets_the_cosines():
+    losses = {f"m{model}": noise(1, 130, seed=model) for model in range(10)}
+    lasting = signal.lfilter([0.6], [1, -0.8], losses["m0"]) * 3
+    steady, mixed = (
+        run(frame(**losses | changes), "model_confidence_set", losses="all", draws=19).settings.variance.terms
+        for changes in ({}, {"m0": lasting})
+    )
+    assert steady > 20
+    assert mixed == run(frame(d=lasting - losses["m1"])).settings.variance.terms

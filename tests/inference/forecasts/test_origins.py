@@ -98,13 +98,14 @@ def test_a_lag_within_the_overlap_is_refused():
     )
 
 
-def test_each_step_repeats_the_overall_test():
-    table = backtest(20, n_steps=3).assign(h=lambda table: (table.h - 1) / 2)
-    result = run(table, **PAIR, origin="cutoff", step="h")
-    alone = [
-        run(table[table.h == h], **PAIR, time="cutoff", variance=result.settings.variance)
-        for h in (0, 0.5, 1)
-    ]
+@pytest.mark.parametrize("variance", [None, {"estimator": "cosine", "terms": 9}])
+def test_each_step_gets_the_test_that_it_would_get_alone(variance):
+    table = backtest(20, n_steps=3, spacing=1, n_units=100).assign(h=lambda table: (table.h - 1) / 2)
+    fields = PAIR | {"origin": "cutoff", "step": "h", "variance": variance}
+    result = run(table, **fields)
+    alone = [run(table[table.h == h], **fields) for h in (0, 0.5, 1)]
+    assert [one.settings.horizon for one in alone] == [1, 2, 3]
+    assert inference.run(table, result.settings) == result
     p_values = [one.tests[0].p_value for one in alone]
     assert [row.step for row in result.by_step] == [0, 0.5, 1]
     assert [row.test.p_value for row in result.by_step] == pytest.approx(p_values)
@@ -213,3 +214,17 @@ def test_without_targets_whole_steps_count_origins(steps, horizon):
     table = pd.MultiIndex.from_product([range(40), steps], names=["cutoff", "h"]).to_frame(index=False)
     request = {"type": "epa", "origin": "cutoff", "step": "h", "differential": "d"}
     assert inference.run(table.assign(d=noise(len(table))), request).settings.horizon == horizon
+
+
+def test_steps_that_lack_the_rare_large_errors_do_not_pass_for_a_difference():
+    def finds_a_step(seed):
+        units, origins, steps = np.indices((3, 24, 6)).reshape(3, -1)
+        gaps = np.random.default_rng(seed).exponential(size=len(units)) ** 2 - 2
+        table = pd.DataFrame(
+            {"unit": units, "cutoff": 6 * origins, "time": 6 * origins + steps + 1, "d": gaps}
+        )
+        result = run(table, origin="cutoff")
+        assert "skewed_differential" in codes(result)
+        return any(row.test.reject for row in result.by_step)
+
+    assert sum(map(finds_a_step, range(100))) <= 10

@@ -146,7 +146,8 @@ def test_the_real_panels_get_the_warnings_that_their_numbers_call_for():
         real_frame("commodity_prices.csv"), GUIDED, actual="actual", forecasts="all", loss="absolute"
     )
     assert "'Fish_meal' has 57% of the loss of 'bsr_rec';" in warning(commodities, "dominant_unit")
-    assert "'historical_average' has 7.6 times the loss" in warning(commodities, "low_power")
+    weak = next(notice.message for notice in commodities.warnings if notice.code == "low_power")
+    assert "'historical_average' has 7.6 times the loss" in weak
     inflation = run(
         real_frame("imf_cpi_inflation.csv"),
         unit="country",
@@ -155,3 +156,45 @@ def test_the_real_panels_get_the_warnings_that_their_numbers_call_for():
         forecasts=["random_walk", "imf"],
     )
     assert "'Poland' in 1991 is 44% of the loss of 'random_walk'" in warning(inflation, "dominant_cell")
+
+
+@pytest.mark.parametrize(("n_wins", "n_losses"), [(94, 0), (93, 1), (50, 40)])
+def test_one_win_for_each_task_gets_the_exact_sign_test(n_wins, n_losses):
+    signs = np.array([1] * n_wins + [-1] * n_losses + [0] * (94 - n_wins - n_losses))
+    table, exact = frame(d=per_unit(signs)), stats.binomtest(n_wins, n_wins + n_losses)
+    test = run(table, time=None, compare="wins").tests[0]
+    assert (test.distribution, test.p_value) == ("sign", pytest.approx(exact.pvalue))
+    assert test.estimate.interval.low == pytest.approx(
+        np.mean(signs != 0) * (2 * exact.proportion_ci().low - 1)
+    )
+    one_sided = run(table, time=None, compare="wins", alternative="second_better").tests[0]
+    assert one_sided.p_value == pytest.approx(stats.binom.sf(n_wins - 1, n_wins + n_losses, 0.5))
+
+
+def test_a_one_sided_test_that_points_the_other_way_is_not_said_to_lack_power():
+    table = frame(d=3 + np.sin(np.arange(60) / 9)[None] + 0.05 * noise(1, 60))
+    result = run(table, alternative="first_better")
+    assert result.tests[0].statistic > 5
+    assert "low_power" not in codes(result)
+
+
+def test_a_forecast_that_is_always_off_by_as_much_is_said_to_be_biased():
+    table = frame(y=100 * noise(12, 40, seed=5), b=B).assign(
+        a=lambda table: table.y + 5, b=lambda table: table.y + table.b
+    )
+    alone = run(table, "forecast_efficiency", actual="y", forecasts=["a"])
+    assert (alone.summary, alone.tests[0].p_value) == (
+        "'a' was too high by 5 every time.",
+        pytest.approx(2.0**-39),
+    )
+    assert "'a' (too high by 5) has a significant bias" in run(table, GUIDED, **PAIR).summary
+
+
+def test_shares_that_add_up_to_one_get_no_verdict_on_their_rounding():
+    shares = np.random.default_rng(0).dirichlet(np.ones(12), (3, 40)).transpose(0, 2, 1)
+    table = frame(y=shares[0], a=np.floor(shares[1] * 1e7) / 1e7, b=shares[2] + 0.01 * B)
+    assert (
+        "add up to zero in every period"
+        in refusal(table, "forecast_efficiency", actual="y", forecasts=["a"]).message
+    )
+    assert "The bias of 'a' could not be tested." in run(table, GUIDED, **PAIR).summary

@@ -127,6 +127,7 @@ class TestSmallSample:
         result = ours(
             effects="unit",
             common=common or None,
+            variance="by_unit",
             hypotheses=[{"kind": "zero", "terms": ["a"], "groups": [1]}],
         )
         errors = np.linalg.norm(TABLE.y.to_numpy() @ leaves @ adjusted, axis=1)
@@ -226,9 +227,46 @@ def test_a_long_panel_whose_units_enter_and_leave_is_not_tested_over_time():
     y, x, scattered, groups = draw(5, 40, 40)
     places = np.arange(40) - np.arange(40)[:, None] % 16
     staggered = table_of(y, x, (places >= 0) & (places < 25), groups)
-    even = ours(table_of(y, x, scattered, groups))
-    assert [ours(staggered).settings.variance.estimator, even.settings.variance.estimator] == [
-        "by_unit",
-        "cosine",
-    ]
+    found = {"clusters": None, "groups": 2, "starts": 2, "intervals": False}
+    even = ours(table_of(y, x, scattered, groups), **found)
+    chosen = [result.settings.variance.estimator for result in (ours(staggered, **found), even)]
+    assert chosen == ["by_unit", "cosine"]
     assert "uneven_periods" in codes(ours(staggered, variance="cosine")) - codes(even)
+
+
+class TestLarger:
+    @staticmethod
+    def pooled(shared, n_periods, seed=0, **fields):
+        """x and y are unrelated, but each has a part of this shape, which lasts or is common to the units."""
+        x, y = noise(2, 50, n_periods, seed=seed) + 2 * noise(2, *shared, seed=seed + 1_000)
+        return run(frame(y=y, x=x), KIND, y="y", x=["x"], groups=1, **fields)
+
+    @pytest.mark.parametrize("n_periods", [19, 40])
+    @pytest.mark.parametrize("name", ["by_unit", "cosine"])
+    def test_the_default_is_the_variance_that_the_dependence_calls_for(self, name, n_periods):
+        shared = (50, 1) if name == "by_unit" else (1, n_periods)
+        result, named_one = self.pooled(shared, n_periods), self.pooled(shared, n_periods, variance=name)
+        assert (result.tests, result.groups) == (named_one.tests, named_one.groups)
+        assert self.pooled(shared, n_periods, variance=result.settings.variance) == result
+        rejections = sum(self.pooled(shared, n_periods, seed).tests[0].reject for seed in range(100))
+        assert rejections <= 11
+
+    def test_a_panel_that_is_too_short_for_cosines_gets_by_unit_alone(self):
+        result = self.pooled((1, 3), 3)
+        assert (result.settings.variance.terms, result.tests) == (
+            None,
+            self.pooled((1, 3), 3, variance="by_unit").tests,
+        )
+
+    def test_found_groups_cannot_take_it(self):
+        assert (
+            refusal(TABLE, KIND, y="y", x=["a"], groups=2, missing="available", variance="larger").field
+            == "variance"
+        )
+
+    def test_untreated_units_are_not_warned_of(self):
+        treated = (np.arange(20)[:, None] < 10) & (np.arange(12) > 5)
+        result = run(
+            frame(y=noise(20, 12), x=1.0 * treated), KIND, y="y", x=["x"], effects="two_way", groups=1
+        )
+        assert not codes(result)
