@@ -137,8 +137,9 @@ def write(runner: Runner) -> None:
     runner.publish(
         "short_regressions",
         "Regressions in short panels",
-        f"`group_regression` with the variance `by_unit`, the default for found groups: N = {N_UNITS}, unit effects, and two "
-        "regressors that share the errors' AR(1) coefficient. Errors and regressors have variance 1 on "
+        f"`group_regression` with the variance `by_unit`, the default for found groups: "
+        f"N = {N_UNITS}, unit effects, and two regressors "
+        "that share the errors' AR(1) coefficient. Errors and regressors have variance 1 on "
         "average. Cells are missing at random. The test is `homogeneity` of both slopes in two groups, by "
         "two-step k-means (TSK), clusterwise regression (PCR) and grouped fixed effects (GFE). The job was "
         f"refused in at most {max(refused):.1%} of a cell's draws, which count as not rejecting. "

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
+import panelinfer
 from benchmarks.deployment import Serve
 
 KEYS = ("first-key-0123456789", "second-key-0123456789")
@@ -58,3 +59,13 @@ def guarded(tmp_path_factory):
     ) as started:
         started.first, started.second = map(started.client, KEYS)
         yield started
+
+
+@pytest.fixture(params=["here", "service"])
+def run(request):
+    """`panelinfer.run`, and the same on a service."""
+    if request.param == "here":
+        yield panelinfer.run
+    else:
+        with panelinfer.Client(request.getfixturevalue("service").url) as client:
+            yield client.run

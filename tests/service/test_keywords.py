@@ -27,15 +27,6 @@ CROSS_VALIDATION = (
 BOARD = {"type": "leaderboard"} | KEYS | ROWS | {"origin": "made"}
 
 
-@pytest.fixture(params=["here", "service"])
-def run(request):
-    if request.param == "here":
-        yield panelinfer.run
-    else:
-        with panelinfer.Client(request.getfixturevalue("service").url) as client:
-            yield client.run
-
-
 def test_keywords_lie_over_the_suggestion(run):
     table = CROSS_VALIDATION.assign(revenue=2.0)
     result = run(table, type="leaderboard", loss="rmse", by="segment", benchmark="gbm", weights="revenue")

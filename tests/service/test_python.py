@@ -21,15 +21,6 @@ FRAME = panel().assign(
 )
 
 
-@pytest.fixture(params=["here", "service"])
-def run(request):
-    if request.param == "here":
-        yield panelinfer.run
-    else:
-        with panelinfer.Client(request.getfixturevalue("service").url) as client:
-            yield client.run
-
-
 def polars():
     return pytest.importorskip("polars")
 
