@@ -11,7 +11,7 @@ from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.core.wording import quoted, value_text
 from inference.scoring.specs import ScoredSpec
-from inference.shaping.hints import ORIGIN_COLUMNS, loose, unknown_value_text
+from inference.shaping.hints import ORIGIN_COLUMNS, TARGET_COLUMNS, loose, unknown_value_text
 from inference.shaping.melting import find_header
 from inference.shaping.models import model_names, require_models
 from inference.shaping.rows import Rows
@@ -23,7 +23,6 @@ _INTERVAL = re.compile(r"(.+)-(?:(?:lo|hi)-[\d.]+|median|ql[\d.]+)")
 _NUMBER = re.compile(r"[-+]?\d*(?:,\d{3})*[.,]?\d+(?:[eE][-+]?\d+)?")
 _ROW_NUMBERS = re.compile(r"column \d+|unnamed 0|index|row ?names?|index level 0")
 _NOT_FORECASTS = {loose(name) for name in (*ORIGIN_COLUMNS, "horizon", "step", "fold", "window")}
-TARGET_COLUMNS = ("target", "target_type", "target_variable", "variable", "scale", "age_group", "scenario_id")
 _NO_NAME_OF_A_TARGET = re.compile(r"y|obs|observ(?:ed|ation)|actuals?|outturn|truth|(?:oracle )?value")
 
 

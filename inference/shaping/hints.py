@@ -13,6 +13,10 @@ from inference.tables import Table
 
 ORIGIN_COLUMNS = ("cutoff", "origin", "forecast_date", "reference_date", "vintage_date")
 """What forecasting tools call the time at which a forecast was made."""
+STEP_COLUMNS = ("h", "horizon", "forecast_horizon", "step", "steps_ahead", "lead", "lead_time", "leadtime")
+"""What they call how far ahead it looks."""
+TARGET_COLUMNS = ("target", "target_type", "target_variable", "variable", "scale", "age_group", "scenario_id")
+"""What they call the columns that say what is forecast."""
 
 _MOST_SEARCHED = 50  # columns
 _MOST_COMPARED = 20_000  # names

@@ -7,19 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inference.core.arrays import Floats, Integers
+from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.errors import InputError
 from inference.core.notices import Notice
-from inference.core.wording import quoted
+from inference.core.wording import counted, quoted
+from inference.shaping.calendars import Calendars, mixed_frequencies_error, week_notices
+from inference.shaping.dating import Series, clock_notices, dates_of
 from inference.shaping.filters import filtered
 from inference.shaping.hints import loose
 from inference.shaping.keys import combinations
+from inference.shaping.melting import find_header
 from inference.shaping.repeats import telling_columns
 from inference.shaping.specs import ForecastLayout, Join
 from inference.shaping.subsets import keep_rows
+from inference.shaping.tasks import picked_columns, rows_like, task_columns
 from inference.shaping.values import values_of
 from inference.specs import columns_of
 from inference.tables import Labels, Periods, Table
+from inference.tables.source import name_key
 
 _REVISED = 1.5  # times the error against the first release
 
@@ -33,20 +38,27 @@ class Matched:
 
 
 class Actuals:
-    """The actuals' table, reduced to one value for each combination of the columns that are matched."""
+    """The actuals' table, reduced to one value for each cell: a combination of the columns that are matched.
 
-    def __init__(self, table: Table, spec: ForecastLayout, also_on: Sequence[str]) -> None:
+    With `join.aggregate` a cell has several parts, each with its own releases. Otherwise it is its one part.
+    """
+
+    def __init__(self, table: Table, forecasts: Table, spec: ForecastLayout, by: Sequence[str]) -> None:
+        """`forecasts` is their whole table in long form, and `by` the columns that split it into boards."""
         assert spec.actual is not None
         self._join = join = spec.join or Join()
         self._dated = columns_of(spec.time) if len(columns_of(spec.time)) == 1 else []
         self._dated += columns_of(spec.origin)
-        self._on = join.on or {
-            name: name for name in (*columns_of(spec.unit), *columns_of(spec.time), *also_on)
-        }
-        if not self._on:
-            message = "Nothing says how to match the actuals. Give `unit` or `time`, or `join.on`."
-            raise InputError("no_join_columns", message, "join")
+        self._on = _named_matches(table, spec, by)
+        chosen = filtered(forecasts, spec.where)
+        tasks, self._warnings = task_columns(forecasts, chosen, table, spec, self._on, by)
+        self._on |= {name: name for name in tasks}
+        self._forecasts, self._picked = forecasts, picked_columns(forecasts, spec, by)
+        self._times = _matched_times(spec, self._on)
         self._averages = spec.repeats == "mean"
+        self._first_weekday = 0
+        if join.match == "week" and (weeks := dates_of(chosen, self._times, join)):
+            self._first_weekday = weeks.first_weekday()
         with _in_the_actuals():
             table = filtered(table, join.where, field="join.where")
             present = ~np.isnan(values_of(table, spec.actual, "actual", spec.missing_codes))
@@ -55,10 +67,20 @@ class Actuals:
             self._table = keep_rows(table, present)
             self._column = self._table.resolve(spec.actual, field="actual")
             self._values = self._table.numbers(spec.actual, field="actual")
-            self._keys = [_key(self._table, theirs, ours in self._dated) for ours, theirs in self._on.items()]
+            self._keys = {
+                ours: _key(self._table, theirs, ours in self._dated) for ours, theirs in self._on.items()
+            }
+            self._dates = dates_of(self._table, [self._on[name] for name in self._times], join)
+            if self._dates and (join.match or join.clock):
+                self._keys |= dict.fromkeys(self._times, self._dates.as_key(join, self._first_weekday))
             self._cells, self._examples = combinations(
-                [(key.codes + 1, len(key.names) + 1) for key in self._keys]
+                [(key.codes + 1, len(key.names) + 1) for key in self._keys.values()]
             )
+            self._parts, self._part_examples = self._cells, self._examples
+            if self._dates and join.aggregate:
+                self._parts, self._part_examples = combinations(
+                    [(self._cells, len(self._examples)), (self._dates.periods.codes, len(self._dates.starts))]
+                )
             self._releases = self._numbered_releases()
 
     @property
@@ -68,17 +90,20 @@ class Actuals:
     def match(self, table: Table, forecasts: Floats | None) -> Matched:
         """Look up each row. `forecasts` holds a forecast for each, to judge the revisions by."""
         cells = self._cells_of(table)
-        counts, values = self._release(self._join.release)
-        warnings = []
+        calendars = self._calendars(table)
+        warnings = [*self._warnings, *(self._check_periods(table, calendars) if calendars else [])]
+        counts, values = self._release(self._join.release, calendars)
         if (repeated := np.append(counts > 1, False)[cells]).any():
             self._refuse_repeats(int(cells[np.argmax(repeated)]))
             message = f"{np.count_nonzero(repeated):,} row(s) have several actuals, which were averaged."
             warnings.append(Notice(code="repeats_averaged", message=message))
         matched = np.append(values, np.nan)[cells]
+        if (partial := np.append((counts > 0) & np.isnan(values), False)[cells]).any():
+            warnings.append(_incomplete_notice(table, partial, is_fatal=bool(np.isnan(matched).all())))
         if np.isnan(matched).all():
-            raise self._no_match(table, cells)
+            raise self._no_match(table, cells, calendars)
         if forecasts is not None and self._join.vintage and self._join.release != 1:
-            first = np.append(self._release(1)[1], np.nan)[cells]
+            first = np.append(self._release(1, calendars)[1], np.nan)[cells]
             warnings += _revision_notices(np.abs(forecasts - matched), np.abs(forecasts - first))
         return Matched(matched, warnings)
 
@@ -89,36 +114,78 @@ class Actuals:
         by_cell[self._cells[rows]] = rows
         return self._table, by_cell[self._cells_of(table)]
 
+    def _calendars(self, table: Table) -> Calendars | None:
+        """The periods of the series that these forecasts and the actuals share, if both are dated."""
+        if self._dates is None or (dates := dates_of(table, self._times, self._join)) is None:
+            return None
+        ours, theirs = self._numbered(table, [name for name in self._on if name not in self._times])
+        if ours.max() < 0:
+            return None
+        theirs = np.where(np.isin(theirs, ours), theirs, -1)
+        return Calendars(Series(dates, ours), Series(self._dates, theirs[self._cells]))
+
+    def _check_periods(self, table: Table, calendars: Calendars) -> list[Notice]:
+        notices = clock_notices(calendars.ours.dates, calendars.theirs.dates, self._join)
+        if self._join.unit:
+            calendars.require_whole_periods(self._join, self._first_weekday)
+            return notices + week_notices(self._join, self._first_weekday)
+        if not self._join.match and (spacings := calendars.differing_spacings()):
+            # One step, one model or a few dates may lie further apart than the periods that they are for.
+            alike = rows_like(self._forecasts, table, self._picked)
+            if (unthinned := self._calendars(alike)) is None or unthinned.differing_spacings():
+                raise mixed_frequencies_error(*spacings)
+        return notices
+
     def _numbered_releases(self) -> Integers:
         """For each row, how many vintages up to its own have the period."""
         if self._join.vintage is None:
             return np.ones(len(self._cells), dtype=np.int64)
         vintages = self._table.periods(self._join.vintage, field="join.vintage")
         pairs, rows = combinations(
-            [(self._cells, len(self._examples)), (vintages.codes, len(vintages.names))]
+            [(self._parts, len(self._part_examples)), (vintages.codes, len(vintages.names))]
         )
-        owners = self._cells[rows]
+        owners = self._parts[rows]
         return np.asarray((np.arange(1, len(rows) + 1) - np.searchsorted(owners, owners))[pairs])
 
     def _rows_of(self, release: int | str) -> Integers:
         if release != "latest":
             return np.flatnonzero(self._releases == release)
-        latest = np.zeros(len(self._examples), dtype=np.int64)
-        np.maximum.at(latest, self._cells, self._releases)
-        return np.flatnonzero(self._releases == latest[self._cells])
+        latest = np.zeros(len(self._part_examples), dtype=np.int64)
+        np.maximum.at(latest, self._parts, self._releases)
+        return np.flatnonzero(self._releases == latest[self._parts])
 
-    def _release(self, release: int | str) -> tuple[Integers, Floats]:
-        """For each combination, its number of rows in this release and their mean."""
-        rows, size = self._rows_of(release), len(self._examples)
-        counts = np.bincount(self._cells[rows], minlength=size)
+    def _release(self, release: int | str, calendars: Calendars | None) -> tuple[Integers, Floats]:
+        """For each cell, the most rows that one of its parts has in this release, and its value or NaN."""
+        rows, size = self._rows_of(release), len(self._part_examples)
+        counts = np.bincount(self._parts[rows], minlength=size)
         with np.errstate(invalid="ignore"):
-            return counts, np.bincount(self._cells[rows], self._values[rows], size) / counts
+            means = np.bincount(self._parts[rows], self._values[rows], size) / counts
+        if not self._join.aggregate or calendars is None:
+            return counts, means
+        owners, n_cells = self._cells[self._part_examples], len(self._examples)
+        most = np.zeros(n_cells, dtype=np.int64)
+        np.maximum.at(most, owners, counts)
+        n_parts = np.bincount(owners[counts > 0], minlength=n_cells)
+        totals = np.bincount(owners, np.nan_to_num(means), n_cells)
+        values = totals if self._join.aggregate == "sum" else totals / np.maximum(n_parts, 1)
+        complete = calendars.are_complete(n_parts, self._examples, self._join, self._first_weekday)
+        return most, np.where(complete, values, np.nan)
 
     def _cells_of(self, table: Table) -> Integers:
-        """Each row's combination, or -1. The columns are matched in turn, so no number grows large."""
+        """Each row's cell, or -1."""
+        ours, theirs = self._numbered(table, list(self._on))
+        cells = np.full(len(self._examples) + 1, -1)
+        cells[theirs] = np.arange(len(theirs))
+        return np.asarray(cells[ours])
+
+    def _numbered(self, table: Table, names: Sequence[str]) -> tuple[Integers, Integers]:
+        """Number our rows and their cells alike by these columns, with -1 for a row that matches no cell.
+
+        The columns are matched in turn, so no number grows large.
+        """
         ours, theirs = np.zeros(table.n_rows, dtype=np.int64), np.zeros(len(self._examples), dtype=np.int64)
-        for (name, their_name), key in zip(self._on.items(), self._keys, strict=True):
-            codes, their_key = self._translated(table, name, their_name, key)
+        for name in names:
+            codes, their_key = self._translated(table, name, self._on[name], self._keys[name])
             size = len(their_key.names) + 1  # 0 is a blank cell
             theirs, distinct = pd.factorize(theirs * size + their_key.codes[self._examples] + 1)
             lost = (ours < 0) | (codes < -1)
@@ -126,15 +193,17 @@ class Actuals:
             ours += codes + 1
             ours[lost] = -1
             ours = _positions(distinct, ours)
-        cells = np.full(len(self._examples) + 1, -1)
-        cells[theirs] = np.arange(len(theirs))
-        return np.asarray(cells[ours])
+        return ours, theirs
 
     def _translated(
         self, table: Table, name: str, their_name: str, their_key: Labels | Periods
     ) -> tuple[Integers, Labels | Periods]:
         """Our rows in the codes of their column: -1 for a blank, and -2 for a name that it lacks."""
         key = _key(table, name, name in self._dated)
+        if name in self._times and (self._join.match or self._join.clock):
+            dates = dates_of(table, self._times, self._join)
+            assert dates is not None
+            key = dates.as_key(self._join, self._first_weekday)
         if isinstance(key, Periods) and set(key.names).isdisjoint(their_key.names):
             # Dates that all open a month are named as months, unless other days stand beside them.
             key, their_key = (
@@ -150,7 +219,8 @@ class Actuals:
         if self._averages:
             return
         rows = self._rows_of(self._join.release)
-        first, second = rows[self._cells[rows] == cell][:2].tolist()
+        rows = rows[self._cells[rows] == cell]
+        first, second = rows[self._parts[rows] == np.argmax(np.bincount(self._parts[rows]))][:2].tolist()
         differing = telling_columns(self._table, first, second, [self._column])
         cause = f" They differ in {quoted(differing)}." if differing else ""
         message = (
@@ -161,7 +231,7 @@ class Actuals:
         )
         raise InputError("duplicate_actuals", message, "join")
 
-    def _no_match(self, table: Table, cells: Integers) -> InputError:
+    def _no_match(self, table: Table, cells: Integers, calendars: Calendars | None) -> InputError:
         if cells.max() >= 0:
             message = f"No forecast's period has a release {self._join.release}. Lower `join.release`."
             return InputError("no_actuals", message, "join.release")
@@ -170,13 +240,51 @@ class Actuals:
             f"and the actuals with {self._described(self._table, 0, theirs=True)}. "
             "Check `join.on` and `join.where`, and that both tables write names and periods alike."
         )
-        return InputError("no_actuals", message, "join")
+        hint = calendars.dating_hint() if calendars and not self._join.unit else ""
+        return InputError("no_actuals", message + hint, "join")
 
     def _described(self, table: Table, row: int, *, theirs: bool) -> str:
         keys = {
             name: table.labels(name, field="join.on") for name in (self._on.values() if theirs else self._on)
         }
         return ", ".join(f"{name} '{[*key.names, ''][key.codes[row]]}'" for name, key in keys.items())
+
+
+def _named_matches(actuals: Table, spec: ForecastLayout, by: Sequence[str]) -> dict[str, str]:
+    """The forecasts' columns that the request has matched, each with its column among the actuals."""
+    if spec.join and spec.join.on:
+        return dict(spec.join.on)
+    names = [
+        *columns_of(spec.unit),
+        *columns_of(spec.time),
+        *(name for name in by if find_header(actuals, name)),
+    ]
+    if not names:
+        message = "Nothing says how to match the actuals. Give `unit` or `time`, or `join.on`."
+        raise InputError("no_join_columns", message, "join")
+    return {name: name for name in names}
+
+
+def _matched_times(spec: ForecastLayout, on: Mapping[str, str]) -> list[str]:
+    """The columns of `on` that date the forecasts: those of `time`, or else the origin."""
+    spelled = {name_key(name): name for name in on}
+    for key in (spec.time, spec.origin):
+        wanted = [name_key(name) for name in columns_of(key)]
+        if wanted and all(name in spelled for name in wanted):
+            return [spelled[name] for name in wanted]
+    return []
+
+
+def _incomplete_notice(table: Table, partial: Booleans, *, is_fatal: bool) -> Notice:
+    """Raises if no forecast is left."""
+    message = (
+        f"For {counted(int(np.count_nonzero(partial)), 'row')} of forecasts the actuals cover only part of "
+        f"the period, which so has none. The first is in {table.describe_row(int(np.argmax(partial)))}."
+    )
+    if is_fatal:
+        advice = "Complete the actuals, or gather them into these periods before sending them."
+        raise InputError("no_actuals", f"{message} {advice}", "join.aggregate")
+    return Notice(code="incomplete_periods", message=message)
 
 
 @contextmanager

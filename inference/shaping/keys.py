@@ -84,6 +84,12 @@ def combinations(parts: Sequence[tuple[Integers, int]]) -> tuple[Integers, Integ
     return codes, examples
 
 
+def n_distinct(table: Table, columns: Sequence[str]) -> int:
+    """How many combinations of values the columns hold."""
+    parts = [table.labels(name, field="analysis") for name in columns]
+    return len(combinations([(part.codes + 1, len(part.names) + 1) for part in parts])[1])
+
+
 def _joined_names(parts: Sequence[Labels | Periods], rows: Integers) -> list[str]:
     """A part that holds a slash between spaces is quoted, so that two combinations never share a name."""
     spelled = [[repr(name) if "/" in name.split() else name for name in part.names] for part in parts]

@@ -26,30 +26,32 @@ class Rows:
 def chosen_rows(inputs: Inputs, spec: PanelSpec) -> Rows:
     """Melt the table if it is wide, and keep the rows that meet `where`."""
     _require_actuals_as_asked(inputs, spec if isinstance(spec, ForecastLayout) else None)
-    whole, warnings = inputs.table, list[Notice]()
-    if spec.wide:
-        whole, warnings = _melted(whole, spec, spec.wide.values, inputs)
+    whole, warnings = _long(inputs, spec)
     table = filtered(whole, spec.where)
     return Rows(table, {"where": whole.n_rows - table.n_rows}, warnings)
 
 
-def read_actuals(inputs: Inputs, spec: ForecastLayout, also_on: Sequence[str] = ()) -> Actuals | None:
+def read_actuals(inputs: Inputs, spec: ForecastLayout, by: Sequence[str] = ()) -> Actuals | None:
     """The second table, ready to be matched, if there is one.
 
-    Unless `join.on` is given, those of the columns `also_on` that it has are matched with `unit` and `time`.
+    Unless `join.on` is given, those of the columns `by` that it has are matched with `unit` and `time`.
     """
     if (table := inputs.actuals) is None:
         return None
     assert spec.actual is not None
     if spec.wide and find_header(table, spec.actual) is None:
         table, _ = _melted(table, spec, spec.actual, inputs)
-    return Actuals(table, spec, [name for name in also_on if find_header(table, name)])
+    return Actuals(table, _long(inputs, spec)[0], spec, by)
 
 
 def shaping_key(spec: PanelSpec) -> object:
     """Equal for two specs that shape a table in the same way, if they read the same columns."""
     fields = ForecastLayout.model_fields.keys() - {"alpha", "seed", "periods", "missing"}
     return {name: getattr(spec, name, None) for name in fields}, spec._named_columns()
+
+
+def _long(inputs: Inputs, spec: PanelSpec) -> tuple[Table, list[Notice]]:
+    return _melted(inputs.table, spec, spec.wide.values, inputs) if spec.wide else (inputs.table, [])
 
 
 def _melted(table: Table, spec: PanelSpec, values: str, inputs: Inputs) -> tuple[Table, list[Notice]]:

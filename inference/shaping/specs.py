@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from inference.specs import Column, Conditions, PanelSpec, Spec
+from inference.tables.periods.frequencies import CalendarUnit
 
 
 class Models(Spec):
@@ -22,13 +23,33 @@ class Join(Spec):
     """How the rows of the actuals' table are matched to the forecasts."""
 
     on: Annotated[dict[Column, Column], Field(min_length=1, max_length=20)] | None = None
-    """Each column of the forecasts with its match among the actuals. By default `unit` and `time`."""
+    """Each column of the forecasts with its match among the actuals. By default `unit` and `time`.
+
+    Other columns that say in both tables what is forecast, such as `age_group`, are matched too.
+    """
     where: Conditions | None = None
     """Keeps rows of the actuals' table, which the analysis's own `where` does not touch."""
     vintage: Column | None = None
     """The column that says when each actual was published."""
     release: Literal["latest"] | Annotated[int, Field(ge=1, le=1_000_000)] = "latest"
     """Which vintage to use: 1 is the first that has the period."""
+    match: CalendarUnit | Literal["exact"] | None = None
+    """Matches dates that fall in one such period. `exact` matches equal ones, whatever their frequencies."""
+    aggregate: Literal["sum", "mean"] | None = None
+    """Gathers finer actuals into the periods of `match`. A period that lacks some of them has no actual."""
+    clock: Literal["local", "utc"] | None = None
+    """If only one table's times have an offset: whether the other's follow the same local clock, or UTC."""
+
+    @property
+    def unit(self) -> CalendarUnit | None:
+        """The period of `match`, if it names one."""
+        return None if self.match == "exact" else self.match
+
+    @model_validator(mode="after")
+    def _aggregate_has_period(self) -> Self:
+        if self.aggregate and not self.unit:
+            raise ValueError('`aggregate` needs `match`, the period to gather into, such as "quarter"')
+        return self
 
     @model_validator(mode="after")
     def _release_has_vintages(self) -> Self:

@@ -10,10 +10,11 @@ import pandas as pd
 
 from inference.core.errors import InputError
 from inference.core.wording import quoted
-from inference.scoring.naming import TARGET_COLUMNS, forecast_columns
+from inference.scoring.naming import forecast_columns
 from inference.scoring.specs import MOST_FORECASTS, MOST_ON_A_BOARD
 from inference.shaping.filters import filtered
-from inference.shaping.keys import combinations
+from inference.shaping.hints import TARGET_COLUMNS
+from inference.shaping.keys import n_distinct
 from inference.specs import columns_of
 from inference.suggestions.draft import Draft, Wishes
 from inference.tables import Table
@@ -123,7 +124,7 @@ def _plain(table: Table, wishes: Wishes) -> Draft | None:
         return None
     unit, time = draft.column("unit", *_PLACES), draft.column(*_TARGET_DATES)
     keys = [name for name in (unit, time) if name]
-    if time is None or draft.column(*_ORIGINS, "horizon") or _n_distinct(table, keys) < table.n_rows:
+    if time is None or draft.column(*_ORIGINS, "horizon") or n_distinct(table, keys) < table.n_rows:
         return None
     draft.set(unit=unit, time=time, actual=draft.column("actual"))
     if not _columns_of_models(draft, [*keys, "actual"]):
@@ -212,23 +213,18 @@ def _further_keys(draft: Draft, keys: list[str], taken: list[str]) -> list[str]:
     found: list[str] = []
 
     for name in draft.table.columns:
-        known = _n_distinct(draft.table, [*keys, *found, *draft.by])
+        known = n_distinct(draft.table, [*keys, *found, *draft.by])
         if known == draft.table.n_rows:
             break
         if name in taken or 2 * len(draft.values(name)) > draft.table.n_rows:
             continue
-        if _n_distinct(draft.table, [*keys, *found, *draft.by, name]) > known:
+        if n_distinct(draft.table, [*keys, *found, *draft.by, name]) > known:
             if found or draft.column(*_PLACES):
                 draft.keep_apart(name)
             else:
                 found.append(name)
                 draft.notes.append(f"It takes {quoted([name])} to name the units.")
     return found
-
-
-def _n_distinct(table: Table, columns: list[str]) -> int:
-    parts = [table.labels(name, field="analysis") for name in columns]
-    return len(combinations([(part.codes + 1, len(part.names) + 1) for part in parts])[1])
 
 
 def _bank_of_england(table: Table, wishes: Wishes) -> Draft | None:

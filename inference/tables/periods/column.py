@@ -13,6 +13,7 @@ from inference.core.errors import InputError
 from inference.tables.cells import CellError, Cells, cell_text, factorize, quote, texts_of
 from inference.tables.labels import renumbered
 from inference.tables.options import DateOrder
+from inference.tables.periods.frequencies import SPACINGS, Instants, Spacing
 from inference.tables.periods.period_text import Convention, read_counts, read_periods
 from inference.tables.periods.timeline import Timeline, timeline_of_instants
 
@@ -42,6 +43,20 @@ class Periods:
     def is_labelled(self) -> bool:
         """Whether they are counted under a label, as "wave 2" is."""
         return self._timeline.template not in ("{0}", "{0}/{1}")
+
+    @property
+    def calendar_starts(self) -> Instants | None:
+        """The first instant of each period; `None` unless each has one of its own on the calendar."""
+        timeline = _as_calendar(self._timeline)
+        return None if timeline is None or not np.diff(timeline.starts).all() else timeline.starts
+
+    @property
+    def named_length(self) -> Spacing | None:
+        """That of the weeks, months or longer periods that they are named as. Dates and times have none."""
+        timeline = _as_calendar(self._timeline)
+        if timeline is None or timeline.frequency == "day":
+            return None
+        return next((spacing for unit, spacing in SPACINGS.items() if unit == timeline.frequency), None)
 
     def take(self, rows: NDArray[np.int64]) -> "Periods":
         """These rows, with only the periods that they have."""

@@ -195,11 +195,11 @@ class TestActuals:
     def test_months_are_not_matched_with_their_first_days(self):
         days = pd.to_datetime({"year": 2020, "month": WIDE.time, "day": 1})
         daily = pd.concat([self.ACTUALS.assign(time=days + pd.Timedelta(days=n)) for n in range(2)])
-        assert self.joined(daily, self.FORECASTS.assign(time=days)).tests == run(WIDE, **PAIR).tests
-        assert (
-            self.refused(daily, forecasts=self.FORECASTS.assign(time=days.dt.strftime("%Y-%m"))).code
-            == "no_actuals"
-        )
+        assert self.refused(daily, forecasts=self.FORECASTS.assign(time=days)).code == "mixed_frequencies"
+        exact = self.joined(daily, self.FORECASTS.assign(time=days), join={"match": "exact"})
+        assert exact.tests == run(WIDE, **PAIR).tests
+        months = self.FORECASTS.assign(time=days.dt.strftime("%Y-%m"))
+        assert self.refused(daily, forecasts=months).code == "mixed_frequencies"
 
     def test_a_name_spelt_otherwise_is_not_silently_lost(self):
         error = self.refused(self.ACTUALS.replace("u1", "1"), forecasts=self.FORECASTS.replace("u1", "01"))
