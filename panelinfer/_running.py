@@ -33,7 +33,7 @@ def run(
         analysis: The `analysis` object of a request, or a spec from `inference`. By default the one that
             suits the table's layout, whose choices are logged.
         actuals: A second table with the outcomes, to be joined to the forecasts.
-        read_options: Any of `sheet`, `delimiter`, `decimal`, `encoding` and `date_order`.
+        read_options: Any of `sheet`, `table`, `delimiter`, `decimal`, `encoding` and `date_order`.
         fields: Such as `type="leaderboard"`. They are laid over the analysis, given or suggested.
 
     Raises:

@@ -56,6 +56,8 @@ class EpaStability(PairAnalysis):
                 if self.origin
                 else f"only {counted(n_periods, 'period')}"
             )
+            if data.sample.has_one_outcome:
+                extent = "one outcome for each unit"
             message = f"With {extent}, a change over time cannot be seen. Send a longer panel."
             raise InputError("panel_too_small", message)
         width = math.floor(self.window * n_periods + 0.5)

@@ -133,6 +133,8 @@ class EpaUnknownClustersResult(ForecastResult):
 
 def _few_origins_error(data: Differentials) -> InputError:
     extent = origins_text(data.sample.n_periods, data.overlap) if data.sample.has_steps else "one period"
+    if data.sample.has_one_outcome:
+        extent = "one outcome for each unit"
     return refusal(
         "few_origins",
         f"With {extent}, a unit's luck cannot be told from its skill, so no groups are sought.",

@@ -52,6 +52,8 @@ def variance_notices(sample: Sample, variance: MeanVariance, series: Floats) -> 
 
 def origin_notices(sample: Sample, variance: MeanVariance, n_periods: int | None = None) -> list[Notice]:
     """What few or overlapping origins mean for a settled variance that is used on `n_periods` of them."""
+    if sample.has_one_outcome:
+        return []  # its own warning says what the test rests on
     n_periods = n_periods or sample.n_periods
     few = (
         f"With {origins_text(sample.n_periods, sample.overlap_allowed)}"

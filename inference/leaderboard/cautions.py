@@ -15,6 +15,10 @@ IN_BRIEF = {
     "suspect_missing_code": "a value looks like a code for missing data",
     "errors_one_signed": "the errors look like losses",
     "large_revisions": "revisions make up much of the loss",
+    "crossed_quantiles": "some quantiles cross",
+    "time_zone_assumed": "times without a zone were taken to be in UTC",
+    "column_not_matched": "the actuals may be those of something else",
+    "one_outcome": "each unit has one outcome, so one shock could pass for a lasting difference",
     "few_origins": "with so few origins, one shock could pass for a lasting difference",
     "strong_autocorrelation": "some leads drift so slowly that their tests may be too bold",
 }
@@ -39,6 +43,8 @@ def board_notices(standings: Standings, rows: Sequence[Standing]) -> Iterator[No
 
 def _basis_notices(standings: Standings) -> Iterator[Notice]:
     pairs, everyone = standings.pairs, standings.entrants.everyone
+    if everyone.has_one_outcome:
+        return  # its own warning says what the tests rest on
     rivals = [name for name in standings.order if standings.match(name, standings.benchmark)]
     across = [name for name in rivals if pairs.are_across_units[0, pairs.places[name]]]
     few = [name for name in rivals if pairs.are_few[0, pairs.places[name]]]

@@ -101,6 +101,8 @@ def _is_across_units(shared: SharedLosses, variance: Variance) -> bool:
     if variance:
         return isinstance(variance, AcrossUnits)
     n_units, n_periods = np.count_nonzero(shared.units), np.count_nonzero(shared.periods)
+    if shared.sample.has_one_outcome:
+        return True
     return bool(
         are_few(int(n_periods), shared.sample.overlap) and (n_units >= LEAST_TO_TEST or n_periods == 1)
     )

@@ -11,7 +11,7 @@ from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import counted, listed
 from inference.inputs import Inputs
 from inference.panels.missing import Gaps
-from inference.panels.panel import Panel, Variable, missing_in
+from inference.panels.panel import Panel, Variable, missing_in, periods_before
 from inference.shaping.layout import Layout
 from inference.shaping.rows import chosen_rows, shaping_key
 from inference.shaping.shaped import Shaped, shape
@@ -32,19 +32,23 @@ def build_panel(inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable]) 
     layout, longest = shaped.layout, max(variable.lag for variable in wanted)
     units, periods = (np.arange(size) for size in layout.shape)
     window = asked_periods(layout, spec, periods, longest)
+    slots = layout.periods.slots()
+    usable = _with_lags(slots, window, {variable.lag for variable in wanted})
     grids = {variable: shaped.grid(variable.column, variable.field) for variable in wanted}
 
     def values_at(units: Integers, periods: Integers) -> dict[Variable, Floats]:
-        return {variable: taken(grid, units, periods - variable.lag) for variable, grid in grids.items()}
+        return {
+            variable: taken(grid, units, periods_before(slots, periods, variable.lag))
+            for variable, grid in grids.items()
+        }
 
     def lack(unit: int, period: int) -> str:
-        absent = next(
-            variable for variable in wanted if np.isnan(grids[variable][unit, period - variable.lag])
-        )
-        return lack_text(shaped, absent, unit, period - absent.lag, is_model=False)
+        sources = {variable: int(np.searchsorted(slots, slots[period] - variable.lag)) for variable in wanted}
+        absent = next(variable for variable in wanted if np.isnan(grids[variable][unit, sources[variable]]))
+        return lack_text(shaped, absent, unit, sources[absent], is_model=False)
 
-    holes = missing_in(list(values_at(units, window[longest:]).values()))
-    gaps = Gaps(layout, spec.missing, units, window[longest:], holes)
+    holes = missing_in(list(values_at(units, usable).values()))
+    gaps = Gaps(layout, spec.missing, units, usable, holes)
     units, periods = gaps.kept(lack)
     values, complete = values_at(units, periods), gaps.are_dropped
     if not complete:
@@ -65,7 +69,7 @@ def build_panel(inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable]) 
             *alpha_notices(spec.alpha),
             *suspect_code_notices((variable.column, grid) for variable, grid in least_lagged.items()),
             *shaped.warnings,
-            *period_gap_notices(layout, layout.periods.gaps),
+            *period_gap_notices(layout, layout.periods.gaps, skips_lags=len(usable) < len(window) - longest),
             *gaps.notices(),
         ],
     )
@@ -73,12 +77,26 @@ def build_panel(inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable]) 
     return replace(panel, values=values | logs) if logs else panel
 
 
+def _with_lags(slots: Integers, window: Integers, lags: Iterable[int]) -> Integers:
+    """The periods of the window whose lags lie in it too. Those after a gap, like the first, have none."""
+    usable = window
+    for lag in lags:
+        usable = usable[np.isin(slots[usable] - lag, slots[window])]
+        if not len(usable):
+            message = (
+                f"A lag of {lag} leaves nothing of the {len(window)} periods, since it falls in the gaps "
+                "between them. Use another lag, or number the periods 1, 2, 3 to take them as neighbours."
+            )
+            raise InputError("lag_too_long", message)
+    return usable
+
+
 def _logarithm(panel: Panel, variable: Variable) -> Floats:
     grid = panel.values[variable]
     if not (undefined := grid <= 0).any():
         return np.log(grid)
     unit, period = divmod(int(np.argmax(undefined)), panel.n_periods)
-    rows = _rows_of(panel.layout, panel.unit_positions[unit], panel.period_positions[period] - variable.lag)
+    rows = _rows_of(panel.layout, panel.unit_positions[unit], panel.lagged_periods(variable.lag)[period])
     place = f"{panel.first_cell(undefined, variable.lag)}, in {panel.table.describe_row(int(rows[0]))}"
     more = int(np.count_nonzero(undefined)) - 1
     others = f" The same goes for {counted(more, 'more cell')}." if more else ""
@@ -129,11 +147,13 @@ def asked_periods(layout: Layout, spec: PanelSpec, periods: Integers, longest_la
     return periods
 
 
-def period_gap_notices(layout: Layout, gaps: list[str]) -> list[Notice]:
+def period_gap_notices(layout: Layout, gaps: list[str], *, skips_lags: bool = False) -> list[Notice]:
     message = (
         f"Some {'origins' if layout.steps else 'periods'} seem to be missing for every unit: "
         f"{listed(gaps)}. The periods on either side are treated as neighbours."
     )
+    if skips_lags:
+        message += " Lags are the exception: a period whose lag is missing is left out."
     return [Notice(code="period_gaps", message=message)] if gaps else []
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats
+from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.notices import Notice
 from inference.panels.extent import Extent
 
@@ -28,6 +28,9 @@ class Panel(Extent):
     values: Mapping[Variable, Floats]
     warnings: Sequence[Notice]
 
+    def lagged_periods(self, lag: int) -> Integers:
+        return periods_before(self.layout.periods.slots(), self.period_positions, lag)
+
     def observed(self, lag: int = 0) -> Booleans:
         """Where every variable with this lag has a value, in the shape of `values`."""
         return ~missing_in([values for variable, values in self.values.items() if variable.lag == lag])
@@ -48,6 +51,11 @@ class Panel(Extent):
 
     def _values_used(self) -> Iterable[Floats]:
         return self.values.values()
+
+
+def periods_before(slots: Integers, periods: Integers, lag: int) -> Integers:
+    """The position of the period that lies `lag` before each of these, if the table has it."""
+    return np.searchsorted(slots, slots[periods] - lag)
 
 
 def missing_in(grids: Sequence[Floats]) -> Booleans:

@@ -7,7 +7,13 @@ import numpy as np
 from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import counted, quoted
 from inference.panels.building import alpha_notices, period_gap_notices
-from inference.scoring.origins import shared_origin_notices, uneven_step_notices
+from inference.scoring.crossing import crossing_notices
+from inference.scoring.origins import (
+    one_outcome_notices,
+    shared_origin_notices,
+    step_unit_notices,
+    uneven_step_notices,
+)
 from inference.scoring.sample import Sample
 from inference.shaping.models import level_list
 from inference.shaping.values import suspect_code_notices
@@ -20,6 +26,9 @@ def sample_notices(sample: Sample) -> list[Notice]:
     given = chain(sample.given(), sample.instrument_columns())
     return [
         *shared_origin_notices(sample),
+        *one_outcome_notices(sample),
+        *crossing_notices(sample),
+        *step_unit_notices(sample),
         *(_one_signed_notices(sample) if sample.form == "errors" else []),
         *alpha_notices(sample.spec.alpha),
         *suspect_code_notices((variable.column, values) for variable, values in given),

@@ -5,24 +5,17 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.core.wording import quoted, value_text
+from inference.scoring.columns import BASELINES, forecast_columns
 from inference.scoring.specs import ScoredSpec
-from inference.shaping.hints import ORIGIN_COLUMNS, TARGET_COLUMNS, loose, unknown_value_text
+from inference.shaping.hints import TARGET_COLUMNS, loose, unknown_value_text
 from inference.shaping.melting import find_header
 from inference.shaping.models import model_names, require_models
 from inference.shaping.rows import Rows
 from inference.tables import Table
 
-# The simplest kind of benchmark comes first.
-_BASELINES = (r"random ?walk|\brw\b|naive|no ?change|persistence", r"base ?line|benchmark|\bbase\b")
-_INTERVAL = re.compile(r"(.+)-(?:(?:lo|hi)-[\d.]+|median|ql[\d.]+)")
-_NUMBER = re.compile(r"[-+]?\d*(?:,\d{3})*[.,]?\d+(?:[eE][-+]?\d+)?")
-_ROW_NUMBERS = re.compile(r"column \d+|unnamed 0|index|row ?names?|index level 0")
-_NOT_FORECASTS = {loose(name) for name in (*ORIGIN_COLUMNS, "horizon", "step", "fold", "window")}
 _NO_NAME_OF_A_TARGET = re.compile(r"y|obs|observ(?:ed|ation)|actuals?|outturn|truth|(?:oracle )?value")
 
 
@@ -34,20 +27,31 @@ def named_forecasts(rows: Rows, spec: ScoredSpec) -> tuple[Rows, list[str]]:
         if spec.models:
             require_models(table, spec.models, names, form)
         return rows, names
+    others = ""
     if spec.models:
         names = model_names(table, spec.models, spec.missing_codes)
     else:
-        names, faults = forecast_columns(table, [*spec._named_columns(), *(spec.where or ())], most)
-        if faults:
-            message = f'"all" passed over {quoted(list(faults))}. {next(iter(faults.values()))}'
-            rows = replace(
-                rows, warnings=[*rows.warnings, Notice(code="columns_passed_over", message=message)]
-            )
+        columns = forecast_columns(
+            table,
+            [*spec._named_columns(), *(spec.where or ())],
+            most,
+            unit=spec.unit,
+            time=spec.time,
+            origin=spec.origin,
+            actual=spec.actual,
+        )
+        names, faults = columns.names, columns.faults
+        if columns.others:
+            others = f' "all" {columns.others_text(form)}'
+        message = f'"all" passed over {quoted(list(faults))}. {next(iter(faults.values()))}' if faults else ""
+        if message := (message + others).strip():
+            notice = Notice(code="columns_passed_over", message=message)
+            rows = replace(rows, warnings=[*rows.warnings, notice])
     if not 2 <= len(names) <= most:
         found = f"over {most:,}" if len(names) > most else quoted(names) or "none"
         message = (
             f'From 2 to {most:,} forecasts can be compared, and "all" finds {found}. '
-            f"List them in `{form}`, or check `models` and `where`."
+            f"List them in `{form}`, or check `models` and `where`.{others}"
         )
         raise InputError("forecast_count", message, form)
     if spec.benchmark is not None and spec.benchmark not in names:
@@ -63,42 +67,6 @@ def _require_distinct(table: Table, spec: ScoredSpec, names: list[str]) -> None:
         )
 
 
-def forecast_columns(table: Table, taken: Sequence[str], most: int) -> tuple[list[str], dict[str, str]]:
-    """The columns of numbers that have no other role, and what is wrong with each of the rest.
-
-    The search stops at one more than `most`.
-    """
-    headers = table.columns
-    used = {find_header(table, name) for name in taken}
-    names: list[str] = []
-    faults = {}
-    for name in headers:
-        if len(names) > most:
-            break
-        bound = _INTERVAL.fullmatch(name)
-        other_role = loose(name) in _NOT_FORECASTS or _ROW_NUMBERS.fullmatch(loose(name))
-        if name in used or other_role or (bound and bound[1] in headers):
-            continue
-        try:
-            if np.isnan(table.numbers(name, field="forecasts")).all():
-                faults[name] = f"Column '{name}' is blank."
-            else:
-                names.append(name)
-        except InputError as error:
-            share = 1.0 if headers.count(name) > 1 else _share_of_numbers(table, name)
-            if share > 0.5:
-                names.append(name)  # reading it will name the fault
-            else:
-                faults[name] = error.message if share else f"Column '{name}' holds no plain number."
-    return names, faults
-
-
-def _share_of_numbers(table: Table, column: str) -> float:
-    """Among its distinct texts."""
-    texts = table.labels(column, field="forecasts").names
-    return sum(bool(_NUMBER.fullmatch(text)) for text in texts) / max(len(texts), 1)
-
-
 def benchmark_first(names: Sequence[str], benchmark: str | None = None) -> list[str]:
     """In sorted order after the benchmark, which goes by its name alone and never by its losses."""
     ordered = sorted(names, key=lambda name: (name.casefold(), name))
@@ -108,7 +76,7 @@ def benchmark_first(names: Sequence[str], benchmark: str | None = None) -> list[
 
 def likely_benchmark(names: Sequence[str]) -> str | None:
     """The first that is named like a baseline, if any is."""
-    return next((name for pattern in _BASELINES for name in names if re.search(pattern, loose(name))), None)
+    return next((name for pattern in BASELINES for name in names if re.search(pattern, loose(name))), None)
 
 
 def target_name(tables: Sequence[Table], spec: ScoredSpec) -> str | None:

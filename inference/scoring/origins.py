@@ -6,6 +6,8 @@ import numpy as np
 
 from inference.core.arrays import Floats
 from inference.core.notices import Notice, remedy, warning
+from inference.core.wording import counted
+from inference.scoring.overlap import may_not_count_origins
 from inference.scoring.sample import Sample
 from inference.shaping.hints import ORIGIN_COLUMNS
 from inference.shaping.keys import combinations
@@ -25,6 +27,37 @@ def uneven_step_notices(sample: Sample) -> list[Notice]:
         "steps. Each averages the steps at which the outcome and all compared forecasts have a value."
     )
     return [Notice(code="uneven_steps", message=message)]
+
+
+def step_unit_notices(sample: Sample) -> list[Notice]:
+    """Say that steps were taken to count origins, if nothing says so and they look otherwise."""
+    spec, steps = sample.spec, sample.steps_used
+    if spec.time or spec.step_unit or not may_not_count_origins(steps):
+        return []
+    cause = (
+        f"The steps, from {steps[0]:g} to {steps[-1]:g}, were taken to count origins, so that "
+        f"{counted(sample.overlap, 'origin')} overlap."
+    )
+    advice = remedy("step_unit", "If they count hours, days or another period, name it in `step_unit`.")
+    return [warning("step_unit_assumed", cause, advice)]
+
+
+def one_outcome_notices(sample: Sample) -> list[Notice]:
+    """Say that the periods are no separate evidence."""
+    if not sample.has_one_outcome:
+        return []
+    periods = counted(sample.n_periods, "origin" if sample.has_steps else "period")
+    evidence = (
+        "The default test runs across the units. It takes them to be independent, so a shock that hit them "
+        "all counts as a real difference. A test over time would give p-values that are far too small."
+        if sample.n_units > 1
+        else "One outcome cannot show which forecast is better, whatever the p-value."
+    )
+    message = (
+        f"Each unit has the same outcome in all {periods}, so its forecasts are of one event and count as "
+        f"one piece of evidence. {evidence}"
+    )
+    return [Notice(code="one_outcome", message=message)]
 
 
 def shared_origin_notices(sample: Sample) -> list[Notice]:

@@ -47,10 +47,13 @@ def _are_on_one_scale(made: Floats, due: Floats) -> bool:
 
 
 def lead_of_steps(steps: Floats, n_origins: int) -> int:
-    """Without targets, whole steps that follow on each other count origins. Others may be hours."""
-    if steps[-1] % 1 or np.any(np.diff(steps) != 1):
-        return 1
-    return int(min(steps[-1], n_origins))
+    """Without targets, steps count origins. The overlap is the last step, or their range if that is more."""
+    return int(min(np.ceil(max(steps[-1], steps[-1] - steps[0] + 1)), n_origins))
+
+
+def may_not_count_origins(steps: Floats) -> bool:
+    """Whether steps skip or split numbers, as hours do."""
+    return bool(len(steps) > 1 and (steps[-1] % 1 or np.any(np.diff(steps) != 1)))
 
 
 def are_few(n_origins: int, overlap: int) -> bool:

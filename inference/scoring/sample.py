@@ -20,6 +20,8 @@ from inference.scoring.scores import Scores
 from inference.scoring.span import Span
 from inference.scoring.specs import Lag, ScoredSpec
 
+_LEAST_REPEATS = 3  # two outcomes may be equal by chance
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sample(Extent):
@@ -88,9 +90,31 @@ class Sample(Extent):
         """The overlap of the origins, or more if `horizon` says so; 1 without origins."""
         return max(self.overlap, self.horizon) if self.has_steps else 1
 
+    @cached_property
+    def has_one_outcome(self) -> bool:
+        """Whether each unit's forecasts are all of one event, whose outcome every period repeats.
+
+        One number for all units may only be a zero from which errors are measured. It is an event's outcome
+        if the forecasts are probabilities.
+        """
+        if self.forecasts.actual is None or self.n_periods < _LEAST_REPEATS:
+            return False
+        outcomes = self.where_observed(self.actuals()).reshape(self.n_units, -1)
+        if np.fmin.reduce(outcomes[0]) < np.fmax.reduce(outcomes[0]):  # the usual case, found cheaply
+            return False
+        lowest, highest = (pick.reduce(outcomes, axis=1) for pick in (np.fmin, np.fmax))
+        if (lowest < highest).any() or np.count_nonzero(~np.isnan(outcomes)) < 2 * self.n_units:
+            return False
+        if np.nanmin(lowest) < np.nanmax(highest):
+            return True
+        given = (self.values(name) for name in self.names)
+        return np.nanmin(lowest) in (0, 1) and not any(((f < 0) | (f > 1)).any() for f in given)
+
     @property
     def few_origins(self) -> bool:
-        """Whether there is too little to go on over time: few origins, or a table without `time`."""
+        """Whether there is too little to go on over time: few origins, one outcome, or no `time`."""
+        if self.has_one_outcome:
+            return True
         return are_few(self.n_periods, self.overlap) if self.has_steps else not self.spec.time
 
     @property

@@ -1,7 +1,7 @@
 """Where each row of a long table belongs in the grid of units by periods, and by steps if it has origins."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +12,7 @@ from inference.core.errors import InputError, LimitError
 from inference.core.limits import Limits
 from inference.shaping.keys import combinations, periods_of, units_of
 from inference.shaping.specs import ForecastLayout
+from inference.shaping.targets import targets_of
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Labels, Periods, Table
 
@@ -22,7 +23,7 @@ class Steps:
 
     Attributes:
         codes: Each row's position in `values`, which rise.
-        targets: The periods that the rows forecast, if the table names them.
+        targets: The periods that the rows forecast, if `time` or `step_unit` tells them.
     """
 
     codes: Integers
@@ -88,7 +89,8 @@ _layouts: WeakKeyDictionary[Table, tuple[object, Layout]] = WeakKeyDictionary()
 def layout_of(table: Table, spec: PanelSpec, *, n_values: int, limits: Limits) -> Layout:
     """Lay out a table, refusing a grid that would pass the limit with `n_values` values in each cell."""
     origin, step = (spec.origin, spec.step) if isinstance(spec, ForecastLayout) else (None, None)
-    key = spec.unit, spec.time, origin, step
+    step_unit = spec.step_unit if isinstance(spec, ForecastLayout) else None
+    key = spec.unit, spec.time, origin, step, step_unit
     known = _layouts.get(table)
     if known and known[0] == key:
         _require_room(known[1].shape, n_values, limits)
@@ -102,6 +104,8 @@ def layout_of(table: Table, spec: PanelSpec, *, n_values: int, limits: Limits) -
     if origin:
         targets, periods = periods if spec.time else None, table.periods(origin, field="origin")
         steps = _given_steps(table, step, targets) if step else _counted_steps(periods, targets)
+        if step_unit and targets is None:
+            steps = replace(steps, targets=targets_of(table, periods, steps.codes, steps.values, step_unit))
     shape = _shape(units, periods, steps)
     _require_room(shape, n_values, limits)
     cells = units.codes.astype(np.int64)

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from inference.specs import Column, Conditions, PanelSpec, Spec
 from inference.tables.periods.frequencies import CalendarUnit
 
+StepUnit = Literal["hour", "day", "week", "month", "quarter", "year"]
+
 
 class Models(Spec):
     """A table with a row for each model, and perhaps for each quantile level."""
@@ -69,6 +71,8 @@ class ForecastLayout(PanelSpec):
     """The column that says when a forecast was made. The origins are then the panel's periods."""
     step: Column | None = None
     """With `origin`: the column with each forecast's horizon. By default an origin's targets count from 1."""
+    step_unit: StepUnit | None = None
+    """What `step` counts; by default origins. Without `time`, the target is the origin plus the step."""
     join: Join | None = None
 
     @model_validator(mode="after")
@@ -78,6 +82,8 @@ class ForecastLayout(PanelSpec):
                 "`step` needs `origin`, the column that says when a forecast was made; "
                 "without one, pick a single step with `where`"
             )
+        if self.step_unit and not self.step:
+            raise ValueError("`step_unit` needs `step`, the column with each forecast's horizon")
         return self
 
     def _value_columns(self) -> list[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from inference.core.errors import InputError
 from inference.core.wording import quoted
-from inference.scoring.naming import forecast_columns
+from inference.scoring.columns import forecast_columns
 from inference.scoring.specs import MOST_FORECASTS, MOST_ON_A_BOARD
 from inference.shaping.filters import filtered
 from inference.shaping.hints import TARGET_COLUMNS
@@ -136,9 +136,12 @@ def _plain(table: Table, wishes: Wishes) -> Draft | None:
 def _columns_of_models(draft: Draft, taken: list[str]) -> bool:
     """Compare the other columns of numbers. False if they are too few or too many."""
     most = MOST_ON_A_BOARD if draft.wishes.type == "leaderboard" else MOST_FORECASTS
-    names, _ = forecast_columns(draft.table, [*taken, *draft.where], most)
-    draft.compare("forecasts", names)
-    return 2 <= len(names) <= most
+    keys = {field: draft.fields.get(field) for field in ("unit", "time", "origin", "actual")}
+    columns = forecast_columns(draft.table, [*taken, *draft.where], most, **keys)
+    draft.compare("forecasts", columns.names)
+    if columns.others:
+        draft.notes.append(f"It {columns.others_text('forecasts')}")
+    return 2 <= len(columns.names) <= most
 
 
 def _hub(table: Table, wishes: Wishes) -> Draft | None:

@@ -31,6 +31,12 @@ class ReadOptions(BaseModel):
         coerce_numbers_to_str=True,
         description="The sheet of a workbook: its name, or its position counted from 1.",
     )
+    table: str | None = Field(
+        default=None,
+        max_length=255,
+        coerce_numbers_to_str=True,
+        description="One of several tables below each other: its title, or its position counted from 1.",
+    )
     delimiter: str | None = Field(
         default=None,
         description="What separates the cells of a text file: one character, "

@@ -69,6 +69,7 @@ def submit(
         typer.Option(help="COLUMN=VALUE, or with !=, >= or <=. Repeat it for more.", rich_help_panel=_FIELDS),
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="A name or position.", rich_help_panel=_READING)] = None,
+    table: Annotated[str | None, typer.Option(help="A title or position.", rich_help_panel=_READING)] = None,
     delimiter: Annotated[
         str | None, typer.Option(help="A character, or tab.", rich_help_panel=_READING)
     ] = None,
@@ -83,6 +84,7 @@ def submit(
         raise typer.BadParameter("Give either --url or --temporary-service.")
     given = {
         "sheet": sheet,
+        "table": table,
         "delimiter": delimiter,
         "decimal": decimal,
         "encoding": encoding,

@@ -17,8 +17,8 @@ from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.tables.cells import Cells, quote
 from inference.tables.files.encoding import to_utf8
-from inference.tables.files.layout import HEAD_ROWS, find_header, kind_of_remnant, tidy_grid, title_note
-from inference.tables.files.row_names import has_row_names, is_quoted_header
+from inference.tables.files.layout import HEAD_ROWS, Top, find_header, kind_of_remnant, tidy_grid, title_note
+from inference.tables.files.row_names import are_counted, are_written_by_r, has_row_names, is_quoted_header
 from inference.tables.options import ReadOptions
 from inference.tables.source import Origin, Source, check_shape
 
@@ -59,7 +59,7 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
     width = head.width(position + 1) or len(header)
     n_lines = _count_lines(text) - header_line
     check_shape(n_lines, width, limits)
-    body = _Body(head.delimiter, width, first_line=header_line + 1)
+    body = _Body(head.delimiter, width, first_line=header_line + 1, first_name=header[0].strip())
     columns, lines = body.read(text)
     header, row_names_note = _with_row_names(header, columns, head.delimiter, text, header_line)
     header = _fit_header(header, columns, lines)
@@ -72,7 +72,9 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
         *body.notes,
     ]
     origin = Origin(notes=notes, row_word="line", comma_separated=head.delimiter == ",")
-    return tidy_grid(header, columns, lines, origin).having_unpacked(len(text), n_lines * width)
+    top = Top(header, header_line, head.rows[:position])
+    source = tidy_grid(top, columns, lines, origin, options.table, body.lone_cells)
+    return source.having_unpacked(len(text), n_lines * width)
 
 
 def _count_lines(text: bytes) -> int:
@@ -146,14 +148,16 @@ def _with_row_names(
     quoted = is_quoted_header(header_line, delimiter)
     # A last column with nothing in it is more often a delimiter at the end of each row.
     plainly_short = _has_text(columns[len(names)]) and (quoted or names == header)
-    if not (plainly_short or quoted) or not has_row_names(columns, delimiter, header_line, first_line):
+    if not has_row_names(columns, delimiter, header_line, first_line):
         return header, []
-    if plainly_short:
+    if plainly_short or (quoted and names == header and are_written_by_r(columns, delimiter, first_line)):
         note = (
             "The header is one cell short, as R's write.table leaves it. "
             "The first cell of each row was read as its name, in 'column 1'."
         )
         return ["", *header], [note]
+    if not quoted and not (names == header and are_counted(columns[0])):
+        return header, []
     note = (
         f"The rows end in a delimiter, and their first cells were read as {quote(header[0])}. If those are "
         "R's row names, every column is shifted: write the file with row.names = FALSE."
@@ -187,8 +191,10 @@ class _Body:
     delimiter: str
     width: int
     first_line: int
+    first_name: str
     notes: list[str] = field(default_factory=list)
     odd_rows: list[pa.csv.InvalidRow] = field(default_factory=list)
+    lone_cells: dict[int, str] = field(default_factory=dict)
 
     def read(self, text: bytes) -> tuple[list[Cells], NDArray[np.int64]]:
         """The columns, and the line on which each row starts."""
@@ -201,6 +207,7 @@ class _Body:
                 breaks += pc.count_substring(cells, "\n").to_numpy()
         lines, odd_lines = self._number_lines(breaks)
         self._check_quotes(columns, breaks, lines)
+        self._take_titles(odd_lines, columns, lines)
         filled = (row for row in reversed(range(len(lines))) if any(cells[row].as_py() for cells in columns))
         self._check_odd_rows(odd_lines, last_line=lines[next(filled, -1)] if odd_lines and len(lines) else 0)
         self._note_odd_rows(odd_lines, columns[0])
@@ -270,6 +277,14 @@ class _Body:
                 )
                 raise InputError("unreadable_file", message)
 
+    def _take_titles(self, odd_lines: list[int], columns: list[Cells], lines: NDArray[np.int64]) -> None:
+        """A line of one cell is the title of another table if the header's first name recurs below it."""
+        for line, row in self._odd_rows_with_text(odd_lines):
+            below = int(np.searchsorted(lines, line))
+            is_above_row = row.actual_columns == 1 and 0 < below < len(lines) and lines[below] == line + 1
+            if is_above_row and self.first_name and columns[0][below].as_py().strip() == self.first_name:
+                self.lone_cells[line] = row.text.strip().strip('"')
+
     def _check_odd_rows(self, odd_lines: list[int], last_line: int) -> None:
         """A row of another width must be empty, or a note below the table."""
         for line, row in self._odd_rows_with_text(odd_lines):
@@ -288,4 +303,8 @@ class _Body:
 
     def _odd_rows_with_text(self, odd_lines: list[int]) -> list[tuple[int, pa.csv.InvalidRow]]:
         rows = zip(odd_lines, self.odd_rows, strict=True)
-        return [(line, row) for line, row in rows if row.text.strip(f' \t\x1a"{self.delimiter}')]
+        return [
+            (line, row)
+            for line, row in rows
+            if line not in self.lone_cells and row.text.strip(f' \t\x1a"{self.delimiter}')
+        ]

@@ -1,8 +1,9 @@
 """Finding the table in a grid made for people: titles above, notes below, empty rows and columns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from inference.core.errors import InputError
 from inference.tables.cells import Cells, cell_text, is_text, quote, unmixed
+from inference.tables.files.sections import Section, chosen_section, find_sections
 from inference.tables.numbers import decimal_marks_shown
 from inference.tables.periods.calendar_text import is_calendar_text
 from inference.tables.source import Origin, Source, mark_rows, source_of
@@ -53,22 +55,62 @@ def title_note(head: Sequence[Sequence[str]], header: int, place: str) -> list[s
     )
 
 
-def tidy_grid(
-    header: Sequence[str], columns: Sequence[Cells], numbers: NDArray[np.int64], origin: Origin
-) -> Source:
-    """The table below a header, without empty rows, unnamed empty columns, footnotes and a total.
+class Top(NamedTuple):
+    """The header of a grid, its number in the file, and the rows above it."""
 
-    `numbers` holds each row's number in the file.
+    header: Sequence[str]
+    number: int
+    above: Sequence[Sequence[str]]
+
+
+def tidy_grid(
+    top: Top,
+    columns: Sequence[Cells],
+    numbers: NDArray[np.int64],
+    origin: Origin,
+    wanted: str | None,
+    lone_titles: Mapping[int, str] | None = None,
+) -> Source:
+    """The table below a header or, if more headers follow, the one that is `wanted`.
+
+    Args:
+        numbers: Each row's number in the file.
+        lone_titles: By number, the titles that are no rows of the grid.
     """
+    titles = [(text, top.number - back) for back, row in enumerate(reversed(top.above), 1) for text in row]
+    title, number = next(((text.strip(), at) for text, at in titles if text.strip()), ("", top.number))
+    whole = Section(title, top.header, number, range(len(numbers)))
+    n_filled = _filled_counts(columns, len(numbers))
+    sections = find_sections(whole, columns, n_filled, numbers, lone_titles or {})
+    section = chosen_section(sections, wanted, origin.row_word)
+    if len(sections) > 1:
+        note = f"Of {len(sections):,} tables, the one from {origin.row_word} {section.number} was read."
+        origin = replace(origin, notes=[*origin.notes, note])
+    rows = slice(section.rows.start, section.rows.stop)
+    return _tidy(section.header, [cells[rows] for cells in columns], numbers[rows], n_filled[rows], origin)
+
+
+def _filled_counts(columns: Sequence[Cells], n_rows: int) -> NDArray[np.int16]:
+    n_filled = np.zeros(n_rows, dtype=np.int16)
+    for cells in columns:
+        n_filled += _filled(cells)
+    return n_filled
+
+
+def _tidy(
+    header: Sequence[str],
+    columns: Sequence[Cells],
+    numbers: NDArray[np.int64],
+    n_filled: NDArray[np.int16],
+    origin: Origin,
+) -> Source:
+    """One table, without empty rows, unnamed empty columns, footnotes and a total."""
     named = [
         (name.strip() or f"column {position}", cells)
         for position, (name, cells) in enumerate(zip(header, columns, strict=True), 1)
         if name.strip() or _filled(cells).any()
     ]
     columns = [cells for _, cells in named]
-    n_filled = np.zeros(len(numbers), dtype=np.int16)
-    for cells in columns:
-        n_filled += _filled(cells)
     keep = n_filled > 0
     notes = list(origin.notes)
     if n_empty := int((~np.trim_zeros(keep, "b")).sum()):

@@ -32,7 +32,7 @@ def has_row_names(columns: Sequence[Cells], delimiter: str, header_line: bytes, 
         return False
     quoted = first_line.startswith(b'"')
     sample = names.slice(0, _SAMPLE).to_pylist()
-    counted = sample == [str(number + 1) for number in range(len(sample))]
+    counted = are_counted(names)
     if delimiter == ",":
         if not is_quoted_header(header_line, delimiter):
             return False
@@ -43,6 +43,29 @@ def has_row_names(columns: Sequence[Cells], delimiter: str, header_line: bytes, 
     if all(map(is_calendar_text, sample)):
         return False
     return delimiter != " " or all(map(str.isdigit, sample))
+
+
+def are_counted(cells: Cells) -> bool:
+    """Whether the cells begin 1, 2, 3, as R's own row names do."""
+    sample = cells.slice(0, _SAMPLE).to_pylist()
+    return bool(sample == [str(number + 1) for number in range(len(sample))])
+
+
+def are_written_by_r(columns: Sequence[Cells], delimiter: str, first_line: bytes) -> bool:
+    """Whether rows whose last cell is blank have row names, and not just a delimiter at their end.
+
+    R quotes its row numbers but no other number, and writes an empty text as two quotation marks.
+    """
+    if not first_line.startswith(b'"'):
+        return False
+    return (
+        first_line.endswith(delimiter.encode() + b'""')
+        or are_counted(columns[0])
+        or (
+            _all(columns[0].slice(0, _SAMPLE), r"\d+")
+            and any(re.fullmatch(rb"-?[\d.,]+", cell) for cell in first_line.split(delimiter.encode()))
+        )
+    )
 
 
 def _may_be_split_numbers(columns: Sequence[Cells]) -> bool:

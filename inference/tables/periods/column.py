@@ -70,6 +70,10 @@ class Periods:
         timeline = replace(self._timeline, starts=np.unique(self._timeline.starts[positions]))
         return _periods(positions, timeline, self._convention).gaps
 
+    def slots(self) -> NDArray[np.int64]:
+        """Each period's number, in a count that takes in those that the whole column lacks."""
+        return self._timeline.slots()
+
     def order_of(self, position: int) -> float:
         """A number that sorts a period among those of another part of the same column."""
         return float(self._timeline.starts[position].astype(np.float64))

@@ -22,7 +22,8 @@ class Convention:
 
     Attributes:
         part: What follows the year in 2019.1, 2019:1 or 20191: "H" a half, "Q" a quarter, "M" a month, and
-            "MM" a month of two digits, which a decimal number shortens to .1 for October.
+            "MM" a month of two digits, which a decimal number shortens to .1 for October. "QQ" is a
+            quarter of two digits, as in 1968:04.
         fiscal: Whether 2011/12 is a year that straddles two.
     """
 
@@ -113,6 +114,8 @@ def _part_of_year(texts: Sequence[str]) -> str | None:
     parts = {match[3] for match in matches}
     marks = {match[2] for match in matches}
     n_years = len({match[1] for match in matches})
+    if _are_padded_quarters(parts, marks, n_years):
+        return "QQ"
     if any(part.startswith("0") for part in parts):
         if marks <= set(".,") and _are_months({part.ljust(2, "0") for part in parts}):
             return "MM"
@@ -128,6 +131,11 @@ def _part_of_year(texts: Sequence[str]) -> str | None:
     # 20001 to 20009 may be plain counts, and 2019.5 the middle of a year.
     may_be_numbers = marks <= {"", "."} and "10" not in parts and (n_years == 1 or parts == {"5"})
     return None if may_be_numbers else "M"
+
+
+def _are_padded_quarters(parts: set[str], marks: set[str], n_years: int) -> bool:
+    """Only 01 to 04, year after year. 2019-04 is the standard's way to write April, and stays so."""
+    return parts == {"01", "02", "03", "04"} and "-" not in marks and n_years >= (2 if marks == {":"} else 3)
 
 
 def _are_months(parts: set[str]) -> bool:
@@ -149,6 +157,8 @@ def _years_and_parts(texts: Sequence[str], part: str | None) -> list[str]:
     for year, mark, number in (match.groups() for match in _split_years(texts)):
         decimal = part == "MM" and mark in (".", ",")
         letter = part if part in ("H", "Q") and len(number) == 1 else "M"
+        if part == "QQ" and mark != "-":
+            letter = "Q"
         spelled.append(f"{year}{letter}{number.ljust(2, '0') if decimal else number}")
     return spelled
 

@@ -59,6 +59,28 @@ class Timeline:
         clocks = [self.starts] if self.frequency == "count" else _clocks(self.starts)
         return min(map(_long_steps, clocks), key=len)
 
+    def slots(self) -> NDArray[np.int64]:
+        """Each sorted period's number, in a count that takes in the missing ones.
+
+        Irregular periods have none missing, and nor have working days, whose gaps are holidays.
+        """
+        in_turn = np.arange(len(self.starts))
+        if not self.gap_positions() or not np.diff(self.starts).all():
+            return in_turn
+        clocks = [self.starts] if self.frequency == "count" else list(_clocks(self.starts))
+        steps = np.diff(min(clocks, key=lambda clock: len(_long_steps(clock))))
+        lengths = steps / np.quantile(steps, 0.25, method="lower")
+        if not np.allclose(lengths, np.rint(lengths)) or self._are_working_days():
+            return in_turn
+        return np.concatenate([[0], np.cumsum(np.rint(lengths))]).astype(np.int64)
+
+    def _are_working_days(self) -> bool:
+        if self.frequency not in ("day", "time"):
+            return False
+        days = np.unique(self.starts.astype("M8[D]"))
+        n_weekdays = len(np.unique(days.astype(np.int64) % 7))
+        return 1 < n_weekdays < 7 and len(days) > 7 and bool(np.median(np.diff(days).astype(np.int64)) == 1)
+
 
 def timeline_of_instants(instants: NDArray[Any]) -> Timeline:
     """Dates that all open a month, a quarter or a year stand for it, as in Excel, Stata and pandas."""

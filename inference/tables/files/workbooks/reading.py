@@ -13,7 +13,7 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.tables.cells import cell_text, cells_from_values, join_cells, quote
-from inference.tables.files.layout import HEAD_ROWS, find_header, tidy_grid, title_note
+from inference.tables.files.layout import HEAD_ROWS, Top, find_header, tidy_grid, title_note
 from inference.tables.files.workbooks.formula_errors import SheetErrors
 from inference.tables.files.workbooks.ods import checked_ods, is_ods
 from inference.tables.files.workbooks.sheet_size import WorkbookSize
@@ -69,7 +69,9 @@ def _read(
         *title_note(head, position, f"row {header_row}"),
     ]
     numbers = header_row + 1 + np.arange(len(columns[0]), dtype=np.int64)
-    source = tidy_grid(head[position], columns, numbers, Origin(notes=notes))
+    source = tidy_grid(
+        Top(head[position], header_row, head[:position]), columns, numbers, Origin(notes=notes), options.table
+    )
     return source.having_unpacked(size.n_bytes, size.n_cells)
 
 

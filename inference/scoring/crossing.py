@@ -1,0 +1,57 @@
+"""Quantiles that fall as their level rises."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from inference.core.notices import Notice, remedy, warning
+from inference.core.wording import counted, quoted
+from inference.scoring.sample import Sample
+from inference.shaping.models import LEVEL_DECIMALS
+
+_SINGLE_PRECISION = 1e-6  # equal quantiles may differ by this share once they are rounded
+
+
+def crossing_notices(sample: Sample) -> list[Notice]:
+    """Count the forecasts whose quantiles cross, at the levels that are scored, and show the first."""
+    counts, example = {}, ""
+    for name, levels in sample.levels.items():
+        if len(levels) < 2:
+            continue
+        crossed = np.zeros(sample.layout.shape, dtype=np.bool_)
+        grids = ((level, sample.forecast(name).at(level)) for level in levels)
+        for (low, below), (high, above) in pairwise(grids):
+            falls = below - above > _SINGLE_PRECISION * np.abs(below)
+            if not falls.any():
+                continue
+            falls &= sample.used_cells
+            crossed |= falls
+            if falls.any() and not example:
+                cell = int(np.argmax(falls))
+                example = (
+                    f"In {_place(sample, name, high, cell)}, the quantile {high:g} of '{name}' is "
+                    f"{above.flat[cell]:.10g}, below the {below.flat[cell]:.10g} of its quantile {low:g}."
+                )
+        if crossed.any():
+            counts[name] = int(np.count_nonzero(crossed))
+    if not counts:
+        return []
+    cause = (
+        f"The quantiles cross in {counted(sum(counts.values()), 'forecast')} of {quoted(list(counts))}. "
+        f"{example} They were scored as they stand, which raises the loss and may change the ranking."
+    )
+    advice = "Check that each value has the right level, or sort each forecast's quantiles."
+    return [warning("crossed_quantiles", cause, remedy(None, advice))]
+
+
+def _place(sample: Sample, name: str, level: float, cell: int) -> str:
+    """Where the table holds a model's quantile for one cell of the flattened grid."""
+    table, models = sample.table, sample.spec.models
+    assert models is not None
+    assert models.quantiles is not None
+    labels = table.labels(models.names, field="models.names")
+    levels = table.numbers(models.quantiles, field="models.quantiles").round(LEVEL_DECIMALS)
+    rows = (
+        (sample.layout.positions() == cell) & (labels.codes == labels.names.index(name)) & (levels == level)
+    )
+    return table.describe_row(int(np.argmax(rows)))
