@@ -55,7 +55,7 @@ class Epa(PairAnalysis):
     def _one_sided_is_unconditional(self) -> Self:
         if self.instruments and self.alternative != "two_sided":
             raise ValueError("a conditional test has no direction; remove `instruments` or `alternative`")
-        if self.variance is None and self._has_target_periods:
+        if self.variance is None and self._has_known_default_variance:
             self._fill(variance=Cosine())
         return self
 

@@ -56,9 +56,9 @@ class EpaStability(PairAnalysis):
                 if self.origin
                 else f"only {counted(n_periods, 'period')}"
             )
-            if data.sample.has_one_outcome:
-                extent = "one outcome for each unit"
             message = f"With {extent}, a change over time cannot be seen. Send a longer panel."
+            if data.sample.has_one_outcome:
+                message = "With one outcome for each unit, a change over time cannot be tested. Use `epa`."
             raise InputError("panel_too_small", message)
         width = math.floor(self.window * n_periods + 0.5)
         if not 2 <= width < n_periods:

@@ -52,7 +52,7 @@ class EpaUnits(PairAnalysis):
 
     @model_validator(mode="after")
     def _with_variance(self) -> Self:
-        if self.variance is None and self._has_target_periods:
+        if self.variance is None and self._has_known_default_variance:
             self._fill(variance=DriscollKraay())
         return self
 
@@ -62,6 +62,9 @@ class EpaUnits(PairAnalysis):
             message = (
                 f"A test for each unit needs more than one {what}. Use `epa` for a single cross-section."
             )
+            raise InputError("panel_too_small", message)
+        if self.variance is None and data.sample.has_one_outcome:
+            message = "Each unit has one outcome, which is too little for a test of its own. Use `epa`."
             raise InputError("panel_too_small", message)
         spec = self.model_copy(update=data.sample.settings)
         asked = self.variance or (Cosine() if data.overlap > 1 else DriscollKraay())

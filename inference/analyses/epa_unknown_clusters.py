@@ -95,7 +95,7 @@ class EpaUnknownClusters(SplitSpec, PairAnalysis):
             raise ValueError('`draws` needs `method: "rotation"`')
         if self.method == "rotation" and (self.instruments or isinstance(self.variance, Independent)):
             raise ValueError("the rotation test takes no `instruments`, and only the cosine variance")
-        if self.variance is None and self._has_target_periods:
+        if self.variance is None and self._has_known_default_variance:
             self._fill(variance=Cosine())
         return self
 
@@ -133,12 +133,13 @@ class EpaUnknownClustersResult(ForecastResult):
 
 def _few_origins_error(data: Differentials) -> InputError:
     extent = origins_text(data.sample.n_periods, data.overlap) if data.sample.has_steps else "one period"
+    wanted = "from more origins"
     if data.sample.has_one_outcome:
-        extent = "one outcome for each unit"
+        extent, wanted = "one outcome for each unit", "of more events"
     return refusal(
         "few_origins",
         f"With {extent}, a unit's luck cannot be told from its skill, so no groups are sought.",
-        remedy(None, "Send forecasts from more origins."),
+        remedy(None, f"Send forecasts {wanted}."),
         remedy("variance", "Naming a `variance` runs the search all the same."),
         field="origin",
     )

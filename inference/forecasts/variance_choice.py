@@ -3,6 +3,7 @@
 from typing import TypeVar
 
 from inference.core.arrays import Floats
+from inference.core.errors import InputError
 from inference.core.notices import Notice, remedy, warning
 from inference.scoring.overlap import origins_text
 from inference.scoring.sample import Sample
@@ -15,7 +16,10 @@ _COSINES_PER_SPAN = 0.75  # for each run of origins that overlap; more would hid
 
 
 def default_variance(sample: Sample) -> AcrossUnits | Cosine:
-    """A single series has only its few origins to go on."""
+    """A single series has only its few origins to go on, and a single event has nothing."""
+    if sample.has_one_outcome and sample.n_units == 1:
+        message = "All forecasts are of one outcome, which cannot show which is better. Send more events."
+        raise InputError("panel_too_small", message)
     return AcrossUnits() if sample.few_origins and (sample.n_units > 1 or sample.n_periods == 1) else Cosine()
 
 

@@ -13,7 +13,7 @@ from inference.core.errors import InputError
 from inference.core.wording import quoted
 from inference.scoring.spread_columns import spread_columns
 from inference.shaping.hints import ORIGIN_COLUMNS, STEP_COLUMNS, loose
-from inference.shaping.keys import combinations, periods_of, units_of
+from inference.shaping.keys import combinations, n_distinct, periods_of, units_of
 from inference.shaping.melting import find_header
 from inference.specs import columns_of
 from inference.tables import Table
@@ -32,6 +32,7 @@ _STEPS = {loose(name) for name in STEP_COLUMNS}
 _PLACES = {"lat", "latitude", "lon", "lng", "longitude", "elevation", "altitude"}
 _OUTCOME = r"actuals?|outturn|observ(?:ed|ation)|obs|truth|reali[sz](?:ed|ation)?"
 _VINTAGE = r"(?:vintage|release|revised|revision|final|latest|later|first|second|third)"
+_REACH = 3  # times the range of a unit's outcomes
 
 _SPREAD = "quantiles, bounds of intervals or parameters of a distribution, not point forecasts"
 _STEP = "steps, not forecasts"
@@ -79,7 +80,7 @@ def forecast_columns(
         if name not in used and loose(name) not in _KEYS and not _ROW_NUMBERS.fullmatch(loose(name))
     ]
     spreads = spread_columns(table, free)
-    places = _Places.of(table, unit, time, origin)
+    places = _Places.of(table, unit, time, origin, actual)
     names, faults, others = list[str](), dict[str, str](), defaultdict[str, list[str]](list)
     for name in free:
         if len(names) > most:
@@ -107,16 +108,29 @@ def forecast_columns(
 
 @dataclass(frozen=True)
 class _Places:
-    """Each row's unit and, with origins and targets, its place among its origin's targets, from 0."""
+    """Each row's unit and, with origins and targets, its place among its origin's targets, from 0.
+
+    Attributes:
+        are_one_hold_out: Whether each unit has a single origin, from which many models forecast a flat line.
+        outcomes: Each row's, if this table has them.
+    """
 
     units: Integers | None
     ranks: Integers | None
+    are_one_hold_out: bool
+    outcomes: Floats | None
 
     @classmethod
     def of(
-        cls, table: Table, unit: str | list[str] | None, time: str | list[str] | None, origin: str | None
+        cls,
+        table: Table,
+        unit: str | list[str] | None,
+        time: str | list[str] | None,
+        origin: str | None,
+        actual: str | None,
     ) -> "_Places":
-        units = ranks = None
+        units = ranks = outcomes = None
+        are_one_hold_out = False
         with suppress(InputError):  # the layout will name the fault
             units = units_of(table, columns_of(unit)).codes
             if origin and time:
@@ -124,7 +138,22 @@ class _Places:
                 pairs, rows = combinations([(part.codes, len(part.names)) for part in (origins, targets)])
                 owners = origins.codes[rows]
                 ranks = (np.arange(len(rows)) - np.searchsorted(owners, owners))[pairs]
-        return cls(units, ranks)
+            if origin:
+                are_one_hold_out = n_distinct(table, [*columns_of(unit), origin]) == units.max() + 1
+            if actual:
+                outcomes = table.numbers(actual, field="actual")
+        return cls(units, ranks, bool(are_one_hold_out), outcomes)
+
+    def may_be_flat_forecast(self, values: Floats) -> bool:
+        """In a hold-out, whether most values lie within reach of their unit's outcomes, if any are known."""
+        if not self.are_one_hold_out or self.units is None or self.outcomes is None:
+            return self.are_one_hold_out
+        lowest, highest = np.full((2, int(self.units.max()) + 1), np.nan)
+        np.fmin.at(lowest, self.units, self.outcomes)
+        np.fmax.at(highest, self.units, self.outcomes)
+        reach = _REACH * (highest - lowest)[self.units]
+        is_far = (values < lowest[self.units] - reach) | (values > highest[self.units] + reach)
+        return bool(np.count_nonzero(is_far) < np.count_nonzero(~np.isnan(values)) / 2)
 
     def is_constant(self, values: Floats) -> bool:
         """Whether each unit has one value, and the units have two rows each on average to show it."""
@@ -157,7 +186,7 @@ def _other_kind(
         return None
     if actual and _is_vintage(plain, loose(actual)):
         return _OTHER_VINTAGE
-    if plain in _PLACES or places.is_constant(values):
+    if plain in _PLACES or (places.is_constant(values) and not places.may_be_flat_forecast(values)):
         return _CONSTANT
     return _STEP if places.counts_steps(values) else None
 

@@ -135,9 +135,9 @@ class ScoredSpec(ForecastLayout):
         return metric_of(self._loss_used)
 
     @property
-    def _has_target_periods(self) -> bool:
-        """Whether the panel's periods are those of `time`, so that no default waits for the data."""
-        return bool(self.time) and self.origin is None
+    def _has_known_default_variance(self) -> bool:
+        """Otherwise it waits for the data, which may have few origins, or one outcome for each unit."""
+        return bool(self.time) and self.origin is None and self.actual is None
 
     def _value_columns(self) -> list[str]:
         others = [self.scale, getattr(self, "clusters", None), *self.instruments]

@@ -55,6 +55,7 @@ class Actuals:
         self._on |= {name: name for name in tasks}
         self._forecasts, self._picked = forecasts, picked_columns(forecasts, spec, by)
         self._times = _matched_times(spec, self._on)
+        _require_outcome_for_each_step(chosen, spec, self._on)
         self._averages = spec.repeats == "mean"
         self._first_weekday = 0
         if join.match == "week" and (weeks := dates_of(chosen, self._times, join)):
@@ -273,6 +274,24 @@ def _matched_times(spec: ForecastLayout, on: Mapping[str, str]) -> list[str]:
         if wanted and all(name in spelled for name in wanted):
             return [spelled[name] for name in wanted]
     return []
+
+
+def _require_outcome_for_each_step(forecasts: Table, spec: ForecastLayout, on: Mapping[str, str]) -> None:
+    """Matched by origin alone, all steps would share the outcome that is dated at the origin."""
+    matched = {name_key(name) for name in on}
+    if (
+        spec.time
+        or not spec.step
+        or name_key(spec.step) in matched
+        or name_key(spec.origin or "") not in matched
+    ):
+        return
+    if len(forecasts.labels(spec.step, field="step").names) > 1:
+        message = (
+            f"`join.on` matches the origin but not the step, so every step of '{spec.step}' would get the "
+            "same actual. Add a column of target periods and match it as `time`, or match the step too."
+        )
+        raise InputError("no_join_columns", message, "join.on")
 
 
 def _incomplete_notice(table: Table, partial: Booleans, *, is_fatal: bool) -> Notice:

@@ -209,7 +209,7 @@ def test_one_far_step_has_the_horizon_of_its_lead(origins, targets, horizon):
     assert run(table, origin="cutoff").settings.horizon == horizon
 
 
-@pytest.mark.parametrize(("steps", "horizon"), [([6], 6), ([2, 3, 4], 4), ([0, 1], 2), ([0, 6, 12], 3)])
+@pytest.mark.parametrize(("steps", "horizon"), [([6], 6), ([2, 3, 4], 4), ([0, 1], 2), ([0, 6, 12], 13)])
 def test_without_targets_whole_steps_count_origins(steps, horizon):
     table = pd.MultiIndex.from_product([range(40), steps], names=["cutoff", "h"]).to_frame(index=False)
     request = {"type": "epa", "origin": "cutoff", "step": "h", "differential": "d"}

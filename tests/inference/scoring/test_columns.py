@@ -66,6 +66,11 @@ def test_a_property_of_the_units_is_passed_over_and_a_flat_model_is_not():
     assert "revenue" in ranked(table, forecasts=["a", "revenue"]).settings.forecasts
 
 
+def test_flat_forecasts_from_one_origin_stay_if_they_lie_near_the_outcomes():
+    table = frame(y=noise(4, 12), a=noise(4, 1), b=noise(4, 1, seed=1), revenue=900 + noise(4, 1), made=0)
+    assert ranked(table, origin="made").settings.forecasts == ["a", "b"]
+
+
 def test_one_row_for_each_unit_shows_nothing_to_be_constant():
     assert "columns_passed_over" not in codes(ranked(frame(y=noise(9, 1), a=noise(9, 1) + 1, b=0.5)))
 

@@ -86,9 +86,17 @@ class TestOneOutcome:
         review = run(self.TABLE, "forecast_evaluation", **PAIR)
         assert review.comparisons[0].overall.tests == run(self.TABLE, **PAIR).tests
         assert "one outcome" in review.summary
+        assert review.comparisons[0].wins is review.comparisons[0].discovered_clusters is None
         board = run(self.TABLE, "leaderboard", **PAIR)
         assert board.tests == run(self.TABLE, "leaderboard", **PAIR, variance="across_units").tests
         assert board.tests != run(self.TABLE, "leaderboard", **PAIR, variance="cosine").tests
+
+    @pytest.mark.parametrize("kind", ["epa_units", "epa_unknown_clusters", "epa_stability"])
+    def test_analyses_that_need_evidence_over_time_say_why_they_cannot_run(self, kind):
+        assert "one outcome" in refusal(self.TABLE, kind, **PAIR).message
+
+    def test_a_single_event_gets_no_test(self):
+        assert "one outcome" in refusal(self.TABLE[self.TABLE.unit == "u1"], **PAIR).message
 
     def test_outcomes_that_change_and_errors_about_zero_are_no_events(self):
         changing = self.TABLE.assign(y=self.TABLE.y.mask(self.TABLE.index == 100, 0.5))

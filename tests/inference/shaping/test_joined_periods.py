@@ -150,6 +150,15 @@ def test_two_offsets_need_no_clock_and_utc_beside_none_is_warned_of():
     assert "time_zone_assumed" not in codes(joined(forecasts, actuals, join={"clock": "utc"}))
 
 
+def test_several_steps_do_not_share_the_actual_of_their_origin():
+    forecasts, actuals = tables(every("D", 12), every("D", 12))
+    forecasts, actuals = (pd.concat([table.assign(h=1), table.assign(h=2)]) for table in (forecasts, actuals))
+    fields, on = {"time": None, "origin": "time", "step": "h"}, {"unit": "unit", "time": "time"}
+    assert "same actual" in refused(forecasts, actuals[:24], **fields, join={"on": on}).message
+    result = joined(forecasts, actuals, **fields, join={"on": on | {"h": "h"}})
+    assert_scored_against(result, forecasts, actuals.y)
+
+
 class TestTaskColumns:
     FORECASTS, ACTUALS = tables(range(12), range(12))
 

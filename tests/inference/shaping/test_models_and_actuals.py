@@ -129,7 +129,7 @@ class TestQuantiles:
         table = self.table()
         result = self.evaluate(table[(table.model == "a") | table.q.between(0.2, 0.8)])
         assert losses_of(result) == losses_of(self.evaluate(table[table.q.between(0.2, 0.8)]))
-        assert "0.1 and 0.9, are not given by 'b'" in warning(result, "levels_differ")
+        assert "0.1 and 0.9 are not given by 'b'" in warning(result, "levels_differ")
 
     def test_a_forecast_that_lacks_a_level_is_missing(self):
         assert "has no quantile 0.1 for unit '0'" in refusal(self.table()[1:], **PAIR, **QUANTILES).message
