@@ -5,6 +5,7 @@ from typing import TypeVar
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
 from inference.core.notices import Notice, remedy, warning
+from inference.scoring.origins import ONE_EVENT
 from inference.scoring.overlap import origins_text
 from inference.scoring.sample import Sample
 from inference.variance.cautions import persistence_warnings, variance_warnings
@@ -18,8 +19,7 @@ _COSINES_PER_SPAN = 0.75  # for each run of origins that overlap; more would hid
 def default_variance(sample: Sample) -> AcrossUnits | Cosine:
     """A single series has only its few origins to go on, and a single event has nothing."""
     if sample.has_one_outcome and sample.n_units == 1:
-        message = "All forecasts are of one outcome, which cannot show which is better. Send more events."
-        raise InputError("panel_too_small", message)
+        raise InputError("panel_too_small", ONE_EVENT)
     return AcrossUnits() if sample.few_origins and (sample.n_units > 1 or sample.n_periods == 1) else Cosine()
 
 

@@ -20,7 +20,7 @@ from inference.leaderboard.standings import Standings
 from inference.leaderboard.verdict import verdict
 from inference.scoring.cautions import sample_notices
 from inference.scoring.metrics import MetricName
-from inference.scoring.origins import shares_origins
+from inference.scoring.origins import ONE_EVENT, shares_origins
 from inference.variance.specs import AcrossUnits, Cosine
 
 
@@ -67,6 +67,8 @@ class Contest:
                 f"No rival shares enough cells with the benchmark '{entrants.benchmark}' for a test. Send "
                 "more forecasts, or name another `benchmark`."
             )
+            if everyone.has_one_outcome and everyone.n_units == 1:
+                message = ONE_EVENT
             raise InputError("panel_too_small", message)
         figures, undefined = own_figures(entrants, self.metrics)
         rows = board_rows(standings, figures, with_absent=not self.by)

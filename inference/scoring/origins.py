@@ -13,6 +13,8 @@ from inference.shaping.hints import ORIGIN_COLUMNS
 from inference.shaping.keys import combinations
 from inference.shaping.melting import find_header
 
+ONE_EVENT = "All forecasts are of one outcome, which cannot show which is better. Send more events."
+
 _FLAT_FOR_ALL, _FLAT_FOR_EACH = 0.45, 0.8  # shares of the moves from one period to the next
 
 

@@ -15,16 +15,21 @@ from inference.shaping.calendars import Calendars, mixed_frequencies_error, week
 from inference.shaping.dating import Series, clock_notices, dates_of
 from inference.shaping.filters import filtered
 from inference.shaping.hints import loose
+from inference.shaping.join_columns import (
+    matched_times,
+    named_matches,
+    picked_columns,
+    require_outcome_for_each_step,
+    rows_like,
+    task_columns,
+)
 from inference.shaping.keys import combinations
-from inference.shaping.melting import find_header
 from inference.shaping.repeats import telling_columns
 from inference.shaping.specs import ForecastLayout, Join
 from inference.shaping.subsets import keep_rows
-from inference.shaping.tasks import picked_columns, rows_like, task_columns
 from inference.shaping.values import values_of
 from inference.specs import columns_of
 from inference.tables import Labels, Periods, Table
-from inference.tables.source import name_key
 
 _REVISED = 1.5  # times the error against the first release
 
@@ -49,13 +54,13 @@ class Actuals:
         self._join = join = spec.join or Join()
         self._dated = columns_of(spec.time) if len(columns_of(spec.time)) == 1 else []
         self._dated += columns_of(spec.origin)
-        self._on = _named_matches(table, spec, by)
+        self._on = named_matches(table, spec, by)
         chosen = filtered(forecasts, spec.where)
         tasks, self._warnings = task_columns(forecasts, chosen, table, spec, self._on, by)
         self._on |= {name: name for name in tasks}
         self._forecasts, self._picked = forecasts, picked_columns(forecasts, spec, by)
-        self._times = _matched_times(spec, self._on)
-        _require_outcome_for_each_step(chosen, spec, self._on)
+        self._times = matched_times(spec, self._on)
+        require_outcome_for_each_step(chosen, spec, self._on)
         self._averages = spec.repeats == "mean"
         self._first_weekday = 0
         if join.match == "week" and (weeks := dates_of(chosen, self._times, join)):
@@ -249,49 +254,6 @@ class Actuals:
             name: table.labels(name, field="join.on") for name in (self._on.values() if theirs else self._on)
         }
         return ", ".join(f"{name} '{[*key.names, ''][key.codes[row]]}'" for name, key in keys.items())
-
-
-def _named_matches(actuals: Table, spec: ForecastLayout, by: Sequence[str]) -> dict[str, str]:
-    """The forecasts' columns that the request has matched, each with its column among the actuals."""
-    if spec.join and spec.join.on:
-        return dict(spec.join.on)
-    names = [
-        *columns_of(spec.unit),
-        *columns_of(spec.time),
-        *(name for name in by if find_header(actuals, name)),
-    ]
-    if not names:
-        message = "Nothing says how to match the actuals. Give `unit` or `time`, or `join.on`."
-        raise InputError("no_join_columns", message, "join")
-    return {name: name for name in names}
-
-
-def _matched_times(spec: ForecastLayout, on: Mapping[str, str]) -> list[str]:
-    """The columns of `on` that date the forecasts: those of `time`, or else the origin."""
-    spelled = {name_key(name): name for name in on}
-    for key in (spec.time, spec.origin):
-        wanted = [name_key(name) for name in columns_of(key)]
-        if wanted and all(name in spelled for name in wanted):
-            return [spelled[name] for name in wanted]
-    return []
-
-
-def _require_outcome_for_each_step(forecasts: Table, spec: ForecastLayout, on: Mapping[str, str]) -> None:
-    """Matched by origin alone, all steps would share the outcome that is dated at the origin."""
-    matched = {name_key(name) for name in on}
-    if (
-        spec.time
-        or not spec.step
-        or name_key(spec.step) in matched
-        or name_key(spec.origin or "") not in matched
-    ):
-        return
-    if len(forecasts.labels(spec.step, field="step").names) > 1:
-        message = (
-            f"`join.on` matches the origin but not the step, so every step of '{spec.step}' would get the "
-            "same actual. Add a column of target periods and match it as `time`, or match the step too."
-        )
-        raise InputError("no_join_columns", message, "join.on")
 
 
 def _incomplete_notice(table: Table, partial: Booleans, *, is_fatal: bool) -> Notice:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from inference import InputError
 from tests.inference.panel_cases import codes, frame, noise, per_unit, refusal, run, warning
 
 PAIR = {"actual": "y", "forecasts": ["a", "b"]}
@@ -95,8 +96,16 @@ class TestOneOutcome:
     def test_analyses_that_need_evidence_over_time_say_why_they_cannot_run(self, kind):
         assert "one outcome" in refusal(self.TABLE, kind, **PAIR).message
 
-    def test_a_single_event_gets_no_test(self):
-        assert "one outcome" in refusal(self.TABLE[self.TABLE.unit == "u1"], **PAIR).message
+    @pytest.mark.parametrize("kind", ["epa", "leaderboard", "forecast_evaluation"])
+    def test_a_single_event_gets_no_test(self, kind):
+        with pytest.raises(InputError, match="of one outcome"):
+            run(self.TABLE[self.TABLE.unit == "u1"], kind, **PAIR)
+
+    @pytest.mark.parametrize("kind", ["leaderboard", "forecast_evaluation"])
+    def test_a_rival_with_a_single_event_is_set_aside(self, kind):
+        table = self.TABLE.assign(c=(1 - self.TABLE.a).where(self.TABLE.unit == "u1"))
+        result = run(table, kind, actual="y", forecasts=["a", "b", "c"], missing="available")
+        assert "'c'" in warning(result, "set_aside")
 
     def test_outcomes_that_change_and_errors_about_zero_are_no_events(self):
         changing = self.TABLE.assign(y=self.TABLE.y.mask(self.TABLE.index == 100, 0.5))

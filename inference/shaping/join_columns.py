@@ -1,4 +1,4 @@
-"""The columns, besides units and periods, that say in both tables of a join what is forecast."""
+"""The columns that a join matches: those that the request names, and those that say what is forecast."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,10 +15,54 @@ from inference.shaping.specs import ForecastLayout
 from inference.shaping.subsets import keep_rows
 from inference.specs import Rule, columns_of
 from inference.tables import Table
+from inference.tables.source import name_key
 
 _TASKS = {loose(name) for name in TARGET_COLUMNS}
 _TIMING = {loose(name) for name in (*ORIGIN_COLUMNS, *STEP_COLUMNS, "as_of", "vintage", "release")}
 _PROVENANCE = {"file", "folder", "source", "model", "model id", "output type", "output type id", "quantile"}
+
+
+def named_matches(actuals: Table, spec: ForecastLayout, by: Sequence[str]) -> dict[str, str]:
+    """The forecasts' columns that the request has matched, each with its column among the actuals."""
+    if spec.join and spec.join.on:
+        return dict(spec.join.on)
+    names = [
+        *columns_of(spec.unit),
+        *columns_of(spec.time),
+        *(name for name in by if find_header(actuals, name)),
+    ]
+    if not names:
+        message = "Nothing says how to match the actuals. Give `unit` or `time`, or `join.on`."
+        raise InputError("no_join_columns", message, "join")
+    return {name: name for name in names}
+
+
+def matched_times(spec: ForecastLayout, on: Mapping[str, str]) -> list[str]:
+    """The columns of `on` that date the forecasts: those of `time`, or else the origin."""
+    spelled = {name_key(name): name for name in on}
+    for key in (spec.time, spec.origin):
+        wanted = [name_key(name) for name in columns_of(key)]
+        if wanted and all(name in spelled for name in wanted):
+            return [spelled[name] for name in wanted]
+    return []
+
+
+def require_outcome_for_each_step(forecasts: Table, spec: ForecastLayout, on: Mapping[str, str]) -> None:
+    """Matched by origin alone, all steps would share the outcome that is dated at the origin."""
+    matched = {name_key(name) for name in on}
+    if (
+        spec.time
+        or not spec.step
+        or name_key(spec.step) in matched
+        or name_key(spec.origin or "") not in matched
+    ):
+        return
+    if len(forecasts.labels(spec.step, field="step").names) > 1:
+        message = (
+            f"`join.on` matches the origin but not the step, so every step of '{spec.step}' would get the "
+            "same actual. Add a column of target periods and match it as `time`, or match the step too."
+        )
+        raise InputError("no_join_columns", message, "join.on")
 
 
 def picked_columns(table: Table, spec: ForecastLayout, by: Sequence[str]) -> list[str]:
