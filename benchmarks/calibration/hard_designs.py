@@ -128,6 +128,7 @@ def confidence_set(generator: Generator) -> Figures:
 FIVE = np.where(np.arange(100) < 5, 0.9, 0)
 SEARCHES = {
     "Coin flips": [(0.0, shape) for shape in ((100, 8), (300, 12), (1_000, 12), (1_000, 16), (1_000, 36))],
+    "Coin flips, too long to need the flips": [(0.0, (24, 400))],
     "AR 0.3": [(0.3, (30, 12)), (0.3, (300, 12)), (0.3, (100, 50))],
     "Five units with AR 0.9": [(FIVE, (100, 20)), (FIVE, (100, 50)), (FIVE, (100, 200))],
     "AR from 0 to 0.9": [(np.linspace(0, 0.9, 100), (100, 50))],

@@ -8,13 +8,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from inference.core.arrays import Floats, Integers
+from inference.resampling.runs import fewest_runs
 
 _LEAST_BLOCKS = 8  # fewer have too few patterns of signs for a p-value below 0.05
 _MOST_BLOCKS = 64  # more take longer, and add little power
 _SHRINKAGE = 2 / 3
 _MOST_LEVELS = 12  # distinct values, up to which a differential counts as coarse
+_TOLERATED_EXCESS = 0.05  # a share of the level: 5% may become 5.25%
 _SLIGHT = 0.05  # a correlation of neighbouring blocks that does not matter
 _TO_LENGTHEN, _TO_GIVE_UP = 1.5, 3.0  # standard errors of that correlation
 
@@ -50,6 +53,16 @@ def are_coarse(values: Floats) -> bool:
     """Whether a panel takes only a few values, as wins and the differences of 0-1 losses do."""
     seen = values[~np.isnan(values)]
     return all(len(np.unique(part)) <= _MOST_LEVELS for part in (seen[:1_000], seen))
+
+
+def need_flips(values: Floats) -> bool:
+    """Whether a coarse (N, T) panel is too short, for its width, to pass for a normal one.
+
+    The mean of n coin flips lies z standard errors out about exp(z**4 / (6 n)) times as often as a rotated
+    mean does. A search among N units looks that far out at the 5% level. A run is worth two flips.
+    """
+    furthest = -special.ndtri(0.025 / len(values))
+    return bool(furthest**4 / (6 * 2 * fewest_runs(values)) > _TOLERATED_EXCESS)
 
 
 def _neighbours_correlation(sums: Floats) -> tuple[float, float]:

@@ -37,6 +37,12 @@ def outlying_persistence(values: Floats, *, is_coarse: bool) -> float:
     return of_sides if is_coarse else math.sin(math.pi * of_sides / 2)  # as for normal values
 
 
+def fewest_runs(values: Floats) -> int:
+    """The fewest runs of one sign in any unit of an (N, T) panel. Zeros and gaps are passed over."""
+    above, below, runs = _counts(np.nan_to_num(np.sign(values)).astype(np.int8))
+    return int(runs[above + below > 0].min(initial=values.shape[1]))
+
+
 def _standing_out(scores: Floats, distances: Floats) -> Integers:
     """Single units, or else the few furthest from zero together, on which a search would seize."""
     if (alone := scores > -special.ndtri(_CHANCE / len(scores))).any():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from inference.core.notices import Notice, remedy, warning
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.variance_choice import within_overlap
-from inference.resampling.blocks import Blocks, are_coarse
+from inference.resampling.blocks import Blocks, are_coarse, need_flips
 from inference.resampling.coefficients import Coefficients, least_terms
 from inference.resampling.runs import outlying_persistence
 from inference.variance.cosine import bias_factor
@@ -25,7 +25,7 @@ class RotationPlan:
     """The settled test.
 
     Attributes:
-        blocks: For a coarse differential, the periods whose signs a second test flips. Both must reject.
+        blocks: For a short, coarse panel, the periods whose signs a second test flips. Both must reject.
         obstacle: Why no search among the units can be trusted here, if none can.
     """
 
@@ -39,7 +39,7 @@ def plan_rotation(data: Differentials, asked: Cosine) -> RotationPlan:
     """The default cosines suit the units' pooled persistence, and that of any unit that stands out."""
     values, n_periods = data.values[:, 0], data.sample.n_periods
     coefficients, is_coarse = Coefficients.of(values), data.on_wins or are_coarse(values)
-    blocks = Blocks.of(values) if is_coarse else None
+    blocks = Blocks.of(values) if is_coarse and need_flips(values) else None
     terms = asked.terms or coefficients.default_terms()
     persistence = outlying_persistence(values, is_coarse=is_coarse)
     most = (

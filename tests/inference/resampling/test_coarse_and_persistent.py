@@ -9,7 +9,7 @@ from scipy import signal, stats
 import panelinfer
 from inference.core.progress import ignore_progress
 from inference.resampling import runs
-from inference.resampling.blocks import Blocks
+from inference.resampling.blocks import Blocks, need_flips
 from inference.resampling.rotation import rotate
 from tests.inference.panel_cases import codes, frame, noise, per_unit, run
 
@@ -43,6 +43,15 @@ def test_the_flips_give_the_p_value_of_all_patterns_of_signs():
 def test_units_that_truly_win_are_still_named():
     result = search(noise(100, 40) + per_unit([2] * 3 + [0] * 97), compare="wins", draws=999)
     assert {unit for group in result.groups for unit in group.significant_units} == {"u0", "u1", "u2"}
+
+
+def test_only_a_panel_with_many_runs_in_every_unit_goes_without_flips():
+    long = np.sign(noise(24, 700))
+    assert not need_flips(long)
+    assert not need_flips(np.vstack([long, np.zeros(700)]))
+    assert need_flips(long[:, :100])
+    assert need_flips(long[:, np.arange(700) // 10])
+    assert need_flips(np.vstack([long, np.where(np.arange(700) < 20, long[0], 0)]))
 
 
 def test_blocks_grow_until_their_sums_look_uncorrelated():
