@@ -8,6 +8,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
+from inference.suggestions import Wishes
 from service.api.problems import Problem
 from service.api.replies import Event
 from service.api.requests import BatchRequest, JobRequest
@@ -34,7 +35,7 @@ def install_document(app: FastAPI) -> None:
     def document() -> dict[str, Any]:
         whole = inferred()
         _, more = models_json_schema(
-            [(model, "validation") for model in (JobRequest, BatchRequest, Problem, Event)],
+            [(model, "validation") for model in (JobRequest, BatchRequest, Wishes, Problem, Event)],
             ref_template="#/components/schemas/{model}",
         )
         schemas = dict(sorted((whole["components"]["schemas"] | more["$defs"]).items()))
@@ -52,7 +53,7 @@ def _keep_defaults_optional(schemas: dict[str, Any]) -> None:
     openapi-typescript makes a field with a `default` required, and other generators reject one that is
     an object. The tag of a union keeps its own, since it must indeed be sent.
     """
-    sent = _reachable(schemas, {JobRequest.__name__, BatchRequest.__name__})
+    sent = _reachable(schemas, {JobRequest.__name__, BatchRequest.__name__, Wishes.__name__})
     tags = set(re.findall(r'"propertyName": "(\w+)"', json.dumps(schemas)))
     for model, schema in schemas.items():
         for name, field in schema.get("properties", {}).items():

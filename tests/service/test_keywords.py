@@ -111,6 +111,15 @@ def test_another_callers_dataset_gives_no_suggestion(guarded):
     problem_of(guarded.second.post(path, json={}), 404, "not_found")
 
 
+def test_a_suggestions_body_is_optional_and_a_bad_one_is_refused_with_its_cause(http):
+    path = f"/v1/datasets/{upload(http, CROSS_VALIDATION)['dataset']}/suggestion"
+    assert body_of(http.post(path), 200)["analysis"]["type"] == "forecast_evaluation"
+    assert "benchmrk" in problem_of(http.post(path, json={"benchmrk": "a"}), 422, "invalid_request")["detail"]
+    problem_of(http.post(path, json=[]), 422, "invalid_request")
+    problem_of(http.post(path, content="{"), 422, "invalid_request")
+    problem_of(http.post(path, content=" " * 2**24), 413, "body_too_large")
+
+
 @pytest.mark.parametrize("on_service", [False, True])
 def test_the_command_line_has_options_for_the_usual_fields(on_service, request, tmp_path, capsys):
     CROSS_VALIDATION.to_csv(path := tmp_path / "cv.csv", index=False)

@@ -1,5 +1,6 @@
 """Uploading, listing, describing and deleting datasets."""
 
+from codecs import BOM_UTF8
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -9,7 +10,7 @@ from inference import ReadOptions, read_table, suggest_analysis
 from inference.suggestions import Wishes
 from service.api import request_examples
 from service.api.bodies import ByteLimit, multipart_body, raw_body
-from service.api.problems import documented, validation_problem
+from service.api.problems import ProblemError, documented, validation_problem
 from service.api.replies import Dataset, DatasetPage, SuggestedAnalysis
 from service.api.routes.dependencies import BackendDep, DatasetPaging, OwnStore
 from worker.records import DatasetRecord, new_id
@@ -27,6 +28,7 @@ _UPLOAD = {
         "application/octet-stream": {"schema": _FILE, "example": request_examples.CSV},
     },
 }
+_WISHES = {"content": {"application/json": {"schema": {"$ref": "#/components/schemas/Wishes"}}}}
 
 
 @router.post("", status_code=201, responses=documented(400, 413), openapi_extra={"requestBody": _UPLOAD})
@@ -74,11 +76,14 @@ def get_dataset(dataset_id: str, store: OwnStore) -> Dataset:
     return Dataset.of(store.dataset(dataset_id))
 
 
-@router.post("/{dataset_id}/suggestion", responses=documented(400, 404, 413))
+@router.post(
+    "/{dataset_id}/suggestion", responses=documented(400, 404, 413), openapi_extra={"requestBody": _WISHES}
+)
 async def suggest_for_dataset(
-    dataset_id: str, wishes: Wishes, store: OwnStore, backend: BackendDep
+    dataset_id: str, request: Request, store: OwnStore, backend: BackendDep
 ) -> SuggestedAnalysis:
     """Suggest an analysis of this type, for these rows and this benchmark. Nothing is stored."""
+    wishes = await _wishes(request, backend.settings.max_json_bytes)
 
     def suggest() -> SuggestedAnalysis:
         table = backend.tables.load(store.dataset(dataset_id).id)
@@ -94,6 +99,18 @@ async def suggest_for_dataset(
 def delete_dataset(dataset_id: str, store: OwnStore) -> None:
     """Delete a dataset. Jobs already accepted on it still run, and the data goes when the last has ended."""
     store.remove("dataset", dataset_id)
+
+
+async def _wishes(request: Request, most_bytes: int) -> Wishes:
+    """The body is optional. It is parsed in this process, so it has to be small."""
+    advice = "Send only `type`, `benchmark` and a short `where`."
+    async with raw_body(request, ByteLimit("max_json_bytes", most_bytes, advice)) as body:
+        if body.is_large:
+            raise ProblemError(413, "body_too_large", f"The body is too large for a suggestion. {advice}")
+        try:
+            return Wishes.model_validate_json(body.read().removeprefix(BOM_UTF8) or b"{}", strict=True)
+        except ValidationError as error:
+            raise validation_problem(error, Wishes) from None
 
 
 def _with_form_fields(options: ReadOptions, fields: dict[str, str]) -> ReadOptions:
