@@ -72,7 +72,7 @@ def test_the_demo_goes_through_a_service_and_leaves_nothing_behind(site, tmp_pat
     arguments = ("-m", "service", *shlex.split(command), "--report", "out.html")
     done = outside(site, tmp_path, *arguments, TMPDIR=str(scratch))
     assert "Starting a temporary service" in done.stderr
-    assert "'smoothing' has the lowest average absolute loss" in done.stdout
-    assert re.search(r"smoothing +13\.13 +0\.796\* +<0\.001", done.stdout)
+    assert "'smoothing' leads. Its absolute loss is typically 21% lower" in done.stdout
+    assert re.search(r"smoothing +1 +0\.791\* +13\.13 +0\.796\*", done.stdout)
     assert "promo_model" in (tmp_path / "out.html").read_text()
     assert list(scratch.iterdir()) == []
