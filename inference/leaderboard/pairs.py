@@ -160,7 +160,10 @@ def _tests(
         return across_units(shared.ratios_by_unit(ours, theirs)[places], weights, _ROUNDING)
     ratios = shared.ratios_by_period(ours, theirs)
     side_effects = None if variance else ratios.through_weights()[places]
-    return _over_time(ratios.logs()[places], shared, variance, _ROUNDING, side_effects)
+    logs, is_one_series = ratios.logs()[places], np.count_nonzero(shared.units) == 1
+    # A short series hides its own persistence, and one unit has no weights' noise to make up for that.
+    most_terms = max(2, logs.shape[1] // 4) if is_one_series and not variance else None
+    return _over_time(logs, shared, variance, _ROUNDING, side_effects, most_terms)
 
 
 def _differences(first: Floats, second: Floats) -> tuple[Floats, Floats]:
@@ -174,9 +177,11 @@ def _over_time(
     variance: Variance,
     noise: Floats | float,
     side_effects: Floats | None = None,
+    most_terms: int | None = None,
 ) -> Tests:
     asked = variance if isinstance(variance, Cosine) else Cosine()
-    return over_time(series, asked, shared.sample.overlap_allowed, shared.sample.horizon, noise, side_effects)
+    overlap, horizon = shared.sample.overlap_allowed, shared.sample.horizon
+    return over_time(series, asked, overlap, horizon, noise, side_effects, most_terms)
 
 
 def _averages(

@@ -30,11 +30,13 @@ def over_time(
     horizon: int,
     noise: Floats | float,
     side_effects: Floats | None,
+    most_terms: int | None,
 ) -> Tests:
     """The cosine t tests of series of shape (P, T), whose variation counts only beyond `noise`.
 
     A series that is too short for the cosines that were asked for gets as many as it has. `side_effects` are
     what each period adds to the series' sum in other ways. The larger standard error counts, with or without.
+    `most_terms` limits the default number of cosines.
     """
     n_series, n_periods = series.shape
     correlations = autocorrelations(series[None]).tolist()
@@ -43,6 +45,7 @@ def over_time(
     else:
         defaults = (default_terms(correlation, n_periods, 1) for correlation in correlations)
         settled = [within_overlap(default, variance, n_periods, overlap, 1) for default in defaults]
+        settled = [Cosine(terms=min(item.terms or 1, most_terms or n_periods)) for item in settled]
     terms = np.array([item.terms for item in settled])
     versions = series[None] if side_effects is None else np.stack([series, series + side_effects])
     squares = np.square(cosine_draws(versions, Cosine(terms=int(terms.max())))).cumsum(axis=2)

@@ -244,3 +244,9 @@ def test_the_settings_give_the_same_result_whatever_the_order_of_the_rows():
         result.provenance,
         result.summary,
     )
+
+
+def test_one_short_series_gets_a_cosine_for_every_four_periods():
+    table = forecasts({"a": 1, "b": 2}, n_units=1, n_origins=12)
+    logs = twin.by_period(twin.shared_cells(table, "b", "a"))
+    assert rows_of(leaderboard(table))["b"].p_value == approx(twin.cosine_test(logs, 3)[0])
