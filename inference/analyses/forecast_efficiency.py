@@ -189,11 +189,7 @@ class _Tester:
 def _always_off(spec: ForecastEfficiency, errors: Errors, constant: float) -> ForecastEfficiencyResult:
     """An error that never varies has no t test. It gets the sign test, on periods a horizon apart."""
     sample, name = errors.sample, errors.sample.names[0]
-    count = (
-        sample.n_units
-        if errors.by_unit
-        else math.ceil(sample.n_periods / max(sample.horizon, sample.overlap))
-    )
+    count = sample.n_units if errors.by_unit else math.ceil(sample.n_periods / sample.n_correlated)
     counts = (count, 0) if constant > 0 else (0, count)
     test = sign_test(
         "bias", f"the errors of '{name}' average zero", counts, Estimate(value=constant), spec.alpha

@@ -19,6 +19,9 @@ def remedy(field: str | None, text: str) -> Remedy:
     return Remedy(field=field, text=text)
 
 
+LONGER_PANEL = remedy(None, "A longer panel would help.")
+
+
 def advised(cause: str, remedies: Sequence[Remedy]) -> str:
     """A message: the cause, and then its remedies."""
     return " ".join([cause, *(item.text for item in remedies)])

@@ -63,8 +63,7 @@ class Differentials:
 
     @property
     def horizon(self) -> int:
-        """How many successive periods' differentials may be correlated by construction."""
-        return max(self.sample.horizon, self.overlap)
+        return self.sample.n_correlated
 
     @cached_property
     def overall(self) -> GroupedValues:

@@ -47,9 +47,7 @@ def variance_notices(sample: Sample, variance: MeanVariance, series: Floats) -> 
     n_groups, n_terms, n_periods = series.shape
     return [
         *origin_notices(sample, variance),
-        *variance_warnings(
-            variance, n_periods, n_groups * n_terms, max(sample.horizon, sample.overlap_allowed)
-        ),
+        *variance_warnings(variance, n_periods, n_groups * n_terms, sample.n_correlated),
         *persistence_warnings(variance, series),
     ]
 

@@ -79,7 +79,7 @@ class Contest:
             name=" | ".join(self.by.values()) or "all",
             by=dict(self.by),
             benchmark=entrants.benchmark,
-            horizon=max(everyone.horizon, everyone.overlap),
+            horizon=everyone.n_correlated,
             panel=everyone.facts,
             findings=findings_from(sentences | {"beware": in_brief(doubts, rows, everyone)}),
             warnings=warnings,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from inference.core.notices import Notice, remedy, warning
+from inference.core.notices import LONGER_PANEL, Notice, warning
 from inference.core.wording import quoted
 from inference.leaderboard.results import Standing
 from inference.leaderboard.standings import Standings
@@ -84,7 +84,7 @@ def _persistence_notices(standings: Standings) -> Iterator[Notice]:
             f"For {quoted(list(dict.fromkeys(doubtful)), _MOST_NAMED)} the distance from the benchmark or "
             "the leader drifts so slowly that the p-values may be too small."
         )
-        notice = warning("strong_autocorrelation", cause, remedy(None, "A longer panel would help."))
+        notice = warning("strong_autocorrelation", cause, LONGER_PANEL)
         yield notice.model_copy(update={"about": "benchmark"})
 
 

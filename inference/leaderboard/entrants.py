@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.core.arrays import any_step
 from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.core.wording import counted, quoted
@@ -96,7 +95,7 @@ def screen(scores: Scores, spec: ScoredSpec, *, keeps_benchmark: bool) -> Entran
 def cell_count(sample: Sample) -> int:
     if sample.complete:
         return sample.n_units * sample.n_periods
-    return int(np.count_nonzero(any_step(sample.observed) if sample.has_steps else sample.observed))
+    return int(np.count_nonzero(sample.observed_cells))
 
 
 def _blocks(scores: Scores, names: Sequence[str]) -> list[list[str]]:

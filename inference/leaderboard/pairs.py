@@ -180,8 +180,8 @@ def _over_time(
     most_terms: int | None = None,
 ) -> Tests:
     asked = variance if isinstance(variance, Cosine) else Cosine()
-    overlap, horizon = shared.sample.overlap_allowed, shared.sample.horizon
-    return over_time(series, asked, overlap, horizon, noise, side_effects, most_terms)
+    overlap, n_correlated = shared.sample.overlap_allowed, shared.sample.n_correlated
+    return over_time(series, asked, overlap, n_correlated, noise, side_effects, most_terms)
 
 
 def _averages(

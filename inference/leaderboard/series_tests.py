@@ -27,7 +27,7 @@ def over_time(
     series: Floats,
     variance: Cosine,
     overlap: int,
-    horizon: int,
+    n_correlated: int,
     noise: Floats | float,
     side_effects: Floats | None,
     most_terms: int | None,
@@ -45,13 +45,14 @@ def over_time(
     else:
         defaults = (default_terms(correlation, n_periods, 1) for correlation in correlations)
         settled = [within_overlap(default, variance, n_periods, overlap, 1) for default in defaults]
-        settled = [Cosine(terms=min(item.terms or 1, most_terms or n_periods)) for item in settled]
+        if most_terms:
+            settled = [Cosine(terms=min(item.terms or 1, most_terms)) for item in settled]
     terms = np.array([item.terms for item in settled])
     versions = series[None] if side_effects is None else np.stack([series, series + side_effects])
     squares = np.square(cosine_draws(versions, Cosine(terms=int(terms.max())))).cumsum(axis=2)
     errors = np.sqrt(squares[:, np.arange(n_series), terms - 1].max(axis=0) / (terms * n_periods))
     persistent = [is_too_persistent(*pair, n_periods) for pair in zip(settled, correlations, strict=True)]
-    n_separate = math.ceil(n_periods / max(overlap, horizon))
+    n_separate = math.ceil(n_periods / n_correlated)
     tests = _tests(series, series.mean(axis=1), errors, terms.astype(np.float64), n_separate, noise)
     return tests._replace(are_too_persistent=np.array(persistent) & (tests.errors > 0))
 

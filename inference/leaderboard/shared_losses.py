@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.core.arrays import Floats, any_step
+from inference.core.arrays import Floats
 from inference.scoring.sample import Sample, over_steps
 
 MOST_RATIO = 100
@@ -40,7 +40,7 @@ class SharedLosses:
     def __init__(self, sample: Sample, weights: Floats | None) -> None:
         self.sample = sample
         self.weights = None if weights is None else weights[sample.unit_positions]
-        self.observed = any_step(sample.observed) if sample.has_steps else sample.observed
+        self.observed = sample.observed_cells
         if sample.complete:
             self.unit_counts = np.full(sample.n_units, sample.n_periods)
             self.period_counts = np.full(sample.n_periods, sample.n_units)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.core.arrays import AnyArray, Booleans, Floats, mean_observed, taken
+from inference.core.arrays import AnyArray, Booleans, Floats, any_step, mean_observed, taken
 from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.panels.extent import Extent
@@ -90,6 +90,11 @@ class Sample(Extent):
         """The overlap of the origins, or more if `horizon` says so; 1 without origins."""
         return max(self.overlap, self.horizon) if self.has_steps else 1
 
+    @property
+    def n_correlated(self) -> int:
+        """How many successive periods' losses may be correlated by construction."""
+        return max(self.horizon, self.overlap)
+
     @cached_property
     def has_one_outcome(self) -> bool:
         """Whether each unit's forecasts are all of one event, whose outcome every period repeats.
@@ -128,6 +133,11 @@ class Sample(Extent):
     def observed(self) -> Booleans:
         """Where the forecasts, and any columns of instruments, have a value."""
         return self.take(self._present(0))
+
+    @property
+    def observed_cells(self) -> Booleans:
+        """Shape (N, T): where some step is `observed`."""
+        return any_step(self.observed) if self.has_steps else self.observed
 
     def forecast(self, name: str) -> Forecast:
         return self.forecasts.of(name, self.levels[name])

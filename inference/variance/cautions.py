@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from inference.core.arrays import Floats
-from inference.core.notices import Notice, remedy, warning
+from inference.core.notices import LONGER_PANEL, Notice, remedy, warning
 from inference.core.wording import counted
 from inference.variance.cosine import bias_factor, contrast_autocorrelation, pooled_autocorrelation
 from inference.variance.kernels import kernel_weights
@@ -85,7 +85,7 @@ def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
     remedies = [remedy("variance", "Prefer the cosine variance.")]
     if isinstance(spec, Cosine):
         remedies = [
-            remedy(None, "A longer panel would help."),
+            LONGER_PANEL,
             remedy("variance.terms", "So may lower `terms`."),
         ]
     message = (

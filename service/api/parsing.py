@@ -14,9 +14,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
+from typing import TypeVar
 
 import psutil
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from inference import Analysis, InputError, Limits
 from service.api.problems import ProblemError, input_problem, limit_problem, validation_problem
@@ -26,6 +27,7 @@ from worker.records import new_id
 from worker.tables import PackedTable
 
 RequestModel = type[JobRequest] | type[BatchRequest]
+_Body = TypeVar("_Body", bound=BaseModel)
 
 _MOST_BYTES_IN_PROCESS = 8 * 2**20
 _MOST_MEMORY_IN_PROCESS = 64 * 2**20
@@ -157,9 +159,12 @@ def _validated(model: RequestModel, body: bytes, most_jobs: int, limit: str) -> 
             detail = f"A batch may have at most {most_jobs:,} jobs. Split it."
             raise limit_problem(422, "batch_too_large", detail, limit, "jobs")
 
+    return validated_body(model, body, {"count_job": count_job})
+
+
+def validated_body(model: type[_Body], body: bytes, context: dict[str, object] | None = None) -> _Body:
+    """Parse a JSON body in this process, refusing a bad one with its causes."""
     try:
-        return model.model_validate_json(
-            body.removeprefix(b"\xef\xbb\xbf"), strict=True, context={"count_job": count_job}
-        )
+        return model.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"), strict=True, context=context)
     except ValidationError as error:
         raise validation_problem(error, model) from None

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from inference.core.notices import Notice, remedy, warning
+from inference.core.notices import LONGER_PANEL, Notice, warning
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.variance_choice import within_overlap
 from inference.resampling.blocks import Blocks, are_coarse, need_flips
@@ -17,7 +17,6 @@ _NO_CLAIM = (
     "In so short a panel, a lucky run cannot be told from a lasting difference, so no claim is made about "
     "any units."
 )
-_LONGER = remedy(None, "A longer panel would help.")
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,8 @@ def plan_rotation(data: Differentials, asked: Cosine) -> RotationPlan:
     values, n_periods = data.values[:, 0], data.sample.n_periods
     coefficients, is_coarse = Coefficients.of(values), data.on_wins or are_coarse(values)
     blocks = Blocks.of(values) if is_coarse and need_flips(values) else None
-    terms = asked.terms or coefficients.default_terms()
+    default_terms = coefficients.default_terms()
+    terms = asked.terms or default_terms
     persistence = outlying_persistence(values, is_coarse=is_coarse)
     most = (
         math.floor(n_periods * math.sqrt(_MOST_BIAS / bias_factor(persistence)))
@@ -48,14 +48,12 @@ def plan_rotation(data: Differentials, asked: Cosine) -> RotationPlan:
         else n_periods
     )
     subject, obstacle = "wins" if data.on_wins else "differences in loss", None
-    have_long_runs = coefficients.is_far_too_persistent(coefficients.default_terms()) or (
-        blocks and blocks.are_correlated
-    )
+    have_long_runs = coefficients.is_far_too_persistent(default_terms) or (blocks and blocks.are_correlated)
     if len(values) > 1 and have_long_runs:
-        obstacle = warning("strong_autocorrelation", f"The {subject} come in runs. {_NO_CLAIM}", _LONGER)
+        obstacle = warning("strong_autocorrelation", f"The {subject} come in runs. {_NO_CLAIM}", LONGER_PANEL)
     elif most < min(least_terms(n_periods), n_periods):
         cause = f"In some units the {subject} come in far longer runs than in the others. {_NO_CLAIM}"
-        obstacle = warning("unequal_persistence", cause, _LONGER)
+        obstacle = warning("unequal_persistence", cause, LONGER_PANEL)
     elif not asked.terms:
         terms = min(terms, most)
     variance = within_overlap(Cosine(terms=terms), asked, n_periods, data.overlap, 1)

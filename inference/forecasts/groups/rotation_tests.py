@@ -11,7 +11,7 @@ from inference.core.arrays import Floats, Integers
 from inference.core.errors import InputError
 from inference.core.found_groups import FoundGroups
 from inference.core.grouping import Grouping
-from inference.core.notices import Notice, remedy, warning
+from inference.core.notices import LONGER_PANEL, Notice, remedy, warning
 from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest
 from inference.core.wording import counted, listed
@@ -216,7 +216,7 @@ def _warnings(plan: RotationPlan, n_draws: int, alpha: float) -> list[Notice]:
             "The differential is so persistent, for so short a panel, that the p-values lean on a fitted "
             "model of its noise, and may be too small."
         )
-        notices.append(warning("strong_autocorrelation", cause, remedy(None, "A longer panel would help.")))
+        notices.append(warning("strong_autocorrelation", cause, LONGER_PANEL))
     if alpha * (n_draws + 1) < _SHARING_FIRST_PLACE:
         cause = f"With {n_draws:,} draws, a p-value can hardly be as small as {alpha:g}."
         notices.append(warning("few_draws", cause, remedy("draws", "Raise `draws`.")))

@@ -1,6 +1,5 @@
 """Uploading, listing, describing and deleting datasets."""
 
-from codecs import BOM_UTF8
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -10,6 +9,7 @@ from inference import ReadOptions, read_table, suggest_analysis
 from inference.suggestions import Wishes
 from service.api import request_examples
 from service.api.bodies import ByteLimit, multipart_body, raw_body
+from service.api.parsing import validated_body
 from service.api.problems import ProblemError, documented, validation_problem
 from service.api.replies import Dataset, DatasetPage, SuggestedAnalysis
 from service.api.routes.dependencies import BackendDep, DatasetPaging, OwnStore
@@ -107,10 +107,7 @@ async def _wishes(request: Request, most_bytes: int) -> Wishes:
     async with raw_body(request, ByteLimit("max_json_bytes", most_bytes, advice)) as body:
         if body.is_large:
             raise ProblemError(413, "body_too_large", f"The body is too large for a suggestion. {advice}")
-        try:
-            return Wishes.model_validate_json(body.read().removeprefix(BOM_UTF8) or b"{}", strict=True)
-        except ValidationError as error:
-            raise validation_problem(error, Wishes) from None
+        return validated_body(Wishes, body.read() or b"{}")
 
 
 def _with_form_fields(options: ReadOptions, fields: dict[str, str]) -> ReadOptions:
