@@ -27,10 +27,12 @@ from inference.regression.data import RegressionData
 from inference.variance.blocks import unit_blocks
 
 _MOST_CELLS = 24  # of each unit go into the fit, whose work is cubic in them
-_RIDGE = 0.01  # on b and L, which the residuals may leave undetermined
+_RIDGE = 0.1  # on b and L; with less, few residuals leave the likelihood with several tops
 _FURTHEST = 10  # standard deviations of a regressor
 _WIDEST = 6  # b'z levels off there, so that the covariances stay well conditioned
-_TOLERANCE = 2e-5  # of the log-likelihood; what is left to gain is far below its sampling noise
+_SEARCH = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxcor": 50}
+_LEVEL = 1e-3  # the steepest slope of the log-likelihood, within the bounds, at what counts as its top
+_MOST_RESTARTS = 5
 _RESIDUALS_PER_DOF = 8  # in simulations, the shared fit is as noisy as a variance from an eighth of them
 _ROUNDING = 1e-20  # of a unit's squares: residuals below it are an exact fit
 
@@ -164,17 +166,15 @@ def _best(sample: _Sample, n_drivers: int, progress: Progress) -> _Parameters:
         slopes=zeros + _WIDEST,
         loadings=10 * ones,
     )
-    bounds = optimize.Bounds(least.vector(), most.vector())
-    found = optimize.minimize(
-        penalised,
-        start.vector(),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=bounds,
-        tol=_TOLERANCE,
-        options={"maxiter": 200},
-    )
-    return _Parameters.of(found.x, n_drivers)
+    vector, bounds = start.vector(), optimize.Bounds(least.vector(), most.vector())
+    for _ in range(_MOST_RESTARTS):  # a bad estimate of the curvature can stall the search on a slope
+        found = optimize.minimize(
+            penalised, vector, jac=True, method="L-BFGS-B", bounds=bounds, options=_SEARCH
+        )
+        vector = found.x
+        if np.abs(np.clip(vector - found.jac, bounds.lb, bounds.ub) - vector).max() <= _LEVEL:
+            break
+    return _Parameters.of(vector, n_drivers)
 
 
 def _drivers(data: RegressionData) -> Floats:
