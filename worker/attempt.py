@@ -87,5 +87,5 @@ class Attempt:
 
         analysis = _ANALYSIS.validate_json(self.claim.analysis)
         result = run(table, analysis, actuals=actuals, progress=report, limits=self._settings.limits)
-        p_value = result.tests[0].p_value if result.tests else None
+        p_value = next((1.0 if test.withheld else test.p_value for test in result.tests), None)
         return Success(result.model_dump_json(by_alias=True).encode(), p_value)

@@ -9,24 +9,21 @@ import pandas as pd
 
 import inference
 from benchmarks.calibration import real_designs
-from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table
+from benchmarks.calibration.harness import (
+    DOUBTS,
+    Rate,
+    Runner,
+    autoregressions,
+    long_table,
+    main,
+    markdown_table,
+)
 from inference.core.arrays import Floats
 
 KEYS = {"unit": "unit", "time": "time"}
 WINS = {"type": "epa_unknown_clusters", **KEYS, "differential": "d", "method": "rotation", "draws": 399}
-DOUBTS = {"strong_autocorrelation", "skewed_differential", "parts_correlated", "units_dependent"}
 Generator = np.random.Generator
 Figures = dict[str, float]
-
-
-def autoregressions(persistence: Any, shape: tuple[int, int], generator: Generator) -> Floats:
-    """Stationary, with variance 1. `persistence` is one number, or one for each unit."""
-    values = generator.normal(size=shape)
-    for period in range(1, shape[1]):
-        values[:, period] = (
-            persistence * values[:, period - 1] + np.sqrt(1 - persistence**2) * values[:, period]
-        )
-    return values
 
 
 def verdict(result: inference.Result, rejects: bool | None = None) -> Figures:
@@ -40,7 +37,7 @@ def searched(values: Floats, generator: Generator) -> Figures:
         long_table(d=values), WINS | {"compare": "wins", "seed": int(generator.integers(2**31))}
     )
     counts_units = any(group.at_least for group in result.groups or [])
-    return verdict(result) | {"counts": counts_units, "withheld": result.tests[0].note is not None}
+    return verdict(result) | {"counts": counts_units, "withheld": result.tests[0].withheld is not None}
 
 
 def wins(persistence: Any, shape: tuple[int, int], generator: Generator) -> Figures:

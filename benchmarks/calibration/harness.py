@@ -24,6 +24,19 @@ from inference.core.arrays import Floats
 Replication = Callable[[np.random.Generator], Mapping[str, float]]
 """Draws one sample and returns named figures, mostly p-values. It must be picklable: use `partial`."""
 
+DOUBTS = {
+    "claim_withheld",
+    "dominant_cell",
+    "dominant_unit",
+    "outlier_groups",
+    "parts_correlated",
+    "skewed_differential",
+    "strong_autocorrelation",
+    "unequal_persistence",
+    "units_dependent",
+}
+"""The warnings that question a p-value."""
+
 _PAGES = Path(__file__).resolve().parents[2] / "docs" / "calibration"
 _DEFAULT_REPLICATIONS = 1_000
 
@@ -84,6 +97,16 @@ class Rate:
 def rejections(p_values: Floats) -> Rate:
     """How often a test rejects at the 5% level. A replication without a p-value does not reject."""
     return Rate.of(p_values <= 0.05)
+
+
+def autoregressions(persistence: Any, shape: tuple[int, int], generator: np.random.Generator) -> Floats:
+    """Stationary, with variance 1. `persistence` is one number, or one for each unit."""
+    values = generator.normal(size=shape)
+    for period in range(1, shape[1]):
+        values[:, period] = (
+            persistence * values[:, period - 1] + np.sqrt(1 - persistence**2) * values[:, period]
+        )
+    return values
 
 
 def long_table(**columns: Any) -> inference.Table:

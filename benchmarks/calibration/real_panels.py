@@ -7,7 +7,7 @@ import numpy as np
 
 import inference
 from benchmarks.calibration import real_designs
-from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections
+from benchmarks.calibration.harness import DOUBTS, Rate, Runner, long_table, main, markdown_table, rejections
 from inference.core.arrays import Floats
 
 FOUND = {"type": "epa_unknown_clusters"}
@@ -18,18 +18,18 @@ TESTS = {
     "`epa_units`": {"type": "epa_units"},
     "Rotation": FOUND | {"method": "rotation"},
 }
-WARNINGS = {"skewed_differential", "dominant_unit", "dominant_cell", "strong_autocorrelation"}
 Design = Callable[[Floats, np.random.Generator], Floats]
 
 
 def figures(values: Floats, names: list[str], generator: np.random.Generator) -> dict[str, float]:
-    """Each test's p-value and whether it was warned of. For `epa_units` that is the least after Holm."""
+    """Each test's p-value, claim and warning. For `epa_units` that is the least after Holm."""
     table, found = long_table(d=values), {}
     shared = {"unit": "unit", "time": "time", "differential": "d", "seed": int(generator.integers(2**31))}
     for name in names:
         result = inference.run(table, shared | TESTS[name])
-        found[name] = result.tests[-1 if result.type == "epa_units" else 0].p_value
-        found[f"{name} warned"] = any(notice.code in WARNINGS for notice in result.warnings)
+        test = result.tests[-1 if result.type == "epa_units" else 0]
+        found[name], found[f"{name} claims"] = test.p_value, test.reject
+        found[f"{name} warned"] = any(notice.code in DOUBTS for notice in result.warnings)
     return found
 
 
@@ -67,13 +67,14 @@ def write(runner: Runner) -> None:
                 shape = real_designs.differential(panel, loss).shape
                 wins.append([panel, *shape, rejections(null["Rotation"]), rejections(groups["Rotation"])])
                 continue
-            false = {name: null[name] <= 0.05 for name in TESTS}
+            claims = {name: null[f"{name} claims"] > 0 for name in TESTS}
             cells = [
-                f"{_rate(false[name])} / {_rate(false[name] & (null[f'{name} warned'] == 0))}"
+                f"{_rate(null[name] <= 0.05)} / {_rate(claims[name])} / "
+                f"{_rate(claims[name] & (null[f'{name} warned'] == 0))}"
                 for name in TESTS
             ]
             nulls.append([panel, loss, *cells])
-            planted.append([panel, loss, *(_rate(groups[name] <= 0.05) for name in list(TESTS)[1:])])
+            planted.append([panel, loss, *(_rate(groups[f"{name} claims"]) for name in list(TESTS)[1:])])
     alarms = []
     for name, power in (
         ("Normal", 0),
@@ -99,15 +100,14 @@ def write(runner: Runner) -> None:
         markdown_table(["Panel", "N", "T", "Resampled null", "Planted groups"], wins),
         "## False rejections on the losses",
         f"This table and those below have {fewer.replications:,} replications a cell. "
-        "Each cell gives all false rejections, and then those that carry none of the warnings "
-        "`skewed_differential`, `dominant_unit`, `dominant_cell` and `strong_autocorrelation`.",
+        "Each cell gives the p-values of at most 0.05, then those whose claim is not withheld, and then "
+        "those of them without a warning of skewness, persistence or a dominant unit or cell.",
         markdown_table(["Panel", "Loss", *TESTS], nulls),
         "## Planted groups found in the losses",
-        "A high rate says nothing where the test also rejects the null too often.",
+        "These are the claims that are not withheld.",
         markdown_table(["Panel", "Loss", *list(TESTS)[1:]], planted),
         "## How often those warnings fire on Gaussian panels",
-        "The longer panels have a common shock. One large squared error looks like skewness, and in a short "
-        "panel the warning cannot tell them apart.",
+        "The longer panels have a common shock.",
         markdown_table(["Differential", "N", "T", *TESTS], alarms),
     )
 

@@ -31,6 +31,7 @@ from inference.forecasts.summaries import (
     steps_sentence,
 )
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
+from inference.forecasts.withholding import doubt_about_means, trusted_p_values
 from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
@@ -129,7 +130,7 @@ def _compute(
     else:
         mean = estimate(data.overall, 1, None)
         overall, lead = mean.test("overall", null, spec.alpha, side=side, signed=signed), float(mean.value[0])
-    overall = reported_overall(data, overall)
+    overall = reported_overall(data, overall, variance)
     tests = [overall]
     summary = overall_sentence(data, spec, overall, lead, side)
     unconditional = replace(data, values=data.values[:, :1], terms=data.terms[:1])
@@ -139,7 +140,8 @@ def _compute(
     if clustered is not None:
         grouping, means = clustered.grouping, estimate(clustered, 3, "clusters")
         null = equal_accuracy_null(data, "in every cluster")
-        tests.insert(0, means.test("clustered", null, spec.alpha, signed=signed))
+        doubt = doubt_about_means(clustered, variance)
+        tests[:0] = doubt.judged([means.test("clustered", null, spec.alpha, signed=signed)], spec.alpha)
         if not data.conditional and (
             extra := cluster_t(clustered, _null(data, side, "on average over the clusters"), spec.alpha, side)
         ):
@@ -147,8 +149,9 @@ def _compute(
         estimates = group_estimates(means, grouping, data.terms, spec.alpha, side)
         groups = grouping.describe(data.sample.units, estimates)
         if len(groups) > 1:
-            own = [terms["differential"].adjusted_p_value for terms in estimates]
-            summary = f"{groups_summary(data, grouping, estimates, own, tests[0], spec.alpha)} {summary}"
+            p_values = trusted_p_values(estimates, doubt, spec.alpha, means.dof)
+            opening = groups_summary(data, grouping, estimates, p_values, tests[0], spec.alpha)
+            summary = f"{opening} {summary}"
     elif by_step:
         summary = f"{summary} {steps_sentence(data, by_step)}"
     shown = clustered or data.overall
@@ -157,8 +160,7 @@ def _compute(
         *(power_notices(data, variance, overall, spec.alpha) if side == "both" else []),
     ]
     return EpaResult(
-        **reported(data, summary, [*_warnings(spec, variance, data, shown), *fragile]),
-        tests=tests,
+        **reported(data, summary, tests, [*_warnings(spec, variance, data, shown), *fragile]),
         groups=groups,
         by_step=by_step,
         settings=spec.model_copy(update={"variance": variance}),

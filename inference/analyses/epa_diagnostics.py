@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from inference.analyses.pair import PairAnalysis
 from inference.core.arrays import Floats, mean_observed
+from inference.core.doubts import no_claim
 from inference.core.errors import refusal
 from inference.core.limits import Limits
 from inference.core.notices import Notice, remedy
@@ -17,7 +18,12 @@ from inference.core.results import ForecastResult, HypothesisTest
 from inference.core.wald import SingularVarianceError
 from inference.core.wording import counted, level_text, p_text, quoted
 from inference.diagnostics.autocorrelation import Autoregression, autocorrelation_test, lag_limit
-from inference.diagnostics.dependence import LEAST_PERIODS, dependence_tests, require_common_periods
+from inference.diagnostics.dependence import (
+    LEAST_PERIODS,
+    dependence_tests,
+    judged_dependence,
+    require_common_periods,
+)
 from inference.diagnostics.guideline import Guideline, follow_guideline, variance_for
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.fragility import skew_notices
@@ -104,7 +110,7 @@ class EpaDiagnosticsResult(ForecastResult):
     settings: EpaDiagnostics
     """The request with every default filled in. Submitting it again gives the same numbers."""
     dependence_found: bool
-    """Whether `cd_bias_adjusted_lm` or `cd_pesaran` rejects at half of `alpha`."""
+    """Whether `cd_bias_adjusted_lm` or `cd_pesaran` has a p-value of at most half of `alpha`."""
     autocorrelation_found: bool | None
     """Whether `autocorrelation` rejects; `null` if the panel does not allow that test."""
     mean_correlation: float
@@ -127,6 +133,7 @@ def _compute(
     progress(2 / 4)
     serial, autoregression = _autocorrelation(centred[data.varies], spec, dependent, part_of(progress, 2, 4))
     autocorrelated = serial.reject if serial else None
+    tests = judged_dependence(tests, centred[data.varies], spec.alpha, is_autocorrelated=bool(autocorrelated))
     picked = variance_for(dependent, factors.count if spec.guideline == "by_factors" else None, spec.spatial)
     guideline = follow_guideline(
         data, spec, picked, distances, autocorrelated=autocorrelated, progress=part_of(progress, 3, 4)
@@ -145,9 +152,9 @@ def _compute(
         **reported(
             data,
             " ".join(sentences),
+            [*tests, serial] if serial else tests,
             [*cautions, *skew_notices(data, Cosine())],
         ),
-        tests=[*tests, serial] if serial else tests,
         dependence_found=dependent,
         autocorrelation_found=autocorrelated,
         mean_correlation=mean_correlation,
@@ -195,6 +202,8 @@ def _dependence_sentence(
     claim += f" ({evidence}; each is tested at half that level)"
     if not dependent:
         return f"There is not enough evidence {claim}."
+    if not any(test.reject for test in tests) and (reason := tests[2].withheld or tests[3].withheld):
+        return no_claim("that the units' loss differentials are correlated", reason)
     factors = counted(n_factors, "common factor") if n_factors else "no common factor"
     extent = f"the mean correlation is {correlation:z.2f}, and the criterion picks {factors}"
     return f"There is evidence {claim}; {extent}."

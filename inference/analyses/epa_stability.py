@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from inference.analyses.pair import PairAnalysis
 from inference.core.arrays import Floats
+from inference.core.doubts import no_claim
 from inference.core.errors import InputError, refusal
 from inference.core.limits import Limits
 from inference.core.notices import remedy
@@ -21,6 +22,7 @@ from inference.forecasts.fragility import skew_notices
 from inference.forecasts.known_groups import equal_accuracy_null
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import variance_notices, within_overlap
+from inference.forecasts.withholding import doubt_about_means
 from inference.resampling.fluctuation import fluctuations, largest_by_chance
 from inference.resampling.precision import simulation_error
 from inference.scoring.overlap import origins_text
@@ -115,15 +117,16 @@ def _compute(spec: EpaStability, data: Differentials, width: int, progress: Prog
         reject=p_value <= spec.alpha,
         simulation_error=simulation_error(p_value, spec.draws + 1),
     )
-    leads = _leads(path, critical, sample.periods, width)
+    if test.reject:
+        (test,) = doubt_about_means(data.overall, variance, by_units_alone=True).judged([test], spec.alpha)
+    leads = [] if test.withheld else _leads(path, critical, sample.periods, width)
     warnings = [
         *variance_notices(data.sample, variance, series),
         *skew_notices(data, variance),
     ]
     paths = {"fluctuation": dict(zip(sample.periods[width - 1 :], path.tolist(), strict=True))}
     return EpaStabilityResult(
-        **reported(data, _summary(data, test, path, leads, width, spec.alpha), warnings),
-        tests=[test],
+        **reported(data, _summary(data, test, path, leads, width, spec.alpha), [test], warnings),
         window_periods=width,
         critical_value=critical,
         leads=leads,
@@ -175,6 +178,8 @@ def _summary(
     )
     sureness = f"{level_text(alpha)} ({p_text(test.p_value)})"
     verdict = f"There is not enough evidence {sureness} that either was really ahead at any time."
-    if leads:
+    if test.withheld:
+        verdict = no_claim("that either was really ahead at any time", test.withheld)
+    elif leads:
         verdict = f"{sureness[0].upper()}{sureness[1:]}, {leads_text(leads, data.first, data.second)}."
     return f"{description[0].upper()}{description[1:]} {verdict}"

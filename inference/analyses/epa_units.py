@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import compress
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from inference.analyses.pair import PairAnalysis
+from inference.core.doubts import no_claim, withheld
 from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.core.multiplicity import adjust_p_values, bonferroni_test, independent_test
@@ -28,9 +31,11 @@ from inference.forecasts.fragility import unit_persistence_notices, unit_skew_no
 from inference.forecasts.known_groups import equal_accuracy_null
 from inference.forecasts.summaries import reported
 from inference.forecasts.variance_choice import origin_notices, within_overlap
+from inference.forecasts.withholding import doubt_about_units
 from inference.specs import by_name_too
 from inference.variance.blocks import unit_blocks
 from inference.variance.cautions import overlap_warnings, persistence_warnings
+from inference.variance.kernels import equivalent_draws
 from inference.variance.specs import Cosine, DriscollKraay, Independent
 from inference.variance.unbalanced import filled_by_unit
 
@@ -92,7 +97,9 @@ class UnitTest(Output):
     benjamini_hochberg_p_value: float | None = None
     """Controls the expected share of false rejections."""
     reject: bool | None = None
-    """Whether `adjusted_p_value` is at most `alpha`."""
+    """Whether `adjusted_p_value` is at most `alpha`, unless withheld."""
+    withheld: str | None = None
+    """Why the p-value cannot be trusted on this panel, if that keeps the test from rejecting."""
 
 
 class EpaUnitsResult(ForecastResult):
@@ -115,6 +122,9 @@ def _compute(
     null = equal_accuracy_null(data, "in every unit")
     joint = _joint_test(variance, data, p_values, null, spec.alpha)
     fallback = bonferroni_test("joint_bonferroni", null, list(p_values.values()), spec.alpha)
+    tests = [joint, fallback] if joint else [fallback]
+    if any(test.reject for test in tests):
+        rows, tests = _judged(data, variance, rows, tests, spec.alpha)
     values = data.values if data.sample.complete else filled_by_unit(data.values)
     warnings = [
         *origin_notices(data.sample, variance),
@@ -123,13 +133,37 @@ def _compute(
         *(persistence_warnings(variance, values) or unit_persistence_notices(data, variance)),
     ]
     return EpaUnitsResult(
-        **reported(data, _summary(spec, data, rows, joint), warnings),
-        tests=[joint, fallback] if joint else [fallback],
+        **reported(data, _summary(spec, data, rows, tests[0] if joint else None), tests, warnings),
         units=rows,
         settings=spec.model_copy(update={"variance": variance}),
         provenance=data.sample.provenance(),
         series=data.series(data.overall.grouping, data.overall.series),
     )
+
+
+def _judged(
+    data: Differentials,
+    variance: UnitVariance,
+    rows: list[UnitTest],
+    tests: list[HypothesisTest],
+    alpha: float,
+) -> tuple[list[UnitTest], list[HypothesisTest]]:
+    """Withhold the claims that persistence or skewness could explain. `joint` adds up the units' faults."""
+    rows, *joint, bonferroni = list(rows), *tests
+    n_periods = data.sample.n_periods
+    n_terms = (variance.terms if isinstance(variance, Cosine) else equivalent_draws(variance, n_periods)) or 1
+    claimed = [position for position, row in enumerate(rows) if row.reject]
+    doubt = doubt_about_units(data, claimed, n_terms)
+    if claimed:
+        p_values = np.array([rows[position].adjusted_p_value for position in claimed])
+        dofs = np.array([(rows[position].df or [n_periods])[-1] for position in claimed])
+        for position in compress(claimed, doubt.overturns(p_values, alpha, dofs)):
+            rows[position] = rows[position].model_copy(update={"reject": False, "withheld": doubt.reason})
+    if not any(row.reject for row in rows):
+        bonferroni = withheld(bonferroni, doubt.reason)
+        if doubt.matters(alpha).any():
+            joint = [withheld(test, doubt.reason) for test in joint]
+    return rows, [*joint, bonferroni]
 
 
 def _positions(n_units: int, progress: Progress) -> Iterator[int]:
@@ -201,12 +235,16 @@ def _summary(spec: EpaUnits, data: Differentials, rows: list[UnitTest], joint: H
     first = (
         f"Of {counted(len(rows), 'unit')}, {data.first} {lead} in {below:,} and {data.second} in {above:,}."
     )
-    level = level_text(spec.alpha).capitalize()
-    sentences = [
-        first,
-        f"{level}, adjusted for the number of units, {_findings(data, rows)}.",
-    ]
-    if joint:
+    sentences, doubted = [first], [row for row in rows if row.withheld]
+    if any(row.reject for row in rows) or not doubted:
+        level = level_text(spec.alpha).capitalize()
+        sentences.append(f"{level}, adjusted for the number of units, {_findings(data, rows)}.")
+    if doubted:
+        names = quoted([row.unit for row in doubted])
+        sentences.append(no_claim(f"about {names}", doubted[0].withheld or ""))
+    elif joint and joint.withheld:
+        sentences.append(no_claim("from the joint test", joint.withheld))
+    if joint and not joint.withheld:
         finding = "evidence" if joint.reject else "not enough evidence"
         sentences.append(
             f"The joint test finds {finding} of a difference in at least one unit ({p_text(joint.p_value)})."

@@ -234,11 +234,10 @@ def _result(
             group.model_copy(update=more) for group, more in zip(groups, findings.group_fields, strict=True)
         ]
     warnings += unit_skew_notices(data, spec.method) or skew_notices(data, variance)
-    if not findings.tests[0].reject and spec.method != "split":
+    if findings.tests[0].p_value > spec.alpha and spec.method != "split":
         warnings += power_notices(data, variance, findings.tests[1], spec.alpha)
     return EpaUnknownClustersResult(
-        **reported(data, findings.summary, warnings),
-        tests=findings.tests,
+        **reported(data, findings.summary, findings.tests, warnings),
         groups=groups,
         settings=spec,
         provenance=data.sample.provenance(),

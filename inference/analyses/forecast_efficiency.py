@@ -20,8 +20,9 @@ from inference.forecasts.efficiency import Errors, ForecastBin
 from inference.forecasts.efficiency_summary import bias_clause, bias_text, efficiency_summary
 from inference.forecasts.fragility import skewed_average_notices
 from inference.forecasts.known_groups import group_estimates, require_observations
-from inference.forecasts.summaries import NO_VERDICT
+from inference.forecasts.summaries import NO_VERDICT, concluded
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
+from inference.forecasts.withholding import judged_means
 from inference.inputs import Inputs
 from inference.scoring.cautions import sample_notices
 from inference.scoring.choosing import read_sample
@@ -131,8 +132,9 @@ class _Tester:
         grouping, alpha, names = bias.grouping, self.spec.alpha, self.errors.sample.names
         suffix, place = ("_clustered", " in every cluster") if in_clusters else ("", "")
         means = self._means(bias, part_of(progress, 0, 3))
+        null = f"the errors of '{names[0]}' average zero{place}"
         outcome = _Outcome(
-            [means.test(f"bias{suffix}", f"the errors of '{names[0]}' average zero{place}", alpha)],
+            self._judged(means.test(f"bias{suffix}", null, alpha), bias),
             group_estimates(means, grouping, ["bias"], alpha),
             [],
         )
@@ -142,7 +144,8 @@ class _Tester:
                 self._regress(outcome, grouping, f"mincer_zarnowitz{suffix}", null, part_of(progress, 1, 3))
         with self._unless_undefined("encompassing", outcome):
             if len(names) == 2:
-                means = self._means(self.errors.encompassing(grouping), part_of(progress, 2, 3))
+                products = self.errors.encompassing(grouping)
+                means = self._means(products, part_of(progress, 2, 3))
                 own = group_estimates(means, grouping, ["encompassing"], alpha, "above")
                 for terms, more in zip(outcome.estimates, own, strict=True):
                     terms |= more
@@ -151,7 +154,8 @@ class _Tester:
                         f"'{names[0]}' encompasses '{names[1]}': no weight on the latter lowers its squared "
                         "loss"
                     )
-                    outcome.tests.append(means.test("encompassing", null, alpha, side="above"))
+                    test = means.test("encompassing", null, alpha, side="above")
+                    outcome.tests.extend(self._judged(test, products))
         return outcome
 
     def _regress(
@@ -161,12 +165,15 @@ class _Tester:
             raise InputError("constant_forecast", "The forecast does not vary.")
         require_testable(self.variance, fit.terms)
         means = self._means(fit.terms, progress)
-        outcome.tests.append(means.test(name, null, self.spec.alpha))
+        outcome.tests.extend(self._judged(means.test(name, null, self.spec.alpha), fit.terms))
         for group, (terms, centre) in enumerate(zip(outcome.estimates, fit.centres.tolist(), strict=True)):
             own = means.block(group, 2)
             terms["intercept"] = own.restricted(np.array([[1, -centre]])).estimate(self.spec.alpha)
             slope = own.restricted(np.array([[0.0, 1.0]]), -1.0).estimate(self.spec.alpha)
             terms["slope"] = slope.model_copy(update={"p_value": None})
+
+    def _judged(self, test: HypothesisTest, values: GroupedValues) -> list[HypothesisTest]:
+        return judged_means([test], values, self.variance, self.spec.alpha)
 
     def _means(self, values: GroupedValues, progress: Progress) -> Wald:
         means = group_means(
@@ -229,17 +236,18 @@ def _compute(
     estimates = {
         term: item.model_copy(update={"adjusted_p_value": None}) for term, item in whole.estimates[0].items()
     }
-    summary = efficiency_summary(sample.names, whole.tests, estimates, groups or [], spec.alpha)
+    summary = efficiency_summary(
+        sample.names, [*whole.tests, *parts.tests], estimates, groups or [], spec.alpha
+    )
     if shares_origins(warnings):
         summary = f"{bias_clause(sample.names[0], estimates['bias'].value)}. {NO_VERDICT}"
     return ForecastEfficiencyResult(
         summary=sample.with_losses_noted(summary),
-        tests=[*whole.tests, *parts.tests],
+        **concluded([*whole.tests, *parts.tests], warnings),
         estimates=estimates,
         groups=groups,
         bins=tester.errors.bins(),
         settings=spec,
-        warnings=warnings,
         panel=sample.facts,
         provenance=sample.provenance(clustered.grouping if clustered else None),
     )

@@ -8,12 +8,19 @@ from pydantic import Field
 
 from inference.clustering.specs import group_counts
 from inference.core.arrays import Floats
+from inference.core.doubts import PERSISTENT, withheld_notices
 from inference.core.errors import InputError
 from inference.core.multiplicity import bonferroni_test
 from inference.core.output import Output
 from inference.core.progress import Progress, part_of
 from inference.core.results import PanelResult, Series
-from inference.heterogeneity.cautions import TOO_BOLD, assumption_warnings, bias_warnings, trial_warnings
+from inference.heterogeneity.cautions import (
+    assumption_warnings,
+    bias_warnings,
+    doubt_about,
+    judged,
+    trial_warnings,
+)
 from inference.heterogeneity.dependence import share_shocks
 from inference.heterogeneity.features import Features, build_features, require_variation
 from inference.heterogeneity.observations import observe
@@ -28,10 +35,6 @@ from inference.panels.panel import Panel
 from inference.variance.cosine import contrast_autocorrelation, with_terms
 from inference.variance.specs import Cosine
 
-_NO_VERDICT = (
-    "No verdict is given. The groups differ in the later periods, but on this panel chance differences would "
-    "carry over too. The warnings say why, and what would help."
-)
 _LEAST_FOR_COSINE = 20
 _SPARE_PERIODS = 5  # beyond the restrictions, for the cosine variance to be the default
 _LEAST_SPARE_PERIODS = 2
@@ -150,10 +153,16 @@ def _compute(
     best = min((trial for trial in trials if trial.test), key=lambda trial: trial.p_value)
     groups, sample = best.groups(features, spec.alpha, chosen=len(trials) > 1), features.sample
     panel, profiles = sample.panel, group_profiles(measured, len(features.terms), best, spec, len(trials))
+    doubt = doubt_about(spec, features, best.late.grouping)
+    assumptions = assumption_warnings(spec, features, doubt)
+    tests = judged(tests, doubt, assumptions, spec.alpha)
+    profiles = [
+        one.model_copy(update={"test": judged([one.test], doubt, assumptions, spec.alpha)[0]})
+        if one.test and one.clustered
+        else one
+        for one in profiles
+    ]
     summary = heterogeneity_summary(spec, features, tests[0], counts, groups, profiles, best.n_tested)
-    assumptions = assumption_warnings(spec, features)
-    if tests[0].reject and any(notice.code in TOO_BOLD for notice in assumptions):
-        summary = _NO_VERDICT
 
     def by_term(values: Floats) -> dict[str, list[float]]:
         return dict(zip(features.terms, values.T.tolist(), strict=True))
@@ -170,8 +179,9 @@ def _compute(
         warnings=[
             *panel.warnings,
             *assumptions,
+            *withheld_notices(test.withheld for test in tests if test.withheld == PERSISTENT),
             *bias_warnings(spec, measured, best),
-            *trial_warnings(trials, best, rejected=tests[0].reject),
+            *trial_warnings(trials, best, rejected=tests[0].p_value <= spec.alpha),
         ],
         panel=sample.observations.facts(),
         provenance=sample.observations.provenance(),

@@ -3,25 +3,28 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.spatial.distance import squareform
 
+from inference.core.doubts import PERSISTENT, withheld, withheld_notices
 from inference.core.output import Output
 from inference.core.progress import Progress, part_of
 from inference.core.results import ForecastResult, HypothesisTest
+from inference.core.wald import t_p_values
 from inference.forecasts.best_set import (
     SetSeries,
     best_set_sentence,
+    doubt_about_set,
     set_series,
     set_warnings,
     settle_for_set,
 )
 from inference.forecasts.ranking import Losses, Rank, best_sentence
-from inference.forecasts.summaries import NO_VERDICT
+from inference.forecasts.summaries import NO_VERDICT, concluded
 from inference.forecasts.variance_choice import default_variance
 from inference.inputs import Inputs
 from inference.resampling.confidence_set import Comparisons, compare_models
@@ -32,7 +35,7 @@ from inference.scoring.coverage import coverage_of
 from inference.scoring.origins import shares_origins
 from inference.scoring.sample import Sample
 from inference.scoring.specs import ManyForecastsSpec
-from inference.variance.specs import AcrossUnits, NamedCosineOrAcrossUnits
+from inference.variance.specs import AcrossUnits, Cosine, NamedCosineOrAcrossUnits
 
 
 class ModelConfidenceSet(ManyForecastsSpec):
@@ -87,6 +90,8 @@ class ModelPair(Output):
     adjusted_p_value: float
     """For equal expected loss, adjusted for all the pairs by the step-down rule."""
     reject: bool
+    withheld: str | None = None
+    """Why the p-value cannot be trusted on this panel, if that keeps the test from rejecting."""
 
 
 class ModelConfidenceSetResult(ForecastResult):
@@ -106,16 +111,20 @@ def _compute(
 ) -> ModelConfidenceSetResult:
     found, sample = _compare(spec, series, progress), losses.sample
     p_values = dict(zip(sample.names, found.set_p_values[series.rows].tolist(), strict=True))
+    rows = dict(zip(sample.names, series.rows, strict=True))
+    pairs = _pairs(losses.ranking(), losses, rows, found, spec.alpha)
+    if isinstance(spec.variance, Cosine) and any(pair.reject for pair in pairs):
+        pairs = _judged(pairs, losses, series, series.n_terms(spec.variance), spec.alpha)
+    kept = {pair.worse for pair in pairs if pair.withheld} - {pair.worse for pair in pairs if pair.reject}
     ranking = [
         rank.model_copy(
             update={
                 "set_p_value": p_values[rank.forecast],
-                "in_best_set": p_values[rank.forecast] > spec.alpha,
+                "in_best_set": p_values[rank.forecast] > spec.alpha or rank.forecast in kept,
             }
         )
         for rank in losses.ranking()
     ]
-    pairs = _pairs(ranking, losses, dict(zip(sample.names, series.rows, strict=True)), found, spec.alpha)
     p_value = min(p_values.values())
     test = HypothesisTest(
         name="equal_accuracy",
@@ -127,18 +136,21 @@ def _compute(
         reject=p_value <= spec.alpha,
         simulation_error=simulation_error(p_value, spec.draws + 1),
     )
+    if all(rank.in_best_set for rank in ranking):
+        test = withheld(test, PERSISTENT)
     warnings = [*losses.warnings(), *set_warnings(sample, series, spec.variance, ranking)]
+    if kept and not test.withheld:
+        warnings += withheld_notices([PERSISTENT])
     verdict = NO_VERDICT if shares_origins(warnings) else best_set_sentence(ranking, spec.alpha)
     return ModelConfidenceSetResult(
         summary=sample.with_losses_noted(
             f"{best_sentence(ranking, sample.names[0], sample.metric)} {verdict}"
         ),
-        tests=[test],
+        **concluded([test], warnings),
         ranking=ranking,
         pairs=pairs,
         coverage=coverage_of(sample),
         settings=spec,
-        warnings=warnings,
         panel=sample.facts,
         provenance=sample.provenance(),
         series=losses.series(),
@@ -158,6 +170,20 @@ def _compare(spec: ModelConfidenceSet, series: SetSeries, progress: Progress) ->
         )
     found = compare_models(draws, part_of(progress, 1, 2))
     return replace(found, sizes=draws.t_statistics(found.sizes))
+
+
+def _judged(
+    pairs: list[ModelPair], losses: Losses, series: SetSeries, n_terms: int, alpha: float
+) -> list[ModelPair]:
+    """A simulated p-value cannot be very small, so Bonferroni's bound serves where it is the smaller."""
+    claims = [position for position, pair in enumerate(pairs) if pair.reject]
+    worse = list(dict.fromkeys(pairs[position].worse for position in claims))
+    doubt, pairs = doubt_about_set(losses, series, n_terms, worse), list(pairs)
+    sizes, simulated = np.array([(pairs[at].statistic, pairs[at].adjusted_p_value) for at in claims]).T
+    bounds = doubt.n_looks * t_p_values(sizes, np.ones(1), np.array([n_terms]))
+    for position in compress(claims, doubt.overturns(np.minimum(simulated, bounds), alpha, n_terms)):
+        pairs[position] = pairs[position].model_copy(update={"reject": False, "withheld": PERSISTENT})
+    return pairs
 
 
 def _pairs(

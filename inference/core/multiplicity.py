@@ -42,7 +42,9 @@ def holm_family(tests: Sequence[HypothesisTest], alpha: float, *, n_tried: int =
     holm = adjust_p_values([test.p_value for test in tests], "holm")
     adjusted = [min(1.0, n_tried * p_value) for p_value in holm]
     return [
-        test.model_copy(update={"adjusted_p_value": p_value, "reject": p_value <= alpha})
+        test.model_copy(
+            update={"adjusted_p_value": p_value, "reject": p_value <= alpha and not test.withheld}
+        )
         for test, p_value in zip(tests, adjusted, strict=True)
     ]
 

@@ -63,7 +63,9 @@ class HypothesisTest(Output):
     """Degrees of freedom: two for F and the chi mixture, one for the others; a rotation's cosines."""
     p_value: float = Field(ge=0, le=1)
     reject: bool
-    """Whether the p-value, adjusted where `adjusted_p_value` is given, is at most `alpha`."""
+    """Whether the p-value, or `adjusted_p_value` if given, is at most `alpha`, and is not withheld."""
+    withheld: str | None = None
+    """Why the p-value cannot be trusted on this panel, if that keeps the test from rejecting."""
     adjusted_p_value: float | None = None
     """After Holm's adjustment, where the test is one of a family."""
     naive_p_value: float | None = None

@@ -3,13 +3,15 @@
 import math
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from inference.core.arrays import Floats
+from inference.core.doubts import withheld
 from inference.core.errors import InputError, refusal
 from inference.core.notices import remedy
 from inference.core.results import Distribution, HypothesisTest
 from inference.variance.blocks import unit_blocks
+from inference.variance.persistence import noise_coefficients
 from inference.variance.principal_components import smaller_gram
 
 LEAST_PERIODS = 3  # with two, every correlation is 1 or -1
@@ -18,6 +20,7 @@ _NULL = "the loss differentials of different units are uncorrelated"
 _SHIFT_NOTED = 0.25  # of a standard normal statistic under the null
 _MOST_WITH_GAPS = 2_000  # units
 _ROUNDING = 1e-10
+_WHITENING_ROUNDS = 3
 
 
 def dependence_tests(centred: Floats, alpha: float) -> tuple[list[HypothesisTest], float]:
@@ -64,6 +67,36 @@ def dependence_tests(centred: Floats, alpha: float) -> tuple[list[HypothesisTest
         test("cd_pesaran", pesaran, float(2 * special.ndtr(-abs(pesaran)))),
     ]
     return tests, float(totals.sum()) / n_pairs
+
+
+def judged_dependence(
+    tests: list[HypothesisTest], centred: Floats, alpha: float, *, is_autocorrelated: bool
+) -> list[HypothesisTest]:
+    """Withhold what a sounder test does not confirm.
+
+    Persistent series look correlated by chance, so a test must reject them once more when they are whitened.
+    The first two tests count only beside the bias-adjusted one.
+    """
+    if is_autocorrelated and any(test.reject for test in tests):
+        whitened, _ = dependence_tests(_whitened(centred), alpha)
+        tests = [
+            test if check.reject else withheld(test, "persistent series look correlated by chance")
+            for test, check in zip(tests, whitened, strict=True)
+        ]
+    *plain, adjusted, pesaran = tests
+    if not adjusted.reject:
+        plain = [withheld(test, "the bias-adjusted test does not confirm it") for test in plain]
+    return [*plain, adjusted, pesaran]
+
+
+def _whitened(centred: Floats) -> Floats:
+    """The units keep their lengths equal, while every frequency gets the same share of them."""
+    coefficients = noise_coefficients(centred)
+    for axis in (1, 0) * _WHITENING_ROUNDS:
+        lengths = np.linalg.norm(coefficients, axis=axis, keepdims=True)
+        coefficients /= np.where(lengths > _ROUNDING * lengths.max(), lengths, np.inf)
+    values = fft.idct(np.pad(coefficients, ((0, 0), (1, 0))), norm="ortho")
+    return np.where(np.isnan(centred), np.nan, values)[coefficients.any(axis=1)]
 
 
 def require_common_periods(values: Floats) -> None:

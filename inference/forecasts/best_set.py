@@ -1,20 +1,24 @@
 """The series of losses that a model confidence set is made from, and what to say of the set."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from inference.core.arrays import Floats, mean_observed
+from inference.core.doubts import Doubt
 from inference.core.errors import InputError
+from inference.core.grouping import Grouping
 from inference.core.notices import Notice
 from inference.core.wording import counted, listed, quoted
 from inference.forecasts.fragility import FEW_COSINES, skewed_average_notices
 from inference.forecasts.ranking import Losses, Rank, gap_text, named_with
 from inference.forecasts.variance_choice import origin_notices, within_overlap
 from inference.scoring.sample import Sample
-from inference.variance.cautions import persistence_warnings
-from inference.variance.cosine import with_terms
+from inference.variance.cosine import autocorrelations, with_terms
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.persistence import Persistence, mean_inflation, noise_coefficients
 from inference.variance.specs import AcrossUnits, Cosine
 
 _ROUNDING = 1e-10
@@ -75,15 +79,10 @@ def settle_for_set(
     if series.by_unit:
         return AcrossUnits()
     assert not isinstance(asked, AcrossUnits)
-    centred = series.values - series.values.mean(axis=1, keepdims=True)
-    correlations = np.full((len(centred), len(centred)), np.nan)
-    for position, first in enumerate(centred[:-1]):
-        gaps = centred[position + 1 :] - first
-        squares, products = (
-            np.einsum("mt,mt->m", gaps, gaps),
-            np.einsum("mt,mt->m", gaps[:, 1:], gaps[:, :-1]),
-        )
-        np.divide(products, squares, out=correlations[position, position + 1 :], where=squares > 0)
+    correlations = np.full((len(series.values), len(series.values)), np.nan)
+    for position, first in enumerate(series.values[:-1]):
+        gaps = series.values[position + 1 :] - first
+        correlations[position, position + 1 :] = autocorrelations(gaps[None], least=-1)
     persistence = float(np.nan_to_num(mean_observed(correlations, axis=None)))
     by_forecast = mean_observed(np.fmax(correlations, correlations.T), axis=1)
     if (most := float(np.nan_to_num(by_forecast).max())) > persistence + _STANDING_OUT / math.sqrt(
@@ -92,6 +91,24 @@ def settle_for_set(
         persistence = most
     settled = with_terms(asked or Cosine(), np.zeros((1, series.length)), 1, persistence=persistence)
     return within_overlap(settled, asked or Cosine(), series.length, sample.overlap_allowed, 1)
+
+
+def doubt_about_set(losses: Losses, series: SetSeries, n_terms: int, worse: Sequence[str]) -> Doubt:
+    """From the persistence of the distances to the best forecast.
+
+    The units' own is looked at for the nearest few of the `worse` forecasts, on which a claim is closest.
+    """
+    squares, best = np.square(noise_coefficients(series.values)), losses.ranking()[0].forecast
+    sample = losses.sample
+    nearest = worse[:_MOST_NAMED] if sample.n_units > 1 else []
+    n_looks = len(squares) - 1 + len(nearest)
+    fits = Persistence.fitted(squares, n_looks=n_looks)
+    inflations = [float(fits.inflations(series.length, n_terms).max())]
+    for name in nearest:
+        gaps = (sample.losses(name) - sample.losses(best))[:, None]
+        units = GroupedValues(gaps, Grouping.single(sample.n_units), sample.complete)
+        inflations.append(mean_inflation(units, n_terms, series.length, by_units_alone=True, n_looks=n_looks))
+    return Doubt(max(inflations), n_looks=math.comb(len(squares), 2))
 
 
 def set_warnings(
@@ -111,15 +128,6 @@ def set_warnings(
             "The bootstrap takes its own standard errors as known, and so leaves a best forecast out too "
             "often "
             'unless the panel is very long. Prefer `method: "rotation"`.'
-        )
-    if variance and (
-        persistent := [
-            name for name, own in outside.items() if persistence_warnings(variance, own[None, None])
-        ]
-    ):
-        messages["strong_autocorrelation"] = (
-            f"The lead over {quoted(persistent, 10)} is more persistent than the set allows for, so it may "
-            "leave out too much."
         )
     far = [
         rank.forecast

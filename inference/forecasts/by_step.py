@@ -18,6 +18,7 @@ from inference.forecasts.differentials import Differentials, differential_of
 from inference.forecasts.fragility import skewed_average_notices
 from inference.forecasts.known_groups import takes_sign_test, wins_across_units
 from inference.forecasts.variance_choice import within_overlap
+from inference.forecasts.withholding import judged_means
 from inference.scoring.sample import average
 from inference.variance.distances import Distances
 from inference.variance.group_means import group_means, require_testable, settle
@@ -53,10 +54,12 @@ def step_tests(
         null_here = f"{null} at step {step:g}"
         if takes_sign_test(data, variance):
             test = wins_across_units(differential, null_here, spec.alpha, side)
-        elif mean := _mean_at_step(data, position, differential, variance, distances):
+        elif found := _mean_at_step(data, position, differential, variance, distances):
+            mean, at_this_step, settled = found
             test = mean.test(
                 "overall", null_here, spec.alpha, side=side, signed=not isinstance(variance, Cosine)
             )
+            (test,) = judged_means([test], at_this_step, settled, spec.alpha)
         is_pair = len(at_step) == 2
         rows.append(
             StepTest(
@@ -71,7 +74,7 @@ def step_tests(
         [] if data.on_wins else skewed_average_notices(np.array(series), "difference in loss at each step")
     )
     if notices:
-        rows = _allowing_for_skewness(rows, np.array(series), spec.alpha, side)
+        rows = _allowing_for_skewness(rows, np.array(series), side)
     return adjusted_steps(rows, spec.alpha), notices
 
 
@@ -81,8 +84,8 @@ def _mean_at_step(
     differential: Floats,
     variance: MeanVariance,
     distances: Distances | None,
-) -> Wald | None:
-    """`None` where it cannot be tested."""
+) -> tuple[Wald, GroupedValues, MeanVariance] | None:
+    """With the values and the variance behind it; `None` where it cannot be tested."""
     sample, values = data.sample, differential[:, None, ~np.isnan(differential).all(axis=0)]
     overall = GroupedValues(values, Grouping.single(len(values)), not np.isnan(values).any())
     with suppress(InputError):
@@ -93,11 +96,11 @@ def _mean_at_step(
             settled = within_overlap(settled, variance, values.shape[2], overlap, 1)
         require_testable(settled, overall)
         mean = group_means(settled, overall, distances=distances, seed=sample.spec.seed)
-        return mean if mean.covariance.any() else None
+        return (mean, overall, settled) if mean.covariance.any() else None
     return None
 
 
-def _allowing_for_skewness(rows: list[StepTest], series: Floats, alpha: float, side: Side) -> list[StepTest]:
+def _allowing_for_skewness(rows: list[StepTest], series: Floats, side: Side) -> list[StepTest]:
     """No p-value stays below that of Hall's (1992) transformation of t, for the steps' pooled skewness.
 
     A step that happens to lack the rare large values has a mean far from zero and a small standard error.
@@ -113,7 +116,7 @@ def _allowing_for_skewness(rows: list[StepTest], series: Floats, alpha: float, s
             moved = t + bend * t**2 + bend**2 * t**3 / 3 + bend / 2
             p_value = Wald(np.array([moved]), np.ones((1, 1)), test.df[-1] if test.df else None).p_value(side)
             if p_value > test.p_value:
-                changes = {"p_value": p_value, "reject": p_value <= alpha, "note": "Allows for skewness."}
+                changes = {"p_value": p_value, "note": "Allows for skewness."}
                 test = test.model_copy(
                     update=changes | {"estimate": test.estimate.model_copy(update={"p_value": p_value})}
                 )

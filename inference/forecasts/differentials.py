@@ -97,6 +97,10 @@ class Differentials:
         """Whether each unit's differential changes over time."""
         return _ranges(self.values[:, 0]) > 0
 
+    def of_losses(self) -> Floats:
+        """The (N, T) differences in loss, of which wins keep only the sign."""
+        return _differential(self.sample, 0, False)
+
     def favoured(self, mean: float) -> str:
         """The forecast that a mean differential speaks for."""
         return self.second if mean > 0 else self.first

@@ -2,8 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
+from inference.core.doubts import no_claim
 from inference.core.results import Estimate, Group, HypothesisTest
 from inference.core.wording import level_text, listed, number_text, p_text
+
+_SUBJECTS = {
+    "bias": "its bias",
+    "mincer_zarnowitz": "how the outcome follows it",
+    "encompassing": "what the rival adds to it",
+    "bias_clustered": "its bias in the clusters",
+    "mincer_zarnowitz_clustered": "how the outcome follows it in the clusters",
+}
 
 
 def bias_text(bias: float) -> str:
@@ -29,7 +38,9 @@ def efficiency_summary(
         f"{bias_clause(names[0], estimates['bias'].value)}, {verdict} {level_text(alpha)} "
         f"({p_text(bias.p_value)})."
     ]
-    if len(clusters) > 1:
+    if bias.withheld:
+        sentences = [f"{bias_clause(names[0], estimates['bias'].value)}."]
+    if len(clusters) > 1 and not named["bias_clustered"].withheld:
         biased = [
             f"{bias_text(own.value)} in '{cluster.label}'"
             for cluster in clusters
@@ -41,7 +52,7 @@ def efficiency_summary(
             if biased
             else "No single cluster shows a significant bias."
         )
-    if test := named.get("mincer_zarnowitz"):
+    if (test := named.get("mincer_zarnowitz")) and not test.withheld:
         line = (
             f"slope {number_text(estimates['slope'].value)} and intercept "
             f"{number_text(estimates['intercept'].value)}"
@@ -50,9 +61,11 @@ def efficiency_summary(
         sentences.append(
             f"The outcome follows it with {line}, which {verdict} 1 and 0 ({p_text(test.p_value)})."
         )
-    if test := named.get("encompassing"):
+    if (test := named.get("encompassing")) and not test.withheld:
         finding = "is evidence" if test.reject else "is not enough evidence"
         sentences.append(
             f"There {finding} that '{names[1]}' holds information that it lacks ({p_text(test.p_value)})."
         )
+    if doubted := {_SUBJECTS[test.name]: test.withheld for test in tests if test.withheld}:
+        sentences.append(no_claim(f"about {listed(list(doubted))}", next(iter(doubted.values()))))
     return " ".join(sentences)

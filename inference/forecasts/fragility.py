@@ -6,7 +6,6 @@ The limits on skewness were set on resampled real panels, where each test passes
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from inference.core.arrays import Floats, mean_observed
 from inference.core.grouping import Grouping
@@ -15,9 +14,9 @@ from inference.core.results import HypothesisTest
 from inference.core.wald import Wald
 from inference.core.wording import share_text
 from inference.forecasts.differentials import Differentials
+from inference.forecasts.skewness import are_only_heavy_tailed, skewness_of_means
 from inference.resampling.coefficients import Coefficients
 from inference.scoring.sample import average
-from inference.variance.blocks import unit_blocks
 from inference.variance.specs import AcrossUnits, Cosine, DriscollKraay, Independent, MeanVariance
 
 Search = Literal["units", "rotation", "split", "selective"]
@@ -25,9 +24,6 @@ Search = Literal["units", "rotation", "split", "selective"]
 # The root mean square of skewness / sqrt(T), which is the skewness of a mean.
 _MOST_SKEW_OF_AVERAGES = 0.15
 _MOST_SKEW_OF_UNITS: dict[Search, float] = {"units": 0.12, "rotation": 0.15, "split": 0.15, "selective": 0.26}
-_CHANCE = 0.002  # that normal data look so skewed
-_ALIKE_UNITS = 1.5**2  # units that share shocks share their chance skewness too
-_LEAST_VALUES = 4
 
 FEW_COSINES = 8
 _LARGE_RATIO = 1.25
@@ -43,25 +39,34 @@ def skew_notices(
         rows = mean_observed(data.values[:, 0], axis=1)[None]
     else:
         rows = (data.grouped(grouping) if grouping else data.overall).series[:, 0]
-    return _skew_notices(data, rows, _MOST_SKEW_OF_AVERAGES, "on average over the units")
+    if data.on_wins or not skewness_of_means(rows, _MOST_SKEW_OF_AVERAGES):
+        return []
+    return [_skew_notice("on average over the units")]
 
 
 def unit_skew_notices(data: Differentials, search: Search) -> list[Notice]:
     """For tests that look among the units, and so pick out the most skewed."""
-    return _skew_notices(data, data.values[:, 0], _MOST_SKEW_OF_UNITS[search], "within the units")
+    return [_skew_notice("within the units")] if unit_skewness(data, search) else []
+
+
+def unit_skewness(data: Differentials, search: Search, periods: slice = slice(None)) -> float:
+    """That of a typical unit's mean; 0 if it is too slight to harm this search, or could be chance."""
+    rows = data.values[:, 0, periods]
+    skewness = 0.0 if data.on_wins else skewness_of_means(rows, _MOST_SKEW_OF_UNITS[search])
+    return 0.0 if skewness and are_only_heavy_tailed(rows, skewness) else skewness
 
 
 def skewed_average_notices(rows: Floats, subject: str = "difference in loss") -> list[Notice]:
     """For tests of the means of these series, where no test of the wins could take their place."""
+    if not skewness_of_means(rows, _MOST_SKEW_OF_AVERAGES):
+        return []
     message = (
         f"The {subject} is skewed: a few large values decide its mean, so the p-values can be too small."
     )
-    return [Notice(code="skewed_differential", message=message)] * _is_skewed(rows, _MOST_SKEW_OF_AVERAGES)
+    return [Notice(code="skewed_differential", message=message)]
 
 
-def _skew_notices(data: Differentials, rows: Floats, most: float, place: str) -> list[Notice]:
-    if data.on_wins or not _is_skewed(rows, most):
-        return []
+def _skew_notice(place: str) -> Notice:
     cause = (
         f"The loss differential is skewed {place}: a few large values decide its mean, so the p-values can "
         "be too small."
@@ -70,27 +75,7 @@ def _skew_notices(data: Differentials, rows: Floats, most: float, place: str) ->
         'With `compare: "wins"` the test asks which forecast wins more often, which large values do not '
         "affect."
     )
-    return [warning("skewed_differential", cause, remedy("compare", advice))]
-
-
-def _is_skewed(rows: Floats, most: float) -> bool:
-    """Whether the rows' skewness both matters and is more than chance gives normal data."""
-    squares, lengths = np.hstack([_squared_skewness(rows[block]) for block in unit_blocks(*rows.shape)])
-    if not len(squares):
-        return False
-    by_chance = 6 * (lengths - 2) / ((lengths + 1) * (lengths + 3))
-    least = max(special.chdtri(len(squares), _CHANCE), _ALIKE_UNITS * len(squares))
-    return bool(np.mean(squares / lengths) > most**2 and np.sum(squares / by_chance) > least)
-
-
-def _squared_skewness(rows: Floats) -> Floats:
-    """With the number of values, for the rows that vary."""
-    lengths = np.count_nonzero(~np.isnan(rows), axis=1)
-    kept = (lengths >= _LEAST_VALUES) & (np.fmax.reduce(rows, axis=1) > np.fmin.reduce(rows, axis=1))
-    centred = np.nan_to_num(rows[kept] - mean_observed(rows[kept], axis=1)[:, None])
-    centred /= np.linalg.norm(centred, axis=1, keepdims=True)
-    cubes = np.einsum("it,it,it->i", centred, centred, centred)
-    return np.stack([lengths[kept] * cubes**2, lengths[kept]])
+    return warning("skewed_differential", cause, remedy("compare", advice))
 
 
 def unit_persistence_notices(data: Differentials, variance: MeanVariance) -> list[Notice]:
@@ -120,7 +105,7 @@ def power_notices(
 ) -> list[Notice]:
     """Warn if a large difference would be significant but for the allowance for its persistence."""
     n_terms, series = (variance.terms or 0) if isinstance(variance, Cosine) else 0, data.overall.series[0, 0]
-    if overall.reject or data.conditional or not 0 < n_terms <= min(FEW_COSINES, len(series) // 3):
+    if overall.p_value <= alpha or data.conditional or not 0 < n_terms <= min(FEW_COSINES, len(series) // 3):
         return []
     mean = float(series.mean())
     if (

@@ -12,6 +12,7 @@ from inference.core.results import Estimate, HypothesisTest
 from inference.core.signs import mean_sign, sign_test
 from inference.core.wald import Side, Wald
 from inference.forecasts.differentials import Differentials
+from inference.forecasts.withholding import judged_overall
 from inference.panels.extent import Extent
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
@@ -37,9 +38,9 @@ def overall_test(data: Differentials, mean: Wald, variance: MeanVariance, alpha:
     return mean.test("overall", null, alpha, signed=not isinstance(variance, Cosine))
 
 
-def reported_overall(data: Differentials, own: HypothesisTest) -> HypothesisTest:
+def reported_overall(data: Differentials, test: HypothesisTest, variance: MeanVariance) -> HypothesisTest:
     """The parts of a guided job choose their own numbers of cosines, but all report one overall test."""
-    return data.known_overall or own
+    return data.known_overall or judged_overall(data, test, variance)
 
 
 def group_estimates(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from inference.core.doubts import no_claim, withheld, withheld_notices
 from inference.core.grouping import Grouping
 from inference.core.notices import Notice
 from inference.core.results import Estimate, HypothesisTest, StepTest
@@ -16,13 +17,20 @@ from inference.scoring.coverage import coverage_of
 from inference.scoring.origins import shares_origins
 from inference.scoring.specs import ForecastSpec
 
-NO_VERDICT = (
-    "No verdict is given, because several periods seem to have been forecast at once, and so share their "
-    "error. Set `origin` to test the difference."
-)
+_SHARED_ERROR = "several periods seem to have been forecast at once, and so share their error"
+NO_VERDICT = f"No verdict is given, because {_SHARED_ERROR}. Set `origin` to test the difference."
 
 
-def reported(data: Differentials, summary: str, warnings: Sequence[Notice]) -> dict[str, Any]:
+def concluded(tests: Sequence[HypothesisTest], warnings: Sequence[Notice]) -> dict[str, Any]:
+    """A result's `tests` and `warnings`. Periods that share their error support no claim."""
+    if shares_origins(warnings):
+        tests = [withheld(test, _SHARED_ERROR) for test in tests]
+    return {"tests": tests, "warnings": [*warnings, *withheld_notices(test.withheld for test in tests)]}
+
+
+def reported(
+    data: Differentials, summary: str, tests: Sequence[HypothesisTest], warnings: Sequence[Notice]
+) -> dict[str, Any]:
     """The fields that every result on two forecasts fills in the same way."""
     if shares_origins(data.warnings):
         mean = float(np.nanmean(data.overall.series[0, 0]))
@@ -31,7 +39,7 @@ def reported(data: Differentials, summary: str, warnings: Sequence[Notice]) -> d
         summary += " But a value that looks like a code for missing data was taken as a number."
     return {
         "summary": data.sample.with_losses_noted(summary),
-        "warnings": [*data.warnings, *warnings],
+        **concluded(tests, [*data.warnings, *warnings]),
         "panel": data.sample.facts,
         "coverage": coverage_of(data.sample),
     }
@@ -57,6 +65,8 @@ def overall_sentence(
     trailer, scope = data.favoured(-mean or 1), f"Over {counted(data.sample.n_units, 'unit')}"
     lead = _lead(data, mean)
     sureness = f"{level_text(spec.alpha)} ({p_text(test.p_value)})"
+    if test.withheld:
+        return f"{scope}, {lead}. {no_claim('that the difference is real', test.withheld)}"
     if data.conditional:
         finding = "is evidence" if test.reject else "is not enough evidence"
         return (
@@ -75,6 +85,8 @@ def overall_sentence(
 
 def clustered_sentence(data: Differentials, test: HypothesisTest, alpha: float, where: str) -> str:
     """Say whether the forecasts differ in at least one of `where`, such as 'the 3 clusters'."""
+    if test.withheld:
+        return no_claim(f"that {data.first} and {data.second} {data.words.differ} in {where}", test.withheld)
     finding = "is evidence" if test.reject else "is not enough evidence"
     given = ", given the instruments," if data.conditional else ""
     return (
@@ -96,7 +108,7 @@ def groups_summary(
     """Say whether the forecasts differ in some group, which did better in which, and which groups stand out.
 
     Args:
-        p_values: The adjusted p-value of each group's own test.
+        p_values: The adjusted p-value of each group's own test; `None` if it has none that can be trusted.
         found: How the groups were found, such as 'found in the data'; `None` for known clusters.
     """
     if found is None:
@@ -125,8 +137,9 @@ def groups_summary(
     )
     if sure and not clustered.reject:
         verdict += ", though the test of all groups together does not confirm it"
-    sentence = "; ".join([", and ".join(clauses), verdict] if clauses else [verdict])
-    return f"{clustered_sentence(data, clustered, alpha, where)} {sentence[0].upper()}{sentence[1:]}."
+    sentence = "; ".join(filter(None, [", and ".join(clauses), "" if clustered.withheld else verdict]))
+    opening = clustered_sentence(data, clustered, alpha, where)
+    return f"{opening} {sentence[0].upper()}{sentence[1:]}." if sentence else opening
 
 
 def steps_sentence(data: Differentials, rows: Sequence[StepTest]) -> str:

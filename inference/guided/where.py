@@ -17,6 +17,7 @@ _DOUBTS = {
     "skewed_differential",
     "outlier_groups",
     "strong_autocorrelation",
+    "claim_withheld",
     "dominant_unit",
     "dominant_cell",
 }
@@ -50,7 +51,7 @@ def _in_units(review: Review) -> Iterator[str]:
         yield f"'{first.rival}' {outcome} every time in each of the {first.overall.panel.n_units:,} units."
     elif first is not searched[0]:
         yield f"The units could not be searched for '{first.rival}'."
-    elif first.wins and first.wins.tests[0].note:  # it says that the search was withheld
+    elif first.wins and first.wins.tests[0].withheld:
         yield (
             f"Between '{first.rival}' and the benchmark, wins come in such long runs that there is too "
             "little data to tell in which units each is ahead."
@@ -118,7 +119,7 @@ def _group_sentences(item: Comparison, n_rivals: int) -> Iterator[str]:
     """
     known, found = item.known_clusters, item.discovered_clusters
     places: list[tuple[str, Group, float]] = []
-    if known:
+    if known and not known.tests[0].withheld:
         places += [(f"cluster '{group.label}'", group, known.settings.alpha) for group in known.groups or []]
     if found and _DOUBTS.isdisjoint(notice.code for notice in found.warnings):
         places += [

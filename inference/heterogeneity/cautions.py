@@ -1,27 +1,52 @@
 """Warnings about what a test of homogeneity assumed or left out."""
 
 import math
+from collections.abc import Sequence
 from typing import get_args
 
 import numpy as np
 
+from inference.core.doubts import Doubt, withheld
+from inference.core.grouping import Grouping
 from inference.core.notices import Notice
+from inference.core.results import HypothesisTest
 from inference.core.wording import counted, listed, quoted
-from inference.heterogeneity.dependence import persistence_of, share_shocks
+from inference.heterogeneity.dependence import share_shocks
 from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import HeterogeneitySpec
 from inference.heterogeneity.terms import MomentName
 from inference.heterogeneity.trials import Trial
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.persistence import carried_over, mean_inflation
 from inference.variance.specs import Cosine
 
-_TOLERATED_DRIFT = 0.3  # in standard errors; it raises a 5% test's level to 6%
+_TOLERATED_DRIFT = 0.5  # in standard errors; it would raise a 5% test's level to 8%
 _TOLERATED_UNEVENNESS = 2  # the spread of a bias of 1/n, in standard errors of the mean over all units
 _ENOUGH_FOR_MOMENTS = 100
 _FEW_DEGREES = 4  # of freedom; the 5% point of F is then about twice that of a known variance
-TOO_BOLD = ("units_dependent", "parts_correlated")
 
 
-def assumption_warnings(spec: HeterogeneitySpec, features: Features) -> list[Notice]:
+def doubt_about(spec: HeterogeneitySpec, features: Features, grouping: Grouping) -> Doubt:
+    """What the persistence of the tested periods can add to a test of these groups."""
+    grouped, parts = GroupedValues(features.late, grouping), features.sample.parts
+    n_early, n_late = len(parts.early.periods), features.late.shape[2]
+    n_terms = spec.variance.terms if isinstance(spec.variance, Cosine) else None
+    return Doubt(
+        inflation=mean_inflation(grouped, n_terms, n_late) if n_terms else 1.0,
+        shift=0.0 if parts.gap is None else carried_over(grouped, n_early, parts.gap, n_late),
+    )
+
+
+def judged(
+    tests: Sequence[HypothesisTest], doubt: Doubt, assumptions: Sequence[Notice], alpha: float
+) -> list[HypothesisTest]:
+    """Nothing bounds what shared shocks can add to a test that takes the units to be independent."""
+    if any(notice.code == "units_dependent" for notice in assumptions):
+        return [withheld(test, "shocks that the units share could explain the result") for test in tests]
+    return doubt.judged(tests, alpha)
+
+
+def assumption_warnings(spec: HeterogeneitySpec, features: Features, doubt: Doubt) -> list[Notice]:
     messages = {}
     if spec.variant == "published":
         messages["published_variant"] = (
@@ -34,18 +59,17 @@ def assumption_warnings(spec: HeterogeneitySpec, features: Features) -> list[Not
             "independent, so the p-values may be far too small. The cosine variance allows for that, given "
             "enough periods."
         )
-    correlation, gap = persistence_of(features.late), features.sample.parts.gap
-    if gap is None:
+    if features.sample.parts.gap is None:
         messages["parts_interleaved"] = (
             "The part that finds the groups and the part that tests them are not separated in time. The test "
             "is then valid only if their noise is independent: even slight autocorrelation, or a shock that "
             "they share, makes the p-value far too small, the more so with many units. Unless that is ruled "
             "out, split into early and late periods."
         )
-    elif _drift(correlation, features, gap) > _TOLERATED_DRIFT:
+    elif doubt.shift > _TOLERATED_DRIFT:
         remedy = "Leave more periods out between them." if spec.split else "Raise `gap`."
         messages["parts_correlated"] = (
-            f"The noise is autocorrelated (about {correlation:.2f}), so chance differences in the early "
+            "The noise is autocorrelated, so chance differences in the early "
             f"periods carry over into the late ones and the p-value may be too small. {remedy}"
         )
     return [Notice(code=code, message=message) for code, message in messages.items()]
@@ -75,13 +99,6 @@ def bias_warnings(spec: HeterogeneitySpec, measured: Features, shown: Trial) -> 
             "with heavy tails the p-values may be too small. Lower `groups`, or raise `min_share`."
         )
     return [Notice(code=code, message=message) for code, message in messages.items()]
-
-
-def _drift(correlation: float, features: Features, gap: int) -> float:
-    """About how far AR(1) noise moves the statistic: sqrt(N) times the correlation of the parts' means."""
-    n_units, _, n_late = features.late.shape
-    n_early = len(features.sample.parts.early.periods)
-    return correlation ** (gap + 1) / (1 - correlation**2) * math.sqrt(n_units / (n_early * n_late))
 
 
 def trial_warnings(trials: list[Trial], shown: Trial, *, rejected: bool) -> list[Notice]:

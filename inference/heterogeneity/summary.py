@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from inference.core.doubts import no_claim
 from inference.core.results import Group, HypothesisTest
 from inference.core.wording import counted, level_text, listed, number_text, p_text, quoted, sizes_text
 from inference.heterogeneity.features import Features
@@ -23,6 +24,9 @@ def heterogeneity_summary(
     n_compared: int,
 ) -> str:
     """Give the verdict, say how the largest `n_compared` groups differ, and what is assumed."""
+    if test.withheld:
+        claim = no_claim(f"that the units differ in their {features.subject}", test.withheld)
+        return f"{claim} {_groups_sentence(spec, features, groups, profiles)}"
     finding = "evidence" if test.reject else "not enough evidence"
     tried = f", allowing for trying {counts[0]} to {counts[-1]} groups" if len(counts) > 1 else ""
     sentences = [

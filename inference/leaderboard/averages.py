@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inference.core.doubts import Doubt
 from inference.core.multiplicity import adjust_p_values
 from inference.core.wording import quoted
 from inference.forecasts.ranking import named_with
@@ -32,8 +33,14 @@ def mean_ratios(standings: Standings) -> dict[str, MeanRatio]:
     averages, shown = standings.pairs.averages, standings.entrants.scores.metric.shown
     tested = {name: item.p_value for name, item in averages.items() if item.p_value is not None}
     holm = dict(zip(tested, adjust_p_values(list(tested.values()), "holm"), strict=True))
+    sure = {
+        name
+        for name, p_value in holm.items()
+        if p_value <= standings.alpha
+        and not Doubt(averages[name].inflation).overturns(p_value, standings.alpha, averages[name].dof)
+    }
     return {
-        name: MeanRatio(shown(item.loss / item.benchmark_loss), holm.get(name, 1) <= standings.alpha)
+        name: MeanRatio(shown(item.loss / item.benchmark_loss), name in sure)
         for name, item in averages.items()
         if min(item.loss, item.benchmark_loss) > 0
     }

@@ -20,7 +20,7 @@ IN_BRIEF = {
     "column_not_matched": "the actuals may be those of something else",
     "one_outcome": "each unit has one outcome, so one shock could pass for a lasting difference",
     "few_origins": "with so few origins, one shock could pass for a lasting difference",
-    "strong_autocorrelation": "some leads drift so slowly that their tests may be too bold",
+    "claim_withheld": "some leads drift so slowly that their small p-values are not taken as evidence",
 }
 
 
@@ -69,23 +69,20 @@ def _basis_notices(standings: Standings) -> Iterator[Notice]:
 
 
 def _persistence_notices(standings: Standings) -> Iterator[Notice]:
-    """A p-value that may be too small matters only where the verdict rests on it."""
-    pairs = standings.pairs
+    """Only the pairs that the verdict speaks of are named."""
+    places, others = standings.pairs.places, (standings.benchmark, standings.leader)
     doubtful = [
         name
         for name in standings.order
-        for other in dict.fromkeys([standings.benchmark, standings.leader])
-        if pairs.are_too_persistent[pairs.places[name], pairs.places[other]]
-        and (match := standings.match(name, other))
-        and match.side
+        if name != standings.benchmark
+        and any(standings.are_withheld[places[name], places[other]] for other in others)
     ]
     if doubtful:
         cause = (
-            f"For {quoted(list(dict.fromkeys(doubtful)), _MOST_NAMED)} the distance from the benchmark or "
-            "the leader drifts so slowly that the p-values may be too small."
+            f"For {quoted(doubtful, _MOST_NAMED)} the distance from the benchmark or the leader drifts so "
+            "slowly that a lucky run could explain it, so its small p-value is not taken as evidence."
         )
-        notice = warning("strong_autocorrelation", cause, LONGER_PANEL)
-        yield notice.model_copy(update={"about": "benchmark"})
+        yield warning("claim_withheld", cause, LONGER_PANEL).model_copy(update={"about": "benchmark"})
 
 
 def in_brief(doubts: Iterable[str | None], rows: Sequence[Standing], extent: Extent) -> list[str]:

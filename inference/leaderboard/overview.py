@@ -5,6 +5,7 @@ import json
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
+from inference.core.doubts import PERSISTENT, withheld
 from inference.core.findings import Finding, Topic, findings_from
 from inference.core.multiplicity import bonferroni_test
 from inference.core.notices import Notice
@@ -26,6 +27,9 @@ def headline_test(boards: Sequence[Board], alpha: float) -> HypothesisTest:
     null = f"no rival differs from the benchmark{' on any board' if len(boards) > 1 else ''}"
     p_values = [row.p_value for board in boards for row in board.rows if row.p_value is not None]
     test = bonferroni_test("any_difference", null, p_values or [1.0], alpha)
+    rows = [row for board in boards for row in board.rows]
+    if any(row.withheld for row in rows) and not any(row.is_shown_to_differ(alpha) for row in rows):
+        return withheld(test, PERSISTENT)
     return test if p_values else test.model_copy(update={"note": "Nothing was tested; see the warnings."})
 
 
@@ -86,7 +90,7 @@ def _sureness(boards: Sequence[Board], alpha: float) -> Iterator[str]:
         return {0: "no board", len(boards): "every board"}.get(n_boards, counted(n_boards, "board"))
 
     leaders = [board.rows[0] for board in boards]
-    beating = sum(row.adjusted_p_value is not None and row.adjusted_p_value <= alpha for row in leaders)
+    beating = sum(row.is_shown_to_differ(alpha) for row in leaders)
     clear = sum(row.worst_rank == 1 for row in leaders)
     yield f"The leader is shown to beat the benchmark on {count(beating)}, and all others on {count(clear)}."
     if clear < len(boards):

@@ -10,17 +10,21 @@ import numpy as np
 
 from inference.core.arrays import Floats, Integers
 from inference.core.errors import InputError
+from inference.core.grouping import Grouping
 from inference.core.progress import Progress
 from inference.forecasts.variance_choice import default_variance
 from inference.leaderboard.entrants import LEAST_TO_TEST, Entrants
 from inference.leaderboard.series_tests import Tests, across_units, over_time
 from inference.leaderboard.shared_losses import SharedLosses
 from inference.scoring.overlap import are_few
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.persistence import mean_inflation
 from inference.variance.specs import AcrossUnits, Cosine
 
 Variance = Cosine | AcrossUnits | None
 
 _ROUNDING = 1e-10  # a share of the losses: two forecasts that differ by less are the same
+_BEYOND_DOUBT = 1e-12  # a p-value
 _VALUES_AT_ONCE = 2**19  # of the pairs' series
 
 
@@ -31,6 +35,8 @@ class Average:
     loss: float
     benchmark_loss: float
     p_value: float | None
+    dof: float
+    inflation: float
 
 
 class Pairs:
@@ -41,6 +47,7 @@ class Pairs:
         gaps: The log of the typical ratio.
         lengths: How many periods or units the test rests on.
         log_mean_ratios: Of the mean losses over the single forecasts that the two share, tested or not.
+        inflations: The true variance of a gap over the one that was used, given the persistence.
         averages: By rival of the benchmark.
     """
 
@@ -50,7 +57,8 @@ class Pairs:
         self.places = {name: place for place, name in enumerate(names)}
         self.gaps, self.errors, self.dofs, self.p_values, self.log_mean_ratios = np.full((5, *shape), np.nan)
         self.lengths, self.n_cells = np.zeros((2, *shape), dtype=np.int64)
-        self.are_across_units, self.are_few, self.are_too_persistent = np.zeros((3, *shape), dtype=np.bool_)
+        self.are_across_units, self.are_few = np.zeros((2, *shape), dtype=np.bool_)
+        self.inflations = np.ones(shape)
         self.averages: dict[str, Average] = {}
 
 
@@ -71,6 +79,7 @@ def compare_pairs(
                 n_done += 2 * len(some) * len(others)
             if ours[0] == entrants.benchmark:
                 rivals = [name for name in theirs if name != entrants.benchmark]
+                _heed_units(pairs, shared, rivals)
                 pairs.averages |= _averages(shared, entrants.benchmark, rivals, variance)
     too_short = pairs.lengths < min(LEAST_TO_TEST, pairs.lengths[0].max())
     for values in (pairs.gaps, pairs.errors, pairs.p_values):
@@ -133,9 +142,27 @@ def _compare(
     pairs.gaps[both] = np.concatenate([tests.means, 0.0 - tests.means])
     pairs.errors[both], pairs.dofs[both] = np.tile(tests.errors, 2), np.tile(tests.dofs, 2)
     pairs.p_values[both] = np.tile(tests.p_values, 2)
-    pairs.are_too_persistent[both] = np.tile(tests.are_too_persistent, 2)
+    pairs.inflations[both] = np.tile(tests.inflations, 2)
     pairs.lengths[both], pairs.are_across_units[both] = length, by_unit
     pairs.are_few[both] = are_few(int(np.count_nonzero(shared.periods)), shared.sample.overlap)
+
+
+def _heed_units(pairs: Pairs, shared: SharedLosses, rivals: Sequence[str]) -> None:
+    """Let the units' own persistence count against the benchmark's pairs, where it could matter."""
+    benchmark, alpha = shared.of(pairs.names[0]), shared.sample.spec.alpha
+    for name in rivals:
+        at = 0, pairs.places[name]
+        if pairs.are_across_units[at] or not _BEYOND_DOUBT < pairs.p_values[at] <= alpha:
+            continue
+        differences = shared.relative_differences(
+            shared.of(name), benchmark, in_ratios=not pairs.in_differences
+        )
+        if len(differences) > 1 and pairs.errors[at] > 0:
+            units = GroupedValues(
+                differences[:, None], Grouping.single(len(differences)), shared.sample.complete
+            )
+            inflation = mean_inflation(units, int(pairs.dofs[at]), differences.shape[1], by_units_alone=True)
+            pairs.inflations[at] = pairs.inflations[at[::-1]] = max(pairs.inflations[at], inflation)
 
 
 def _tests(
@@ -197,7 +224,7 @@ def _averages(
     by_unit = isinstance(variance or default_variance(shared.sample), AcrossUnits)
     plain = np.array([shared.of(name).by_unit.sum() / shared.n_cells for name in names])
     means = shared.means(names, by_unit=by_unit, weighted=False)
-    p_values = np.full(len(rivals), np.nan)
+    p_values, (dofs, inflations) = np.full(len(rivals), np.nan), np.ones((2, len(rivals)))
     if means.shape[1] > 1:
         series, noise = _differences(means[1:], means[:1])
         tests = across_units(series, None, noise) if by_unit else _over_time(series, shared, variance, noise)
@@ -205,7 +232,10 @@ def _averages(
             tests.p_values <= shared.sample.spec.alpha
         )
         p_values = np.where((tests.errors > 0) & ~contradicts, tests.p_values, np.nan)
+        dofs, inflations = tests.dofs, tests.inflations
     return {
-        name: Average(loss, float(plain[0]), None if math.isnan(p_value) else p_value)
-        for name, loss, p_value in zip(rivals, plain[1:].tolist(), p_values.tolist(), strict=True)
+        name: Average(loss, float(plain[0]), None if math.isnan(p_value) else p_value, dof, inflation)
+        for name, (loss, p_value, dof, inflation) in zip(
+            rivals, np.column_stack([plain[1:], p_values, dofs, inflations]).tolist(), strict=True
+        )
     }

@@ -28,6 +28,8 @@ class Standing(Output):
     """For a typical ratio of 1."""
     adjusted_p_value: float | None = None
     """After Hochberg's adjustment for the board's other rivals."""
+    withheld: str | None = None
+    """Why that p-value, though small, is not taken as evidence on this panel."""
     mean_ratio: float | None = None
     """The ratio of the plain mean losses on the same cells."""
     mean_p_value: float | None = None
@@ -49,6 +51,10 @@ class Standing(Output):
     metrics: dict[str, float | None]
     """`loss`, and those asked for: plain means over all of its own forecasts."""
     note: str | None = None
+
+    def is_shown_to_differ(self, alpha: float) -> bool:
+        """From the benchmark."""
+        return self.adjusted_p_value is not None and self.adjusted_p_value <= alpha and not self.withheld
 
 
 class Board(Output):

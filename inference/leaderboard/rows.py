@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from inference.core.doubts import PERSISTENT
 from inference.core.wording import counted
 from inference.leaderboard.own_figures import Figures, forecast_count
 from inference.leaderboard.results import Standing
@@ -50,6 +51,7 @@ def _against_benchmark(standings: Standings, name: str) -> dict[str, Any]:
         size: match.size,
         "p_value": match.p_value,
         "adjusted_p_value": match.adjusted_p_value,
+        "withheld": PERSISTENT if standings.is_tested and standings.are_withheld[place, 0] else None,
         "mean_p_value": average.p_value if standings.is_tested else None,
         "n_cells": int(pairs.n_cells[place, 0]),
         "variance": "across_units" if pairs.are_across_units[place, 0] else "cosine",

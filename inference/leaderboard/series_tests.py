@@ -5,22 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats
+from inference.core.arrays import Floats
 from inference.core.wald import t_p_values
 from inference.forecasts.variance_choice import within_overlap
-from inference.variance.cautions import is_too_persistent
 from inference.variance.cosine import autocorrelations, cosine_draws, default_terms
+from inference.variance.persistence import Persistence, noise_coefficients
 from inference.variance.specs import Cosine
 
 
 class Tests(NamedTuple):
-    """One value for each series. A series that does not vary has an error of 0."""
+    """One value for each series. A series that does not vary has an error of 0.
+
+    `inflations` are the true variances over those used, as far as the series show their own persistence.
+    """
 
     means: Floats
     errors: Floats
     dofs: Floats
     p_values: Floats
-    are_too_persistent: Booleans
+    inflations: Floats
 
 
 def over_time(
@@ -51,10 +54,10 @@ def over_time(
     versions = series[None] if side_effects is None else np.stack([series, series + side_effects])
     squares = np.square(cosine_draws(versions, Cosine(terms=int(terms.max())))).cumsum(axis=2)
     errors = np.sqrt(squares[:, np.arange(n_series), terms - 1].max(axis=0) / (terms * n_periods))
-    persistent = [is_too_persistent(*pair, n_periods) for pair in zip(settled, correlations, strict=True)]
     n_separate = math.ceil(n_periods / n_correlated)
     tests = _tests(series, series.mean(axis=1), errors, terms.astype(np.float64), n_separate, noise)
-    return tests._replace(are_too_persistent=np.array(persistent) & (tests.errors > 0))
+    inflations = Persistence.fitted(np.square(noise_coefficients(series))).inflations(n_periods, terms)
+    return tests._replace(inflations=np.where(tests.errors > 0, inflations, 1))
 
 
 def across_units(series: Floats, weights: Floats | None, noise: Floats | float) -> Tests:
@@ -81,4 +84,4 @@ def _tests(
     means = np.where(is_flat & (np.abs(means) <= noise), 0.0, means)
     signs = np.where(means == 0, 1.0, 2.0 ** (1 - n_separate))
     p_values = np.where(is_flat, signs, t_p_values(means, np.where(is_flat, 1, errors), dofs))
-    return Tests(means, np.where(is_flat, 0.0, errors), dofs, p_values, np.zeros(len(means), dtype=np.bool_))
+    return Tests(means, np.where(is_flat, 0.0, errors), dofs, p_values, np.ones(len(means)))

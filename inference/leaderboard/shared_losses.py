@@ -74,6 +74,17 @@ class SharedLosses:
         )
         return log_ratios(top[:, None], bottom[None])
 
+    def relative_differences(self, ours: Losses, theirs: Losses, *, in_ratios: bool) -> Floats:
+        """Each unit's part in the comparison of each period, to first order. NaN is a gap."""
+        factors = np.ones(self.sample.n_units) if self.weights is None else self.weights
+        if in_ratios:
+            both = ours.by_unit + theirs.by_unit
+            factors = np.divide(
+                factors * self.unit_counts, both, out=np.zeros(len(both)), where=both > _NO_LOSS
+            )
+        differences = np.where(self.observed, (ours.cells - theirs.cells) * factors[:, None], np.nan)
+        return np.asarray(differences[np.ix_(self.units, self.periods)])
+
     def means(self, names: Sequence[str], *, by_unit: bool, weighted: bool) -> Floats:
         """Each forecast's mean loss in each unit, or else in each period."""
         if by_unit:

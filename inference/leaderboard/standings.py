@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.core.arrays import Floats, mean_observed
+from inference.core.arrays import Booleans, Floats, mean_observed
+from inference.core.doubts import Doubt
 from inference.core.multiplicity import adjust_p_values
 from inference.core.results import Interval
 from inference.core.wald import t_interval
@@ -69,7 +70,7 @@ class Standings:
     def rank_range(self, name: str) -> tuple[int, int]:
         """From 1 more than the number shown to beat it, to the last place less the number that it beats."""
         place, rank = self.pairs.places[name], self.ranks[name]
-        gaps = self.pairs.gaps[place, self._adjusted[place] <= self.alpha]
+        gaps = self.pairs.gaps[place, (self._adjusted[place] <= self.alpha) & ~self.are_withheld[place]]
         best, worst = 1 + np.count_nonzero(gaps > 0), len(self.ranks) - np.count_nonzero(gaps < 0)
         return min(int(best), rank), max(int(worst), rank)
 
@@ -87,8 +88,16 @@ class Standings:
             low, high = t_interval(gap, float(pairs.errors[at]), float(pairs.dofs[at]), self.alpha)
             interval = Interval(low=self._shown_end(low), high=self._shown_end(high))
         adjusted = float(self._adjusted[at])
-        side = int(np.sign(gap)) if adjusted <= self.alpha else 0
+        side = int(np.sign(gap)) if adjusted <= self.alpha and not self.are_withheld[at] else 0
         return Match(self._shown(gap), interval, float(pairs.p_values[at]), adjusted, side, bool(is_level))
+
+    @cached_property
+    def are_withheld(self) -> Booleans:
+        """The pairs whose difference would be shown, but for its persistence."""
+        pairs, withheld = self.pairs, np.zeros(self._adjusted.shape, dtype=np.bool_)
+        at = (pairs.inflations > 1) & (self._adjusted <= self.alpha)
+        withheld[at] = Doubt(pairs.inflations[at]).overturns(self._adjusted[at], self.alpha, pairs.dofs[at])
+        return withheld
 
     @cached_property
     def relative_skills(self) -> dict[str, float]:

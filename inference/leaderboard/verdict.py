@@ -50,7 +50,8 @@ def _best(standings: Standings) -> Iterator[str]:
     bounds = match.interval and interval_text(match.interval, alpha, in_differences=in_differences)
     claim = f"Its {standings.entrants.scores.metric.shown_label} is {sense} {size} that of {whose}"
     yield f"{claim} ({bounds})." if bounds else f"{claim}."
-    if is_open and match.p_value is not None and match.p_value <= alpha:
+    is_withheld = standings.are_withheld[standings.pairs.places[leader], standings.pairs.places[other]]
+    if is_open and not is_withheld and match.p_value is not None and match.p_value <= alpha:
         yield f"Among {counted(len(standings.order), 'forecast')}, chance alone can give such a lead."
 
 

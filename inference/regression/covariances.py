@@ -29,6 +29,8 @@ class Estimates:
 
     wald: Wald
     errors: ErrorModel | None = None
+    n_cosines: int | None = None
+    """If the covariance rests on them alone."""
 
 
 def estimates_of(
@@ -45,7 +47,7 @@ def estimates_of(
     n_periods = fit.data.panel.n_periods
     match variance:
         case Cosine():
-            return Estimates(_over_time(estimator, variance))
+            return Estimates(_over_time(estimator, variance), n_cosines=variance.terms)
         case Larger():
             return _larger(estimator, variance, tested, progress)
         case DriscollKraay():
@@ -75,7 +77,7 @@ def _larger(
     if sandwich := clustered_by_unit(estimator, tested, small_sample=True):
         by_unit = Estimates(sandwich)
     elif over_time and is_long(estimator.whole.data):
-        return Estimates(over_time)
+        return Estimates(over_time, n_cosines=variance.terms)
     else:
         by_unit = _modelled(estimator, _shared_errors(estimator.whole, progress))
     return Estimates(LargerWald.of(by_unit.wald, over_time), by_unit.errors) if over_time else by_unit

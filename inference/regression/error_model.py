@@ -30,7 +30,6 @@ _MOST_CELLS = 24  # of each unit go into the fit, whose work is cubic in them
 _RIDGE = 0.1  # on b and L; with less, few residuals leave the likelihood with several tops
 _FURTHEST = 10  # standard deviations of a regressor
 _WIDEST = 6  # b'z levels off there, so that the covariances stay well conditioned
-_SEARCH = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxcor": 50}
 _LEVEL = 1e-3  # the steepest slope of the log-likelihood, within the bounds, at what counts as its top
 _MOST_RESTARTS = 5
 _RESIDUALS_PER_DOF = 8  # in simulations, the shared fit is as noisy as a variance from an eighth of them
@@ -169,7 +168,12 @@ def _best(sample: _Sample, n_drivers: int, progress: Progress) -> _Parameters:
     vector, bounds = start.vector(), optimize.Bounds(least.vector(), most.vector())
     for _ in range(_MOST_RESTARTS):  # a bad estimate of the curvature can stall the search on a slope
         found = optimize.minimize(
-            penalised, vector, jac=True, method="L-BFGS-B", bounds=bounds, options=_SEARCH
+            penalised,
+            vector,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxcor": 50},
         )
         vector = found.x
         if np.abs(np.clip(vector - found.jac, bounds.lb, bounds.ub) - vector).max() <= _LEVEL:

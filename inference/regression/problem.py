@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from inference.core.doubts import Doubt
 from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.core.progress import Progress
@@ -16,6 +17,8 @@ from inference.regression.hypotheses import Coefficients, Restriction, restricti
 from inference.regression.jackknife import Combination
 from inference.regression.specs import Hypothesis, Larger, RegressionVariance, UnitClustered
 from inference.regression.variance_choice import with_cosine_terms
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.persistence import mean_inflation
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,16 @@ class Problem:
             estimator, variance, tested, found=found, published=self.published, progress=progress
         )
 
+    def judged(
+        self, tests: list[HypothesisTest], fit: GroupFit, estimates: Estimates
+    ) -> list[HypothesisTest]:
+        """Where the cosines stand alone, a claim must survive the persistence of the scores."""
+        if not estimates.n_cosines or not any(test.reject for test in tests):
+            return tests
+        scores = GroupedValues(fit.design * fit.residuals[:, None], fit.grouping)
+        inflation = mean_inflation(scores, estimates.n_cosines, fit.data.panel.n_periods)
+        return Doubt(inflation).judged(tests, self.alpha)
+
     def answer_for_known(self, estimator: Combination, progress: Progress) -> Answer:
         """Ordinary Wald tests."""
         restrictions = restrictions_of(self.data, self.hypotheses, estimator.whole.grouping.names)
@@ -71,7 +84,7 @@ class Problem:
         return Answer(
             estimator.whole,
             variance,
-            tests,
+            self.judged(tests, estimator.whole, estimates),
             [wald.element(index).estimate(self.alpha) for index in range(len(wald.value))],
             [modelled_errors_notice(estimator.whole.grouping)] if modelled else [],
         )

@@ -57,4 +57,4 @@ def answer_for_found(
         *search_notices(selection),
         *tester.warnings(tests[:1], "type", "the `heterogeneity` analysis"),
     ]
-    return Answer(fit, variance, tests, estimates, warnings)
+    return Answer(fit, variance, problem.judged(tests, fit, estimated), estimates, warnings)

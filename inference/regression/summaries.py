@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from inference.clustering.specs import GroupRange
+from inference.core.doubts import no_claim
 from inference.core.results import Estimate, Group, HypothesisTest
 from inference.core.wording import counted, level_text, listed, number_text, p_text, sizes_text
 from inference.regression.request import RegressionSpec
@@ -43,6 +44,8 @@ def _opening(spec: RegressionSpec, groups: Sequence[Group]) -> str:
 
 
 def _headline(test: HypothesisTest, alpha: float, claim: str) -> str:
+    if test.withheld:
+        return no_claim(claim, test.withheld)
     finding = "is evidence" if test.reject else "is not enough evidence"
     return f"There {finding} {level_text(alpha)} {claim} ({p_text(test.p_value)})."
 

@@ -8,15 +8,13 @@ import numpy as np
 from scipy import fft
 
 from inference.core.arrays import Floats, mean_observed
-from inference.resampling.spectrum import relative_variances
-from inference.variance.principal_components import smaller_gram
+from inference.variance.spectrum import effective_units, relative_variances
 
 _LEAST_TERMS = 4
 _MOST_BIAS = 0.1  # a share of the variance
 _TOLERATED_BIAS = 0.3  # where the least number of terms leaves no choice
 _HOPELESS_BIAS = 0.45
 _TOLERATED_CORRECTION = 4  # in units of 1 / sqrt(n), about the noise in the sum of squares
-_MOST_GRAM = 500  # the lowest frequencies, which give the effective number of units
 _ROUNDING = 1e-12
 
 
@@ -45,15 +43,7 @@ class Coefficients:
 
     @cached_property
     def n_effective(self) -> float:
-        """tr(C)^2 / tr(C^2) for the contrasts' covariance C, from products of different columns only."""
-        noise = self.contrasts[:, 1 : _MOST_GRAM + 1]
-        lengths = np.einsum("ij,ij->j", noise, noise)
-        if np.count_nonzero(lengths) < 2:
-            return 1.0
-        gram = smaller_gram(noise / np.sqrt(np.where(lengths > 0, lengths, 1)))
-        count = np.count_nonzero(lengths)
-        overlap = float((np.vdot(gram, gram) - count) / (count * (count - 1)))
-        return float(np.clip(1 / max(overlap, _ROUNDING), 1, len(noise)))
+        return effective_units(self.contrasts[:, 1:])
 
     @cached_property
     def contrast_variances(self) -> Floats:
@@ -72,16 +62,16 @@ class Coefficients:
         return min(max(most, least_terms(n_periods)), n_periods - 1)
 
     def is_too_persistent(self, n_terms: int) -> bool:
-        """Whether the mean's bias is large, or the contrasts' correction is large beside their noise."""
-        of_mean, of_contrasts = (
-            _shortfall(own)[n_terms - 1] for own in (self.mean_variances, self.contrast_variances)
+        """Whether the cosines miss much of the variance of the mean, or of the contrasts."""
+        shortfalls = (
+            _shortfall(part)[n_terms - 1] for part in (self.mean_variances, self.contrast_variances)
         )
-        most = min(_TOLERATED_BIAS, _TOLERATED_CORRECTION / math.sqrt(self.n_effective))
-        return bool(of_mean > _TOLERATED_BIAS or of_contrasts > most)
+        return bool(max(shortfalls) > _TOLERATED_BIAS)
 
     def is_far_too_persistent(self, n_terms: int) -> bool:
-        """Whether the cosines miss about half of the contrasts' variance, as they do of random walks."""
-        return bool(_shortfall(self.contrast_variances)[n_terms - 1] > _HOPELESS_BIAS)
+        """Whether the contrasts' correction is large beside their noise, or as large as for random walks."""
+        most = min(_HOPELESS_BIAS, _TOLERATED_CORRECTION / math.sqrt(self.n_effective))
+        return bool(_shortfall(self.contrast_variances)[n_terms - 1] > most)
 
     def levelled_contrasts(self, n_terms: int) -> Floats:
         """Columns 0..B, scaled so that under the fitted spectrum each varies as much as column 0."""

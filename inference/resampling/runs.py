@@ -15,10 +15,11 @@ from inference.core.arrays import Floats, Integers
 _CHANCE = 0.01  # that each of the two checks fires on an equally persistent panel
 
 
-def outlying_persistence(values: Floats, *, is_coarse: bool) -> float:
+def outlying_persistence(values: Floats, means: Floats, *, is_coarse: bool, anywhere: bool = True) -> float:
     """The highest lag-1 autocorrelation of a unit that stands out in an (N, T) panel; 0 if none does.
 
-    Only the side of each value counts, so that a few large ones cannot pass for a run.
+    Only the side of each value counts, so that a few large ones cannot pass for a run. `means` are those
+    of what is searched. Unless `anywhere`, only the units whose means lie furthest from zero are looked at.
     """
     if len(values) < 2:
         return 0.0
@@ -31,7 +32,7 @@ def outlying_persistence(values: Floats, *, is_coarse: bool) -> float:
     kinds, places = np.unique(np.stack([above, below, runs]), axis=1, return_inverse=True)
     scores = np.array([_score(*kind) for kind in kinds.T.tolist()])[places]
     scores -= max(float(np.median(scores)), 0)
-    if not len(outlying := _standing_out(scores, np.abs(np.nanmean(values, axis=1))[varies])):
+    if not len(outlying := _standing_out(scores, np.abs(means)[varies], anywhere)):
         return 0.0
     of_sides = float((1 - (runs - 1) * (above + below) / (2 * above * below))[outlying].max())
     return of_sides if is_coarse else math.sin(math.pi * of_sides / 2)  # as for normal values
@@ -43,9 +44,9 @@ def fewest_runs(values: Floats) -> int:
     return int(runs[above + below > 0].min(initial=values.shape[1]))
 
 
-def _standing_out(scores: Floats, distances: Floats) -> Integers:
+def _standing_out(scores: Floats, distances: Floats, anywhere: bool) -> Integers:
     """Single units, or else the few furthest from zero together, on which a search would seize."""
-    if (alone := scores > -special.ndtri(_CHANCE / len(scores))).any():
+    if anywhere and (alone := scores > -special.ndtri(_CHANCE / len(scores))).any():
         return np.flatnonzero(alone)
     furthest = np.argsort(-distances, kind="stable")
     sizes = 2 ** np.arange(1, max(1, int(math.log2(len(scores) / 2)) + 1))

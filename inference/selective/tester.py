@@ -7,6 +7,7 @@ import numpy as np
 
 from inference.clustering.selection import Selection
 from inference.core.arrays import Floats
+from inference.core.grouping import Grouping
 from inference.core.notices import Notice, remedy, warning
 from inference.core.progress import Progress, part_of
 from inference.core.results import Estimate, HypothesisTest, Interval
@@ -19,6 +20,7 @@ from inference.selective.truncated import TruncatedLaw
 from inference.selective.widening import search_for_bounds, search_for_test
 
 _SHORT = 0.5  # standard errors
+_BEYOND_NOISE = 1.2  # the squared statistic for each unit; halving normal noise gives 2 / pi
 
 
 class SelectiveTester:
@@ -53,7 +55,7 @@ class SelectiveTester:
     def warnings(self, headlines: Sequence[HypothesisTest], field: str, alternative: str) -> list[Notice]:
         """What to know so far. `alternative` names the split-sample test, which `field` picks."""
         notices = []
-        if any(_is_weak(test, self._alpha) for test in headlines):
+        if any(_is_weak(test, self._alpha, self._selection.grouping) for test in headlines):
             message = (
                 "The groups overlap, so a slight change of the data gives other groups. A selective test "
                 "then has little power, and not rejecting says little."
@@ -120,8 +122,13 @@ class SelectiveTester:
         )
 
 
-def _is_weak(test: HypothesisTest, alpha: float) -> bool:
-    """Whether only the selection keeps the test from rejecting, through a set that ends just below it."""
+def _is_weak(test: HypothesisTest, alpha: float, grouping: Grouping) -> bool:
+    """Whether only the selection keeps the test from rejecting, through a set that ends just below it.
+
+    Groups that lie no further apart than a search would put them in noise have no difference to miss.
+    """
+    if test.statistic**2 <= _BEYOND_NOISE * len(grouping.labels) * math.sqrt(2 / grouping.n_groups):
+        return False
     lowest = (test.truncation_set or [[0.0]])[0][0] or 0.0
     return (test.naive_p_value or 0.0) <= alpha < test.p_value and test.statistic - lowest < _SHORT
 

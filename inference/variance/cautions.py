@@ -80,7 +80,7 @@ def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
     n_periods, correlation = series.shape[2], pooled_autocorrelation(series)
     if len(series) > 1:
         correlation = max(correlation, contrast_autocorrelation(series))
-    if not is_too_persistent(spec, correlation, n_periods):
+    if not _is_too_persistent(spec, correlation, n_periods):
         return []
     remedies = [remedy("variance", "Prefer the cosine variance.")]
     if isinstance(spec, Cosine):
@@ -95,7 +95,7 @@ def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
     return [warning("strong_autocorrelation", message, *remedies)]
 
 
-def is_too_persistent(spec: MeanVariance, correlation: float, n_periods: int) -> bool:
+def _is_too_persistent(spec: MeanVariance, correlation: float, n_periods: int) -> bool:
     """Whether a lag-1 autocorrelation is more than chance, and would hide much of a settled variance."""
     if isinstance(spec, AcrossUnits) or correlation <= 2 / math.sqrt(n_periods):
         return False

@@ -93,10 +93,10 @@ def pooled_autocorrelation(values: Floats, shared: Floats | float = 0.0) -> floa
     return float(autocorrelations(values, shared).max(initial=0.0))
 
 
-def autocorrelations(values: Floats, shared: Floats | float = 0.0) -> Floats:
+def autocorrelations(values: Floats, shared: Floats | float = 0.0, *, least: float = 0.0) -> Floats:
     """The lag-1 autocorrelation within units of `values` less `shared`, pooled over the units.
 
-    There is one for each of the K terms in values of shape (N, K, T), and it is at least 0.
+    There is one for each of the K terms in values of shape (N, K, T), and it is at least `least`.
     """
     squares, products = np.zeros((2, values.shape[1]))
     for units in unit_blocks(len(values), values[0].size):
@@ -104,7 +104,7 @@ def autocorrelations(values: Floats, shared: Floats | float = 0.0) -> Floats:
         centred -= centred.mean(axis=2, keepdims=True)
         squares += np.einsum("ikt,ikt->k", centred, centred)
         products += np.einsum("ikt,ikt->k", centred[..., 1:], centred[..., :-1])
-    return np.maximum(np.divide(products, squares, out=np.zeros(len(squares)), where=squares > 0), 0)
+    return np.maximum(np.divide(products, squares, out=np.zeros(len(squares)), where=squares > 0), least)
 
 
 def contrast_autocorrelation(values: Floats) -> float:

@@ -113,7 +113,7 @@ class BatchJob(Job):
     position: int
     """Its place in the request's `jobs`, from 0."""
     p_value: float | None
-    """That of the result's first test."""
+    """That of the result's first test, or 1 if its claim is withheld."""
     p_value_holm: float | None
     """Bounds the chance of any false rejection in the batch. `null` until the batch has ended."""
     p_value_benjamini_hochberg: float | None

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from service.cli.plain_text import plain
-from service.reports.scorecard import TOPIC_TITLES, rank_text, scores_of
+from service.reports.scorecard import TOPIC_TITLES, rank_text, scores_of, trusted_p_value
 
 _MOST_BOARDS = 4
 _MOST_ROWS = 60
@@ -60,10 +60,8 @@ def print_boards(console: Console, result: Any) -> None:
 def _board_figures(rows: Sequence[Mapping[str, Any]], alpha: float) -> dict[str, list[str]]:
     figures = {
         "rank": [_rank(row["rank"], row["best_rank"], row["worst_rank"]) for row in rows],
-        "typical ratio": [
-            _marked(row["typical_ratio"], ".3f", row["adjusted_p_value"], alpha) for row in rows
-        ],
-        "difference": [_marked(row["difference"], ".3g", row["adjusted_p_value"], alpha) for row in rows],
+        "typical ratio": [_marked(row["typical_ratio"], ".3f", trusted_p_value(row), alpha) for row in rows],
+        "difference": [_marked(row["difference"], ".3g", trusted_p_value(row), alpha) for row in rows],
         f"{100 * (1 - alpha):g}% interval": [
             _span(row["ratio_low"], row["ratio_high"]) or _span(row["difference_low"], row["difference_high"])
             for row in rows

@@ -77,8 +77,9 @@ def _tests(tests: Any, alpha: float, *, decided: bool = True) -> Table:
     table = Table(Column("test", overflow="fold"), *numbers, f"reject at {alpha:g}", box=box.SIMPLE_HEAD)
     for test in tests:
         cells = ("" if test.get(name) is None else f"{test[name]:.4g}" for name in shown)
+        decision = "yes" if test["reject"] else "no"
         table.add_row(
-            plain(test["name"]), *cells, ("yes" if test["reject"] else "no") if decided else "no verdict"
+            plain(test["name"]), *cells, decision if decided and not test.get("withheld") else "no verdict"
         )
     return table
 

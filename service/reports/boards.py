@@ -23,11 +23,6 @@ def in_differences(board: Board) -> bool:
     return any(row.difference is not None for row in board.rows)
 
 
-def is_shown(row: Standing, alpha: float) -> bool:
-    """Whether the forecast is shown to differ from the benchmark."""
-    return row.adjusted_p_value is not None and row.adjusted_p_value <= alpha
-
-
 def rivals_in_order(result: LeaderboardResult) -> list[str]:
     """By their average rank over the boards."""
     ranks: defaultdict[str, list[int]] = defaultdict(list)
@@ -44,11 +39,13 @@ def ratio_cell(size: float | None, low: float | None, high: float | None, *, str
 
 def _size_cell(row: Standing, alpha: float) -> Cell:
     if row.difference is None:
-        return ratio_cell(row.typical_ratio, row.ratio_low, row.ratio_high, strong=is_shown(row, alpha))
+        return ratio_cell(
+            row.typical_ratio, row.ratio_low, row.ratio_high, strong=row.is_shown_to_differ(alpha)
+        )
     ends = (
         "" if row.difference_low is None else f"{number(row.difference_low)} to {number(row.difference_high)}"
     )
-    return Cell(number(row.difference), ends, is_shown(row, alpha))
+    return Cell(number(row.difference), ends, row.is_shown_to_differ(alpha))
 
 
 def board_table(board: Board, alpha: float, *, with_note: bool = True) -> Grid:
@@ -57,7 +54,9 @@ def board_table(board: Board, alpha: float, *, with_note: bool = True) -> Grid:
         "Rank": [Cell(*rank_text(row.rank, row.best_rank, row.worst_rank)) for row in rows],
         "Forecast": [Cell(row.forecast, _role(row, board)) for row in rows],
         "Difference" if in_differences(board) else "Typical ratio": [_size_cell(row, alpha) for row in rows],
-        "Adjusted p": [p_value(row.adjusted_p_value) for row in rows],
+        "Adjusted p": [
+            Cell(p_value(row.adjusted_p_value), "withheld" if row.withheld else "") for row in rows
+        ],
         "Mean ratio": [Cell(ratio(row.mean_ratio), p_equals(row.mean_p_value)) for row in rows],
         "Relative skill": [ratio(row.relative_skill) for row in rows],
     }
@@ -95,7 +94,7 @@ def across_boards(result: LeaderboardResult) -> Grid:
     places = list(dict.fromkeys(board.by[last] for board in _fullest_first(result.boards, last)))
     rivals, alpha = rivals_in_order(result), result.settings.alpha
     cells = {
-        (tuple(board.by.values()), row.forecast): Cell(_short_size(row), strong=is_shown(row, alpha))
+        (tuple(board.by.values()), row.forecast): Cell(_short_size(row), strong=row.is_shown_to_differ(alpha))
         for board in result.boards
         for row in board.rows
     }

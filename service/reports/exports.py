@@ -33,7 +33,7 @@ _ESTIMATE = (
 )
 _TEST_COLUMNS = (
     *("name", "rival", "unit", "null", "statistic", "distribution", "df1", "df2"),
-    *("p_value", "adjusted_p_value", "naive_p_value", "reject", *_ESTIMATE, "step", "forecast"),
+    *("p_value", "adjusted_p_value", "naive_p_value", "reject", *_ESTIMATE, "step", "forecast", "withheld"),
 )
 _GROUP_COLUMNS = (
     *("unit", "group", "size", "term", "unit_value"),
@@ -84,8 +84,8 @@ def scorecard_export(result: PanelResult) -> Export:
 def leaderboard_export(result: LeaderboardResult) -> Export:
     """A row for each board and forecast, with a column for each of `by` and for each metric."""
     metrics = list(result.boards[0].rows[0].metrics)
-    figures = [name for name in Standing.model_fields if name not in ("metrics", "note")]
-    ours = [*figures, *metrics, "is_benchmark", "note"]
+    figures = [name for name in Standing.model_fields if name not in ("metrics", "note", "withheld")]
+    ours = [*figures, *metrics, "is_benchmark", "note", "withheld"]
     headers = {name: f"by_{name}" if name in ("board", *ours) else name for name in result.boards[0].by}
     rows: Iterator[dict[str, Any]] = (
         {"board": board.name, "is_benchmark": row.forecast == board.benchmark}
@@ -115,7 +115,7 @@ def _review_rows(result: PanelResult) -> Iterator[_Row]:
     for own in getattr(result, "efficiency", None) or []:
         yield from (_test(test) | {"forecast": forecast_names(own)[0]} for test in own.tests)
     for pair in getattr(getattr(result, "confidence_set", result), "pairs", []):
-        shared = pair.model_dump(include={"statistic", "adjusted_p_value", "reject"})
+        shared = pair.model_dump(include={"statistic", "adjusted_p_value", "reject", "withheld"})
         yield {
             "name": "pair",
             "forecast": pair.worse,

@@ -54,7 +54,7 @@ def render_report(
         opening=layout.opening(result),
         details=[(TOPIC_TITLES[item.topic], item.text) for item in findings if item.topic not in _VERDICT],
         warnings=[notice.message for notice in result.warnings],
-        decision=f"{tables.decision(headline.reject).text} at {percent(result.settings.alpha)}",
+        decision=f"{tables.decision(headline).text} at {percent(result.settings.alpha)}",
         sections=[section for section in layout.sections(result) if any(section.blocks)],
         record=_record(result, job_id, finished_at),
         settings=_settings(result),

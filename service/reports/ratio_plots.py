@@ -11,7 +11,7 @@ from inference import LeaderboardResult
 from inference.leaderboard.results import Board, Standing
 from service.reports import charts
 from service.reports.blocks import Plot
-from service.reports.boards import in_differences, is_shown, rivals_in_order
+from service.reports.boards import in_differences, rivals_in_order
 from service.reports.canvas import COLOURS, FAINT, MUTED, colour, drawn, label
 from service.reports.wording import part_shown, percent, sentences
 
@@ -94,7 +94,7 @@ def _lists(result: LeaderboardResult) -> tuple[str, str]:
             limits = _limits(rows)
             for place, row in enumerate(rows):
                 size, low, high = _point(row) or (0, 0, 0)
-                is_sure = is_shown(row, result.settings.alpha)
+                is_sure = row.is_shown_to_differ(result.settings.alpha)
                 ink = COLOURS[0 if size < 0 else 1] if is_sure else MUTED
                 charts.segment(axes, (low, high), limits, place, ink if is_sure else FAINT)
                 if limits[0] <= size <= limits[1]:
@@ -153,7 +153,7 @@ def _draw_path(axes: "Axes", boards: Sequence[Board], names: Sequence[str], alph
                 position = names.index(row.forecast)
                 across, ink = place + 0.6 * ((position + 0.5) / len(names) - 0.5), colour(position)
                 axes.plot([across, across], point[1:], color=ink, linewidth=0.8, alpha=0.45)
-                fill = ink if is_shown(row, alpha) else "white"
+                fill = ink if row.is_shown_to_differ(alpha) else "white"
                 axes.plot(across, point[0], "o", color=ink, markerfacecolor=fill, markersize=4)
                 drawn_rows.append(row)
     axes.axhline(0, color=MUTED, linewidth=0.8)

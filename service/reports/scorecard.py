@@ -10,7 +10,7 @@ from typing import Any
 
 @dataclass(frozen=True, kw_only=True)
 class Score:
-    """Each p-value is adjusted for the number of forecasts. `None` is for what was not tested.
+    """Each p-value is adjusted for the number of forecasts. `None` is for one untested or withheld.
 
     A rival's sizes are those of the cells that it shares with the benchmark, on which its tests rest.
     """
@@ -44,6 +44,11 @@ def withholds_verdict(result: Mapping[str, Any]) -> bool:
     return any(notice["code"] == "shared_origins" for notice in result["warnings"])
 
 
+def trusted_p_value(test: Mapping[str, Any]) -> float | None:
+    """The adjusted p-value of a test or of a board's row, unless its claim is withheld."""
+    return None if test.get("withheld") else test.get("adjusted_p_value")
+
+
 def rank_text(rank: int | None, best: int | None, worst: int | None) -> tuple[str, str]:
     """The place, and the places that it could hold if there are others."""
     return "" if rank is None else str(rank), "" if best == worst else f"{best} to {worst}"
@@ -63,7 +68,7 @@ def scores_of(result: Mapping[str, Any]) -> list[Score]:
     for name, fields in sizes.items():
         if efficiency := biases.get(name):
             fields["bias"] = efficiency["estimates"]["bias"]["value"]
-            fields["bias_p_value"] = efficiency["tests"][0]["adjusted_p_value"] if tested else None
+            fields["bias_p_value"] = trusted_p_value(efficiency["tests"][0]) if tested else None
         if tested:
             fields |= {key: ranks.get(name, {}).get(key) for key in ("set_p_value", "in_best_set")}
             fields |= _tests(comparisons.get(name, {}), has_units=result["panel"]["n_units"] > 1)
@@ -82,7 +87,7 @@ def _pairs_sizes(result: Mapping[str, Any], comparisons: Mapping[str, Any]) -> d
     in_pairs = {item["mean_losses"][0] for item in comparisons.values() if item["mean_losses"]}
     for row in board["rows"]:
         keys = ("rank", "typical_ratio", "ratio_low", "ratio_high", "best_rank", "worst_rank")
-        fields = {key: row[key] for key in keys} | {"typical_p_value": row["adjusted_p_value"]}
+        fields = {key: row[key] for key in keys} | {"typical_p_value": trusted_p_value(row)}
         fields["mean_loss"], comparison = row["metrics"]["loss"], comparisons.get(row["forecast"])
         if comparison is None:
             fields["mean_loss"] = next(iter(in_pairs)) if len(in_pairs) == 1 else fields["mean_loss"]
@@ -101,8 +106,8 @@ def _pairs_sizes(result: Mapping[str, Any], comparisons: Mapping[str, Any]) -> d
 def _tests(comparison: Mapping[str, Any], *, has_units: bool) -> dict[str, Any]:
     tests = {test["name"]: test for test in comparison.get("tests", [])}
     return {
-        "p_value": tests.get("overall", {}).get("adjusted_p_value"),
-        "win_p_value": tests.get("win_rate", {}).get("adjusted_p_value"),
+        "p_value": trusted_p_value(tests.get("overall", {})),
+        "win_p_value": trusted_p_value(tests.get("win_rate", {})),
         "units_won": _units(comparison, tests, 1) if has_units else None,
         "units_lost": _units(comparison, tests, -1) if has_units else None,
     }
@@ -114,7 +119,7 @@ def _first(settings: Mapping[str, Any]) -> str:
 
 def _units(comparison: Mapping[str, Any], tests: Mapping[str, Any], side: int) -> int | None:
     """The bounds count only once the search has passed the adjustment for the rivals."""
-    if "wins" not in tests or tests["wins"].get("note"):  # the note says why the search was withheld
+    if "wins" not in tests or tests["wins"].get("withheld"):
         return None
     groups = comparison["wins"]["groups"] if tests["wins"]["reject"] else []
     return sum(

@@ -9,6 +9,7 @@ from inference import (
     HypothesisTest,
     Result,
 )
+from inference.analyses.epa_units import UnitTest
 from service.reports.blocks import Cell, Columns, Grid, Terms, grid_of
 from service.reports.wording import (
     counted,
@@ -45,19 +46,25 @@ def tests(items: Sequence[HypothesisTest], alpha: float) -> Grid:
     )
     columns: Columns = {
         "Null hypothesis": [
-            Cell(test.null[:1].upper() + test.null[1:], " · ".join(filter(None, (test.name, test.note))))
+            Cell(
+                test.null[:1].upper() + test.null[1:],
+                " · ".join(filter(None, (test.name, test.withheld, test.note))),
+            )
             for test in shown
         ],
         "Statistic": [Cell(number(test.statistic), distribution(test)) for test in shown],
         "p-value": [p_value(test.p_value) for test in shown],
         "Adjusted p": [p_value(test.adjusted_p_value) for test in shown],
         "Naive p": [p_value(test.naive_p_value) for test in shown],
-        f"At {percent(alpha)}": [decision(test.reject) for test in shown],
+        f"At {percent(alpha)}": [decision(test) for test in shown],
     }
     return grid_of(columns, note)
 
 
-def decision(reject: bool | None) -> Cell:
+def decision(test: HypothesisTest | UnitTest) -> Cell:
+    if test.withheld:
+        return Cell("Withheld")
+    reject = test.reject
     return Cell({True: "Rejected", False: "Not rejected", None: "Undefined"}[reject], strong=bool(reject))
 
 
@@ -163,7 +170,7 @@ def unit_tests(result: EpaUnitsResult) -> Grid:
         "p-value": [p_value(unit.p_value) for unit in units],
         "Holm p": [p_value(unit.adjusted_p_value) for unit in units],
         "BH p": [p_value(unit.benjamini_hochberg_p_value) for unit in units],
-        "Equal accuracy": [decision(unit.reject) for unit in units],
+        "Equal accuracy": [decision(unit) for unit in units],
     }
     return grid_of(columns, note)
 

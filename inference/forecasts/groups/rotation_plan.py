@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from inference.core.notices import LONGER_PANEL, Notice, warning
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.variance_choice import within_overlap
@@ -41,7 +43,13 @@ def plan_rotation(data: Differentials, asked: Cosine) -> RotationPlan:
     blocks = Blocks.of(values) if is_coarse and need_flips(values) else None
     default_terms = coefficients.default_terms()
     terms = asked.terms or default_terms
-    persistence = outlying_persistence(values, is_coarse=is_coarse)
+    means = np.nanmean(values, axis=1)
+    persistence = outlying_persistence(values, means, is_coarse=is_coarse)
+    if data.on_wins and blocks:  # a unit that is won every time shows its persistence only in its losses
+        losses = data.of_losses()
+        persistence = max(
+            persistence, outlying_persistence(losses, means, is_coarse=are_coarse(losses), anywhere=False)
+        )
     most = (
         math.floor(n_periods * math.sqrt(_MOST_BIAS / bias_factor(persistence)))
         if persistence > 0

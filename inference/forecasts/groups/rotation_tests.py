@@ -8,6 +8,7 @@ import numpy as np
 from inference.clustering.exact import best_partitions
 from inference.clustering.specs import group_penalty
 from inference.core.arrays import Floats, Integers
+from inference.core.doubts import Doubt, no_claim
 from inference.core.errors import InputError
 from inference.core.found_groups import FoundGroups
 from inference.core.grouping import Grouping
@@ -16,6 +17,7 @@ from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest
 from inference.core.wording import counted, listed
 from inference.forecasts.differentials import Differentials
+from inference.forecasts.fragility import unit_skewness
 from inference.forecasts.groups.rotation_plan import RotationPlan
 from inference.forecasts.groups.spells import filled
 from inference.forecasts.known_groups import (
@@ -72,21 +74,28 @@ def rotation_findings(
     """`clustered` searches the differential, and `homogeneity` what is left after each period's mean."""
     values, variance = data.values[:, 0], plan.variance
     assert variance.terms is not None
-    searches, of_contrasts = _searches(values, plan, n_draws, spec.seed, progress)
     mean = group_means(variance, data.overall)
-    overall = reported_overall(data, overall_test(data, mean, variance, spec.alpha))
-    null = equal_accuracy_null(data, "in every unit")
-    laws = [search.rotations for search in searches]
-    tests = [_test("clustered", null, laws, variance.terms, spec.alpha, with_sum=True), overall]
-    if of_contrasts:
-        null = same_differential_null(data, "all units")
-        tests.append(_test("homogeneity", null, of_contrasts, variance.terms, spec.alpha, with_sum=False))
+    overall = reported_overall(data, overall_test(data, mean, variance, spec.alpha), variance)
+    nulls = {"clustered": equal_accuracy_null(data, "in every unit")}
+    if len(values) > 1:
+        nulls["homogeneity"] = same_differential_null(data, "all units")
+    searches: list[_Search] = []
+    if plan.obstacle:
+        tests = [_undrawn(name, null, variance.terms) for name, null in nulls.items()]
+    else:
+        searches, of_contrasts = _searches(values, plan, n_draws, spec.seed, progress)
+        laws = {"clustered": [search.rotations for search in searches], "homogeneity": of_contrasts}
+        tests = [_test(name, null, laws[name], variance.terms, spec.alpha) for name, null in nulls.items()]
+        if any(test.reject for test in tests):
+            doubt = Doubt(skewness=unit_skewness(data, "rotation"), n_looks=len(values))
+            tests = doubt.judged(tests, spec.alpha)
+    tests.insert(1, overall)
     grouping = _groups(np.nan_to_num(values), counts, penalty)
     means = group_means(variance, filled(data, None).grouped(grouping))
     estimates = [means.element(group).naive_estimate(spec.alpha) for group in range(grouping.n_groups)]
-    if plan.obstacle:
-        tests = [test if test is overall else _withheld(test) for test in tests]
-        bounds, sentences = [_Bound(0, [])] * grouping.n_groups, [plan.obstacle.message]
+    if reason := tests[0].withheld:
+        bounds = [_Bound(0, [])] * grouping.n_groups
+        sentences = [plan.obstacle.message if plan.obstacle else no_claim("about any units", reason)]
     else:
         bounds = [
             _bound(data, searches, np.flatnonzero(grouping.labels == group), estimate.value, spec.alpha)
@@ -103,7 +112,7 @@ def rotation_findings(
         tests=tests,
         grouping=grouping,
         estimates=[{"differential": estimate} for estimate in estimates],
-        warnings=[plan.obstacle] if plan.obstacle else _warnings(plan, n_draws, spec.alpha),
+        warnings=[plan.obstacle] if plan.obstacle else _warnings(plan, tests, n_draws, spec.alpha),
         group_fields=[{"at_least": bound.count, "significant_units": bound.units} for bound in bounds],
     )
 
@@ -139,9 +148,19 @@ def _bound(
     return _Bound(min(counts), [data.sample.units[unit] for unit in agreed])
 
 
-def _withheld(test: HypothesisTest) -> HypothesisTest:
-    note = "No test holds its level on this panel, so the p-value is set to 1. See the warnings."
-    return test.model_copy(update={"p_value": 1.0, "reject": False, "simulation_error": None, "note": note})
+def _undrawn(name: str, null: str, n_terms: int) -> HypothesisTest:
+    """In place of a test that could not hold its level."""
+    return HypothesisTest(
+        name=name,
+        null=null,
+        statistic=1.0,
+        distribution="rotation",
+        df=[n_terms],
+        p_value=1.0,
+        reject=False,
+        withheld="the differences come in such long runs that no search among the units holds its level",
+        note="No draws were made, and the p-value is set to 1.",
+    )
 
 
 def draws_for(alpha: float, n_tests: int) -> int:
@@ -158,10 +177,9 @@ def require_distinct_means(data: Differentials, n_groups: int) -> None:
         raise InputError("no_groups_found", message, "groups")
 
 
-def _test(
-    name: str, null: str, laws: list[Rotations], n_terms: int, alpha: float, *, with_sum: bool
-) -> HypothesisTest:
-    """Every law must reject, so the largest p-value counts."""
+def _test(name: str, null: str, laws: list[Rotations], n_terms: int, alpha: float) -> HypothesisTest:
+    """Every law must reject, so the largest p-value counts. Contrasts have no sum to test."""
+    with_sum = name == "clustered"
     statistic, p_value = max((law.p_value(with_sum=with_sum) for law in laws), key=lambda found: found[1])
     return HypothesisTest(
         name=name,
@@ -209,9 +227,9 @@ def _bounds_sentence(
     return f"{sentence[0].upper()}{sentence[1:]}."
 
 
-def _warnings(plan: RotationPlan, n_draws: int, alpha: float) -> list[Notice]:
+def _warnings(plan: RotationPlan, tests: list[HypothesisTest], n_draws: int, alpha: float) -> list[Notice]:
     notices = []
-    if plan.coefficients.is_too_persistent(plan.variance.terms or 1):
+    if any(test.reject for test in tests) and plan.coefficients.is_too_persistent(plan.variance.terms or 1):
         cause = (
             "The differential is so persistent, for so short a panel, that the p-values lean on a fitted "
             "model of its noise, and may be too small."

@@ -31,6 +31,7 @@ from inference.forecasts.known_groups import (
     same_differential_null,
 )
 from inference.forecasts.summaries import groups_summary, overall_sentence
+from inference.forecasts.withholding import doubt_about_groups
 from inference.scoring.specs import ForecastSpec
 from inference.selective.tester import SelectiveTester
 from inference.variance.group_means import group_means
@@ -94,20 +95,25 @@ def selective_findings(
     for names in (list(asked), list(own), *alone):
         family = holm_family([tests[name] for name in names if name in tests], alpha, n_tried=n_tried)
         tests |= {test.name: test for test in family}
+    headlines = [choice.clustered, choice.homogeneity]
+    if any(test.reject for test in (*headlines, *tests.values())):
+        doubt = doubt_about_groups(data, grouping, variance, None)
+        headlines = doubt.judged(headlines, alpha)
+        tests = dict(zip(tests, doubt.judged(tests.values(), alpha), strict=True))
     own_tests = [tests.get(name) for name in own]
     estimates = [
         _estimates(shown.means, group, data.terms, test, alpha) for group, test in enumerate(own_tests)
     ]
-    adjusted = [test.adjusted_p_value if test else None for test in own_tests]
+    adjusted = [test.adjusted_p_value if test and not test.withheld else None for test in own_tests]
     found = "found in the data, allowing for the search"
-    summary = groups_summary(data, grouping, estimates, adjusted, choice.clustered, alpha, found=found)
+    summary = groups_summary(data, grouping, estimates, adjusted, headlines[0], alpha, found=found)
     if compared := [tests[name] for name in asked if name in tests]:
         summary += f" {pairs_sentence(compared)}"
-    overall = reported_overall(data, overall)
+    overall = reported_overall(data, overall, variance)
     weak = [] if choice.homogeneity.reject else [tests[name] for name in shown.merged_pairs if name in tests]
     return FoundGroups(
         summary=f"{summary} {overall_sentence(data, spec, overall, float(mean.value[0]))}",
-        tests=[choice.clustered, overall, choice.homogeneity, *tests.values()],
+        tests=[headlines[0], overall, headlines[1], *tests.values()],
         grouping=grouping,
         estimates=estimates,
         warnings=[

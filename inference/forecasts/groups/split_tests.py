@@ -21,6 +21,7 @@ from inference.forecasts.known_groups import (
     same_differential_null,
 )
 from inference.forecasts.summaries import groups_summary, overall_sentence
+from inference.forecasts.withholding import doubt_about_groups, judged_means, trusted_p_values
 from inference.panels.split import Split
 from inference.scoring.specs import ForecastSpec
 from inference.variance.group_means import group_means, require_variation
@@ -52,19 +53,24 @@ def split_findings(
     choice = choose(
         search, lambda one, part: _outcome(data, one, variance, split, spec.alpha, part), spec.alpha, progress
     )
-    shown, clustered, n_tried = choice.shown, choice.clustered, search.n_tried
+    shown, n_tried = choice.shown, search.n_tried
+    doubt = doubt_about_groups(data, shown.grouping, variance, split)
+    clustered, homogeneity = doubt.judged([choice.clustered, choice.homogeneity], spec.alpha)
     compared = [
         shown.means.restricted(rows).test(
             name, null, spec.alpha / n_tried, signed=not isinstance(variance, Cosine)
         )
         for name, (null, rows) in pair_hypotheses(data, pairs, shown.grouping.n_groups).items()
     ]
-    compared = holm_family(compared, spec.alpha, n_tried=n_tried)
-    mean = group_means(variance, data.grouped(Grouping.single(data.sample.n_units), split.late))
-    overall = overall_test(data, mean, variance, spec.alpha)
+    compared = doubt.judged(holm_family(compared, spec.alpha, n_tried=n_tried), spec.alpha)
+    everyone = data.grouped(Grouping.single(data.sample.n_units), split.late)
+    mean = group_means(variance, everyone)
+    (overall,) = judged_means(
+        [overall_test(data, mean, variance, spec.alpha)], everyone, variance, spec.alpha
+    )
     estimates = group_estimates(shown.means, shown.grouping, data.terms, spec.alpha)
     estimates = [{term: _one_of(item, n_tried) for term, item in terms.items()} for terms in estimates]
-    adjusted = [terms["differential"].adjusted_p_value for terms in estimates]
+    adjusted = trusted_p_values(estimates, doubt, spec.alpha, shown.means.dof)
     early, late = data.sample.periods[split.early], data.sample.periods[split.late]
     where = f"found on the periods to {early[-1]} and tested on those from {late[0]}"
     summary = groups_summary(data, shown.grouping, estimates, adjusted, clustered, spec.alpha, found=where)
@@ -73,7 +79,7 @@ def split_findings(
     on_average = overall_sentence(data, spec, overall, float(mean.value[0]))
     return FoundGroups(
         summary=f"{summary} From {late[0]} on, {on_average[0].lower()}{on_average[1:]}",
-        tests=[clustered, overall, choice.homogeneity, *compared],
+        tests=[clustered, overall, homogeneity, *compared],
         grouping=shown.grouping,
         estimates=estimates,
         warnings=[*shown.warnings, *choice.warnings, *absent_pair_notices(pairs, shown.grouping.n_groups)],

@@ -29,7 +29,7 @@ def _pairs(result: EpaUnknownClustersResult) -> Grid | None:
             ],
             "p-value": [p_value(test.p_value) for test in tests.values()],
             "Adjusted p": [p_value(test.adjusted_p_value) for test in tests.values()],
-            "No difference": [tables.decision(test.reject) for test in tests.values()],
+            "No difference": [tables.decision(test) for test in tests.values()],
         },
         "The adjusted p-values decide. They allow for the search for the groups and for the number of pairs.",
     )

@@ -52,6 +52,8 @@ def _value(estimate: Estimate) -> Cell:
 def _verdict(test: HypothesisTest | None) -> Cell:
     if test is None:
         return Cell("No test", "no variation within groups")
+    if test.withheld:
+        return Cell("Withheld", test.withheld)
     return Cell("Differs" if test.reject else "Not shown to differ", test.note or "", strong=test.reject)
 
 

@@ -133,7 +133,12 @@ class TestAwkwardPanels:
         assert (named(result, "group_1").p_value, "tied_partition" in codes(result)) == (1, True)
 
     def test_overlapping_groups_point_to_the_split_test(self):
-        assert "short_truncation_set" in codes(run(frame(d=noise(500, 30)), KIND, groups=2))
+        values = noise(500, 30) + 0.3 * noise(500, 1, seed=1)
+        assert "short_truncation_set" in codes(run(frame(d=values), KIND, groups=2))
+
+    def test_groups_found_in_noise_seldom_do(self):
+        results = [run(frame(d=noise(100, 30, seed=seed)), KIND, groups=2, starts=5) for seed in range(40)]
+        assert sum("short_truncation_set" in codes(result) for result in results) <= 6
 
     def test_a_best_fit_that_one_start_alone_reaches_gives_a_warning(self):
         assert "best_fit_found_once" in codes(run(SEPARATED, KIND, **LOSSES, groups=2, starts=1))

@@ -8,7 +8,6 @@ from pytest import approx
 from scipy import linalg, signal, stats
 from statsmodels.stats import multivariate
 
-from inference.heterogeneity.dependence import persistence_of
 from tests.inference.panel_cases import (
     averaging,
     codes,
@@ -253,6 +252,6 @@ def test_a_factor_in_a_short_panel_brings_in_the_cosines_or_else_a_warning(n_per
 def test_autocorrelation_is_seen_in_five_periods_and_the_verdict_is_withheld():
     values = signal.lfilter([1], [1, -0.5], noise(3_000, 30))[:, 20:]
     result = run(frame(v=values), "heterogeneity", variables=["v"], starts=3)
-    assert persistence_of(values[:, None, 5:]) == pytest.approx(0.5, abs=0.05)
+    assert (result.tests[0].p_value < 0.05, result.tests[0].reject) == (True, False)
     assert "parts_correlated" in codes(result)
-    assert result.summary.startswith("No verdict is given.")
+    assert result.summary.startswith("No claim is made that the units differ")

@@ -67,7 +67,10 @@ def test_naming_the_origin_brings_false_rejections_down_to_the_level():
         [run(backtest(1, 28, seed=seed), **PAIR, **fields) for fields in ({}, {"origin": "cutoff"})]
         for seed in range(150)
     ]
-    unnamed, corrected = np.mean([[result.tests[0].reject for result in pair] for pair in results], axis=0)
+    unnamed, corrected = np.mean(
+        [[result.tests[0].p_value <= 0.05 for result in pair] for pair in results], axis=0
+    )
+    assert not any(without_origin.tests[0].reject for without_origin, _ in results)
     assert unnamed > 0.3
     assert corrected < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 150)
 

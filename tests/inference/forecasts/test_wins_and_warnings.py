@@ -59,7 +59,7 @@ def test_a_forecast_can_win_often_and_lose_badly():
 
 
 def test_a_units_wins_are_never_surer_than_the_sign_test():
-    signs = np.array([[1] * 20, [1] * 18 + [-1] * 2, [1, -1] * 10])
+    signs = np.array([[1] * 20, ([1] * 5 + [-1] + [1] * 4) * 2, [1, -1] * 10])
     units = run(frame(d=signs), "epa_units", compare="wins").units
     assert [unit.p_value for unit in units] == pytest.approx(
         [stats.binomtest(wins, 20).pvalue for wins in (20, 18, 10)]

@@ -61,6 +61,7 @@ class Facts:
         self.table, self.rows = table, rows_of(result.leaderboard)
         self.comparisons = {item.rival: item for item in result.comparisons}
         self.leader = next(iter(self.rows))
+        self.withheld = " ".join(item.message for item in result.warnings if item.code == "claim_withheld")
 
     def typical(self, name, other):
         return twin.typical_ratio(self.table, name, other)
@@ -79,7 +80,7 @@ class Facts:
         ).groups()
         assert_says(size, self.typical(self.leader, other))
         row = self.rows[other if self.leader == "base" else self.leader]
-        assert ("too little data" in text) == (row.adjusted_p_value > 0.05)
+        assert ("too little data" in text) != row.is_shown_to_differ(0.05)
         low, high = (
             (1 / row.ratio_high, 1 / row.ratio_low)
             if self.leader == "base"
@@ -92,7 +93,8 @@ class Facts:
             for name, size in sized(sentence):
                 ratio = self.typical(name, self.leader)
                 assert_says(size, ratio)
-                assert ("shown to" in sentence) == (self.rows[name].leader_p_value <= 0.05)
+                is_small = self.rows[name].leader_p_value <= 0.05
+                assert ("shown to" in sentence) == is_small or (is_small and f"'{name}'" in self.withheld)
                 assert "too little data" in sentence or ("be behind" if ratio > 1 else "to beat") in sentence
 
     def check_benchmark(self, text):
@@ -102,7 +104,7 @@ class Facts:
                 assert_says(size, self.typical(name, "base"))
                 assert ("to beat" if self.typical(name, "base") < 1 else "be behind") in sentence
                 named.add(name)
-        shown = {name for name, row in self.rows.items() if (row.adjusted_p_value or 1) <= 0.05}
+        shown = {name for name, row in self.rows.items() if row.is_shown_to_differ(0.05)}
         assert named == (set() if self.leader == "base" and len(self.rows) > 2 else shown)
 
     def check_mean(self, text):

@@ -67,3 +67,15 @@ def test_the_units_of_measurement_do_not_matter():
         for k in (1, 30)
     )
     assert scaled.tests[0].p_value == approx(plain.tests[0].p_value, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_does_not_move_the_fit_of_a_very_short_panel(seed):
+    generator = np.random.default_rng(seed)
+    x, errors = signal.lfilter([1], [1, -0.7], generator.normal(size=(2, 100, 27)))[:, :, 20:]
+    table = frame(y=x + errors * np.exp(x / 2), a=x)[generator.random(700) > 1 / 3]
+    plain, nudged = (
+        run(table.assign(y=table.y * (1 + size * noise(len(table)))), "group_regression", **MODEL, starts=5)
+        for size in (0, 1e-14)
+    )
+    assert nudged.tests[0].p_value == approx(plain.tests[0].p_value, abs=1e-4)

@@ -87,7 +87,10 @@ def test_in_a_long_panel_they_only_lower_the_cosines():
 
 def test_lopsided_wins_do_not_pass_for_runs():
     panels = [np.sign(noise(100, 30, seed=seed) + 1.4) for seed in range(100)]
-    assert sum(runs.outlying_persistence(values, is_coarse=True) > 0 for values in panels) <= 5
+    assert (
+        sum(runs.outlying_persistence(values, values.mean(axis=1), is_coarse=True) > 0 for values in panels)
+        <= 5
+    )
 
 
 def test_the_guided_job_then_names_and_counts_no_unit():

@@ -7,7 +7,7 @@ from scipy import fft, linalg, signal
 import inference
 from inference.core.progress import ignore_progress
 from inference.resampling import rotation
-from inference.resampling.spectrum import relative_variances
+from inference.variance.spectrum import relative_variances
 from tests.inference.panel_cases import IMF, codes, frame, named, noise, per_unit, real_frame, run
 
 KIND = "epa_unknown_clusters"

@@ -244,8 +244,8 @@ def test_a_total_among_the_units_is_noticed(kind):
 
 
 def test_the_guided_job_offers_only_remedies_that_it_takes():
-    table = frame(y=0.0, a=noise(300, 60), b=noise(300, 60, seed=1))
-    (comparison,) = run(table, GUIDED, **PAIR).comparisons
+    table = frame(a=noise(500, 30) + 0.3 * noise(500, 1, seed=1), b=0.0)
+    (comparison,) = run(table, GUIDED, losses=["a", "b"]).comparisons
     found = comparison.discovered_clusters
     assert "`method" in warning(inference.run(table, found.settings), "short_truncation_set")
     assert "`method" not in warning(found, "short_truncation_set")

@@ -1,0 +1,69 @@
+"""Whether some series are skewed enough to harm tests of their means."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from inference.core.arrays import Floats, mean_observed
+from inference.variance.blocks import unit_blocks
+
+_CHANCE = 0.002  # that normal data look so skewed
+_ALIKE_UNITS = 1.5**2  # units that share shocks share their chance skewness too
+_LEAST_VALUES = 4
+_MOST_BY_CHANCE = 1.5  # the root mean square skewness of samples of a difference of squared normal errors
+_MOST_IMBALANCE = 1.15  # in mean square; symmetric samples stay below it about nine times in ten
+_MOST_SHARED_IMBALANCE = 0.35  # in the mean, which common shocks move by chance
+
+
+def skewness_of_means(rows: Floats, least: float) -> float:
+    """Its root mean square over the rows; 0 unless that is above `least`, and more than normal data give."""
+    squares, lengths = np.hstack([_squared_skewness(rows[block]) for block in unit_blocks(*rows.shape)])
+    if not len(squares):
+        return 0.0
+    by_chance = 6 * (lengths - 2) / ((lengths + 1) * (lengths + 3))
+    is_clear = np.sum(squares / by_chance) > max(
+        special.chdtri(len(squares), _CHANCE), _ALIKE_UNITS * len(squares)
+    )
+    skewness = math.sqrt(np.mean(squares / lengths))
+    return skewness if is_clear and skewness > least else 0.0
+
+
+def are_only_heavy_tailed(rows: Floats, skewness_of_mean: float) -> bool:
+    """Whether the rows could be symmetric, with tails no heavier than squared loss gives normal errors.
+
+    One large value makes such a row look skewed, but does its test no harm. In a row that is skewed, the
+    large values keep to one side of the median, more than random signs would.
+    """
+    if skewness_of_mean * math.sqrt(np.count_nonzero(~np.isnan(rows)) / len(rows)) > _MOST_BY_CHANCE:
+        return False
+    imbalances = np.concatenate([_imbalances(rows[block]) for block in unit_blocks(*rows.shape)])
+    is_one_sided = abs(imbalances.mean()) > max(_MOST_SHARED_IMBALANCE, 2 / math.sqrt(len(imbalances)))
+    return bool(np.mean(imbalances**2) <= _MOST_IMBALANCE and not is_one_sided)
+
+
+def _varying(rows: Floats) -> Floats:
+    lengths = np.count_nonzero(~np.isnan(rows), axis=1)
+    varies = np.fmax.reduce(rows, axis=1) > np.fmin.reduce(rows, axis=1)
+    return np.asarray(rows[(lengths >= _LEAST_VALUES) & varies])
+
+
+def _squared_skewness(rows: Floats) -> Floats:
+    """With the number of values, for the rows that vary."""
+    rows = _varying(rows)
+    lengths = np.count_nonzero(~np.isnan(rows), axis=1)
+    centred = np.nan_to_num(rows - mean_observed(rows, axis=1)[:, None])
+    centred /= np.linalg.norm(centred, axis=1, keepdims=True)
+    cubes = np.einsum("it,it,it->i", centred, centred, centred)
+    return np.stack([lengths * cubes**2, lengths])
+
+
+def _imbalances(rows: Floats) -> Floats:
+    """The sum of the signed squares about the median, over what random signs would give it."""
+    if not len(rows := _varying(rows)):
+        return np.zeros(0)
+    middles = (np.nanmedian if np.isnan(rows).any() else np.median)(rows, axis=1, keepdims=True)
+    deviations = np.nan_to_num(rows - middles)
+    deviations /= np.abs(deviations).max(axis=1, keepdims=True)
+    deviations *= np.abs(deviations)
+    return np.asarray(deviations.sum(axis=1) / np.linalg.norm(deviations, axis=1))

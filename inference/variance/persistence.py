@@ -1,0 +1,150 @@
+"""How persistent some noise is, and what that does to a test that does not fully allow for it.
+
+The models are those of `spectrum`, on a coarse grid so that many series are fitted at once. Noise counts as
+white unless it is clearly not, so that chance seldom casts doubt on a finding.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, special
+
+from inference.core.arrays import Floats, Integers, mean_observed
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.spectrum import (
+    MOST_DECAY,
+    SECOND_PARAMETER,
+    Bands,
+    effective_units,
+    longest_decay,
+    spectral_shape,
+)
+
+_LEAST_PERIODS = 3  # two cosines, which many units can compare
+_CHANCE = 0.025  # that white noise passes for persistent
+_UNSEEN = 2.5  # units of unequal persistence carry over this many times what one fit to them all does
+_SMALL_GROUP = 0.25  # of the units
+_SMALL_GROUPS_DISTANCE = 2  # its units' early means, in their standard deviations
+_AUTOREGRESSIONS = np.append(
+    np.linspace(0, MOST_DECAY, 20), [0.98, 0.999]
+)  # the last stands for a random walk
+
+
+@dataclass(frozen=True)
+class Persistence:
+    """For each of some series, the autocorrelation at lag k is `correlations` times `decays`^(k-1)."""
+
+    correlations: Floats
+    decays: Floats
+
+    @classmethod
+    def fitted(cls, squares: Floats, n_effective: Floats | float = 1.0, n_looks: int = 1) -> "Persistence":
+        """Fit rows of squared cosine coefficients 1..T-1, each summed over `n_effective` independent series.
+
+        The evidence must stand out among `n_looks` such rows.
+        """
+        n_periods, varies = squares.shape[1] + 1, np.asarray(squares.any(axis=1))
+        if n_periods < _LEAST_PERIODS:
+            return cls(*np.zeros((2, len(squares))))
+        models, bands, variances = _grid(n_periods)
+        deviances = bands.deviances(np.where(varies[:, None], squares, 1), variances)
+        deviances *= n_effective
+        deviances[models.correlations != models.decays] += SECOND_PARAMETER
+        deviances[1:] += special.ndtri(_CHANCE / n_looks) ** 2
+        best = np.where(varies, deviances.argmin(axis=0), 0)
+        return cls(models.correlations[best], models.decays[best])
+
+    def inflations(self, n_periods: int, n_terms: Integers | int) -> Floats:
+        """The variance of a mean of so many periods, over what so many cosines make of it."""
+        n_terms, inflations = np.broadcast_to(n_terms, self.decays.shape), np.ones(len(self.decays))
+        for correlation, decay in set(zip(self.correlations, self.decays, strict=True)) - {(0, 0)}:
+            rows = (self.correlations == correlation) & (self.decays == decay)
+            shape = spectral_shape(np.array(decay), np.arange(n_terms[rows].max() + 1), n_periods)
+            variances = 1 + 2 * correlation * shape
+            inflations[rows] = variances[0] * n_terms[rows] / np.cumsum(variances[1:])[n_terms[rows] - 1]
+        return inflations
+
+    def carry_over(self, n_early: int, gap: int, n_late: int) -> Floats:
+        """The correlation of the means of two runs of periods, with `gap` periods between them."""
+        covariance, variance = self.correlations * self.decays**gap, np.ones(len(self.decays))
+        for length in (n_early, n_late):
+            covariance = covariance * (1 - self.decays**length) / (1 - self.decays)
+            shape = spectral_shape(self.decays, np.zeros(1, dtype=np.int64), length)[:, 0]
+            variance = variance * length * (1 + 2 * self.correlations * shape)
+        return np.asarray(covariance / np.sqrt(variance))
+
+
+def noise_coefficients(values: Floats) -> Floats:
+    """The cosine coefficients 1..T-1 of each row, with its mean in its gaps."""
+    centred = np.nan_to_num(values - mean_observed(values, axis=1)[:, None], copy=False)
+    return np.asarray(fft.dct(centred, norm="ortho", overwrite_x=True)[:, 1:])
+
+
+def pooled_persistence(values: Floats) -> Persistence:
+    """That of the rows of an (N, T) panel taken together."""
+    noise = noise_coefficients(values)
+    return Persistence.fitted(np.einsum("ij,ij->j", noise, noise)[None], effective_units(noise))
+
+
+def carried_over(grouped: GroupedValues, n_early: int, gap: int, n_late: int) -> float:
+    """By how many standard errors groups found early may still differ late, though no units differ.
+
+    A small group is looked at on its own too: the most persistent units stray furthest, and end up in one.
+    """
+    sizes, most = grouped.grouping.sizes, 0.0
+    if grouped.values.shape[2] < _LEAST_PERIODS:
+        return 0.0
+    small = np.flatnonzero(sizes <= _SMALL_GROUP * sizes.sum())
+    for values in grouped.values.transpose(1, 0, 2):
+        noise = noise_coefficients(values - mean_observed(values, axis=0))
+        n_effective = effective_units(noise)
+        squares = grouped.grouping.sums(np.square(noise, out=noise))
+        counts = np.append(n_effective, np.maximum(n_effective * sizes[small] / sizes.sum(), 1))
+        fits = Persistence.fitted(np.vstack([squares.sum(axis=0), squares[small]]), counts, len(counts))
+        scales = np.append(math.sqrt(sizes.sum()), _SMALL_GROUPS_DISTANCE * np.sqrt(sizes[small]))
+        most = max(most, float(np.max(fits.carry_over(n_early, gap, n_late) * scales)))
+    return _UNSEEN * most
+
+
+def mean_inflation(
+    grouped: GroupedValues, n_terms: int, n_tested: int, *, by_units_alone: bool = False, n_looks: int = 1
+) -> float:
+    """The most by which so many cosines understate the variance of a group's mean over `n_tested` periods.
+
+    A short series hides its persistence, above all when it happens to look significant. Its units show theirs
+    far more clearly, and that counts as far as their own noise makes up the group's. `n_looks` is
+    the number of panels that are looked at.
+    """
+    if grouped.values.shape[2] < _LEAST_PERIODS:
+        return 1.0
+    grouping, most = grouped.grouping, 1.0
+    sizes, n_looks = grouping.sizes, n_looks * grouping.n_groups * grouped.values.shape[1]
+    for values, series in zip(
+        grouped.values.transpose(1, 0, 2), grouped.series.transpose(1, 0, 2), strict=True
+    ):
+        of_means = np.square(noise_coefficients(series))
+        if not by_units_alone:
+            own = Persistence.fitted(of_means, n_looks=n_looks)
+            most = max(most, float(own.inflations(n_tested, n_terms).max()))
+        contrasts = noise_coefficients(values - series[grouping.labels])
+        n_effective = np.clip(effective_units(contrasts) * sizes / len(values), 1, np.maximum(sizes - 1, 1))
+        of_units = grouping.sums(np.square(contrasts, out=contrasts))
+        inflations = Persistence.fitted(of_units, n_effective, n_looks).inflations(n_tested, n_terms)
+        implied = of_units[:, :n_terms].sum(axis=1) / np.maximum(sizes * (sizes - 1), 1)
+        seen = of_means[:, :n_terms].sum(axis=1)
+        shares = np.divide(implied, seen, out=np.ones(len(seen)), where=seen > implied)
+        most = max(most, float(np.max(1 + shares * (inflations - 1))))
+    return most
+
+
+@lru_cache(maxsize=16)
+def _grid(n_periods: int) -> tuple[Persistence, Bands, Floats]:
+    """The models, white noise first, with their variances in each band of frequencies."""
+    decays = np.repeat(1 - np.geomspace(1, 1 - longest_decay(n_periods), 8), 6)
+    correlations = np.tile([0.03, 0.07, 0.15, 0.25, 0.35, 0.5], 8)
+    models = Persistence(np.append(_AUTOREGRESSIONS, correlations), np.append(_AUTOREGRESSIONS, decays))
+    bands = Bands.of(n_periods)
+    variances = 1 + 2 * models.correlations[:, None] * spectral_shape(models.decays, bands.terms, n_periods)
+    return models, bands, np.maximum(variances, 1e-6)
