@@ -11,6 +11,7 @@ from benchmarks.calibration import (
     review,
     rotation,
     short_regressions,
+    sweep,
     unbalanced,
     unknown_clusters,
 )
@@ -20,6 +21,7 @@ if __name__ == "__main__":
     studies = (
         leaderboard,
         real_panels,
+        sweep,
         hard_designs,
         rotation,
         review,
