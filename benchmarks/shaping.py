@@ -51,8 +51,11 @@ def with_pandas(forecasts: pd.DataFrame, actuals: pd.DataFrame) -> object:
 
 
 def measure(shape: object, keys: str, shuffled: bool) -> tuple[float, float]:
+    return cost_of(shape, tables(keys, shuffled))
+
+
+def cost_of(shape: object, frames: tuple[pd.DataFrame, ...]) -> tuple[float, float]:
     """The CPU time, and the peak memory above the tables as a multiple of theirs."""
-    frames = tables(keys, shuffled)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, start = psutil.Process().memory_info().rss, time.process_time()
     shape(*frames)

@@ -2,6 +2,7 @@
 
 from benchmarks.calibration import (
     hard_designs,
+    intervals_and_revisions,
     latent_groups,
     leaderboard,
     origins,
@@ -25,6 +26,7 @@ if __name__ == "__main__":
         hard_designs,
         rotation,
         review,
+        intervals_and_revisions,
         origins,
         unbalanced,
         panel_epa,

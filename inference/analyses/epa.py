@@ -160,7 +160,7 @@ def _compute(
         *(power_notices(data, variance, overall, spec.alpha) if side == "both" else []),
     ]
     return EpaResult(
-        **reported(data, summary, tests, [*_warnings(spec, variance, data, shown), *fragile]),
+        **reported(data, summary, tests, [*_warnings(spec, variance, data, shown), *fragile], variance),
         groups=groups,
         by_step=by_step,
         settings=spec.model_copy(update={"variance": variance}),

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from inference.core.errors import InputError
@@ -16,10 +15,12 @@ from inference.core.progress import Progress, part_of
 from inference.core.results import Estimate, HypothesisTest, PanelResult
 from inference.core.signs import sign_test
 from inference.core.wald import Wald
-from inference.forecasts.efficiency import Errors, ForecastBin
-from inference.forecasts.efficiency_summary import bias_clause, bias_text, efficiency_summary
+from inference.forecasts.efficiency import Errors, ForecastBin, line_estimates
+from inference.forecasts.efficiency_by_step import StepEfficiency, efficiency_by_step
+from inference.forecasts.efficiency_summary import bias_clause, bias_text, efficiency_summary, steps_sentence
 from inference.forecasts.fragility import skewed_average_notices
 from inference.forecasts.known_groups import group_estimates, require_observations
+from inference.forecasts.revisions import revision_products
 from inference.forecasts.summaries import NO_VERDICT, concluded
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
 from inference.forecasts.withholding import judged_means
@@ -35,7 +36,7 @@ from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
 from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.specs import AcrossUnits, MeanVariance, NamedMeanVariance, Spatial
+from inference.variance.specs import AcrossUnits, Cosine, MeanVariance, NamedMeanVariance, Spatial
 
 _OneOrTwo = Annotated[list[Column], Field(min_length=1, max_length=2)]
 
@@ -45,7 +46,7 @@ class ForecastEfficiency(ScoredSpec):
 
     type: Literal["forecast_efficiency"] = "forecast_efficiency"
     forecasts: _OneOrTwo | None = None
-    """The forecast, and perhaps a rival. Of quantiles, the median is taken."""
+    """The forecast, and perhaps a rival. Of quantiles, the median is taken, and of a sample the mean."""
     errors: _OneOrTwo | None = None
     """Actual minus forecast. They allow no regression on the forecast."""
     clusters: Column | None = None
@@ -72,9 +73,9 @@ class ForecastEfficiency(ScoredSpec):
     def _prepare_on(self, sample: Sample) -> Callable[[Progress], "ForecastEfficiencyResult"]:
         spec = self.model_copy(update=sample.settings | {"loss": None})
         asked = self.variance or default_variance(sample)
-        errors = Errors(sample, by_unit=isinstance(asked, AcrossUnits))
+        errors = Errors.of(sample, by_unit=isinstance(asked, AcrossUnits))
         if constant := errors.constant:
-            return lambda _progress: _always_off(spec, errors, constant)
+            return lambda _progress: _always_off(spec, sample, errors, constant)
         overall = errors.bias(Grouping.single(sample.n_units))
         if not errors.by_unit and sample.n_periods > 1:
             errors.require_uncancelled(overall)
@@ -82,10 +83,15 @@ class ForecastEfficiency(ScoredSpec):
         if clustered and not errors.by_unit:
             require_observations(sample, clustered)
         n_means = (clustered or overall).grouping.n_groups * (2 if self.actual else 1)
-        variance = settle(
-            asked, overall, n_means, sample.horizon, contrasts=clustered.series if clustered else None
-        )
-        variance = within_overlap(variance, asked, sample.n_periods, sample.overlap_allowed, n_means)
+
+        def settled(given: MeanVariance) -> MeanVariance:
+            contrasts = clustered.series if clustered else None
+            found = settle(given, overall, n_means, sample.horizon, contrasts=contrasts)
+            return within_overlap(found, given, sample.n_periods, sample.overlap_allowed, n_means)
+
+        variance = settled(asked)
+        # `settings` name the default's cosines, and must give the same numbers again.
+        has_default_terms = isinstance(asked, Cosine) and variance == settled(Cosine())
         for values, field in ((overall, None), (clustered, "clusters")):
             if values:
                 require_testable(variance, values, field)
@@ -93,8 +99,10 @@ class ForecastEfficiency(ScoredSpec):
 
         def compute(progress: Progress) -> ForecastEfficiencyResult:
             tuned = tune(variance, overall, distances, part_of(progress, 0, 3))
-            tester = _Tester(spec.model_copy(update={"variance": tuned}), tuned, errors, distances)
-            return _compute(tester, overall, clustered, progress)
+            tester = _Tester(spec.model_copy(update={"variance": tuned}), tuned, sample, errors, distances)
+            of_steps = Cosine() if has_default_terms else tuned
+            by_step = efficiency_by_step(sample, errors, of_steps, distances, part_of(progress, 1, 3, 0))
+            return _compute(tester, overall, clustered, by_step, progress)
 
         return compute
 
@@ -102,16 +110,20 @@ class ForecastEfficiency(ScoredSpec):
 class ForecastEfficiencyResult(PanelResult):
     """Tests: `bias`, `mincer_zarnowitz` and, with a rival, `encompassing`.
 
-    With clusters, `bias_clustered` and `mincer_zarnowitz_clustered` follow.
+    With clusters, `bias_clustered` and `mincer_zarnowitz_clustered` follow. `revisions` comes last, if some
+    target was forecast from three origins.
     """
 
     type: Literal["forecast_efficiency"] = "forecast_efficiency"
     settings: ForecastEfficiency
     """The request with every default filled in. Submitting it again gives the same numbers."""
     estimates: dict[str, Estimate]
-    """Over all units: `bias`, which is actual less forecast, `intercept`, `slope` and `encompassing`."""
+    """Over all units: `bias`, which is actual less forecast, `intercept`, `slope`, `encompassing`, and
+    `revisions`, which is the correlation of successive ones."""
     bins: list[ForecastBin]
     """For the plot of outcomes against forecasts."""
+    by_step: list[StepEfficiency] | None = None
+    """With `origin` and several steps."""
 
 
 @dataclass(frozen=True)
@@ -125,11 +137,12 @@ class _Outcome:
 class _Tester:
     spec: ForecastEfficiency
     variance: MeanVariance
+    sample: Sample
     errors: Errors
     distances: Distances | None
 
     def run(self, bias: GroupedValues, progress: Progress, *, in_clusters: bool) -> _Outcome:
-        grouping, alpha, names = bias.grouping, self.spec.alpha, self.errors.sample.names
+        grouping, alpha, names = bias.grouping, self.spec.alpha, self.sample.names
         suffix, place = ("_clustered", " in every cluster") if in_clusters else ("", "")
         means = self._means(bias, part_of(progress, 0, 3))
         null = f"the errors of '{names[0]}' average zero{place}"
@@ -143,6 +156,8 @@ class _Tester:
                 null = f"the outcome's regression on '{names[0]}' has intercept 0 and slope 1{place}"
                 self._regress(outcome, grouping, f"mincer_zarnowitz{suffix}", null, part_of(progress, 1, 3))
         with self._unless_undefined("encompassing", outcome):
+            if len(names) == 2 and _is_of_favourites(self.spec):
+                raise InputError("not_applicable", "It needs categories that have an order.")
             if len(names) == 2:
                 products = self.errors.encompassing(grouping)
                 means = self._means(products, part_of(progress, 2, 3))
@@ -167,10 +182,28 @@ class _Tester:
         means = self._means(fit.terms, progress)
         outcome.tests.extend(self._judged(means.test(name, null, self.spec.alpha), fit.terms))
         for group, (terms, centre) in enumerate(zip(outcome.estimates, fit.centres.tolist(), strict=True)):
-            own = means.block(group, 2)
-            terms["intercept"] = own.restricted(np.array([[1, -centre]])).estimate(self.spec.alpha)
-            slope = own.restricted(np.array([[0.0, 1.0]]), -1.0).estimate(self.spec.alpha)
-            terms["slope"] = slope.model_copy(update={"p_value": None})
+            terms |= line_estimates(means.block(group, 2), centre, self.spec.alpha)
+
+    def test_revisions(self, progress: Progress) -> _Outcome:
+        """The products do not overlap, so they get their own number of cosines."""
+        forecasts, sample, outcome = self.errors.forecasts, self.sample, _Outcome([], [{}], [])
+        if (
+            forecasts is None
+            or not sample.has_steps
+            or not (products := revision_products(sample, forecasts))
+        ):
+            return outcome
+        with self._unless_undefined("revisions", outcome):
+            asked = Cosine() if isinstance(self.variance, Cosine | Spatial) else self.variance
+            variance = settle(asked, products, 1, 1)
+            require_testable(variance, products)
+            means = group_means(variance, products, seed=self.spec.seed, progress=progress)
+            require_variation(means, products.grouping)
+            null = f"successive revisions of '{sample.names[0]}' for one target are uncorrelated"
+            test = means.test("revisions", null, self.spec.alpha)
+            outcome.tests.extend(judged_means([test], products, variance, self.spec.alpha))
+            outcome.estimates[0]["revisions"] = means.estimate(self.spec.alpha)
+        return outcome
 
     def _judged(self, test: HypothesisTest, values: GroupedValues) -> list[HypothesisTest]:
         return judged_means([test], values, self.variance, self.spec.alpha)
@@ -193,9 +226,26 @@ class _Tester:
             )
 
 
-def _always_off(spec: ForecastEfficiency, errors: Errors, constant: float) -> ForecastEfficiencyResult:
+def _is_of_favourites(spec: ForecastEfficiency) -> bool:
+    return bool(spec.models and spec.models.categories and not spec.models.order)
+
+
+def _of_categories(spec: ForecastEfficiency) -> str:
+    """What stands for a forecast of categories; empty for any other."""
+    if _is_of_favourites(spec):
+        return "Each forecast is taken as its highest probability, against whether that category came about."
+    return (
+        "Each forecast is taken as its expected place among the categories."
+        if spec._kind == "category"
+        else ""
+    )
+
+
+def _always_off(
+    spec: ForecastEfficiency, sample: Sample, errors: Errors, constant: float
+) -> ForecastEfficiencyResult:
     """An error that never varies has no t test. It gets the sign test, on periods a horizon apart."""
-    sample, name = errors.sample, errors.sample.names[0]
+    name = errors.name
     count = sample.n_units if errors.by_unit else math.ceil(sample.n_periods / sample.n_correlated)
     counts = (count, 0) if constant > 0 else (0, count)
     test = sign_test(
@@ -214,17 +264,23 @@ def _always_off(spec: ForecastEfficiency, errors: Errors, constant: float) -> Fo
 
 
 def _compute(
-    tester: _Tester, overall: GroupedValues, clustered: GroupedValues | None, progress: Progress
+    tester: _Tester,
+    overall: GroupedValues,
+    clustered: GroupedValues | None,
+    by_step: list[StepEfficiency] | None,
+    progress: Progress,
 ) -> ForecastEfficiencyResult:
-    spec, variance, sample = tester.spec, tester.variance, tester.errors.sample
+    spec, variance, sample = tester.spec, tester.variance, tester.sample
     shown = clustered or overall
     whole = tester.run(overall, part_of(progress, 1, 3), in_clusters=False)
+    revised = tester.test_revisions(part_of(progress, 2, 3, 0))
     parts = (
         tester.run(clustered, part_of(progress, 2, 3), in_clusters=True)
         if clustered
         else _Outcome([], [], [])
     )
     groups = clustered.grouping.describe(sample.units, parts.estimates) if clustered else None
+    tests = [*whole.tests, *parts.tests, *revised.tests]
     warnings = [
         *sample_notices(sample),
         *notices_for({"where"}, dominance_notices(sample)),  # this analysis takes no other loss
@@ -232,21 +288,23 @@ def _compute(
         *([] if tester.errors.by_unit else skewed_average_notices(shown.series[:, 0], "error")),
         *whole.warnings,
         *parts.warnings,
+        *revised.warnings,
     ]
     estimates = {
-        term: item.model_copy(update={"adjusted_p_value": None}) for term, item in whole.estimates[0].items()
+        term: item.model_copy(update={"adjusted_p_value": None})
+        for term, item in (whole.estimates[0] | revised.estimates[0]).items()
     }
-    summary = efficiency_summary(
-        sample.names, [*whole.tests, *parts.tests], estimates, groups or [], spec.alpha
-    )
+    summary = efficiency_summary(sample.names, tests, estimates, groups or [], spec.alpha)
+    summary = " ".join(filter(None, [_of_categories(spec), summary, steps_sentence(by_step or [])]))
     if shares_origins(warnings):
         summary = f"{bias_clause(sample.names[0], estimates['bias'].value)}. {NO_VERDICT}"
     return ForecastEfficiencyResult(
         summary=sample.with_losses_noted(summary),
-        **concluded([*whole.tests, *parts.tests], warnings),
+        **concluded(tests, warnings),
         estimates=estimates,
         groups=groups,
         bins=tester.errors.bins(),
+        by_step=by_step,
         settings=spec,
         panel=sample.facts,
         provenance=sample.provenance(clustered.grouping if clustered else None),

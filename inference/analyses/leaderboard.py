@@ -24,18 +24,19 @@ from inference.leaderboard.overview import (
     overall_warnings,
 )
 from inference.leaderboard.results import Board
-from inference.leaderboard.splitting import MOST_BY, actuals_for, has_too_little, split_rows
+from inference.leaderboard.splitting import MOST_BY, has_too_little, outcomes_for, split_rows
 from inference.leaderboard.weights import read_weights
-from inference.scoring.metrics import METRICS, MetricName
+from inference.scoring.metrics import Metric, MetricName, metric_of
 from inference.scoring.naming import named_forecasts, target_name
 from inference.scoring.reading import shape_forecasts
 from inference.scoring.scores import Scores
 from inference.scoring.specs import MOST_ON_A_BOARD, ManyForecastsSpec
-from inference.shaping.joining import Actuals
+from inference.shaping.outcomes import Outcomes
 from inference.shaping.rows import Rows, chosen_rows
 from inference.specs import Column, MissingPolicy, columns_of
 from inference.variance.specs import NamedCosineOrAcrossUnits
 
+_MOST_METRICS = 50
 _Names = Annotated[list[Column], Field(min_length=2, max_length=MOST_ON_A_BOARD)] | Literal["all"]
 
 
@@ -55,8 +56,8 @@ class Leaderboard(ManyForecastsSpec):
     """What to do about the cells that a pair lacks. `available` uses those that are there."""
     by: Column | Annotated[list[Column], Field(max_length=MOST_BY)] | None = None
     """Up to three columns, with one board for each combination of their values."""
-    metrics: list[MetricName] = Field(default=[], max_length=len(METRICS))
-    """More figures for each row. They test nothing."""
+    metrics: list[MetricName] = Field(default=[], max_length=_MOST_METRICS)
+    """More figures for each row, such as `rmse`, `bias` or `coverage_90`. They test nothing."""
     weights: Column | None = None
     """The column with each unit's weight in the typical ratio. It may be in the table of actuals."""
     variance: NamedCosineOrAcrossUnits | None = None
@@ -71,8 +72,9 @@ class Leaderboard(ManyForecastsSpec):
             self._check_metric(name, f"the metric {name}", self._form)
         return self
 
-    def _is_scaled(self) -> bool:
-        return super()._is_scaled() or any(METRICS[name].is_scaled for name in self.metrics)
+    @property
+    def _metrics(self) -> list[Metric]:
+        return [self._metric, *map(metric_of, self.metrics)]
 
     def _value_columns(self) -> list[str]:
         return [*super()._value_columns(), *columns_of(self.by), *columns_of(self.weights)]
@@ -81,11 +83,11 @@ class Leaderboard(ManyForecastsSpec):
         rows, names = named_forecasts(chosen_rows(inputs, self), self)
         by = columns_of(self.by)
         parts = split_rows(rows, by, len(names))
-        actuals = actuals_for(inputs, self, by)
+        outcomes = outcomes_for(inputs, self, rows, by)
         contests, left_out, n_cells = [], dict[str, InputError](), 0
         for values, part in parts:
             try:
-                contests.append(self._contest(values, part, names, actuals, inputs.limits))
+                contests.append(self._contest(values, part, names, outcomes, inputs.limits))
             except InputError as error:
                 if not values or not has_too_little(error):
                     raise _on_board(values, error) from None
@@ -114,14 +116,11 @@ class Leaderboard(ManyForecastsSpec):
         return compute
 
     def _contest(
-        self, by: Mapping[str, str], rows: Rows, names: list[str], actuals: Actuals | None, limits: Limits
+        self, by: Mapping[str, str], rows: Rows, names: list[str], outcomes: Outcomes, limits: Limits
     ) -> Contest:
-        metrics = [self._metric, *(METRICS[name] for name in self.metrics)]
-        scores = Scores(
-            shape_forecasts(rows, self, names, metrics, actuals, limits), self._metric, self.scale
-        )
+        scores = Scores.of_spec(shape_forecasts(rows, self, names, outcomes, limits), self)
         entrants = screen(scores, self, keeps_benchmark=self._names_benchmark and not by)
-        weights = None if self.weights is None else read_weights(entrants, self.weights, actuals)
+        weights = None if self.weights is None else read_weights(entrants, self.weights, outcomes.actuals)
         contest = Contest(
             entrants=entrants, by=by, variance=self.variance, weights=weights, metrics=self.metrics
         )
@@ -157,7 +156,7 @@ def leaderboard_result(
         boards=boards,
         settings=settings,
         warnings=[*overall_warnings(boards), *notices],
-        panel=overall_facts(contests),
+        panel=overall_facts(contests).model_copy(update={"scale_source": boards[0].panel.scale_source}),
         provenance=overall_provenance(contests),
     )
 

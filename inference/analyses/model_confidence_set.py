@@ -23,7 +23,10 @@ from inference.forecasts.best_set import (
     set_warnings,
     settle_for_set,
 )
+from inference.forecasts.coverage import coverage_on
+from inference.forecasts.coverage_summary import coverage_notices
 from inference.forecasts.ranking import Losses, Rank, best_sentence
+from inference.forecasts.reliability import reliability_on
 from inference.forecasts.summaries import NO_VERDICT, concluded
 from inference.forecasts.variance_choice import default_variance
 from inference.inputs import Inputs
@@ -31,7 +34,6 @@ from inference.resampling.confidence_set import Comparisons, compare_models
 from inference.resampling.mean_draws import BootstrapMeans, RotatedMeans
 from inference.resampling.precision import simulation_error
 from inference.scoring.choosing import read_sample
-from inference.scoring.coverage import coverage_of
 from inference.scoring.origins import shares_origins
 from inference.scoring.sample import Sample
 from inference.scoring.specs import ManyForecastsSpec
@@ -138,7 +140,12 @@ def _compute(
     )
     if all(rank.in_best_set for rank in ranking):
         test = withheld(test, PERSISTENT)
-    warnings = [*losses.warnings(), *set_warnings(sample, series, spec.variance, ranking)]
+    coverage = coverage_on(sample)
+    warnings = [
+        *losses.warnings(),
+        *set_warnings(sample, series, spec.variance, ranking),
+        *coverage_notices(coverage),
+    ]
     if kept and not test.withheld:
         warnings += withheld_notices([PERSISTENT])
     verdict = NO_VERDICT if shares_origins(warnings) else best_set_sentence(ranking, spec.alpha)
@@ -149,7 +156,8 @@ def _compute(
         **concluded([test], warnings),
         ranking=ranking,
         pairs=pairs,
-        coverage=coverage_of(sample),
+        coverage=coverage,
+        reliability=reliability_on(sample),
         settings=spec,
         panel=sample.facts,
         provenance=sample.provenance(),

@@ -6,7 +6,18 @@ from typing import Literal
 from inference.core.output import Output
 
 Topic = Literal[
-    "best", "others", "tied", "benchmark", "mean", "wins", "where", "when", "steps", "bias", "beware"
+    "best",
+    "others",
+    "tied",
+    "benchmark",
+    "mean",
+    "wins",
+    "where",
+    "when",
+    "steps",
+    "bias",
+    "coverage",
+    "beware",
 ]
 
 

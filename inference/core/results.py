@@ -116,6 +116,8 @@ class PanelFacts(Output):
     """Rows of the table, in long form if it was wide, that the numbers rest on."""
     rows_left_out: dict[str, int] = Field(default={})
     """By reason: where, other_models, other_quantiles, no_value, no_actual, periods or missing."""
+    scale_source: str | None = None
+    """For a scaled loss or metric: where each unit's scale comes from."""
 
 
 class Provenance(Output):
@@ -170,6 +172,37 @@ class Coverage(Output):
     level: float
     """The share that it should hold: 0.8 for the quantiles 0.1 and 0.9."""
     covered: float
+    count: int | None = None
+    """How many forecasts that share is of."""
+    expected: float | None = None
+    """What `covered` is tested against: `level`, or less for a sample, whose outer draws fall short."""
+    p_value: float | None = None
+    """It allows for shocks that units share, and for dependence over time."""
+    adjusted_p_value: float | None = None
+    """After Holm's adjustment across the forecasts at this level."""
+    is_poor: bool | None = None
+    """Whether it is shown to differ from `expected`, and does so by 5 points or more."""
+
+
+class ReliabilityBin(Output):
+    """The probabilities of one forecast that lie in one tenth of the range from 0 to 1."""
+
+    forecast: str
+    probability: float
+    """Their mean. Of categories, each one's probability counts."""
+    frequency: float
+    """How often what they were given to came about."""
+    count: int
+
+
+class InstrumentEffect(Output):
+    """One instrument's coefficient in the regression of the loss differential on all of them."""
+
+    instrument: str
+    estimate: Estimate
+    """Its adjusted p-value is Holm's, across the instruments."""
+    favours: Literal["first", "second"]
+    """The forecast that does better, beside the other, where the instrument is higher."""
 
 
 class StepTest(Output):
@@ -189,4 +222,8 @@ class ForecastResult(PanelResult):
     """The fields that all results on forecasts share."""
 
     coverage: list[Coverage] | None = None
-    """With the `wis` loss."""
+    """For quantiles and samples; in `forecast_evaluation`, also for intervals beside point forecasts."""
+    reliability: list[ReliabilityBin] | None = None
+    """For the probabilities of events and of categories."""
+    instruments: list[InstrumentEffect] | None = None
+    """For a conditional test of two forecasts, over all units."""

@@ -19,7 +19,7 @@ from inference.forecasts.fragility import skewed_average_notices
 from inference.forecasts.known_groups import takes_sign_test, wins_across_units
 from inference.forecasts.variance_choice import within_overlap
 from inference.forecasts.withholding import judged_means
-from inference.scoring.sample import average
+from inference.scoring.sample import Sample, average
 from inference.variance.distances import Distances
 from inference.variance.group_means import group_means, require_testable, settle
 from inference.variance.grouped_values import GroupedValues
@@ -51,15 +51,18 @@ def step_tests(
             continue
         differential, test = differential_of(sample, at_step, data.on_wins), None
         series.append(mean_observed(differential, axis=int(by_unit)))
+        values = differential[:, None, ~np.isnan(differential).all(axis=0)]
+        grouped = GroupedValues(values, Grouping.single(len(values)), not np.isnan(values).any())
         null_here = f"{null} at step {step:g}"
         if takes_sign_test(data, variance):
             test = wins_across_units(differential, null_here, spec.alpha, side)
-        elif found := _mean_at_step(data, position, differential, variance, distances):
-            mean, at_this_step, settled = found
-            test = mean.test(
-                "overall", null_here, spec.alpha, side=side, signed=not isinstance(variance, Cosine)
-            )
-            (test,) = judged_means([test], at_this_step, settled, spec.alpha)
+        else:
+            with suppress(InputError):
+                settled = variance_at_step(sample, position, grouped, variance, 1)
+                mean = group_means(settled, grouped, distances=distances, seed=spec.seed)
+                signed = not isinstance(variance, Cosine)
+                test = mean.test("overall", null_here, spec.alpha, side=side, signed=signed)
+                (test,) = judged_means([test], grouped, settled, spec.alpha)
         is_pair = len(at_step) == 2
         rows.append(
             StepTest(
@@ -78,26 +81,18 @@ def step_tests(
     return adjusted_steps(rows, spec.alpha), notices
 
 
-def _mean_at_step(
-    data: Differentials,
-    position: int,
-    differential: Floats,
-    variance: MeanVariance,
-    distances: Distances | None,
-) -> tuple[Wald, GroupedValues, MeanVariance] | None:
-    """With the values and the variance behind it; `None` where it cannot be tested."""
-    sample, values = data.sample, differential[:, None, ~np.isnan(differential).all(axis=0)]
-    overall = GroupedValues(values, Grouping.single(len(values)), not np.isnan(values).any())
-    with suppress(InputError):
-        settled = settle(_for_fewer_periods(variance, values.shape[2] / sample.n_periods), overall, 1, 1)
-        if variance == Cosine():
-            # A `horizon` beyond the overlap that the table shows is taken to hold for every step.
-            overlap = sample.horizon if sample.horizon > sample.overlap else sample.at_step(position).overlap
-            settled = within_overlap(settled, variance, values.shape[2], overlap, 1)
-        require_testable(settled, overall)
-        mean = group_means(settled, overall, distances=distances, seed=sample.spec.seed)
-        return (mean, overall, settled) if mean.covariance.any() else None
-    return None
+def variance_at_step(
+    sample: Sample, position: int, values: GroupedValues, variance: MeanVariance, n_means: int
+) -> MeanVariance:
+    """Settle the variance for one step's values. Raises if they cannot be tested with it."""
+    n_periods = values.values.shape[2]
+    settled = settle(_for_fewer_periods(variance, n_periods / sample.n_periods), values, n_means, 1)
+    if variance == Cosine():
+        # A `horizon` beyond the overlap that the table shows is taken to hold for every step.
+        overlap = sample.horizon if sample.horizon > sample.overlap else sample.overlap_at(position)
+        settled = within_overlap(settled, variance, n_periods, overlap, n_means)
+    require_testable(settled, values)
+    return settled
 
 
 def _allowing_for_skewness(rows: list[StepTest], series: Floats, side: Side) -> list[StepTest]:

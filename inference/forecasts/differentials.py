@@ -37,6 +37,7 @@ class Differentials:
         read_warnings: Gives `warnings`, which are worked out once for all the analyses that share this.
         known_overall: The overall test, if an earlier part of a guided job has made it.
         weights: Once gaps are filled, as in `GroupedValues`.
+        instruments: (1, instruments_it), if there are any, in the shape of `values`.
     """
 
     sample: Sample
@@ -48,6 +49,7 @@ class Differentials:
     read_warnings: Callable[[], list[Notice]]
     known_overall: HypothesisTest | None = None
     weights: Floats | None = None
+    instruments: Floats | None = None
 
     @property
     def words(self) -> Words:
@@ -84,8 +86,13 @@ class Differentials:
     def keeping_units(self, keep: Booleans, reason: Notice) -> "Differentials":
         """The differentials without some of the units."""
         sample = self.sample.keeping_units(keep, reason)
+        instruments = None if self.instruments is None else self.instruments[keep]
         return replace(
-            self, sample=sample, values=self.values[keep], read_warnings=_warnings(sample, self.on_wins)
+            self,
+            sample=sample,
+            values=self.values[keep],
+            instruments=instruments,
+            read_warnings=_warnings(sample, self.on_wins),
         )
 
     @property
@@ -137,16 +144,18 @@ def build_differentials(sample: Sample, *, on_wins: bool) -> Differentials:
     if not (on_wins and sample.n_periods == 1 < sample.n_units and largest_magnitude(differential).any()):
         _require_variation(differential, first, second, on_wins)  # a sign test needs none
     terms = ["differential"]
-    values = differential[:, None, :]
+    values, instruments = differential[:, None, :], None
     if sample.instruments:
         names = [f"lag_{item.lag}" if isinstance(item, Lag) else item for item in sample.instruments]
         _require_distinct(names)
         terms += [f"differential_x_{name}" for name in names]
-        values = _instruments(sample, names, differential, on_wins)
-        values *= differential[:, None, :]
+        instruments = _instruments(sample, names, differential, on_wins)
+        values = instruments * values
         for index, term in enumerate(terms):
             require_safe_magnitude(sample, values[:, index], f"The term '{term}'")
-    return Differentials(sample, values, terms, first, second, on_wins, _warnings(sample, on_wins))
+    return Differentials(
+        sample, values, terms, first, second, on_wins, _warnings(sample, on_wins), instruments=instruments
+    )
 
 
 def _warnings(sample: Sample, on_wins: bool) -> Callable[[], list[Notice]]:

@@ -9,6 +9,8 @@ from inference.core.arrays import Floats, Integers, mean_observed
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.output import Output
+from inference.core.results import Estimate
+from inference.core.wald import Wald
 from inference.panels.magnitude import require_safe_magnitude
 from inference.scoring.sample import Sample, over_steps
 from inference.variance.grouped_values import GroupedValues
@@ -41,65 +43,94 @@ class Regression:
 
 @dataclass(frozen=True)
 class Errors:
-    """Actual less forecast. `by_unit` tells whether the units weigh the same in a mean, or the periods do."""
+    """Actual less forecast, with NaN for gaps. The arrays have shape (N, T), or (N, T, S) with steps.
 
-    sample: Sample
+    Attributes:
+        values, forecasts: Those of the forecast `name`. Without outcomes there are no `forecasts`.
+        gains: The rival's forecasts less these, if there is one.
+        by_unit: Whether the units weigh the same in a mean, or the periods do.
+    """
+
+    name: str
+    values: Floats
+    forecasts: Floats | None
+    gains: Floats | None
     by_unit: bool
+    is_complete: bool
 
-    def __post_init__(self) -> None:
-        for name in self.sample.names:
-            require_safe_magnitude(self.sample, self._of(name) ** 2, f"The squared error of '{name}'")
+    @classmethod
+    def of(cls, sample: Sample, *, by_unit: bool) -> "Errors":
+        """Those of the sample's first forecast. Any second is its rival."""
+        errors = []
+        for name in sample.names:
+            with np.errstate(over="ignore"):
+                errors.append(
+                    sample.where_observed(sample.take(sample.forecast(name).errors())).clip(-1e150, 1e150)
+                )
+            require_safe_magnitude(sample, errors[-1] ** 2, f"The squared error of '{name}'")
+        name = sample.names[0]
+        forecasts = sample.where_observed(sample.values(name)) if sample.forecasts.actual else None
+        gains = errors[0] - errors[1] if len(errors) > 1 else None
+        return cls(name, errors[0], forecasts, gains, by_unit, sample.complete)
+
+    def at_step(self, position: int) -> "Errors":
+        """Those at one step, at the origins that have any. The rival is left out."""
+        is_there = ~np.isnan(self.values[:, :, position])
+        units = is_there.any(axis=1) | (not self.by_unit)  # distances between units need them all
+        cells = np.ix_(units, is_there.any(axis=0))
+        forecasts = None if self.forecasts is None else self.forecasts[:, :, position][cells]
+        values = self.values[:, :, position][cells]
+        return Errors(self.name, values, forecasts, None, self.by_unit, bool(is_there[cells].all()))
 
     def bias(self, grouping: Grouping) -> GroupedValues:
-        return self._grouped([self._own], grouping)
+        return self._grouped([self.values], grouping)
 
     @cached_property
     def constant(self) -> float | None:
         """The error, if it is the same in every cell but for the rounding of the forecasts."""
-        low, high = float(np.nanmin(self._own)), float(np.nanmax(self._own))
-        size = max(
-            abs(low), abs(high), 0.0 if self._forecasts is None else np.nanmax(np.abs(self._forecasts))
-        )
+        low, high = float(np.nanmin(self.values)), float(np.nanmax(self.values))
+        size = max(abs(low), abs(high), 0.0 if self.forecasts is None else np.nanmax(np.abs(self.forecasts)))
         if high - low > _ROUNDING * size:
             return None
-        return 0.0 if low <= 0 <= high else float(np.nanmedian(self._own))
+        return 0.0 if low <= 0 <= high else float(np.nanmedian(self.values))
 
     def require_uncancelled(self, bias: GroupedValues) -> None:
         """Refuse errors whose mean in each period is no more than the rounding of the table's figures."""
-        if np.abs(bias.series).max() < _CANCELLED * np.sqrt(np.nanmean(self._own**2)):
+        if np.abs(bias.series).max() < _CANCELLED * np.sqrt(np.nanmean(self.values**2)):
             message = (
-                f"The errors of '{self.sample.names[0]}' add up to zero in every period, as those of "
+                f"The errors of '{self.name}' add up to zero in every period, as those of "
                 "shares do, so they cannot show a bias. Keep some of the units with `where`."
             )
             raise InputError("constant_group", message)
 
     def encompassing(self, grouping: Grouping) -> GroupedValues:
         """e1 (e1 - e2), whose mean is positive if moving towards the rival would lower the squared loss."""
-        return self._grouped([self._own * (self._own - self._of(self.sample.names[1]))], grouping)
+        assert self.gains is not None
+        return self._grouped([self.values * self.gains], grouping)
 
     def regression(self, grouping: Grouping) -> Regression | None:
         """`None` without the forecasts themselves, or if they do not vary in some group."""
-        if self._forecasts is None:
+        if self.forecasts is None:
             return None
 
         def means(values: Floats) -> Floats:
             return self._means(values, grouping)[grouping.labels].reshape(-1, *[1] * (values.ndim - 1))
 
-        centres = means(self._forecasts)
-        centred = self._forecasts - centres
+        centres = means(self.forecasts)
+        centred = self.forecasts - centres
         spreads = means(centred**2)
         if np.any(spreads <= (_ROUNDING * centres) ** 2):
             return None
-        bias, slope = means(self._own), means(centred * self._own) / spreads
-        residuals = self._own - bias - slope * centred
+        bias, slope = means(self.values), means(centred * self.values) / spreads
+        residuals = self.values - bias - slope * centred
         terms = self._grouped([bias + residuals, slope + centred * residuals / spreads], grouping)
-        return Regression(terms, self._means(self._forecasts, grouping))
+        return Regression(terms, self._means(self.forecasts, grouping))
 
     def bins(self) -> list[ForecastBin]:
-        if self._forecasts is None:
+        if self.forecasts is None:
             return []
-        observed = ~np.isnan(self._own)
-        forecasts, errors = self._forecasts[observed], self._own[observed]
+        observed = ~np.isnan(self.values)
+        forecasts, errors = self.forecasts[observed], self.values[observed]
         labels = _parts_by_rank(forecasts, min(_BINS, len(forecasts)))
         sizes = np.bincount(labels)
         means, biases = np.bincount(labels, forecasts) / sizes, np.bincount(labels, errors) / sizes
@@ -107,31 +138,24 @@ class Errors:
             ForecastBin(forecast=mean, actual=mean + bias) for mean, bias in zip(means, biases, strict=True)
         ]
 
-    @cached_property
-    def _own(self) -> Floats:
-        return self._of(self.sample.names[0])
-
-    @cached_property
-    def _forecasts(self) -> Floats | None:
-        if not self.sample.forecasts.actual:
-            return None
-        return self.sample.where_observed(self.sample.values(self.sample.names[0]))
-
-    def _of(self, name: str) -> Floats:
-        sample, values = self.sample, self.sample.values(name)
-        with np.errstate(over="ignore"):
-            errors = sample.actuals() - values if sample.forecasts.actual else values
-        return sample.where_observed(np.clip(errors, -1e150, 1e150))
-
     def _grouped(self, terms: list[Floats], grouping: Grouping) -> GroupedValues:
         cells = [over_steps(term) for term in terms]
         values = np.stack(cells, axis=1) if len(cells) > 1 else cells[0][:, None]
-        return GroupedValues(values, grouping, self.sample.complete)
+        return GroupedValues(values, grouping, self.is_complete)
 
     def _means(self, values: Floats, grouping: Grouping) -> Floats:
         if self.by_unit:
             return grouping.means(mean_observed(over_steps(values), axis=1))
         return mean_observed(self._grouped([values], grouping).series[:, 0], axis=1)
+
+
+def line_estimates(means: Wald, centre: float, alpha: float) -> dict[str, Estimate]:
+    """The intercept and the slope, from the means of one group's `Regression.terms`."""
+    slope = means.restricted(np.array([[0.0, 1.0]]), -1.0).estimate(alpha)
+    return {
+        "intercept": means.restricted(np.array([[1, -centre]])).estimate(alpha),
+        "slope": slope.model_copy(update={"p_value": None}),
+    }
 
 
 def _parts_by_rank(values: Floats, n_parts: int) -> Integers:

@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from inference.core.doubts import no_claim
 from inference.core.results import Estimate, Group, HypothesisTest
 from inference.core.wording import level_text, listed, number_text, p_text
+from inference.forecasts.efficiency_by_step import StepEfficiency
 
 _SUBJECTS = {
     "bias": "its bias",
     "mincer_zarnowitz": "how the outcome follows it",
     "encompassing": "what the rival adds to it",
+    "revisions": "its revisions",
     "bias_clustered": "its bias in the clusters",
     "mincer_zarnowitz_clustered": "how the outcome follows it in the clusters",
 }
@@ -66,6 +68,26 @@ def efficiency_summary(
         sentences.append(
             f"There {finding} that '{names[1]}' holds information that it lacks ({p_text(test.p_value)})."
         )
+    if (test := named.get("revisions")) and not test.withheld:
+        correlation = estimates["revisions"].value
+        verdict = "which is not enough evidence that one foretells the next"
+        if test.reject:
+            verdict = f"so it takes in news too {'slowly' if correlation > 0 else 'eagerly'}"
+        sentences.append(
+            f"Its successive revisions have a correlation of {correlation:.2f}, {verdict} "
+            f"({p_text(test.p_value)})."
+        )
     if doubted := {_SUBJECTS[test.name]: test.withheld for test in tests if test.withheld}:
         sentences.append(no_claim(f"about {listed(list(doubted))}", next(iter(doubted.values()))))
     return " ".join(sentences)
+
+
+def steps_sentence(rows: Sequence[StepEfficiency]) -> str:
+    """Say at which steps the bias is significant; empty without any steps."""
+    if not rows:
+        return ""
+    biased = [f"{row.step:g}" for row in rows if row.bias and row.bias.reject]
+    if not biased:
+        return f"Adjusted for their number, none of the {len(rows):,} steps shows a bias on its own."
+    places = f"step{'s' if len(biased) > 1 else ''} {listed(biased, 8)}"
+    return f"Adjusted for the number of steps, the bias is significant at {places}."

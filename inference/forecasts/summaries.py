@@ -11,11 +11,15 @@ from inference.core.notices import Notice
 from inference.core.results import Estimate, HypothesisTest, StepTest
 from inference.core.wald import Side
 from inference.core.wording import counted, level_text, listed, number_text, p_text, share_text
+from inference.forecasts.coverage import coverage_on
+from inference.forecasts.coverage_summary import coverage_notices
 from inference.forecasts.differentials import Differentials
+from inference.forecasts.instrument_effects import effects_sentence, instrument_effects
+from inference.forecasts.reliability import reliability_on
 from inference.forecasts.words import win_rate
-from inference.scoring.coverage import coverage_of
 from inference.scoring.origins import shares_origins
 from inference.scoring.specs import ForecastSpec
+from inference.variance.specs import MeanVariance
 
 _SHARED_ERROR = "several periods seem to have been forecast at once, and so share their error"
 NO_VERDICT = f"No verdict is given, because {_SHARED_ERROR}. Set `origin` to test the difference."
@@ -29,9 +33,19 @@ def concluded(tests: Sequence[HypothesisTest], warnings: Sequence[Notice]) -> di
 
 
 def reported(
-    data: Differentials, summary: str, tests: Sequence[HypothesisTest], warnings: Sequence[Notice]
+    data: Differentials,
+    summary: str,
+    tests: Sequence[HypothesisTest],
+    warnings: Sequence[Notice],
+    variance: MeanVariance | None = None,
 ) -> dict[str, Any]:
-    """The fields that every result on two forecasts fills in the same way."""
+    """The fields that every result on two forecasts fills in the same way.
+
+    `variance` is that of a test of the mean over all units, if the analysis has settled one.
+    """
+    effects, coverage = instrument_effects(data, variance), coverage_on(data.sample)
+    if effects and any(test.reject for test in tests if test.name == "overall"):
+        summary += f" {effects_sentence(effects, data.first, data.second, data.sample.spec.alpha)}"
     if shares_origins(data.warnings):
         mean = float(np.nanmean(data.overall.series[0, 0]))
         summary = f"Over {counted(data.sample.n_units, 'unit')}, {_lead(data, mean)}. {NO_VERDICT}"
@@ -39,9 +53,11 @@ def reported(
         summary += " But a value that looks like a code for missing data was taken as a number."
     return {
         "summary": data.sample.with_losses_noted(summary),
-        **concluded(tests, [*data.warnings, *warnings]),
+        **concluded(tests, [*data.warnings, *warnings, *coverage_notices(coverage)]),
         "panel": data.sample.facts,
-        "coverage": coverage_of(data.sample),
+        "coverage": coverage,
+        "reliability": reliability_on(data.sample),
+        "instruments": effects,
     }
 
 

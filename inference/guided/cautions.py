@@ -29,6 +29,7 @@ _TOPICS: dict[str, Topic] = {
     "shared_origins": "benchmark",
     "few_origins": "benchmark",
     "overlap_understated": "benchmark",
+    "poor_coverage": "coverage",
     "dominant_unit": "mean",
     "dominant_cell": "mean",
 }

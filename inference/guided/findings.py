@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 from inference.analyses.epa_stability import leads_text
 from inference.core.findings import Topic
-from inference.core.wording import counted, listed, quoted, share_text
+from inference.core.wording import counted, listed, number_text, quoted, share_text
+from inference.forecasts.coverage_summary import coverage_sentences
 from inference.forecasts.efficiency_summary import bias_text
+from inference.forecasts.instrument_effects import effects_sentence
 from inference.forecasts.ranking import gap_text, named_with
 from inference.guided.review import Review
 from inference.guided.sides import rejects, side_of
@@ -31,7 +33,8 @@ def sentences_of(review: Review) -> dict[Topic, list[str]]:
         "where": list(where_sentences(review)),
         "when": list(_when(review)),
         "steps": list(_steps(review)),
-        "bias": list(_bias(review)),
+        "bias": [*_bias(review), *_inefficiency(review)],
+        "coverage": coverage_sentences(review.board.coverage),
     }
 
 
@@ -45,12 +48,16 @@ def _mean_ratios(review: Review) -> dict[str, MeanRatio]:
 
 
 def _predictable(review: Review) -> Iterator[str]:
-    """A conditional test has no direction."""
-    names = [
-        item.rival for item in review.by_rank if rejects(item, "overall") and not side_of(item, "overall")
-    ]
-    if names:
-        yield f"The instruments predict the difference from the benchmark for {quoted(names)}."
+    """A conditional test has no direction of its own, but its instruments have."""
+    predicted = [item for item in review.by_rank if rejects(item, "overall") and not side_of(item, "overall")]
+    if not predicted:
+        return
+    names, overall = [item.rival for item in predicted], predicted[0].overall
+    yield f"The instruments predict the difference from the benchmark for {quoted(names)}."
+    if overall and overall.instruments:
+        yield effects_sentence(
+            overall.instruments, f"'{review.benchmark}'", f"'{names[0]}'", review.standings.alpha
+        )
 
 
 def _clause(sizes: dict[str, str], one: str, several: str) -> str:
@@ -142,3 +149,24 @@ def _bias(review: Review) -> Iterator[str]:
     elif tested:
         untested = [name for name in review.standings.order if name not in tested]
         yield f"The bias of {quoted(untested)} could not be tested. No other shows a significant one."
+
+
+def _inefficiency(review: Review) -> Iterator[str]:
+    """Mincer and Zarnowitz's test is news where a bias does not explain it, or the slope is clearly not 1."""
+    slopes, revised = dict[str, str](), {1: dict[str, str](), -1: dict[str, str]()}
+    for name in filter(review.efficiency.__contains__, review.standings.order):
+        result = review.efficiency[name]
+        rejected = {test.name for test in result.tests if test.reject}
+        if "mincer_zarnowitz" in rejected:
+            slope = result.estimates["slope"]
+            ends = slope.interval
+            if "bias" not in rejected or (ends and not (ends.low or 0) <= 1 <= (ends.high or 0)):
+                slopes[name] = f"slope {number_text(slope.value)}"
+        if "revisions" in rejected:
+            correlation = result.estimates["revisions"].value
+            revised[1 if correlation > 0 else -1][name] = f"correlation {correlation:.2f}"
+    if slopes:
+        yield f"The outcomes do not follow {named_with(slopes, 'forecasts')} one for one."
+    for side, sense in ((1, "go on in the same direction"), (-1, "be taken back")):
+        if revised[side]:
+            yield f"The revisions of {named_with(revised[side], 'forecasts')} tend to {sense}."

@@ -13,7 +13,9 @@ from inference.core.findings import Finding, findings_from, summary_of
 from inference.core.grouping import Grouping
 from inference.core.progress import Progress
 from inference.core.results import ForecastResult, StepTest
+from inference.forecasts.coverage import coverage_of
 from inference.forecasts.ranking import Losses, Rank
+from inference.forecasts.reliability import reliability_on
 from inference.guided.cautions import beware, review_warnings
 from inference.guided.comparisons import Comparison, require_a_comparison
 from inference.guided.findings import sentences_of
@@ -23,7 +25,6 @@ from inference.guided.review import Review, review_of
 from inference.inputs import Inputs
 from inference.leaderboard.board import Contest
 from inference.leaderboard.entrants import Entrants, cell_count, screen
-from inference.scoring.coverage import coverage_of
 from inference.scoring.reading import read_scores
 from inference.scoring.specs import ManyForecastsSpec
 from inference.specs import Column
@@ -139,7 +140,8 @@ def _result(
         efficiency=list(review.efficiency.values()) or None,
         by_step=review.by_step or None,
         skipped=review.skipped,
-        coverage=coverage_of(described),
+        coverage=coverage_of(dict.fromkeys(described.names, described)),
+        reliability=reliability_on(described),
         settings=spec,
         warnings=warnings,
         panel=described.facts,

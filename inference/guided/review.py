@@ -107,11 +107,11 @@ def _efficiency(job: Job, attempts: Attempts, progress: Progress) -> dict[str, F
         return {}
 
     def analyse(name: str, progress: Progress) -> ForecastEfficiencyResult:
-        unused = ("instruments", "loss", "scale", "losses")
+        unused = ("instruments", "loss", "scale", "season", "losses")
         fields = {field: value for field, value in job.shared_fields([name]).items() if field not in unused}
         spec = ForecastEfficiency(**fields)
         # These tests read the errors, whatever loss the forecasts are ranked by.
-        scores = job.scores if job.scores.metric == SQUARED else Scores(job.scores.forecasts, SQUARED)
+        scores = job.scores if job.scores.metric == SQUARED else Scores.of_spec(job.scores.forecasts, spec)
         return spec._prepare_on(choose(scores, spec, [name]))(progress)
 
     results: dict[str, ForecastEfficiencyResult] = {}

@@ -48,7 +48,7 @@ def mean_ratios(standings: Standings) -> dict[str, MeanRatio]:
 
 def average_sentences(standings: Standings, averages: Mapping[str, MeanRatio]) -> Iterator[str]:
     """Nothing, unless a reader of the mean losses would come to another verdict."""
-    if standings.pairs.in_differences:
+    if not standings.pairs.are_typical:
         return
     benchmark = standings.benchmark
     matches = {name: match for name in standings.order if (match := standings.match(name, benchmark))}

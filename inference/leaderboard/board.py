@@ -9,10 +9,13 @@ from inference.core.errors import InputError
 from inference.core.findings import findings_from
 from inference.core.progress import Progress, part_of
 from inference.core.wording import value_text
+from inference.forecasts.coverage import coverage_of
+from inference.forecasts.coverage_summary import coverage_notices, coverage_sentences
+from inference.forecasts.reliability import reliability_of
 from inference.leaderboard.averages import mean_ratios
 from inference.leaderboard.cautions import IN_BRIEF, board_notices, in_brief
 from inference.leaderboard.entrants import Entrants
-from inference.leaderboard.own_figures import own_figures
+from inference.leaderboard.own_figures import own_figures, scale_source
 from inference.leaderboard.pairs import Variance, compare_pairs
 from inference.leaderboard.results import Board
 from inference.leaderboard.rows import board_rows
@@ -72,17 +75,22 @@ class Contest:
             raise InputError("panel_too_small", message)
         figures, undefined = own_figures(entrants, self.metrics)
         rows = board_rows(standings, figures, with_absent=not self.by)
-        warnings = [*about_data, *board_notices(standings, rows), *undefined]
+        samples = {name: entrants.own[name] for name in standings.order}
+        coverage = coverage_of(samples)
+        warnings = [*about_data, *board_notices(standings, rows), *undefined, *coverage_notices(coverage)]
         sentences = verdict(standings, mean_ratios(standings))
+        sentences["coverage"] = coverage_sentences(coverage)
         doubts = [IN_BRIEF.get(notice.code) for notice in warnings]
         board = Board(
             name=" | ".join(self.by.values()) or "all",
             by=dict(self.by),
             benchmark=entrants.benchmark,
             horizon=everyone.n_correlated,
-            panel=everyone.facts,
+            panel=everyone.facts.model_copy(update={"scale_source": scale_source(entrants, self.metrics)}),
             findings=findings_from(sentences | {"beware": in_brief(doubts, rows, everyone)}),
             warnings=warnings,
             rows=rows,
+            coverage=coverage,
+            reliability=reliability_of(samples),
         )
         return Outcome(standings, board)

@@ -108,7 +108,7 @@ def _blocks(scores: Scores, names: Sequence[str]) -> list[list[str]]:
             masks = [scores.of(name, levels).present, has_row]
             # A forecast that lacks one of its levels may be whole on the fewer that another model gives.
             if has_row is None or np.array_equal(has_row, forecasts.of(name, levels).is_given()):
-                key = forecasts.levels[name], *(mask is None or np.packbits(mask).tobytes() for mask in masks)
+                key = levels, *(mask is None or np.packbits(mask).tobytes() for mask in masks)
         blocks[key].append(name)
     return list(blocks.values())
 

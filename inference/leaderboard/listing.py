@@ -7,7 +7,7 @@ import pandas as pd
 
 from inference.core.errors import InputError
 from inference.inputs import Inputs
-from inference.leaderboard.splitting import actuals_for, has_too_little, split_rows
+from inference.leaderboard.splitting import has_too_little, outcomes_for, split_rows
 from inference.scoring.choosing import choose
 from inference.scoring.naming import named_forecasts
 from inference.scoring.reading import shape_forecasts
@@ -25,13 +25,14 @@ def score_frame(inputs: Inputs, spec: ScoredSpec, by: str | list[str] | None) ->
     """A row for each model and forecast. Each model is scored on its own cells and quantile levels."""
     spec = spec.model_copy(update={"missing": "available"})
     rows, names = named_forecasts(chosen_rows(inputs, spec), spec)
-    parts, actuals = split_rows(rows, columns_of(by), len(names)), actuals_for(inputs, spec, columns_of(by))
+    parts = split_rows(rows, columns_of(by), len(names))
+    outcomes = outcomes_for(inputs, spec, rows, columns_of(by))
     keys = [name for key in (by, spec.unit, spec.origin, spec.time, spec.step) for name in columns_of(key)]
     frames, errors = list[pd.DataFrame](), list[InputError]()
     for _, part in parts:
         try:
-            forecasts = shape_forecasts(part, spec, names, [spec._metric], actuals, inputs.limits)
-            frames += _frames(Scores(forecasts, spec._metric, spec.scale), spec, keys, errors)
+            forecasts = shape_forecasts(part, spec, names, outcomes, inputs.limits)
+            frames += _frames(Scores.of_spec(forecasts, spec), spec, keys, errors)
         except InputError as error:
             if not has_too_little(error):
                 raise

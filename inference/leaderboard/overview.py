@@ -19,7 +19,7 @@ from inference.scoring.origins import shares_origins
 
 _MOST_DESCRIBED = 4
 _MOST_LEADERS = 3
-_DESCRIBED: tuple[Topic, ...] = ("best", "mean")
+_DESCRIBED: tuple[Topic, ...] = ("best", "mean", "coverage")
 
 
 def headline_test(boards: Sequence[Board], alpha: float) -> HypothesisTest:
@@ -49,6 +49,10 @@ def overall_findings(boards: Sequence[Board], alpha: float) -> list[Finding]:
         sentences = {"best": [_leaders(boards)], "others": list(_sureness(boards, alpha))}
         if at_odds := [board_title(board.by) for board in boards if _text(board, "mean")]:
             sentences["mean"] = [f"Average losses give another verdict {_on(at_odds, boards)}."]
+        if poor := [board_title(board.by) for board in boards if _text(board, "coverage")]:
+            sentences["coverage"] = [
+                f"Some intervals do not hold their share of the outcomes {_on(poor, boards)}."
+            ]
     sentences["beware"] = [
         f"Beware that {_on(names, boards)}, {text}."
         for code, text in IN_BRIEF.items()

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from inference.core.arrays import Floats
+from inference.core.arrays import Floats, mean_observed
 from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.core.wording import quoted
 from inference.leaderboard.entrants import Entrants
 from inference.scoring.choosing import choose
-from inference.scoring.metrics import METRICS, MetricName
+from inference.scoring.metrics import Metric, MetricName, metric_of
 from inference.scoring.sample import Sample
-from inference.scoring.scores import Scores
 
 Figures = dict[str, float | None]
 
@@ -22,22 +22,32 @@ def own_figures(entrants: Entrants, metrics: Sequence[MetricName]) -> tuple[dict
     """By forecast, `loss` and the metrics; and a notice for each that some forecast lacks."""
     figures: dict[str, Figures] = {name: {} for name in entrants.scores.forecasts.names}
     notices = []
-    for metric in (None, *dict.fromkeys(metrics)):
+    for key in ("loss", *dict.fromkeys(metrics)):
+        metric = entrants.scores.metric if key == "loss" else metric_of(key)
         faults: dict[str, InputError] = {}
         for name, row in figures.items():
-            row[metric or "loss"] = None
+            row[key] = None
             try:
                 if name in entrants.own:
-                    row[metric or "loss"] = _mean(_sample(entrants, name, metric), name)
+                    row[key] = _mean(_sample(entrants, metric, name), name)
             except InputError as error:
                 faults[name] = error
         if faults:
-            subject = f"`{metric}`" if metric else "mean loss over all of its forecasts"
+            subject = "mean loss over all of its forecasts" if key == "loss" else f"`{key}`"
             message = (
                 f"There is no {subject} for {quoted(list(faults))}. {next(iter(faults.values())).message}"
             )
             notices.append(Notice(code="metric_undefined", message=message))
     return figures, notices
+
+
+def scale_source(entrants: Entrants, metrics: Sequence[MetricName]) -> str | None:
+    """Where the scales of the loss, or else of a metric, come from."""
+    for scores in (entrants.scores, *(entrants.scores.under(metric_of(name)) for name in metrics)):
+        with suppress(InputError):  # the metric is reported as undefined
+            if source := scores.scale_source:
+                return source
+    return None
 
 
 def forecast_count(entrants: Entrants, name: str) -> int:
@@ -47,24 +57,30 @@ def forecast_count(entrants: Entrants, name: str) -> int:
     return sample.observed.size if sample.present[0] is None else int(np.count_nonzero(sample.observed))
 
 
-def _sample(entrants: Entrants, name: str, metric: MetricName | None) -> Sample:
+def _sample(entrants: Entrants, metric: Metric, name: str) -> Sample:
     """Another metric's scores are kept for no longer than its mean takes."""
-    scores = entrants.scores
-    if metric is None or METRICS[metric] == scores.metric:
+    if metric == entrants.scores.metric:
         return entrants.own[name]
-    return choose(Scores(scores.forecasts, METRICS[metric], scores.scale), entrants.spec, [name])
+    return choose(entrants.scores.under(metric), entrants.spec, [name])
 
 
 def _mean(sample: Sample, name: str) -> float:
     metric = sample.metric
+    if metric.is_by_unit:
+        means = mean_observed(sample.step_losses(name).reshape(sample.n_units, -1), axis=1)
+        return _finite(float(np.mean([metric.shown(mean) for mean in means[~np.isnan(means)].tolist()])))
     mean = _plain_mean(sample, sample.step_losses(name))
     if metric.divisor:
         if not (divisor := _plain_mean(sample, sample.take(metric.divisor(sample.forecast(name))))):
             raise InputError("loss_undefined", "All of its outcomes are zero.")
         mean /= divisor
+    return metric.shown(_finite(mean))
+
+
+def _finite(mean: float) -> float:
     if not math.isfinite(mean):
         raise InputError("overflow", "The mean is too large to represent.")
-    return metric.shown(mean)
+    return mean
 
 
 def _plain_mean(sample: Sample, values: Floats) -> float:

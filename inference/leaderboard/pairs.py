@@ -15,7 +15,7 @@ from inference.core.progress import Progress
 from inference.forecasts.variance_choice import default_variance
 from inference.leaderboard.entrants import LEAST_TO_TEST, Entrants
 from inference.leaderboard.series_tests import Tests, across_units, over_time
-from inference.leaderboard.shared_losses import SharedLosses
+from inference.leaderboard.shared_losses import SharedLosses, ratios_of_means
 from inference.scoring.overlap import are_few
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.persistence import mean_inflation
@@ -44,16 +44,19 @@ class Pairs:
 
     Attributes:
         in_differences: Whether some loss is negative, so that `gaps` are differences and not log ratios.
-        gaps: The log of the typical ratio.
+        are_typical: False for differences, and for the probabilities of events, whose ratios are those of
+            the mean losses.
+        gaps: The log of the ratio.
         lengths: How many periods or units the test rests on.
         log_mean_ratios: Of the mean losses over the single forecasts that the two share, tested or not.
         inflations: The true variance of a gap over the one that was used, given the persistence.
         averages: By rival of the benchmark.
     """
 
-    def __init__(self, names: list[str], *, in_differences: bool) -> None:
+    def __init__(self, names: list[str], *, in_differences: bool, of_events: bool) -> None:
         shape = len(names), len(names)
         self.names, self.in_differences = names, in_differences
+        self.are_typical = not (in_differences or of_events)
         self.places = {name: place for place, name in enumerate(names)}
         self.gaps, self.errors, self.dofs, self.p_values, self.log_mean_ratios = np.full((5, *shape), np.nan)
         self.lengths, self.n_cells = np.zeros((2, *shape), dtype=np.int64)
@@ -65,7 +68,8 @@ class Pairs:
 def compare_pairs(
     entrants: Entrants, variance: Variance, weights: Floats | None, progress: Progress
 ) -> Pairs:
-    pairs = Pairs(entrants.names, in_differences=_has_negative_loss(entrants))
+    of_events = entrants.scores.forecasts.kind == "event"
+    pairs = Pairs(entrants.names, in_differences=_has_negative_loss(entrants), of_events=of_events)
     n_done, n_all = 0, len(entrants.names) ** 2
     for ours, theirs in combinations_with_replacement(entrants.blocks, 2):
         if ours is theirs and len(ours) == 1:
@@ -154,9 +158,7 @@ def _heed_units(pairs: Pairs, shared: SharedLosses, rivals: Sequence[str]) -> No
         at = 0, pairs.places[name]
         if pairs.are_across_units[at] or not _BEYOND_DOUBT < pairs.p_values[at] <= alpha:
             continue
-        differences = shared.relative_differences(
-            shared.of(name), benchmark, in_ratios=not pairs.in_differences
-        )
+        differences = shared.relative_differences(shared.of(name), benchmark, in_ratios=pairs.are_typical)
         if len(differences) > 1 and pairs.errors[at] > 0:
             units = GroupedValues(
                 differences[:, None], Grouping.single(len(differences)), shared.sample.complete
@@ -183,6 +185,12 @@ def _tests(
         return (
             across_units(series, weights, noise) if by_unit else _over_time(series, shared, variance, noise)
         )
+    if shared.sample.forecasts.kind == "event":
+        first, second = (shared.means(side, by_unit=by_unit, weighted=True) for side in (ours, theirs))
+        series = ratios_of_means(first[places[0]], second[places[1]], weights if by_unit else None)
+        if by_unit:
+            return across_units(series, weights, _ROUNDING)
+        return _over_time(series, shared, variance, _ROUNDING)
     if by_unit:
         return across_units(shared.ratios_by_unit(ours, theirs)[places], weights, _ROUNDING)
     ratios = shared.ratios_by_period(ours, theirs)

@@ -5,7 +5,7 @@ from typing import Literal
 from inference.core.findings import Finding
 from inference.core.notices import Notice
 from inference.core.output import Output
-from inference.core.results import PanelFacts
+from inference.core.results import Coverage, PanelFacts, ReliabilityBin
 
 
 class Standing(Output):
@@ -20,7 +20,10 @@ class Standing(Output):
     worst_rank: int | None = None
     """The places that it could hold, given the forecasts that it is shown to beat or to lose to."""
     typical_ratio: float | None = None
-    """Its loss over the benchmark's in a typical period, with the units on an equal footing."""
+    """Its loss over the benchmark's in a typical period, with the units on an equal footing.
+
+    For the probabilities of events it is the ratio of the mean losses.
+    """
     ratio_low: float | None = None
     ratio_high: float | None = None
     """The ends of the interval, which covers 1 - alpha for this forecast on its own."""
@@ -72,3 +75,7 @@ class Board(Output):
     warnings: list[Notice]
     rows: list[Standing]
     """Best first, and the unranked last."""
+    coverage: list[Coverage] | None = None
+    """For forecasts with intervals, each over all of its own forecasts."""
+    reliability: list[ReliabilityBin] | None = None
+    """For probabilities, likewise."""

@@ -153,3 +153,16 @@ def log_ratios(top: Floats, bottom: Floats) -> Floats:
         ratios = np.clip(top / bottom, 1 / MOST_RATIO, MOST_RATIO)
     ratios[np.isnan(ratios)] = 1
     return np.log(ratios, out=ratios)
+
+
+def ratios_of_means(top: Floats, bottom: Floats, weights: Floats | None) -> Floats:
+    """Series whose means are the logs of the ratios of the rows' means, and that vary as those logs do.
+
+    A geometric mean of the ratios of Brier scores would reward a forecast for being too sure.
+    """
+    ours, theirs = (np.average(side, axis=1, weights=weights)[:, None] for side in (top, bottom))
+    shares = [
+        np.divide(side, mean, out=np.ones(side.shape), where=mean > 0)
+        for side, mean in ((top, ours), (bottom, theirs))
+    ]
+    return np.asarray(log_ratios(ours, theirs) + shares[0] - shares[1])

@@ -10,9 +10,9 @@ from inference.core.wording import quoted
 from inference.inputs import Inputs
 from inference.leaderboard.entrants import is_refused_gap
 from inference.shaping.hints import require_column
-from inference.shaping.joining import Actuals
 from inference.shaping.keys import combinations
-from inference.shaping.rows import Rows, read_actuals
+from inference.shaping.outcomes import Outcomes
+from inference.shaping.rows import Rows, read_outcomes
 from inference.shaping.specs import ForecastLayout
 from inference.shaping.subsets import take_rows
 
@@ -64,9 +64,11 @@ def split_rows(rows: Rows, by: Sequence[str], n_forecasts: int) -> list[tuple[di
     ]
 
 
-def actuals_for(inputs: Inputs, spec: ForecastLayout, by: Sequence[str]) -> Actuals | None:
+def outcomes_for(inputs: Inputs, spec: ForecastLayout, rows: Rows, by: Sequence[str]) -> Outcomes:
     """They are matched on `by` too, but not on a step or an origin, which an outcome does not depend on."""
-    return read_actuals(inputs, spec, [name for name in by if name not in (spec.step, spec.origin)])
+    return read_outcomes(
+        inputs, spec, rows.whole, [name for name in by if name not in (spec.step, spec.origin)]
+    )
 
 
 def has_too_little(error: InputError) -> bool:

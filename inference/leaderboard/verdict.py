@@ -45,7 +45,7 @@ def _best(standings: Standings) -> Iterator[str]:
         yield f"{subject} leads."
     in_differences, alpha = standings.pairs.in_differences, standings.alpha
     size = than(size_text(match.size, in_differences=in_differences))
-    sense = "on average" if in_differences else "typically"
+    sense = "typically" if standings.pairs.are_typical else "on average"
     whose = f"the next, '{other}'" if leader == benchmark else f"the benchmark '{other}'"
     bounds = match.interval and interval_text(match.interval, alpha, in_differences=in_differences)
     claim = f"Its {standings.entrants.scores.metric.shown_label} is {sense} {size} that of {whose}"

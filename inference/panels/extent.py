@@ -152,6 +152,7 @@ class Extent(ABC):
             dropped_periods=_others(layout.periods.names, self.window, self.period_positions),
             n_steps=self._n_steps(),
             rows_used=n_used,
+            scale_source=self._scale_source(),
             rows_left_out={reason: count for reason, count in left_out.items() if count},
         )
 
@@ -195,6 +196,9 @@ class Extent(ABC):
         return self.shaped.left_out
 
     def _step_values(self) -> Floats | None:
+        return None
+
+    def _scale_source(self) -> str | None:
         return None
 
     def _n_steps(self) -> int | None:

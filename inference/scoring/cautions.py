@@ -8,6 +8,8 @@ from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import counted, quoted
 from inference.panels.building import alpha_notices, period_gap_notices
 from inference.scoring.crossing import crossing_notices
+from inference.scoring.kinds.samples import Draws
+from inference.scoring.metrics import METRICS
 from inference.scoring.origins import (
     one_outcome_notices,
     shared_origin_notices,
@@ -19,6 +21,7 @@ from inference.shaping.models import level_list
 from inference.shaping.values import suspect_code_notices
 
 _LEAST_ERRORS = 10
+_LEAST_HANDICAP = 0.01
 
 
 def sample_notices(sample: Sample) -> list[Notice]:
@@ -33,6 +36,7 @@ def sample_notices(sample: Sample) -> list[Notice]:
         *alpha_notices(sample.spec.alpha),
         *suspect_code_notices((variable.column, values) for variable, values in given),
         *_level_notices(sample),
+        *_ensemble_notices(sample),
         *sample.shaped.warnings,
         *period_gap_notices(sample.layout, sample.layout.periods.gaps_among(sample.span.periods)),
         *sample.gaps.notices(),
@@ -58,9 +62,11 @@ def _one_signed_notices(sample: Sample) -> list[Notice]:
 
 def _level_notices(sample: Sample) -> list[Notice]:
     """Say that some models give fewer quantile levels than others, where all levels are scored."""
+    if sample.forecasts.kind != "quantile":
+        return []
     given = {name: set(sample.forecasts.levels[name]) for name in sample.names}
     every, shared = set.union(*given.values()), set.intersection(*given.values())
-    if sample.metric.level is not None or every == shared:
+    if sample.metric.levels is not None or every == shared:
         return []
     lacking = quoted([name for name, levels in given.items() if levels != every])
     others = level_list(sorted(every - shared))
@@ -75,3 +81,22 @@ def _level_notices(sample: Sample) -> list[Notice]:
             "the levels that both have, and a model's own mean loss is over its own."
         )
     return [Notice(code="levels_differ", message=message)]
+
+
+def _ensemble_notices(sample: Sample) -> list[Notice]:
+    """The CRPS of n draws exceeds that of their distribution by 1/n of itself, if that is the true one."""
+    if sample.metric is not METRICS["crps"]:
+        return []
+    sizes = {
+        name: round(float(np.nanmedian(forecast.counts())))
+        for name in sample.names
+        if isinstance(forecast := sample.forecast(name), Draws)
+    }
+    few, many = (pick(sizes, key=sizes.__getitem__) for pick in (min, max))
+    if (handicap := (1 + 1 / sizes[few]) / (1 + 1 / sizes[many]) - 1) < _LEAST_HANDICAP:
+        return []
+    message = (
+        f"'{few}' has {counted(sizes[few], 'member')} and '{many}' has {sizes[many]:,}. Were both drawn from "
+        f"the outcome's own distribution, the CRPS of the smaller would be {handicap:.0%} higher."
+    )
+    return [Notice(code="ensemble_sizes_differ", message=message)]

@@ -12,7 +12,7 @@ from inference.inputs import Inputs
 from inference.panels.building import asked_periods, lack_text
 from inference.panels.missing import Gaps
 from inference.panels.panel import Variable
-from inference.scoring.forecasts import Levels
+from inference.scoring.kinds.forecast import Levels
 from inference.scoring.reading import read_scores
 from inference.scoring.sample import Sample
 from inference.scoring.scores import Scores
@@ -45,7 +45,7 @@ def choose(
         raise blank_models_error(spec.models, blank, scores.forecasts.form)
     if (levels := scores.shared_levels(names)) is None:
         raise unshared_levels_error(
-            {name: scores.forecasts.levels[name] for name in names}, scores.metric.level
+            {name: scores.forecasts.levels[name] for name in names}, scores.metric.levels
         )
     masks = [mask for name in names if (mask := scores.of(name, levels).present) is not None]
     present = reduce(np.logical_and, masks) if masks else None
@@ -63,7 +63,7 @@ def choose_any(scores: Scores, spec: ScoredSpec) -> Sample:
     }
     levels = {name: given for name, given in own_levels.items() if given is not None}
     if not levels:
-        raise unshared_levels_error(forecasts.levels, scores.metric.level)
+        raise unshared_levels_error(forecasts.levels, scores.metric.levels)
     masks = [mask for name in levels if (mask := scores.of(name, levels[name]).present) is not None]
     present = reduce(np.logical_or, masks) if len(masks) == len(levels) else None
     return _sample(scores, spec, levels, present, (), True)
@@ -82,7 +82,7 @@ def _sample(
     forecasts = [scores.forecasts.of(name, given) for name, given in levels.items()]
     if shaped.models and not any(item.spanned[0].any() for item in forecasts):
         raise InputError("no_actuals", f"No forecast of {quoted(list(levels))} has an actual.", "join")
-    span = span_of(layout, forecasts, counts_steps=spec.step is None)
+    span = span_of(scores.forecasts, forecasts, counts_steps=spec.step is None)
     lags = [0, *(item.lag for item in instruments if isinstance(item, Lag))]
     longest = max(lags)
     window = asked_periods(layout, spec, span.periods, longest)
@@ -129,8 +129,8 @@ def _lack(
 
     def sources(lag: int) -> Iterator[tuple[Variable, Floats]]:
         for name, given in levels.items():
-            for level in given or [None]:
-                yield Variable(name, forecasts.form, lag, level), forecasts.of(name, given).at(level)
+            for level, values in forecasts.of(name, given).parts():
+                yield Variable(name, forecasts.form, lag, level), values
         columns = [(forecasts.actual, "actual"), (scores.scale, "scale")]
         columns += [(name, "instruments") for name in instruments if isinstance(name, str) and lag == 0]
         yield from ((Variable(name, field, lag), shaped.grid(name, field)) for name, field in columns if name)

@@ -4,14 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from inference.core.arrays import Floats, Integers
 from inference.core.errors import InputError
 from inference.core.wording import quoted
-from inference.scoring.spread_columns import spread_columns
+from inference.scoring.kinds.spread_columns import spread_columns
 from inference.shaping.hints import ORIGIN_COLUMNS, STEP_COLUMNS, loose
 from inference.shaping.keys import combinations, n_distinct, periods_of, units_of
 from inference.shaping.melting import find_header
@@ -52,6 +52,10 @@ class ForecastColumns:
     names: list[str]
     faults: dict[str, str]
     others: dict[str, list[str]]
+
+    def without_spreads(self) -> "ForecastColumns":
+        """For a loss that reads the columns of quantiles, and so does not pass them over."""
+        return replace(self, others={kind: names for kind, names in self.others.items() if kind != _SPREAD})
 
     def others_text(self, field: str) -> str:
         """What the `others` are taken for, and how to keep them. Empty without any."""

@@ -7,7 +7,6 @@ import numpy as np
 from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import counted, quoted
 from inference.scoring.sample import Sample
-from inference.shaping.models import LEVEL_DECIMALS
 
 _SINGLE_PRECISION = 1e-6  # equal quantiles may differ by this share once they are rounded
 
@@ -29,7 +28,7 @@ def crossing_notices(sample: Sample) -> list[Notice]:
             if falls.any() and not example:
                 cell = int(np.argmax(falls))
                 example = (
-                    f"In {_place(sample, name, high, cell)}, the quantile {high:g} of '{name}' is "
+                    f"In {sample.forecast(name).line_of(cell, high)}, the quantile {high:g} of '{name}' is "
                     f"{above.flat[cell]:.10g}, below the {below.flat[cell]:.10g} of its quantile {low:g}."
                 )
         if crossed.any():
@@ -42,16 +41,3 @@ def crossing_notices(sample: Sample) -> list[Notice]:
     )
     advice = "Check that each value has the right level, or sort each forecast's quantiles."
     return [warning("crossed_quantiles", cause, remedy(None, advice))]
-
-
-def _place(sample: Sample, name: str, level: float, cell: int) -> str:
-    """Where the table holds a model's quantile for one cell of the flattened grid."""
-    table, models = sample.table, sample.spec.models
-    assert models is not None
-    assert models.quantiles is not None
-    labels = table.labels(models.names, field="models.names")
-    levels = table.numbers(models.quantiles, field="models.quantiles").round(LEVEL_DECIMALS)
-    rows = (
-        (sample.layout.positions() == cell) & (labels.codes == labels.names.index(name)) & (levels == level)
-    )
-    return table.describe_row(int(np.argmax(rows)))

@@ -51,7 +51,10 @@ def _unit_notices(sample: Sample, by_unit: dict[int, list[str]]) -> list[Notice]
         f"{'one' if len(facts) == 1 else 'a few'}: {'; '.join(facts[:5])}."
     )
     remedies = [remedy("where", "A total of the others can be left out with `where`.")]
-    if sample.form == "forecasts" and not sample.metric.is_scaled and sample.metric.takes != "quantiles":
+    is_of_sizes = sample.form == "forecasts" and sample.forecasts.kind not in ("event", "category")
+    if is_of_sizes and sample.metric.scores_spread and not sample.spec.transform:
+        remedies.append(remedy("transform", '`transform: "log1p"` evens out differences of scale.'))
+    elif is_of_sizes and not sample.metric.scores_spread and not sample.metric.scale_power:
         remedies.append(remedy("loss", 'The "absolute_scaled" loss evens out differences of scale.'))
     return [warning("dominant_unit", cause, *remedies)]
 

@@ -1,22 +1,22 @@
 """Every model's forecasts on one grid, with the outcomes and the periods that they are for."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats, Integers, read_only
+from inference.core.arrays import Floats, Integers
+from inference.core.errors import InputError
+from inference.scoring.kinds.forecast import Forecast, Kind, Levels
+from inference.scoring.kinds.model_columns import ModelColumns
+from inference.scoring.kinds.probabilities import Categories
+from inference.scoring.kinds.quantiles import QuantileColumns, QuantileRows
+from inference.scoring.kinds.samples import Blocks, Draws, sorted_draws, sorted_members
 from inference.shaping.keys import combinations
-from inference.shaping.placed import PlacedRows
 from inference.shaping.shaped import Shaped
-
-_Column = TypeVar("_Column", Floats, Integers)
-
-Levels = tuple[float, ...]
-"""Quantile levels, rising. Point forecasts have none."""
+from inference.shaping.specs import ForecastLayout
 
 
 @dataclass(frozen=True)
@@ -27,17 +27,17 @@ class Forecasts:
         names: The benchmark first.
         form: The field that names them: `forecasts`, `errors`, `losses` or `differential`.
         actual: The column of outcomes, which only the form `forecasts` has.
+        columns: Each model's, unless its rows hold its quantiles, draws or categories.
     """
 
     shaped: Shaped
     names: list[str]
     form: str
     actual: str | None
-    _taken: dict[tuple[str, Levels], "Forecast"] = field(default_factory=dict)
-
-    @property
-    def are_quantiles(self) -> bool:
-        return bool(self.shaped.models and self.shaped.models.levels)
+    kind: Kind
+    columns: Mapping[str, ModelColumns]
+    _taken: dict[tuple[str, Levels], Forecast] = field(default_factory=dict)
+    _draws: dict[str, Blocks] = field(default_factory=dict)
 
     @property
     def actuals(self) -> Floats:
@@ -50,24 +50,59 @@ class Forecasts:
 
     @cached_property
     def levels(self) -> dict[str, Levels]:
-        """The levels that each model gives."""
+        """The quantile levels that each model gives."""
         rows = self.shaped.models
         if rows is None or not rows.levels:
-            return dict.fromkeys(self.names, ())
+            quantiles = {name: columns.quantiles for name, columns in self.columns.items()}
+            return {name: tuple(sorted(quantiles.get(name, ()))) for name in self.names}
         given = rows.counts.with_value > 0
         return {
             name: tuple(np.compress(given[row], rows.levels).tolist()) for name, row in self.positions.items()
         }
+
+    def taken_as(self, kind: Kind) -> "Forecasts":
+        """As a request with another loss would take the same columns."""
+        return self if kind == self.kind else replace(self, kind=kind, _taken={})
 
     def is_blank(self, name: str) -> bool:
         """Whether a model that should have rows of its own has none with a value."""
         rows = self.shaped.models
         return rows is not None and not rows.counts.with_value[self.positions[name]].any()
 
-    def of(self, name: str, levels: Levels) -> "Forecast":
+    def of(self, name: str, levels: Levels) -> Forecast:
         if (name, levels) not in self._taken:
-            self._taken[name, levels] = Forecast(self, name, levels)
+            self._taken[name, levels] = self._forecast(name, levels)
         return self._taken[name, levels]
+
+    def _forecast(self, name: str, levels: Levels) -> Forecast:
+        rows, spec, columns = self.shaped.models, self.shaped.spec, self.columns.get(name)
+        fields: dict[str, Any] = {"shaped": self.shaped, "name": name, "position": self.positions[name]}
+        fields |= {"form": self.form, "actual": self.actual, "levels": levels}
+        if self.kind == "category":
+            assert isinstance(spec, ForecastLayout)
+            return Categories(**fields, are_ordered=bool(spec.models and spec.models.order))
+        if rows and rows.levels:
+            return QuantileRows(**fields)
+        if self.kind == "sample" or (columns and columns.members and not rows and not columns.point):
+            return Draws(**fields, blocks=self._draws_of(Forecast(**fields), columns))
+        assert columns is not None
+        if levels:
+            return QuantileColumns(**fields, columns=columns.quantiles)
+        return Forecast(**fields, column=columns.point)
+
+    def _draws_of(self, model: Forecast, columns: ModelColumns | None) -> Blocks:
+        """A point forecast among ensembles in columns is an ensemble of one, whose CRPS is its error."""
+        if model.name not in self._draws:
+            if columns:
+                members: Sequence[str | None] = columns.members
+                blocks = sorted_members([model.in_column(name) for name in members or [columns.point]])
+            else:
+                rows = self.shaped.placed(None)
+                run = rows.run(model.position)
+                blocks = sorted_draws(rows.cells[run], rows.values[run])
+                _require_several_draws(model, blocks)
+            self._draws[model.name] = blocks
+        return self._draws[model.name]
 
     @cached_property
     def targets(self) -> Integers | None:
@@ -89,84 +124,11 @@ class Forecasts:
         return combinations(parts)[0].reshape(targets.shape)
 
 
-@dataclass(frozen=True)
-class Forecast:
-    """One model's forecasts at some of its levels: what a metric scores."""
-
-    source: Forecasts
-    name: str
-    levels: Levels
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.source.shaped.layout.shape
-
-    @property
-    def actuals(self) -> Floats:
-        return self.source.actuals
-
-    @property
-    def values(self) -> Floats:
-        """What the table gives; of quantiles, the middle one."""
-        return self.at(self.levels[len(self.levels) // 2] if self.levels else None)
-
-    def at(self, level: float | None) -> Floats:
-        """The values at one level, with NaN where there is none."""
-        if (rows := self.source.shaped.models) is None:
-            return self.source.shaped.grid(self.name, self.source.form)
-        run, grid = self._run(rows, level), np.full(self.shape, np.nan)
-        grid.reshape(-1)[rows.cells[run]] = rows.values[run]
-        return grid
-
-    def errors(self) -> Floats:
-        """Actual less forecast, in a new array."""
-        return self.actuals - self.values if self.source.actual else self.values.copy()
-
-    def rows(self) -> tuple[Integers, Floats, Floats]:
-        """Each quantile's place in the flattened grid, its value and its level."""
-        rows = self.source.shaped.models
-        assert rows is not None
-        runs = [self._run(rows, level) for level in self.levels]
-        levels = np.repeat(self.levels, [run.stop - run.start for run in runs])
-        return _joined(rows.cells, runs), _joined(rows.values, runs), levels
-
-    def is_given(self) -> Booleans:
-        """Where it has a value at every level."""
-        if self.levels:
-            return np.asarray(self._row_counts(averaged_too=False) == len(self.levels))
-        return ~np.isnan(self.values)
-
-    def is_whole(self) -> Booleans:
-        """Where it is given, and has an outcome if it needs one."""
-        whole = self.is_given()
-        return whole & ~np.isnan(self.actuals) if self.source.actual else whole
-
-    @cached_property
-    def has_row(self) -> Booleans:
-        """For a model with rows of its own, where they lie."""
-        return read_only(self._row_counts(averaged_too=False) > 0)
-
-    @cached_property
-    def spanned(self) -> tuple[Booleans, Booleans]:
-        """The units that have such a row, and the periods, or origins by steps, that do."""
-        units = self.has_row.reshape(self.shape[0], -1).any(axis=1)
-        return np.asarray(units), np.asarray(self.has_row.any(axis=0))
-
-    def rows_in(self, cells: Booleans) -> int:
-        """How many of the table's rows it has in these cells."""
-        return int(self._row_counts(averaged_too=True).sum(where=cells))
-
-    def _row_counts(self, *, averaged_too: bool) -> Integers:
-        rows = self.source.shaped.models
-        assert rows is not None
-        runs = [self._run(rows, level) for level in self.levels or [None]]
-        repeats = _joined(rows.n_averaged, runs) if averaged_too and rows.n_averaged is not None else None
-        counts = np.bincount(_joined(rows.cells, runs), repeats, math.prod(self.shape))
-        return counts.astype(np.int64, copy=False).reshape(self.shape)
-
-    def _run(self, rows: PlacedRows, level: float | None) -> slice:
-        return rows.run(self.source.positions[self.name], 0 if level is None else rows.levels.index(level))
-
-
-def _joined(values: _Column, runs: Sequence[slice]) -> _Column:
-    return values[runs[0]] if len(runs) == 1 else np.concatenate([values[run] for run in runs])
+def _require_several_draws(model: Forecast, blocks: Blocks) -> None:
+    if single := [cells for cells, draws in blocks if draws.shape[1] == 1]:
+        message = (
+            f"'{model.name}' has a single draw in {sum(map(len, single)):,} forecast(s), the first in "
+            f"{model.line_of(int(single[0][0]))}. A sample needs at least two. Check that `unit` and `time` "
+            "do not tell its draws apart, or leave such forecasts out with `where`."
+        )
+        raise InputError("single_draw", message, "models.samples")

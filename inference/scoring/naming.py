@@ -9,6 +9,7 @@ from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.core.wording import quoted, value_text
 from inference.scoring.columns import BASELINES, forecast_columns
+from inference.scoring.sources import families_in
 from inference.scoring.specs import ScoredSpec
 from inference.shaping.hints import TARGET_COLUMNS, loose, unknown_value_text
 from inference.shaping.melting import find_header
@@ -34,13 +35,15 @@ def named_forecasts(rows: Rows, spec: ScoredSpec) -> tuple[Rows, list[str]]:
         columns = forecast_columns(
             table,
             [*spec._named_columns(), *(spec.where or ())],
-            most,
+            len(table.columns) if spec._kind == "sample" else most,
             unit=spec.unit,
             time=spec.time,
             origin=spec.origin,
             actual=spec.actual,
         )
         names, faults = columns.names, columns.faults
+        if spec._kind in ("quantile", "sample"):
+            names, columns = _with_families(table, spec, names), columns.without_spreads()
         if columns.others:
             others = f' "all" {columns.others_text(form)}'
         message = f'"all" passed over {quoted(list(faults))}. {next(iter(faults.values()))}' if faults else ""
@@ -57,6 +60,18 @@ def named_forecasts(rows: Rows, spec: ScoredSpec) -> tuple[Rows, list[str]]:
     if spec.benchmark is not None and spec.benchmark not in names:
         raise InputError("unknown_model", unknown_value_text(form, spec.benchmark, names), "benchmark")
     return rows, benchmark_first(names, spec.benchmark)
+
+
+def _with_families(table: Table, spec: ScoredSpec, columns: list[str]) -> list[str]:
+    """The models of these columns, with each family of quantiles or of members as one."""
+    families = families_in(table, spec)
+    if spec._kind == "quantile":
+        with_quantiles = [model for model, found in families.quantiles.items() if model and len(found) > 1]
+        return list(dict.fromkeys([*map(families.model_of, columns), *with_quantiles]))
+    if spec.members:
+        return list(dict.fromkeys([*spec.members, *columns]))
+    ensembles = {name: model for model, names in families.members.items() if len(names) > 1 for name in names}
+    return list(dict.fromkeys(ensembles.get(name, name) for name in columns))
 
 
 def _require_distinct(table: Table, spec: ScoredSpec, names: list[str]) -> None:

@@ -85,7 +85,8 @@ def shares_origins(warnings: Iterable[Notice]) -> bool:
 
 
 def _first_flat(sample: Sample) -> str | None:
-    if sample.form != "forecasts":
+    """A probability may well stay the same while the outcome moves."""
+    if sample.form != "forecasts" or sample.forecasts.kind in ("event", "category"):
         return None
     actuals = sample.actuals()
     return next((name for name in sample.names if _is_flat(sample.values(name), actuals)), None)

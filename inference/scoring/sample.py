@@ -1,24 +1,27 @@
 """The cells on which some forecasts are compared. Every analysis of forecasts starts from one of these."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from inference.core.arrays import AnyArray, Booleans, Floats, any_step, mean_observed, taken
+from inference.core.arrays import AnyArray, Booleans, Floats, Integers, any_step, mean_observed, taken
 from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.panels.extent import Extent
 from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Variable
-from inference.scoring.forecasts import Forecast, Forecasts, Levels
+from inference.scoring.forecasts import Forecasts
+from inference.scoring.kinds.forecast import Forecast, Levels
 from inference.scoring.metrics import Metric
 from inference.scoring.overlap import are_few, lead_of, lead_of_steps, sharing_of
 from inference.scoring.scales import scales_of_outcomes
 from inference.scoring.scores import Scores
 from inference.scoring.span import Span
 from inference.scoring.specs import Lag, ScoredSpec
+from inference.scoring.undefined import undefined_error
 
 _LEAST_REPEATS = 3  # two outcomes may be equal by chance
 
@@ -65,14 +68,24 @@ class Sample(Extent):
     @cached_property
     def overlap(self) -> int:
         """How many successive origins share a target, or come before one if that is more; 1 without any."""
-        if (steps := self.layout.steps) is None:
-            return 1
-        outcomes, targets, observed = self.forecasts.outcome_codes, self.forecasts.targets, self.observed
-        if outcomes is None or targets is None or steps.targets is None:
-            return max(len(self.steps_used), lead_of_steps(self.steps_used, self.n_periods))
-        furthest = np.where(observed, self.take(targets), -1).max(axis=0).max(axis=1)
-        lead = lead_of(self.layout.periods, self.period_positions, steps.targets, furthest)
-        return max(sharing_of(observed, self.take(outcomes)), lead)
+        return self._overlap_in(slice(None)) if self.has_steps else 1
+
+    def overlap_at(self, position: int) -> int:
+        """That of one of the span's steps alone."""
+        return self._overlap_in(slice(position, position + 1))
+
+    def _overlap_in(self, some: slice) -> int:
+        outcomes, targets, steps = self.forecasts.outcome_codes, self.forecasts.targets, self.layout.steps
+        origins = self.observed[:, :, some].any(axis=(0, 2))
+        cells = np.s_[:, slice(None) if origins.all() else origins, some]
+        observed = self.observed[cells]
+        if outcomes is None or targets is None or steps is None or steps.targets is None:
+            assert self.span.step_values is not None
+            used = self.span.step_values[some][observed.any(axis=(0, 1))]
+            return max(len(used), lead_of_steps(used, observed.shape[1]))
+        furthest = np.where(observed, self.take(targets)[cells], -1).max(axis=0).max(axis=1)
+        lead = lead_of(self.layout.periods, self.period_positions[origins], steps.targets, furthest)
+        return max(sharing_of(observed, self.take(outcomes)[cells]), lead)
 
     @cached_property
     def steps_used(self) -> Floats:
@@ -110,7 +123,7 @@ class Sample(Extent):
         lowest, highest = (pick.reduce(outcomes, axis=1) for pick in (np.fmin, np.fmax))
         if (lowest < highest).any() or np.count_nonzero(~np.isnan(outcomes)) < 2 * self.n_units:
             return False
-        if np.nanmin(lowest) < np.nanmax(highest):
+        if np.nanmin(lowest) < np.nanmax(highest) or self.forecasts.kind == "category":
             return True
         given = (self.values(name) for name in self.names)
         return np.nanmin(lowest) in (0, 1) and not any(((f < 0) | (f > 1)).any() for f in given)
@@ -172,8 +185,8 @@ class Sample(Extent):
         scored = self.scores.of(name, self.levels[name])
         losses = self.where_observed(self.take(scored.losses, lag), lag)
         if scored.highest == np.inf and (undefined := np.isinf(losses)).any():
-            raise self._undefined_error(name, undefined, lag)
-        return losses / self._scales if self.metric.is_scaled and self.scores.scale is None else losses
+            raise undefined_error(self.scores, self.forecast(name), self._cells_of(undefined, lag))
+        return losses / self._scales if self.scores.is_scaled_by_sample else losses
 
     def losses(self, name: str, lag: int = 0) -> Floats:
         """Its loss in each cell, shape (N, T)."""
@@ -184,16 +197,6 @@ class Sample(Extent):
         if self.scores.may_be_faulty(name):
             require_safe_magnitude(self, self.losses(name), f"The loss of '{name}'")
 
-    def at_step(self, position: int) -> "Sample":
-        """The cells of one of the span's steps, at the origins that have any."""
-        at_step = np.zeros(self.layout.shape, dtype=np.bool_)
-        steps = position if self.span.steps is None else self.span.steps[:, position]
-        at_step[:, np.arange(self.layout.shape[1]), steps] = True
-        periods = self.period_positions[self.observed[:, :, position].any(axis=0)]
-        return replace(
-            self, period_positions=periods, present={0: at_step & self._present(0)}, complete=False
-        )
-
     def keeping_units(self, keep: Booleans, reason: Notice) -> "Sample":
         """The sample without some of its units."""
         return replace(self, unit_positions=self.unit_positions[keep], notes=[*self.notes, reason])
@@ -202,10 +205,10 @@ class Sample(Extent):
         """All that the losses are made from, one array at a time."""
         if actual := self.forecasts.actual:
             yield Variable(actual, "actual", lag), self.column(actual, "actual", lag)
-        for name, levels in self.levels.items():
-            for level in levels or [None]:
-                yield Variable(name, self.form, lag, level), self.take(self.forecast(name).at(level), lag)
-        if self.scores.given_scales is not None and self.scores.scale:
+        for name in self.names:
+            for level, values in self.forecast(name).parts():
+                yield Variable(name, self.form, lag, level), self.take(values, lag)
+        if self.scores.scale:
             yield Variable(self.scores.scale, "scale", lag), self.column(self.scores.scale, "scale", lag)
 
     def instrument_columns(self) -> Iterator[tuple[Variable, Floats]]:
@@ -234,26 +237,9 @@ class Sample(Extent):
         places = np.searchsorted(spanned, self.take(targets))
         return scales_of_outcomes(self, self.forecasts.actual, self.where_observed(outcomes), places)
 
-    def _undefined_error(self, name: str, undefined: Booleans, lag: int) -> InputError:
-        forecast, scales = self.forecast(name), self.scores.given_scales
-        suspects = [
-            (self.forecasts.actual, is_broken(forecast.actuals), fault)
-            if of_outcomes
-            else (name, is_broken(forecast.values), fault)
-            for of_outcomes, is_broken, fault in self.metric.requirements
-        ]
-        if scales is not None:
-            suspects.append((self.scores.scale, scales <= 0, "is not positive, as a scale must be"))
-        causes = ((column, undefined & self.take(cells, lag), fault) for column, cells, fault in suspects)
-        column, cells, fault = next(
-            (cause for cause in causes if cause[1].any()),
-            (name, undefined, "gives a loss too large to represent"),
-        )
-        message = (
-            f"For {self.first_cell(cells, lag)}, column '{column}' {fault} "
-            f"({np.count_nonzero(cells):,} such cell(s)). Correct the data or choose another loss."
-        )
-        return InputError("loss_undefined", message, "loss")
+    def _cells_of(self, mask: Booleans, lag: int) -> Integers:
+        """The places in the flattened layout of some of the sample's cells."""
+        return self.take(np.arange(math.prod(self.layout.shape)).reshape(self.layout.shape), lag)[mask]
 
     def _step_values(self) -> Floats | None:
         return self.span.step_values
@@ -268,6 +254,8 @@ class Sample(Extent):
         for lag in self.present:
             yield from (values for _, values in self.given(lag))
         yield from (values for _, values in self.instrument_columns())
+        if scales := self.scores.seasonal_scales:
+            yield self.take(scales.grid)
 
     @cached_property
     def _n_rows(self) -> int:
@@ -291,7 +279,7 @@ class Sample(Extent):
             int(counts.with_value[models].sum()),
         )
         n_at_levels = sum(
-            int(counts.with_value[model].sum(where=np.isin(rows.levels, levels) if levels else True))
+            int(counts.with_value[model].sum(where=np.isin(rows.levels, levels) if rows.levels else True))
             for model, levels in zip(models, self.levels.values(), strict=True)
         )
         return {
@@ -301,6 +289,9 @@ class Sample(Extent):
             "other_quantiles": n_with_value - n_at_levels,
             "no_actual": n_at_levels - self._n_rows,
         }
+
+    def _scale_source(self) -> str | None:
+        return self.scores.scale_source
 
     def _n_steps(self) -> int | None:
         if not self.has_steps:

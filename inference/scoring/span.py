@@ -7,8 +7,8 @@ from functools import cached_property, reduce
 import numpy as np
 
 from inference.core.arrays import AnyArray, Booleans, Floats, Integers, taken
-from inference.scoring.forecasts import Forecast
-from inference.shaping.layout import Layout
+from inference.scoring.forecasts import Forecasts
+from inference.scoring.kinds.forecast import Forecast
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,13 @@ class Span:
         return np.take_along_axis(values, self.steps[None, periods], axis=2)  # type: ignore[return-value]
 
 
-def span_of(layout: Layout, forecasts: Sequence[Forecast], *, counts_steps: bool) -> Span:
+def span_of(source: Forecasts, forecasts: Sequence[Forecast], *, counts_steps: bool) -> Span:
     """`counts_steps` says that the table has no column of steps."""
-    source, values = forecasts[0].source, layout.steps.values if layout.steps else None
-    rows = source.shaped.models
-    has_all_levels = all(item.levels == source.levels[item.name] for item in forecasts)
+    layout, rows = source.shaped.layout, source.shaped.models
+    values = layout.steps.values if layout.steps else None
+    has_all_levels = not (rows and rows.levels) or all(
+        item.levels == source.levels[item.name] for item in forecasts
+    )
     if rows is None or (len(forecasts) == len(source.names) and has_all_levels):
         return Span(np.arange(layout.shape[0]), np.arange(layout.shape[1]), None, values, [])
     units, slots = (

@@ -6,12 +6,42 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from inference.scoring.kinds.forecast import Kind
 from inference.scoring.metrics import Loss, Metric, MetricName, metric_of
 from inference.shaping.specs import ForecastLayout
 from inference.specs import Column, Spec
 
 MOST_FORECASTS = 100
 MOST_ON_A_BOARD = 1_000
+
+_KIND_OF_FIELD: dict[str, Kind] = {"quantiles": "quantile", "samples": "sample", "categories": "category"}
+_KIND_OF_LOSS: dict[str, Kind] = {"wis": "quantile", "crps": "sample", "brier": "event", "log": "event"}
+_KINDS: dict[Kind, str] = {
+    "point": "point forecasts",
+    "quantile": "quantiles",
+    "sample": "samples",
+    "event": "the probabilities of events",
+    "category": "categories",
+}
+_GIVEN_BY: dict[Kind, str] = {
+    "quantile": "`models.quantiles`",
+    "sample": "`models.samples` or `members`",
+    "category": "`models.categories`",
+}
+_LOSSES: dict[Kind, str] = {
+    "point": '"mae" or "rmse"',
+    "quantile": '"wis"',
+    "sample": '"crps"',
+    "event": '"brier" or "log"',
+    "category": '"rps", "brier" or "log"',
+}
+
+
+def _advice(scored: Sequence[Kind], given: Kind) -> str:
+    """For a metric of the kinds `scored`."""
+    if given == "point" and scored[0] in _GIVEN_BY:
+        return f"give {_GIVEN_BY[scored[0]]} for {_KINDS[scored[0]]}, or use {_LOSSES[given]}"
+    return f"use {_LOSSES[given]}"
 
 
 def _two_at_most(names: object) -> object:
@@ -22,6 +52,7 @@ def _two_at_most(names: object) -> object:
 
 Pair = Annotated[list[Column], Field(min_length=2, max_length=2), BeforeValidator(_two_at_most)]
 Many = Annotated[list[Column], Field(min_length=2, max_length=MOST_FORECASTS)] | Literal["all"]
+_Members = Annotated[list[Column], Field(min_length=2, max_length=10_000)]
 
 
 class Lag(Spec):
@@ -50,9 +81,16 @@ class ScoredSpec(ForecastLayout):
     benchmark: Column | None = None
     """The forecast that goes first. By default the first of a list; of "all", one named like a baseline."""
     loss: Loss | None = None
-    """With `forecasts` or `errors`. By default `squared`, or `wis` for quantile forecasts."""
+    """With `forecasts` or `errors`. By default `squared`; `wis` for quantiles, `crps` for samples, and
+    `rps` or `brier` for categories. Under `brier` and `log`, plain forecasts are events' probabilities."""
     scale: Column | None = None
-    """For `absolute_scaled`: the column with each unit's scale, such as one from the training sample."""
+    """For a scaled loss: the column with each unit's scale, such as one from the training sample."""
+    season: int | None = Field(default=None, ge=1, le=1_000_000)
+    """For a scaled loss without `scale`: the lag of the changes that make up the scale; by default 1."""
+    members: Annotated[dict[Column, _Members], Field(min_length=1, max_length=MOST_ON_A_BOARD)] | None = None
+    """For ensembles that have a column for each member: each one's name, with those columns."""
+    interval_level: float | None = Field(default=None, gt=0, lt=1)
+    """The level of intervals in columns that do not state it, such as `yhat_lower`; by default 0.8."""
     horizon: int | None = Field(default=None, ge=0, le=1_000_000)
     """How many periods ahead the forecasts look. By default 1, or as many origins as overlap."""
     instruments: list[Column | Lag] = Field(default=[], max_length=20)
@@ -85,27 +123,70 @@ class ScoredSpec(ForecastLayout):
                 raise ValueError(f"`{name}` does not apply to this analysis; leave it out")
 
     def _check_loss(self, form: str) -> None:
-        quantiles = self.models is not None and self.models.quantiles is not None
         if self.loss is not None and form in ("losses", "differential"):
             raise ValueError(f"`loss` does not apply to `{form}`; leave it out")
         if self.models and form == "differential":
             raise ValueError("`models` does not apply to `differential`; name two models in `losses`")
-        if quantiles and form != "forecasts":
-            raise ValueError("`models.quantiles` needs `actual` with `forecasts`")
-        if self.scale and not self._is_scaled():
-            raise ValueError('`scale` goes with `loss: "absolute_scaled"`')
+        if self._kind_field and form != "forecasts":
+            raise ValueError(f"`{self._kind_field}` needs `actual` with `forecasts`")
+        if self.members and self.models:
+            raise ValueError("`members` is for a column for each member; with `models`, use `models.samples`")
+        if self.repeats == "mean" and self._kind_field in ("models.samples", "models.categories"):
+            raise ValueError(f'`repeats: "mean"` does not go with `{self._kind_field}`; remove the repeats')
+        for field in ("scale", "season"):
+            if getattr(self, field) and not any(metric.scale_power for metric in self._metrics):
+                raise ValueError(f'`{field}` goes with "mase", "rmsse" or "absolute_scaled"')
+        if self.scale and self.season:
+            raise ValueError("`season` is for scales that are worked out; with `scale`, leave it out")
         if isinstance(self.loss, str):
             self._check_metric(self.loss, f"the {self.loss} loss", form)
-
-    def _is_scaled(self) -> bool:
-        return metric_of(self.loss).is_scaled
+        elif self.loss and self._kind == "category":
+            raise ValueError(
+                f"the {self.loss.kind} loss does not score categories; use {_LOSSES['category']}"
+            )
+        self._check_transform(form)
 
     def _check_metric(self, name: MetricName, subject: str, form: str) -> None:
-        metric = metric_of(name)
-        if metric.takes == "quantiles" and not (self.models and self.models.quantiles):
-            raise ValueError(f"{subject} scores quantiles; give `models` with `quantiles`")
-        if metric.takes == "outcomes" and form == "errors" and not (metric.is_scaled and self.scale):
+        metric, kind = metric_of(name), self._kind
+        if kind not in metric.kinds:
+            raise ValueError(f"{subject} does not score {_KINDS[kind]}; {_advice(metric.kinds, kind)}")
+        if metric.needs_order and not (self.models and self.models.order):
+            raise ValueError(f"{subject} needs categories that have an order; give it in `models.order`")
+        if metric.needs_outcomes and form == "errors" and not (metric.scale_power and self.scale):
             raise ValueError(f"{subject} needs the outcomes; give `actual` with `forecasts`")
+
+    def _check_transform(self, form: str) -> None:
+        if (transform := self._transform) is None:
+            return
+        if form != "forecasts":
+            raise ValueError("`transform` needs `actual` with `forecasts`")
+        if self._kind in ("event", "category"):
+            raise ValueError("`transform` does not apply to probabilities; leave it out")
+        if transform.growth and self._kind != "point":
+            raise ValueError(
+                f"growth rates need point forecasts: those of {_KINDS[self._kind]} do not follow from the "
+                'levels. Send forecasts of the rates, or use `transform: "log"`'
+            )
+        if transform.growth and not self.time:
+            raise ValueError("growth rates need `time`, the column of target periods")
+
+    @property
+    def _kind_field(self) -> str | None:
+        """The field that gives each forecast several values, if one does."""
+        fields = [name for name in _KIND_OF_FIELD if self.models and name in self.models._columns]
+        return "members" if self.members else f"models.{fields[0]}" if fields else None
+
+    @property
+    def _kind(self) -> Kind:
+        """Plain columns are what the loss takes them for."""
+        if field := self._kind_field:
+            return _KIND_OF_FIELD.get(field.removeprefix("models."), "sample")
+        return _KIND_OF_LOSS.get(self.loss, "point") if isinstance(self.loss, str) else "point"
+
+    @property
+    def _metrics(self) -> list[Metric]:
+        """The loss, and any other that is reported."""
+        return [self._metric]
 
     @property
     def _form(self) -> str:
@@ -128,7 +209,9 @@ class ScoredSpec(ForecastLayout):
     def _loss_used(self) -> Loss | None:
         if self._form in ("losses", "differential"):
             return None
-        return self.loss or ("wis" if self.models and self.models.quantiles else "squared")
+        if self._kind == "category":
+            return self.loss or ("rps" if self.models and self.models.order else "brier")
+        return self.loss or {"quantile": "wis", "sample": "crps"}.get(self._kind, "squared")
 
     @property
     def _metric(self) -> Metric:
@@ -142,6 +225,7 @@ class ScoredSpec(ForecastLayout):
     def _value_columns(self) -> list[str]:
         others = [self.scale, getattr(self, "clusters", None), *self.instruments]
         others += getattr(getattr(self, "variance", None), "coordinates", None) or []
+        others += [column for columns in (self.members or {}).values() for column in columns]
         own = [] if self.models else self._names
         return [*super()._value_columns(), *own, *(name for name in others if isinstance(name, str))]
 

@@ -12,9 +12,11 @@ from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.core.wording import counted, quoted
 from inference.shaping.calendars import Calendars, mixed_frequencies_error, week_notices
+from inference.shaping.categories import outcomes_in
 from inference.shaping.dating import Series, clock_notices, dates_of
 from inference.shaping.filters import filtered
 from inference.shaping.hints import loose
+from inference.shaping.history import History, numbered
 from inference.shaping.join_columns import (
     matched_times,
     named_matches,
@@ -23,13 +25,13 @@ from inference.shaping.join_columns import (
     rows_like,
     task_columns,
 )
-from inference.shaping.keys import combinations
+from inference.shaping.keys import combinations, periods_of
 from inference.shaping.repeats import telling_columns
 from inference.shaping.specs import ForecastLayout, Join
 from inference.shaping.subsets import keep_rows
-from inference.shaping.values import values_of
 from inference.specs import columns_of
 from inference.tables import Labels, Periods, Table
+from inference.tables.source import name_key
 
 _REVISED = 1.5  # times the error against the first release
 
@@ -67,12 +69,12 @@ class Actuals:
             self._first_weekday = weeks.first_weekday()
         with _in_the_actuals():
             table = filtered(table, join.where, field="join.where")
-            present = ~np.isnan(values_of(table, spec.actual, "actual", spec.missing_codes))
+            present = ~np.isnan(outcomes_in(table, spec))
             if not present.any():
                 raise InputError("no_actuals", f"Column '{spec.actual}' has no values.", "actual")
             self._table = keep_rows(table, present)
             self._column = self._table.resolve(spec.actual, field="actual")
-            self._values = self._table.numbers(spec.actual, field="actual")
+            self._values = outcomes_in(self._table, spec)
             self._keys = {
                 ours: _key(self._table, theirs, ours in self._dated) for ours, theirs in self._on.items()
             }
@@ -114,11 +116,32 @@ class Actuals:
         return Matched(matched, warnings)
 
     def rows_for(self, table: Table) -> tuple[Table, Integers]:
-        """The actuals' table, and its row for each of these forecasts, all of which have an actual."""
-        rows = self._rows_of(self._join.release)
-        by_cell = np.zeros(len(self._examples), dtype=np.int64)
+        """The actuals' table, and its row for each of these forecasts; -1 for one that has none.
+
+        That is the row of the release in use, or any of the period's if it lacks that release.
+        """
+        rows, by_cell = self._rows_of(self._join.release), np.append(self._examples, -1)
         by_cell[self._cells[rows]] = rows
         return self._table, by_cell[self._cells_of(table)]
+
+    def history(self, time: Sequence[str]) -> History:
+        """The actuals as series over `time`, the forecasts' columns of target periods."""
+        if self._join.aggregate or list(map(name_key, self._times)) != list(map(name_key, time)):
+            message = (
+                "Growth rates and scales need actuals that are matched on `time`, and not gathered with "
+                "`join.aggregate`. Prepare the actuals so, or send the rates or a column for `scale`."
+            )
+            raise InputError("no_join_columns", message, "join")
+        table, vintage = self._table, self._join.vintage
+        return History(
+            table=table,
+            series=numbered(table, [theirs for ours, theirs in self._on.items() if ours not in self._times]),
+            periods=periods_of(table, [self._on[name] for name in self._times]),
+            vintages=table.periods(vintage, field="join.vintage") if vintage else None,
+            values=self._values,
+            rows_for=lambda forecasts: self.rows_for(forecasts)[1],
+            place=" of the actuals",
+        )
 
     def _calendars(self, table: Table) -> Calendars | None:
         """The periods of the series that these forecasts and the actuals share, if both are dated."""

@@ -1,7 +1,7 @@
 """Tables with a row for each model: which models there are, and the rows of those that are compared."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ class RowCounts:
         n_rows: All rows, of any model.
         n_unnamed: The rows without a model, none of which has a value.
         by_model: Shape (M,).
-        with_value: Shape (M, L) by quantile level, or (M, 1).
+        with_value: Shape (M, L) by quantile level or category, or (M, 1).
     """
 
     n_rows: int
@@ -41,8 +41,10 @@ class ModelRows:
     """The rows that hold a forecast of one of the models.
 
     Attributes:
-        series: Each row's model and level, as model * len(levels) + level; or just its model.
+        series: Each row's model and level, as model * len(levels) + level; likewise with categories; or
+            just its model.
         levels: The quantile levels that any of the models has, rising; empty without quantiles.
+        categories: All of them, in their order if they have one.
     """
 
     table: Table
@@ -50,6 +52,13 @@ class ModelRows:
     series: Integers
     levels: list[float]
     counts: RowCounts
+    categories: list[str] = field(default_factory=list)
+
+    def in_parts(self, codes: Integers, n_parts: int) -> "ModelRows":
+        """The same rows with a series for each of a model's levels or categories, which `codes` give."""
+        series, n_models = self.series * n_parts + codes, len(self.counts.by_model)
+        with_value = np.bincount(series, minlength=n_models * n_parts).reshape(n_models, -1)
+        return replace(self, series=series, counts=replace(self.counts, with_value=with_value))
 
     def keeping(self, keep: Booleans) -> "ModelRows":
         if keep.all():
@@ -116,10 +125,12 @@ def blank_models_error(models: Models, names: Sequence[str], field: str) -> Inpu
     return InputError("missing_values", message, field)
 
 
-def unshared_levels_error(given: Mapping[str, Sequence[float]], level: float | None) -> InputError:
-    """For models that lack `level`, or else share none. `given` has the levels of each."""
+def unshared_levels_error(given: Mapping[str, Sequence[float]], wanted: Sequence[float] | None) -> InputError:
+    """For models that lack a `wanted` level, or else share none. `given` has the levels of each."""
     shown = [f"'{name}' has {level_list(levels)}" for name, levels in list(given.items())[:3]]
-    need = "share no quantile level" if level is None else f"do not all have the quantile {level:g}"
+    need = "share no quantile level"
+    if wanted:
+        need = f"do not all have the quantile{'s' if len(wanted) > 1 else ''} {level_list(wanted)}"
     message = f"The models {need}: {'; '.join(shown)}. Choose other models, or another `loss`."
     return InputError("no_shared_quantiles", message, "models.quantiles")
 
@@ -129,7 +140,7 @@ def level_list(levels: Sequence[float]) -> str:
 
 
 def _require_columns(table: Table, models: Models) -> None:
-    for name, column in models.model_dump(exclude_none=True).items():
+    for name, column in models._columns.items():
         require_column(table, column, f"models.{name}")
 
 
@@ -137,16 +148,13 @@ def _with_levels(
     rows: ModelRows, column: str, names: Sequence[str], wanted: Sequence[float] | None
 ) -> ModelRows:
     codes, levels = _levels(rows.table, column)
-    series = rows.series * len(levels) + codes
-    with_value = np.bincount(series, minlength=len(names) * len(levels)).reshape(len(names), -1)
-    rows = replace(
-        rows, series=series, levels=levels.tolist(), counts=replace(rows.counts, with_value=with_value)
-    )
+    rows = replace(rows.in_parts(codes, len(levels)), levels=levels.tolist())
+    with_value = rows.counts.with_value
     if wanted is None:
         return rows
     if not (used := np.isin(levels, wanted)).any():
         given = {name: levels[counts > 0].tolist() for name, counts in zip(names, with_value, strict=True)}
-        raise unshared_levels_error(given, wanted[0])
+        raise unshared_levels_error(given, wanted[:1])
     return rows.keeping(used[codes])
 
 

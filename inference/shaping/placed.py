@@ -1,4 +1,4 @@
-"""The models' rows in the order of model and quantile level, each with its place on the grid."""
+"""The models' rows in the order of model, and of level or category, each with its place on the grid."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from inference.shaping.models import ModelRows, RowCounts
 
 @dataclass(frozen=True)
 class PlacedRows:
-    """One value for each model, level and cell that has any. The levels are never spread into a grid.
+    """The values of each model, and level or category, in the cells that have any. Only draws share a cell.
 
     Attributes:
         cells: Each value's position in the flattened grid.
@@ -24,12 +24,14 @@ class PlacedRows:
     starts: Integers
     n_averaged: Integers | None
     levels: list[float]
+    categories: list[str]
     counts: RowCounts
 
-    def run(self, model: int, level: int = 0) -> slice:
-        """The values of a model at one level, both given by position."""
-        series = model * max(len(self.levels), 1) + level
-        return slice(int(self.starts[series]), int(self.starts[series + 1]))
+    def run(self, model: int, part: int | None = None) -> slice:
+        """The values of a model, or those at one of its levels or categories. All are given by position."""
+        width = self.counts.with_value.shape[1]
+        first, count = (model * width, width) if part is None else (model * width + part, 1)
+        return slice(int(self.starts[first]), int(self.starts[first + count]))
 
 
 def placed_rows(rows: ModelRows, cells: Integers, n_cells: int, *, with_repeats: bool) -> PlacedRows:
@@ -44,4 +46,4 @@ def placed_rows(rows: ModelRows, cells: Integers, n_cells: int, *, with_repeats:
         order = np.argsort(series.astype(np.min_scalar_type(n_series)), kind="stable")
         cells, values = cells[order], values[order]
     starts = np.concatenate([[0], np.cumsum(np.bincount(series, minlength=n_series))])
-    return PlacedRows(cells, values, starts, n_averaged, rows.levels, rows.counts)
+    return PlacedRows(cells, values, starts, n_averaged, rows.levels, rows.categories, rows.counts)

@@ -59,6 +59,8 @@ def _remedies(spec: PanelSpec, differing: list[str]) -> list[str]:
             remedies.append("name the column of horizons in `step`")
         if spec.models is None:
             remedies.append("give `models` if each model has its own row")
-        elif spec.models.quantiles is None:
-            remedies.append("give `models.quantiles` if each quantile has its own row")
+        elif len(spec.models._columns) == 2:
+            remedies.append(
+                "give `models.quantiles`, `models.samples` or `models.categories` if each has its own row"
+            )
     return remedies

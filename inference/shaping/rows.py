@@ -9,6 +9,7 @@ from inference.inputs import Inputs
 from inference.shaping.filters import filtered
 from inference.shaping.joining import Actuals
 from inference.shaping.melting import find_header, melted
+from inference.shaping.outcomes import Outcomes
 from inference.shaping.specs import ForecastLayout
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Table
@@ -16,8 +17,9 @@ from inference.tables import Table
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows of the long table. `left_out` counts its other rows, by reason."""
+    """Rows of the `whole` long table. `left_out` counts its other rows, by reason."""
 
+    whole: Table
     table: Table
     left_out: dict[str, int]
     warnings: list[Notice]
@@ -28,20 +30,21 @@ def chosen_rows(inputs: Inputs, spec: PanelSpec) -> Rows:
     _require_actuals_as_asked(inputs, spec if isinstance(spec, ForecastLayout) else None)
     whole, warnings = _long(inputs, spec)
     table = filtered(whole, spec.where)
-    return Rows(table, {"where": whole.n_rows - table.n_rows}, warnings)
+    return Rows(whole, table, {"where": whole.n_rows - table.n_rows}, warnings)
 
 
-def read_actuals(inputs: Inputs, spec: ForecastLayout, by: Sequence[str] = ()) -> Actuals | None:
-    """The second table, ready to be matched, if there is one.
+def read_outcomes(inputs: Inputs, spec: ForecastLayout, whole: Table, by: Sequence[str] = ()) -> Outcomes:
+    """Prepare the second table, if there is one, to be matched to any rows of the `whole` forecasts.
 
     Unless `join.on` is given, those of the columns `by` that it has are matched with `unit` and `time`.
     """
-    if (table := inputs.actuals) is None:
-        return None
-    assert spec.actual is not None
-    if spec.wide and find_header(table, spec.actual) is None:
-        table, _ = _melted(table, spec, spec.actual, inputs)
-    return Actuals(table, _long(inputs, spec)[0], spec, by)
+    actuals = None
+    if (table := inputs.actuals) is not None:
+        assert spec.actual is not None
+        if spec.wide and find_header(table, spec.actual) is None:
+            table, _ = _melted(table, spec, spec.actual, inputs)
+        actuals = Actuals(table, whole, spec, by)
+    return Outcomes(whole, spec, by, actuals)
 
 
 def shaping_key(spec: PanelSpec) -> object:

@@ -1,40 +1,30 @@
-"""The second half of shaping: take the models' rows, join the actuals, and lay out the grid."""
+"""The second half of shaping: lay out the rows that are kept on a grid."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats, Integers, read_only
+from inference.core.arrays import Floats, Integers, read_only
 from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.core.notices import Notice
-from inference.core.wording import counted, listed, quoted
+from inference.core.wording import counted, listed
+from inference.shaping.categories import require_whole_probabilities
+from inference.shaping.compared import Compared, KeptRows, compared_rows
 from inference.shaping.hints import require_column
-from inference.shaping.joining import Actuals
-from inference.shaping.keys import units_of
 from inference.shaping.layout import Layout, count_distinct, layout_of
-from inference.shaping.models import ModelRows, model_rows
+from inference.shaping.models import ModelRows
 from inference.shaping.placed import PlacedRows, placed_rows
 from inference.shaping.repeats import repeated_rows_error
 from inference.shaping.rows import Rows
 from inference.shaping.specs import ForecastLayout
-from inference.shaping.subsets import keep_rows
 from inference.shaping.values import values_of
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Table
 
 _SAME = 1e-7  # values that a table repeats may differ by the rounding of single precision
-
-
-class Compared(NamedTuple):
-    """The forecasts of an analysis, the field that names them, and the quantile levels that it needs."""
-
-    names: Sequence[str]
-    field: str
-    levels: Sequence[float] | None
 
 
 @dataclass(frozen=True)
@@ -53,16 +43,37 @@ class Shaped:
     left_out: dict[str, int]
     warnings: list[Notice]
     models: PlacedRows | None
-    _joined: Floats | None
+    compared: Compared | None
+    _by_model: ModelRows | None
+    _outcomes: Floats | None
     _grids: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    _placed: dict[str, PlacedRows] = field(default_factory=dict)
 
     def grid(self, column: str, field: str) -> Floats:
         """The values of a column, read-only, with NaN where there is none."""
         if (column, field) not in self._grids:
-            joined = self._joined if field == "actual" else None
-            rows = values_of(self.table, column, field, self.spec.missing_codes) if joined is None else joined
-            self._grids[column, field] = read_only(self._spread(rows, column, field))
+            self._grids[column, field] = read_only(self._spread(self._rows(column, field), column, field))
         return self._grids[column, field]
+
+    def placed(self, column: str | None) -> PlacedRows:
+        """The models' rows with the values of another column, or by default with their own."""
+        assert self.models is not None
+        assert self._by_model is not None
+        if column is not None and column not in self._placed:
+            rows = replace(self._by_model, values=self._rows(column, "forecasts"))
+            with_repeats = self.models.n_averaged is not None
+            n_cells = math.prod(self.layout.shape)
+            self._placed[column] = placed_rows(
+                rows, self.layout.positions(), n_cells, with_repeats=with_repeats
+            )
+        return self.models if column is None else self._placed[column]
+
+    def _rows(self, column: str, field: str) -> Floats:
+        if field == "actual" and self._outcomes is not None:
+            return self._outcomes
+        values = values_of(self.table, column, field, self.spec.missing_codes)
+        transformer = self.compared.outcomes.transformer if self.compared and field == "forecasts" else None
+        return transformer.forecasts(self.table, column, values) if transformer else values
 
     def _spread(self, rows: Floats, column: str, field: str) -> Floats:
         layout = self.layout
@@ -94,69 +105,50 @@ def shape(
     columns: Sequence[tuple[str, str]],
     limits: Limits,
     compared: Compared | None = None,
-    actuals: Actuals | None = None,
 ) -> Shaped:
     """Shape the rows for an analysis that reads these pairs of a column and the field that names it."""
-    table, left_out, warnings = rows.table, rows.left_out, rows.warnings
-    models = spec.models if isinstance(spec, ForecastLayout) else None
     keys = [(name, key) for key in ("unit", "time") for name in columns_of(getattr(spec, key))]
-    forecast_columns = [(name, compared.field) for name in compared.names] if compared and not models else []
+    forecast_columns = [(name, compared.field) for name in compared.columns] if compared else []
     for name, source in (*keys, *forecast_columns, *columns):
-        if source != "actual" or actuals is None:
-            require_column(table, name, source)
-    by_model, joined = None, None
-    if models and compared:
-        by_model = model_rows(
-            table, models, compared.names, compared.field, spec.missing_codes, compared.levels
-        )
-        table = by_model.table
-    if compared and actuals:
-        joined, notices = _join(actuals, spec, table, by_model, compared)
-        found = ~np.isnan(joined)
-        left_out, warnings = left_out | {"no_actual": int(np.count_nonzero(~found))}, warnings + notices
-        if left_out["no_actual"]:
-            by_model, joined = by_model and by_model.keeping(found), joined[found]
-            table = by_model.table if by_model else keep_rows(table, found)
-    layout = layout_of(
-        table, spec, n_values=len(columns) + len(compared.names if compared else ()), limits=limits
-    )
-    n_cells = math.prod(layout.shape)
-    places, n_places = layout.cells, layout.n_filled
-    if by_model:
-        places = by_model.series * n_cells + layout.positions()
-        n_places = count_distinct(places, by_model.counts.with_value.size * n_cells)
+        if source != "actual" or not (compared and compared.outcomes.actuals):
+            require_column(rows.table, name, source)
+    kept = KeptRows(rows.table, rows.left_out, rows.warnings)
+    if compared:
+        kept = compared_rows(kept, compared)
+    table, warnings, by_model = kept.table, kept.warnings, kept.by_model
+    n_values = len(columns) + (max(len(compared.names), len(compared.columns)) if compared else 0)
+    layout = layout_of(table, spec, n_values=n_values, limits=limits)
+    places, n_places = _places(layout, by_model, spec) if by_model else (layout.cells, layout.n_filled)
     if n_repeats := table.n_rows - n_places:
         assert places is not None
         warnings = [*warnings, _repeats_notice(table, spec, layout, places, n_repeats)]
-    placed = None
+    del places
+    placed, n_cells = None, math.prod(layout.shape)
     if by_model:
+        if by_model.categories:
+            require_whole_probabilities(by_model, layout.positions(), n_cells)
         placed = placed_rows(by_model, layout.positions(), n_cells, with_repeats=n_repeats > 0)
-    return Shaped(spec, table, layout, left_out, warnings, placed, joined)
+    return Shaped(spec, table, layout, kept.left_out, warnings, placed, compared, by_model, kept.outcomes)
 
 
-def _join(
-    actuals: Actuals, spec: PanelSpec, table: Table, by_model: ModelRows | None, compared: Compared
-) -> tuple[Floats, list[Notice]]:
-    typical = None
-    if actuals.has_vintages:
-        first = compared.names[0]
-        typical = by_model.values if by_model else values_of(table, first, compared.field, spec.missing_codes)
-    matched = actuals.match(table, typical)
-    return matched.values, [*matched.warnings, *_unmatched_notices(table, spec, np.isnan(matched.values))]
-
-
-def _unmatched_notices(table: Table, spec: PanelSpec, lost: Booleans) -> list[Notice]:
-    if not lost.any():
-        return []
-    message = (
-        f"{np.count_nonzero(lost):,} of the {counted(len(lost), 'row')} of forecasts have no actual and were "
-        f"left out, the first in {table.describe_row(int(np.argmax(lost)))}."
-    )
-    units = units_of(table, columns_of(spec.unit))
-    counts = np.bincount(units.codes[~lost], minlength=len(units.names))
-    if absent := [units.names[unit] for unit in np.flatnonzero(counts == 0).tolist()]:
-        message += f" There is none at all for {quoted(absent)}."
-    return [Notice(code="no_actual", message=message)]
+def _places(layout: Layout, rows: ModelRows, spec: PanelSpec) -> tuple[Integers, int]:
+    """A number for each row that two may not share, and how many differ."""
+    n_cells = math.prod(layout.shape)
+    places, size = rows.series * n_cells, rows.counts.with_value.size * n_cells
+    places += layout.positions()
+    if isinstance(spec, ForecastLayout) and spec.models and spec.models.samples:
+        draws = rows.table.labels(spec.models.samples, field="models.samples")
+        if draws.codes.min() < 0:
+            message = (
+                f"Column '{spec.models.samples}' is blank in "
+                f"{rows.table.describe_row(int(np.argmin(draws.codes)))}. Number the draw, or leave out the "
+                "rows of other kinds with `where`."
+            )
+            raise InputError("blank_draw", message, "models.samples")
+        places *= len(draws.names)
+        places += draws.codes
+        size *= len(draws.names)
+    return places, count_distinct(places, size)
 
 
 def _repeats_notice(table: Table, spec: PanelSpec, layout: Layout, cells: Integers, n_repeats: int) -> Notice:

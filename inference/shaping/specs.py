@@ -8,10 +8,11 @@ from inference.specs import Column, Conditions, PanelSpec, Spec
 from inference.tables.periods.frequencies import CalendarUnit
 
 StepUnit = Literal["hour", "day", "week", "month", "quarter", "year"]
+MOST_CATEGORIES = 2_000
 
 
 class Models(Spec):
-    """A table with a row for each model, and perhaps for each quantile level."""
+    """A table with a row for each model, and perhaps for each quantile level, draw or category."""
 
     names: Column
     """The column that names the model."""
@@ -19,6 +20,44 @@ class Models(Spec):
     """The column with its forecast, error or loss."""
     quantiles: Column | None = None
     """The column with the quantile's level, between 0 and 1."""
+    samples: Column | None = None
+    """The column that numbers or names the draws of a sample, or the members of an ensemble."""
+    categories: Column | None = None
+    """The column that names the category whose probability is in `values`."""
+    order: Annotated[list[Column | int], Field(min_length=2, max_length=MOST_CATEGORIES)] | None = None
+    """All the categories from the lowest to the highest, if they have an order."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(map(bool, (self.quantiles, self.samples, self.categories))) > 1:
+            raise ValueError("give only one of `quantiles`, `samples` and `categories`")
+        if self.order and not self.categories:
+            raise ValueError("`order` needs `categories`, the column that names them")
+        if self.order and len(set(map(str, self.order))) < len(self.order):
+            raise ValueError("`order` names a category twice; remove one")
+        return self
+
+    @property
+    def _columns(self) -> dict[str, str]:
+        """By field, the columns that are named."""
+        return self.model_dump(exclude={"order"}, exclude_none=True)
+
+
+class Transform(Spec):
+    """What the forecasts and the actuals are turned into before they are scored."""
+
+    growth: int | None = Field(default=None, ge=1, le=1_000_000)
+    """The percentage change over this many periods."""
+    function: Literal["log", "log1p"] | None = None
+    """In place of `growth`."""
+    where: Conditions | None = None
+    """The rows of the forecasts that are transformed; by default all. The others are scored as they stand."""
+
+    @model_validator(mode="after")
+    def _one_transform(self) -> Self:
+        if (self.growth is None) == (self.function is None):
+            raise ValueError("give exactly one of `growth` and `function`")
+        return self
 
 
 class Join(Spec):
@@ -74,6 +113,8 @@ class ForecastLayout(PanelSpec):
     step_unit: StepUnit | None = None
     """What `step` counts; by default origins. Without `time`, the target is the origin plus the step."""
     join: Join | None = None
+    transform: Literal["log", "log1p"] | Transform | None = None
+    """Applied to the forecasts and the actuals before they are scored."""
 
     @model_validator(mode="after")
     def _step_has_origin(self) -> Self:
@@ -86,7 +127,11 @@ class ForecastLayout(PanelSpec):
             raise ValueError("`step_unit` needs `step`, the column with each forecast's horizon")
         return self
 
+    @property
+    def _transform(self) -> Transform | None:
+        return Transform(function=self.transform) if isinstance(self.transform, str) else self.transform
+
     def _value_columns(self) -> list[str]:
-        models = self.models.model_dump().values() if self.models else ()
+        models = self.models._columns.values() if self.models else ()
         matched = self.join.on or () if self.join else ()
         return [name for name in (self.actual, self.origin, self.step, *models, *matched) if name]

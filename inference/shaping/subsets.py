@@ -24,6 +24,14 @@ def take_rows(table: Table, rows: Integers) -> Table:
     return _Subset(table, rows)
 
 
+def positions_in(whole: Table, table: Table) -> Integers:
+    """Where the rows of a table lie in the one that it was taken from, in one step or several."""
+    if table is whole:
+        return np.arange(whole.n_rows)
+    assert isinstance(table, _Subset)
+    return table._rows if table._whole is whole else positions_in(whole, table._whole)[table._rows]
+
+
 class _Subset(Table):
     """A column is read in the whole table if it can be, since every row may help to settle its notation.
 

@@ -15,6 +15,7 @@ from inference.scoring.specs import MOST_FORECASTS, MOST_ON_A_BOARD
 from inference.shaping.filters import filtered
 from inference.shaping.hints import TARGET_COLUMNS
 from inference.shaping.keys import n_distinct
+from inference.shaping.models import LEVEL_DECIMALS
 from inference.specs import columns_of
 from inference.suggestions.draft import Draft, Wishes
 from inference.tables import Table
@@ -37,6 +38,9 @@ _OPTIONAL_KEYS = (*TARGET_COLUMNS, "frequency")  # matched only if the actuals h
 _HUB_ACTUALS = ("observation", "oracle_value")
 _OUTPUT_TYPES = ("mean", "median", "quantile")  # the last is preferred
 _SCORES = ("wis", "interval_score", "crps", "ae_median", "ae_point", "se_point")
+_MOST_RATE = 30  # in percent; a variable that always lies above it is a level
+_PERIODS_IN_A_YEAR = {"Q": 4, "M": 12}
+_HUB_METRICS = {"mae": {0.5}, "coverage_50": {0.25, 0.75}, "coverage_95": {0.025, 0.975}}
 
 
 @dataclass(frozen=True)
@@ -154,9 +158,14 @@ def _hub(table: Table, wishes: Wishes) -> Draft | None:
         return None
     draft.pick(kinds, lambda name, _: name == usable[-1])
     quantiles = draft.column("output_type_id") if usable[-1] == "quantile" else None
-    if not _rows_of_models(draft, "forecasts", model, "value", quantiles):
+    if not _rows_of_models(
+        draft, "forecasts", model, "value", **({"quantiles": quantiles} if quantiles else {})
+    ):
         return None
     draft.set(loss={"quantile": "wis", "median": "absolute", "mean": "squared"}[usable[-1]])
+    if quantiles and wishes.type == "leaderboard":
+        levels = set(np.unique(draft.table.numbers(quantiles, field="analysis")).round(LEVEL_DECIMALS))
+        draft.set(metrics=[name for name, needed in _HUB_METRICS.items() if needed <= levels])
     keys = [
         *columns_of(draft.fields.get("unit")),
         draft.fields["time"],
@@ -177,15 +186,22 @@ def _scores(table: Table, wishes: Wishes) -> Draft | None:
 
 def _scoringutils(table: Table, wishes: Wishes) -> Draft | None:
     draft = _begin(table, wishes, "scoringutils", "observed", "predicted", "model")
-    if not draft or draft.column("sample_id", "predicted_label"):
+    if not draft:
         return None
-    quantiles = draft.column("quantile_level")
-    draft.set(actual=draft.column("observed"), loss="wis" if quantiles else None)
-    return draft if _rows_of_models(draft, "forecasts", "model", "predicted", quantiles) else None
+    headers = {"quantiles": "quantile_level", "samples": "sample_id", "categories": "predicted_label"}
+    parts = {field: column for field, name in headers.items() if (column := draft.column(name))}
+    draft.set(actual=draft.column("observed"), loss="wis" if "quantiles" in parts else None)
+    if "categories" in parts:
+        draft.notes.append("It takes the categories to have no order. `models.order` gives them one.")
+    is_known = len(parts) < 2 and _rows_of_models(draft, "forecasts", "model", "predicted", **parts)
+    return draft if is_known else None
 
 
-def _rows_of_models(draft: Draft, form: str, model: str, values: str, quantiles: str | None = None) -> bool:
-    """Fill in what the layouts with a row for each model share. False if the periods have no known name."""
+def _rows_of_models(draft: Draft, form: str, model: str, values: str, **parts: str) -> bool:
+    """Fill in what the layouts with a row for each model share. False if the periods have no known name.
+
+    `parts` is the field of `models` that tells one forecast's rows apart, with its column.
+    """
     draft.keep_filled(values)
     for name in TARGET_COLUMNS:
         draft.keep_apart(draft.column(name))
@@ -201,10 +217,10 @@ def _rows_of_models(draft: Draft, form: str, model: str, values: str, quantiles:
         draft.leave_out_total(place)
     step = step if origin else None
     keys = [name for name in (place, time, origin, step) if name]
-    ours = [*keys, model, values, *filter(None, [quantiles, draft.fields.get("actual")])]
-    extra = _further_keys(draft, [model, *keys, *filter(None, [quantiles])], ours)
+    ours = [*keys, model, values, *parts.values(), *filter(None, [draft.fields.get("actual")])]
+    extra = _further_keys(draft, [model, *keys, *parts.values()], ours)
     units = [*filter(None, [place]), *extra]
-    models = {"names": draft.column(model), "values": draft.column(values), "quantiles": quantiles}
+    models = {"names": draft.column(model), "values": draft.column(values), **parts}
     draft.set(unit=units[0] if len(units) == 1 else units or None, time=time, origin=origin, step=step)
     draft.set(models={name: column for name, column in models.items() if column})
     draft.compare_models(form, model, [*keys, *extra])
@@ -241,15 +257,8 @@ def _bank_of_england(table: Table, wishes: Wishes) -> Draft | None:
     draft.keep_filled("value")
     for name in ("frequency", "metric"):
         draft.keep_apart(draft.column(name))
-    draft.keep_apart(
-        draft.column("variable"),
-        like_a_rate,
-        ", the most like a rate, since levels change their base between vintages",
-    )
-    if draft.by:
-        draft.notes.append(
-            "Levels change their base between vintages, so only a rate's board can be trusted."
-        )
+    draft.keep_apart(draft.column("variable"), like_a_rate, ", the most like a rate")
+    _growth_of_levels(draft)
     draft.set(unit="variable", time="date", origin="vintage_date", step="forecast_horizon", actual="value")
     draft.set(models={"names": "source", "values": "value"})
     draft.compare_models("forecasts", "source", ["date", "vintage_date"])
@@ -257,3 +266,30 @@ def _bank_of_england(table: Table, wishes: Wishes) -> Draft | None:
     draft.set(join={"on": {name: name for name in keys}, "vintage": "vintage_date", "release": "latest"})
     draft.notes.append("The outcomes are in a second table, the outturns, which go in as the actuals.")
     return draft
+
+
+def _growth_of_levels(draft: Draft) -> None:
+    """A level's base changes between vintages, so only its growth rates can be compared."""
+    variables, values = (
+        draft.table.labels("variable", field="analysis"),
+        draft.table.numbers("value", field="analysis"),
+    )
+    levels = [
+        name
+        for code, name in enumerate(variables.names)
+        if values[variables.codes == code].min() > _MOST_RATE
+    ]
+    frequencies = draft.values(column) if (column := draft.column("frequency")) else ["Q"]
+    if not levels:
+        return
+    if len(frequencies) > 1 or frequencies[0] not in _PERIODS_IN_A_YEAR:
+        draft.notes.append(
+            "Levels change their base between vintages. Pick one frequency to get growth rates."
+        )
+        return
+    where = {"where": {"variable": levels}} if len(levels) < len(variables.names) else {}
+    draft.set(transform={"growth": _PERIODS_IN_A_YEAR[frequencies[0]], **where})
+    draft.notes.append(
+        f"It takes {quoted(levels)} for levels, whose base changes between vintages, and so scores their "
+        "growth over a year."
+    )

@@ -1,6 +1,7 @@
 """Findings, leaderboards and scorecards in a terminal."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from rich import box
@@ -8,10 +9,18 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from service.cli.plain_text import plain
-from service.reports.scorecard import TOPIC_TITLES, rank_text, scores_of, trusted_p_value
+from service.reports.scorecard import (
+    TOPIC_TITLES,
+    coverage_fields,
+    is_of_events,
+    rank_text,
+    scores_of,
+    trusted_p_value,
+)
 
 _MOST_BOARDS = 4
 _MOST_ROWS = 60
+_OF_EVENTS = "For probabilities, the typical ratio is that of the mean losses."
 _TYPICAL = "The typical ratio is that of the losses in a typical period, with the units on an equal footing."
 
 
@@ -42,17 +51,23 @@ def print_boards(console: Console, result: Any) -> None:
                 )
             )
             console.print(
-                findings([item for item in board["findings"] if item["topic"] not in ("best", "mean")])
+                findings(
+                    [item for item in board["findings"] if item["topic"] not in ("best", "mean", "coverage")]
+                )
             )
-        console.print(_table({"forecast": [row["forecast"] for row in rows]}, _board_figures(rows, alpha)))
+        figures, covered = _board_figures(rows, alpha), coverage_fields(board)
+        if not any(name.startswith("coverage_") for name in rows[0]["metrics"]):
+            figures |= _coverage([covered.get(row["forecast"], {}) for row in rows])
+        console.print(_table({"forecast": [row["forecast"] for row in rows]}, figures))
         if len(rows) < len(board["rows"]):
             console.print(plain(f"--scorecard has all {len(board['rows']):,} forecasts.", "dim"))
     benchmarks = {board["benchmark"] for board in boards}
     whose = f"'{benchmarks.pop()}'" if len(benchmarks) == 1 else "each board's benchmark"
     notes = [
         f"Ratios are to {whose}.",
-        _TYPICAL,
+        _OF_EVENTS if is_of_events(result["settings"]) else _TYPICAL,
         f"* is significant at {100 * alpha:g}%, allowing for the other forecasts on its board.",
+        result["panel"].get("scale_source") or "",
     ]
     console.print(plain(" ".join(notes), "dim"))
 
@@ -68,14 +83,18 @@ def _board_figures(rows: Sequence[Mapping[str, Any]], alpha: float) -> dict[str,
         ],
         "mean ratio": [_figure(row["mean_ratio"], ".3f") for row in rows],
     }
-    return figures | {
-        name: [_figure(row["metrics"][name], ".4g") for row in rows] for name in rows[0]["metrics"]
-    }
+    skills = [_figure(row["relative_skill"], ".3f") for row in rows]
+    if skills != figures["mean ratio"] and len({row["forecast"] for row in rows}) == len(rows):
+        figures["relative skill"] = skills  # it differs only where the forecasts of one board have gaps
+    for name in rows[0]["metrics"]:
+        is_share = name.startswith("coverage_")
+        header = f"in {name.removeprefix('coverage_')}%" if is_share else name
+        figures[header] = [_figure(row["metrics"][name], ".0%" if is_share else ".4g") for row in rows]
+    return figures
 
 
 def print_scorecard(console: Console, result: Any) -> None:
     scores, alpha = scores_of(result), result["settings"]["alpha"]
-    covered = {(row["forecast"], row["level"]): row["covered"] for row in result.get("coverage") or []}
     figures = {
         "rank": [_rank(score.rank, score.best_rank, score.worst_rank) for score in scores],
         "typical ratio": [
@@ -94,26 +113,32 @@ def print_scorecard(console: Console, result: Any) -> None:
         del figures["best set"]
     cells_differ = len({score.n_cells for score in scores} - {None}) > 1
     figures["cases"] = [_figure(score.n_cells, ",") if cells_differ else "" for score in scores]
-    for level in sorted({level for _, level in covered}, key=lambda level: abs(level - 0.9))[:1]:
-        figures[f"in {level:.0%}"] = [
-            _figure(covered.get((score.forecast, level)), ".0%") for score in scores
-        ]
+    figures |= _coverage(list(map(asdict, scores)))
     console.print(_table({"forecast": [score.forecast for score in scores]}, figures))
     notes = [
         f"Ratios and wins are against '{next(score.forecast for score in scores if score.is_benchmark)}'."
     ]
     explained = {
-        "typical ratio": _TYPICAL,
+        "typical ratio": _OF_EVENTS if is_of_events(result["settings"]) else _TYPICAL,
         "cases": "A rival's figures are for the cases that it shares with the benchmark.",
         "units won/lost": "Units won and lost are lower bounds.",
         "bias": "Bias is actual less forecast.",
     }
     notes += [note for header, note in explained.items() if any(figures[header])]
-    if covered:
+    if any(score.coverage is not None for score in scores):
         notes.append("The last column is the share of the outcomes in that interval.")
     if any(score.p_value is not None for score in scores):
         notes.append(f"* is significant at {100 * alpha:g}%, allowing for the number of forecasts.")
     console.print(plain(" ".join(notes), "dim"))
+
+
+def _coverage(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[str]]:
+    """The column of coverage, if any row has some. A poor one is marked."""
+    if not (level := next(filter(None, (row.get("coverage_level") for row in rows)), None)):
+        return {}
+    marks = ("*" if row.get("is_coverage_poor") else " " for row in rows)
+    shares = (_figure(row.get("coverage"), ".0%") for row in rows)
+    return {f"in {100 * level:g}%": [share + mark for share, mark in zip(shares, marks, strict=True)]}
 
 
 def _table(labels: Mapping[str, Sequence[str]], figures: Mapping[str, Sequence[str]]) -> Table:

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from service.cli.plain_text import plain
 from service.cli.rankings import findings, print_boards, print_scorecard
-from service.reports.scorecard import withholds_verdict
+from service.reports.scorecard import is_a_finding, withholds_verdict
 
 _OF_DETAILS = (
     "dominant_cell",
@@ -40,7 +40,10 @@ def print_result(console: Console, result: Any) -> None:
         console.print(_tests(result["tests"], alpha, decided=not withholds_verdict(result)))
         if result.get("by_step"):
             steps = [
-                row["test"] | {"name": f"step {row['step']:g}"} for row in result["by_step"] if row["test"]
+                row[key] | {"name": f"{label}step {row['step']:g}"}
+                for key, label in (("test", ""), ("bias", "bias at "))
+                for row in result["by_step"]
+                if row.get(key)
             ]
             console.print(_tests(steps, alpha))
     if result.get("groups"):
@@ -54,6 +57,8 @@ def _print_warnings(console: Console, result: Any) -> None:
     """In a review, those about a detail that no finding rests on are only counted."""
     n_hidden = 0
     for warning in result["warnings"]:
+        if is_a_finding(warning["code"], result.get("findings")):
+            continue
         if result.get("leaderboard") and warning["code"] in _OF_DETAILS and not warning.get("about"):
             n_hidden += 1
         else:

@@ -11,6 +11,7 @@ from typing import Any
 from inference import (
     EpaUnitsResult,
     Estimate,
+    ForecastEfficiencyResult,
     ForecastEvaluationResult,
     HypothesisTest,
     Interval,
@@ -18,7 +19,7 @@ from inference import (
     PanelResult,
 )
 from inference.leaderboard.results import Standing
-from service.reports.scorecard import Score, scores_of
+from service.reports.scorecard import Score, coverage_fields, scores_of
 from service.reports.wording import forecast_names, json_for_scores
 
 _Row = dict[str, str | float | bool | None]
@@ -86,12 +87,15 @@ def leaderboard_export(result: LeaderboardResult) -> Export:
     metrics = list(result.boards[0].rows[0].metrics)
     figures = [name for name in Standing.model_fields if name not in ("metrics", "note", "withheld")]
     ours = [*figures, *metrics, "is_benchmark", "note", "withheld"]
+    covered = {board.name: coverage_fields(board.model_dump(include={"coverage"})) for board in result.boards}
+    ours += next((list(item) for of_board in covered.values() for item in of_board.values()), [])
     headers = {name: f"by_{name}" if name in ("board", *ours) else name for name in result.boards[0].by}
     rows: Iterator[dict[str, Any]] = (
         {"board": board.name, "is_benchmark": row.forecast == board.benchmark}
         | {headers[name]: value for name, value in board.by.items()}
         | row.model_dump(exclude={"metrics"})
         | row.metrics
+        | covered[board.name].get(row.forecast, {})
         for board in result.boards
         for row in board.rows
     )
@@ -113,7 +117,8 @@ def scorecard_csv(result: PanelResult) -> str:
 def _review_rows(result: PanelResult) -> Iterator[_Row]:
     """Each forecast's tests of efficiency, and every pair of a confidence set."""
     for own in getattr(result, "efficiency", None) or []:
-        yield from (_test(test) | {"forecast": forecast_names(own)[0]} for test in own.tests)
+        rows = chain(map(_test, own.tests), _step_rows(own))
+        yield from (row | {"forecast": forecast_names(own)[0]} for row in rows)
     for pair in getattr(getattr(result, "confidence_set", result), "pairs", []):
         shared = pair.model_dump(include={"statistic", "adjusted_p_value", "reject", "withheld"})
         yield {
@@ -139,9 +144,17 @@ def _test_rows(result: PanelResult) -> Iterator[_Row]:
 
 
 def _step_rows(result: PanelResult) -> Iterator[_Row]:
+    if isinstance(result, ForecastEfficiencyResult):
+        for at_step in result.by_step or []:
+            for test in filter(None, (at_step.bias, at_step.mincer_zarnowitz)):
+                yield _test(test) | {"name": f"step_{test.name}", "step": at_step.step}
+        return
     for row in getattr(result, "by_step", None) or []:
         if row.test:
             yield _test(row.test) | {"name": "step", "rival": row.rival, "step": row.step}
+    for effect in getattr(result, "instruments", None) or []:
+        p_values = effect.estimate.model_dump(include={"p_value", "adjusted_p_value"})
+        yield {"name": f"instrument({effect.instrument})"} | p_values | estimate_row(effect.estimate)
 
 
 def _test(test: HypothesisTest) -> _Row:

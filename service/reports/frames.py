@@ -36,6 +36,11 @@ def frames_of(result: PanelResult) -> dict[str, pd.DataFrame]:
     }
     if isinstance(boards := getattr(result, "leaderboard", result), LeaderboardResult):
         frames["leaderboard"] = _exported(leaderboard_export(boards))
+    if isinstance(result, LeaderboardResult):
+        for name in ("coverage", "reliability"):
+            frames[name] = _frame(
+                {"board": board.name, **row} for board in result.boards for row in _rows(getattr(board, name))
+            )
     for name, value in result:
         if name not in (*_EXPORTED, *frames):
             frames[name] = _frame(_rows(value))
@@ -70,11 +75,13 @@ def _rows(value: object) -> list[dict[str, Any]]:
 
 
 def _flat(part: BaseModel) -> dict[str, Any]:
-    """The single values of a part, and the ends of its intervals."""
+    """The single values of a part, the ends of its intervals, and its estimate."""
     row: dict[str, Any] = {}
     for name, value in part:
         if name.endswith("interval"):
             row[f"{name}_low"], row[f"{name}_high"] = ends_of(value)
+        elif isinstance(value, Estimate):
+            row |= {**estimate_row(value), **value.model_dump(include={"p_value", "adjusted_p_value"})}
         elif not isinstance(value, BaseModel | list | dict):
             row[name] = value
     return row

@@ -1,4 +1,4 @@
-"""The report's sections on the steps from the origin, and on the coverage of intervals."""
+"""The report's sections on the steps from the origin, on calibration and on instruments."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,17 +7,27 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from inference import Result
-from inference.core.results import Coverage, StepTest
+from inference.core.results import StepTest
+from service.reports import calibration
 from service.reports.blocks import Cell, Columns, Grid, Plot, Section, grid_of
-from service.reports.canvas import COLOURS, FAINT, MUTED, colour, drawn, label
-from service.reports.wording import forecast_names, number, on_wins, p_equals, part_shown, percent, sentences
+from service.reports.canvas import COLOURS, FAINT, MUTED, drawn, label
+from service.reports.wording import (
+    forecast_names,
+    interval,
+    number,
+    on_wins,
+    p_equals,
+    p_value,
+    part_shown,
+    percent,
+    sentences,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_STEPS = 40
 _MOST_RIVALS = 6
-_USUAL_LEVELS = (0.5, 0.8, 0.9, 0.95)
 
 
 def sections(result: Result) -> list[Section]:
@@ -29,11 +39,26 @@ def sections(result: Result) -> list[Section]:
         shown = dict(list(by_rival.items())[:_MOST_RIVALS])
         note = part_shown(len(shown), len(by_rival), "rivals", "tests.csv has all.")
         found.append(Section("By step", [_step_plot(result, shown), _step_table(result, shown, note)]))
-    if coverage := getattr(result, "coverage", None):
-        found.append(
-            Section("Coverage of the intervals", [_coverage_table(coverage), _coverage_plot(coverage)])
-        )
-    return found
+    return [*found, *calibration.sections(result), *_instruments(result)]
+
+
+def _instruments(result: Result) -> list[Section]:
+    if not (effects := getattr(result, "instruments", None)):
+        return []
+    names, alpha = dict(zip(("first", "second"), forecast_names(result), strict=False)), result.settings.alpha
+    columns: Columns = {
+        "Instrument": [effect.instrument for effect in effects],
+        "Coefficient": [
+            Cell(number(item.estimate.value), interval(item.estimate.interval)) for item in effects
+        ],
+        "Adjusted p": [p_value(effect.estimate.adjusted_p_value) for effect in effects],
+        "A higher value favours": [names[effect.favours] for effect in effects],
+    }
+    note = (
+        "The coefficients are those of the loss differential on all the instruments together. Below each is "
+        f"its {percent(1 - alpha)} interval."
+    )
+    return [Section("Instruments", [grid_of(columns, note)])]
 
 
 def _gain(result: Result) -> str:
@@ -51,8 +76,8 @@ def _step_plot(result: Result, by_rival: dict[str, list[StepTest]]) -> Plot:
             ]
             steps = [step for step, _, _ in tested]
             ends = [(step, item.interval) for step, _, item in tested if item.interval]
-            for step, interval in ends:
-                axes.plot([step, step], np.array([interval.low, interval.high]), color=FAINT, linewidth=2)
+            for step, bounds in ends:
+                axes.plot([step, step], np.array([bounds.low, bounds.high]), color=FAINT, linewidth=2)
             inks = [COLOURS[1] if test.reject else MUTED for _, test, _ in tested]
             axes.scatter(steps, [item.value for _, _, item in tested], color=inks, s=22, zorder=3)
             axes.axhline(0, color=MUTED, linewidth=0.8)
@@ -85,42 +110,3 @@ def _step_table(result: Result, by_rival: dict[str, list[StepTest]], remark: str
         remark,
     )
     return grid_of(columns, note)
-
-
-def _by_forecast(coverage: Sequence[Coverage]) -> dict[str, dict[float, float]]:
-    shares: defaultdict[str, dict[float, float]] = defaultdict(dict)
-    for row in coverage:
-        shares[row.forecast][row.level] = row.covered
-    return shares
-
-
-def _coverage_table(coverage: Sequence[Coverage]) -> Grid:
-    shares, levels = _by_forecast(coverage), sorted({row.level for row in coverage})
-    columns: Columns = {"Forecast": list(shares)}
-    for level in [level for level in levels if level in _USUAL_LEVELS] or levels[-4:]:
-        columns[f"{percent(level)} interval"] = [
-            f"{held[level]:.0%}" if level in held else "" for held in shares.values()
-        ]
-    return grid_of(columns, "The share of the outcomes that fell within each central interval.")
-
-
-def _coverage_plot(coverage: Sequence[Coverage]) -> Plot:
-    shares = _by_forecast(coverage)
-    shown = list(shares.items())[: len(COLOURS)]
-
-    def draw(panels: Sequence["Axes"]) -> None:
-        axes = panels[0]
-        axes.plot([0, 1], [0, 1], color=FAINT, linewidth=1)
-        lines = [
-            axes.plot(list(own), list(own.values()), "o-", color=colour(position), markersize=3)[0]
-            for position, (_, own) in enumerate(shown)
-        ]
-        axes.legend(lines, [label(name) for name, _ in shown], loc="upper left", bbox_to_anchor=(1, 1))
-        axes.set(xlabel="Level of the interval", ylabel="Share of outcomes within it")
-        axes.grid()
-
-    caption = sentences(
-        "A line below the diagonal means intervals that are too narrow.",
-        part_shown(len(shown), len(shares), "forecasts"),
-    )
-    return Plot("Promised and actual coverage", drawn(draw, height=2.9), caption)

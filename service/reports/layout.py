@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from inference import Result
+from inference.scoring.metrics import metric_of
+from inference.shaping.specs import Transform
 from service.reports import horizons, plots, tables
 from service.reports.blocks import Grid, Plot, Section
 from service.reports.wording import all_forecasts, counted, forecast_names, listed, on_wins
@@ -75,20 +77,39 @@ def comparison_sections(result: Result) -> list[Section]:
 def two_forecasts(result: Result) -> str:
     if column := getattr(result.settings, "differential", None):
         return f"The loss differential {column}"
-    return " against ".join(forecast_names(result)) + _by_loss(result) + ", counting wins" * on_wins(result)
+    return (
+        " against ".join(forecast_names(result))
+        + _by_loss(result)
+        + _transformed(result)
+        + ", counting wins" * on_wins(result)
+    )
 
 
 def many_forecasts(result: Result) -> str:
     benchmark, *rivals = all_forecasts(result)
     named = listed(rivals, 5) if len(rivals) <= 5 else counted(len(rivals), "rival")
-    return f"{named} against {benchmark}{_by_loss(result)}"
+    return f"{named} against {benchmark}{_by_loss(result)}{_transformed(result)}"
+
+
+def _transformed(result: Result) -> str:
+    """What was scored in place of the table's own values, if anything."""
+    if not (transform := getattr(result.settings, "transform", None)):
+        return ""
+    if isinstance(transform, str):
+        transform = Transform(function=transform)
+    what = f"growth in percent over {counted(transform.growth, 'period')}" if transform.growth else "logs"
+    picked = [
+        value for values in (transform.where or {}).values() if isinstance(values, list) for value in values
+    ]
+    whose = f" for {listed(list(map(str, picked)), 5) or 'some series'}" if transform.where else ""
+    return f", on {what}{whose}"
 
 
 def _by_loss(result: Result) -> str:
     loss = result.settings.model_dump(include={"loss"})["loss"]
     name = loss["kind"] if isinstance(loss, dict) else loss
-    if name == "wis":
-        return ", by weighted interval score"
-    if name in ("mae", "mse", "rmse", "mape", "smape"):
+    if name in ("mae", "mse", "rmse", "mape", "smape", "mase", "rmsse"):
         return f", by {name.upper()}"
+    if name in ("wis", "crps", "brier", "log", "rps"):
+        return f", by {metric_of(name).label}"
     return f", by {name.replace('_', ' ')} loss" if name else ""

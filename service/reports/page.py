@@ -10,7 +10,7 @@ import jinja2
 from inference import Result
 from service.reports import tables
 from service.reports.blocks import Terms
-from service.reports.scorecard import TOPIC_TITLES, withholds_verdict
+from service.reports.scorecard import TOPIC_TITLES, is_a_finding, withholds_verdict
 from service.reports.sections import layout_of
 from service.reports.wording import (
     counted,
@@ -53,7 +53,7 @@ def render_report(
         verdict=[(TOPIC_TITLES[item.topic], item.text) for item in findings if item.topic in _VERDICT],
         opening=layout.opening(result),
         details=[(TOPIC_TITLES[item.topic], item.text) for item in findings if item.topic not in _VERDICT],
-        warnings=[notice.message for notice in result.warnings],
+        warnings=[notice.message for notice in result.warnings if not is_a_finding(notice.code, findings)],
         decision=f"{tables.decision(headline).text} at {percent(result.settings.alpha)}",
         sections=[section for section in layout.sections(result) if any(section.blocks)],
         record=_record(result, job_id, finished_at),

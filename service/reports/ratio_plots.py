@@ -10,8 +10,9 @@ import numpy as np
 from inference import LeaderboardResult
 from inference.leaderboard.results import Board, Standing
 from service.reports import charts
+from service.reports.across_boards import rivals_in_order
 from service.reports.blocks import Plot
-from service.reports.boards import in_differences, rivals_in_order
+from service.reports.boards import in_differences
 from service.reports.canvas import COLOURS, FAINT, MUTED, colour, drawn, label
 from service.reports.wording import part_shown, percent, sentences
 

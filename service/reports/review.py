@@ -1,22 +1,20 @@
-"""The report's blocks on many forecasts: the scorecard, the pairs, bias and stability."""
+"""The report's blocks on many forecasts: the scorecard, the pairs and stability."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from inference import (
     EpaStabilityResult,
-    ForecastEfficiencyResult,
     ForecastEvaluationResult,
     ModelConfidenceSetResult,
 )
 from service.reports import charts
-from service.reports.blocks import Cell, Columns, Grid, Plot, Section, grid_of
-from service.reports.boards import TYPICAL_RATIO, ratio_cell
-from service.reports.canvas import COLOURS, FAINT, MUTED, drawn, label
-from service.reports.scorecard import rank_text, scores_of
+from service.reports.blocks import Cell, Columns, Grid, Plot, grid_of
+from service.reports.boards import OF_EVENTS, TYPICAL_RATIO, ratio_cell
+from service.reports.canvas import COLOURS, MUTED, drawn
+from service.reports.scorecard import is_of_events, rank_text, scores_of
 from service.reports.wording import (
     forecast_names,
-    interval,
     json_for_scores,
     number,
     p_equals,
@@ -31,7 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_PAIRS = 45
-_MOST_PANELS = 4
 _ACROSS_UNITS = (
     "With so few origins, losses and wins are compared by a t test across the units, which takes the units "
     "to be independent."
@@ -81,15 +78,26 @@ def scorecard(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> Gr
         ],
         "Bias": [tested(number(score.bias), score.bias_p_value) for score in scores],
     }
+    if level := next(filter(None, (score.coverage_level for score in scores)), None):
+        columns[f"In {percent(level)} interval"] = [
+            Cell(
+                "" if score.coverage is None else f"{score.coverage:.0%}", strong=bool(score.is_coverage_poor)
+            )
+            for score in scores
+        ]
     if len({score.n_cells for score in scores} - {None}) > 1:
         columns["Cases"] = ["" if score.n_cells is None else f"{score.n_cells:,}" for score in scores]
+    meaning = (
+        OF_EVENTS if is_of_events(result.settings.model_dump(include={"loss", "models"})) else TYPICAL_RATIO
+    )
     notes = {
-        "typical_ratio": f"{TYPICAL_RATIO} Below it is its {percent(1 - alpha)} interval, and below a rank "
+        "typical_ratio": f"{meaning} Below it is its {percent(1 - alpha)} interval, and below a rank "
         "the places that it could hold.",
         "n_cells": "A rival's loss, ratios and wins are for the cases that it shares with the benchmark.",
         "win_rate": "The win rate is the share of cases with a lower loss than the benchmark's.",
         "units_won": "Units won and lost are the fewest in which it truly wins more or less often.",
         "bias": "Bias is actual less forecast.",
+        "coverage": "The share of the outcomes in the interval is over all of a forecast's own cases.",
         "p_value": "The p-values allow for the number of forecasts, and bold figures are significant at "
         f"{percent(alpha)}.",
     }
@@ -117,61 +125,6 @@ def pairs(result: ModelConfidenceSetResult) -> Grid:
         part_shown(len(shown), len(result.pairs), "pairs", "tests.csv has all."),
     )
     return grid_of(columns, note, n_labels=2)
-
-
-def efficiency_section(results: Sequence[ForecastEfficiencyResult]) -> Section:
-    return Section(
-        "Bias and efficiency",
-        [efficiency_table(results), outcomes_against_forecasts(results)] if results else [],
-    )
-
-
-def efficiency_table(results: Sequence[ForecastEfficiencyResult]) -> Grid:
-    def estimate(result: ForecastEfficiencyResult, term: str) -> Cell:
-        found = result.estimates.get(term)
-        return Cell(number(found.value), interval(found.interval)) if found else Cell("")
-
-    def test(result: ForecastEfficiencyResult, name: str) -> Cell:
-        found = next((test for test in result.tests if test.name == name), None)
-        return (
-            Cell(p_value(found.adjusted_p_value or found.p_value), strong=found.reject) if found else Cell("")
-        )
-
-    columns: Columns = {
-        "Forecast": [forecast_names(result)[0] for result in results],
-        "Bias": [estimate(result, "bias") for result in results],
-        "p, no bias": [test(result, "bias") for result in results],
-        "Intercept": [estimate(result, "intercept") for result in results],
-        "Slope": [estimate(result, "slope") for result in results],
-        "p, 0 and 1": [test(result, "mincer_zarnowitz") for result in results],
-    }
-    note = sentences(
-        "Bias is actual less forecast. The intercept and slope are those of the outcome on the forecast, "
-        "and are 0 and 1 for one that uses its information well. Below each is its "
-        f"{percent(1 - results[0].settings.alpha)} interval.",
-        "The p-values allow for the number of forecasts." * (len(results) > 1),
-    )
-    return grid_of(columns, note)
-
-
-def outcomes_against_forecasts(results: Sequence[ForecastEfficiencyResult]) -> Plot | None:
-    shown = [result for result in results if result.bins][:_MOST_PANELS]
-    if not shown:
-        return None
-
-    def draw(panels: Sequence["Axes"]) -> None:
-        for axes, result in zip(panels, shown, strict=True):
-            across = [item.forecast for item in result.bins]
-            axes.plot([across[0], across[-1]], [across[0], across[-1]], color=FAINT, linewidth=1)
-            charts.scatter(axes, [("", across, [item.actual for item in result.bins])])
-            axes.set(title=label(forecast_names(result)[0], 45), xlabel="Forecast", ylabel="Outcome")
-
-    caption = sentences(
-        "Each dot is the average of a twentieth of the cases, in order of their forecast. Dots below the "
-        "grey diagonal were forecast too high.",
-        part_shown(len(shown), len(results), "forecasts"),
-    )
-    return Plot("Outcomes against forecasts", drawn(draw, height=2.6, n_panels=len(shown)), caption)
 
 
 def fluctuation(result: EpaStabilityResult | None) -> Plot | None:

@@ -37,6 +37,10 @@ class Score:
     worst_rank: int | None = None
     benchmark_loss: float | None = None
     n_cells: int | None = None
+    coverage_level: float | None = None
+    coverage: float | None = None
+    coverage_p_value: float | None = None
+    is_coverage_poor: bool | None = None
 
 
 def withholds_verdict(result: Mapping[str, Any]) -> bool:
@@ -47,6 +51,16 @@ def withholds_verdict(result: Mapping[str, Any]) -> bool:
 def trusted_p_value(test: Mapping[str, Any]) -> float | None:
     """The adjusted p-value of a test or of a board's row, unless its claim is withheld."""
     return None if test.get("withheld") else test.get("adjusted_p_value")
+
+
+def is_a_finding(code: str, findings: object) -> bool:
+    """Whether a warning only repeats one of a result's findings, if it has any."""
+    return code == "poor_coverage" and bool(findings)
+
+
+def is_of_events(settings: Mapping[str, Any]) -> bool:
+    """Whether the forecasts are probabilities of events, whose typical ratio is that of the mean losses."""
+    return settings.get("loss") in ("brier", "log") and not (settings.get("models") or {}).get("categories")
 
 
 def rank_text(rank: int | None, best: int | None, worst: int | None) -> tuple[str, str]:
@@ -64,7 +78,7 @@ def scores_of(result: Mapping[str, Any]) -> list[Score]:
     biases = {_first(item["settings"]): item for item in result.get("efficiency") or []}
     ranks = {rank["forecast"]: rank for rank in result.get("ranking", [])}
     sizes = _pairs_sizes(result, comparisons) if result.get("leaderboard") else _shared_sizes(ranks)
-    scores = []
+    scores, covered = [], coverage_fields((result.get("leaderboard") or {"boards": [result]})["boards"][0])
     for name, fields in sizes.items():
         if efficiency := biases.get(name):
             fields["bias"] = efficiency["estimates"]["bias"]["value"]
@@ -72,8 +86,26 @@ def scores_of(result: Mapping[str, Any]) -> list[Score]:
         if tested:
             fields |= {key: ranks.get(name, {}).get(key) for key in ("set_p_value", "in_best_set")}
             fields |= _tests(comparisons.get(name, {}), has_units=result["panel"]["n_units"] > 1)
-        scores.append(Score(forecast=name, is_benchmark=name == benchmark, **fields))
+        scores.append(Score(forecast=name, is_benchmark=name == benchmark, **fields, **covered.get(name, {})))
     return scores
+
+
+def coverage_fields(holder: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """By forecast, its interval at the level nearest to 90% that any has, in a result or on a board."""
+    rows = holder.get("coverage") or []
+    nearest = min(
+        (row["level"] for row in rows), key=lambda level: (round(abs(level - 0.9), 6), -level), default=0
+    )
+    return {
+        row["forecast"]: {
+            "coverage_level": nearest,
+            "coverage": row["covered"],
+            "coverage_p_value": row.get("adjusted_p_value"),
+            "is_coverage_poor": row.get("is_poor"),
+        }
+        for row in rows
+        if row["level"] == nearest
+    }
 
 
 def _shared_sizes(ranks: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -138,5 +170,6 @@ TOPIC_TITLES = {
     "when": "When",
     "steps": "By step",
     "bias": "Bias",
+    "coverage": "Coverage",
     "beware": "Caution",
 }

@@ -79,7 +79,10 @@ def figures(table, fields):
     steps = {"__all__": {"step", "n_cells"}}
     comparison = {"rival": True, "overall": kept | {"by_step": steps}, "known_clusters": {"tests": tests}}
     nested = {"comparisons": {"__all__": comparison}, "efficiency": {"__all__": kept}}
-    return result.model_dump(mode="json", include=kept | nested | {"ranking": True, "coverage": True})
+    found = result.model_dump(mode="json", include=kept | nested | {"ranking": True, "coverage": True})
+    for part in found["efficiency"] or []:
+        del part["tests"][2:]  # a later release may add to them
+    return found
 
 
 if __name__ == "__main__":

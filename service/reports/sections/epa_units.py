@@ -1,7 +1,7 @@
 """The report on two forecasts in each unit."""
 
 from inference import EpaUnitsResult
-from service.reports import plots, tables
+from service.reports import horizons, plots, tables
 from service.reports.blocks import Block, Section
 from service.reports.layout import Layout, tests_section, two_forecasts
 
@@ -12,7 +12,7 @@ def _sections(result: EpaUnitsResult) -> list[Section]:
         tables.unit_tests(result),
         plots.cumulative_differential(result),
     ]
-    return [Section("Units", units), tests_section(result)]
+    return [Section("Units", units), tests_section(result), *horizons.sections(result)]
 
 
 LAYOUT = Layout[EpaUnitsResult](

@@ -1,7 +1,7 @@
 """The report on a forecast's bias and efficiency."""
 
 from inference import ForecastEfficiencyResult
-from service.reports import review, tables
+from service.reports import efficiency, tables
 from service.reports.blocks import Section
 from service.reports.layout import Layout, tests_section
 from service.reports.wording import all_forecasts
@@ -9,7 +9,7 @@ from service.reports.wording import all_forecasts
 
 def _sections(result: ForecastEfficiencyResult) -> list[Section]:
     return [
-        review.efficiency_section([result]),
+        efficiency.efficiency_section([result]),
         Section("Known clusters", [tables.groups(result), tables.members(result)]),
         tests_section(result),
     ]
@@ -19,5 +19,5 @@ LAYOUT = Layout[ForecastEfficiencyResult](
     title="Forecast bias and efficiency",
     subject=lambda result: " beside ".join(all_forecasts(result)),
     sections=_sections,
-    main_table=lambda result: review.efficiency_table([result]),
+    main_table=lambda result: efficiency.efficiency_table([result]),
 )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from inference import ForecastEvaluationResult, Result
-from service.reports import horizons, plots, ratio_plots, review, tables
+from service.reports import efficiency, horizons, plots, ratio_plots, review, tables
 from service.reports.blocks import Block, Caution, Plot, Section
 from service.reports.layout import (
     Layout,
@@ -37,7 +37,7 @@ def _sections(result: ForecastEvaluationResult) -> Iterator[Section]:
     yield Section("Average loss against the benchmark", [plots.rivals(result), note])
     yield from horizons.sections(result)
     biases = sorted(result.efficiency or [], key=lambda item: order.index(benchmark_of(item)))
-    yield review.efficiency_section(biases)
+    yield efficiency.efficiency_section(biases)
     said = {notice.code for notice in result.warnings}
     for position, item in enumerate(comparisons[:_MOST_RIVALS]):
         named = [test.model_copy(update={"name": _TEST_TITLES[test.name]}) for test in item.tests]

@@ -13,19 +13,19 @@ from inference.tables import Table
 _LEVEL = r"\d*\.?\d+"
 
 
-def _after_a_model(suffix: str) -> re.Pattern[str]:
+def after_a_model(suffix: str) -> re.Pattern[str]:
     return re.compile(rf"(?:(?P<model>.+?)[-_. ])?(?:{suffix})", re.IGNORECASE)
 
 
 # No model is called so.
-_CERTAIN = _after_a_model(
+_CERTAIN = after_a_model(
     rf"(?:lo|hi|lower|upper|lwr|upr)[-_. ]?{_LEVEL}%?|q-{_LEVEL}|ql{_LEVEL}|quantile[-_ ]?{_LEVEL}"
     r"|(?:lower|upper)(?:[-_ ](?:bound|ci))?|lwr|upr"
 )
 # `large-scale` and `survey_median` may be models, unless `large` and `survey` are.
-_BESIDE_A_MODEL = _after_a_model("median|loc|scale|mu|sigma|df|sd|std|se|stderr|variance|lo|hi|total_count")
+_BESIDE_A_MODEL = after_a_model("median|loc|scale|mu|sigma|df|sd|std|se|stderr|variance|lo|hi|total_count")
 # `ar_p1` and `ar_p2` may be models, unless one always lies below the other.
-_IF_IN_ORDER = _after_a_model(rf"[qp][-_]?(?P<level>{_LEVEL})|(?P<fraction>0?\.\d+)")
+_IF_IN_ORDER = after_a_model(rf"[qp][-_]?(?P<level>{_LEVEL})|(?P<fraction>0?\.\d+)")
 _MEDIANS = (0.5, 50)
 _IN_ORDER = 0.95  # of the rows, since a few quantiles may cross
 
