@@ -102,6 +102,15 @@ def where(generator: Generator) -> Figures:
     }
 
 
+def harmless(shape: tuple[int, int], ratio: float, generator: Generator) -> Figures:
+    """Normal errors under squared loss, of which the rival's are `ratio` times as large."""
+    first, second = generator.normal(size=(2, *shape))
+    analysis = {"type": "forecast_evaluation", **KEYS, "errors": ["a", "b"], "parts": ["wins", "efficiency"]}
+    result = inference.run(long_table(a=first, b=ratio * second), analysis)
+    assert isinstance(result, inference.ForecastEvaluationResult)
+    return {"cautions": any(finding.topic == "beware" for finding in result.findings)}
+
+
 def steps(generator: Generator) -> Figures:
     """One forecast is always off by about as much, and the other seldom but by far."""
     units, origins, ahead = np.indices((3, 24, 12)).reshape(3, -1)
@@ -172,6 +181,11 @@ def write(runner: Runner) -> None:
     others = [
         [name, *rates(name, replication, "rejects", "unwarned")] for name, replication in OTHERS.items()
     ]
+    cautions = [
+        [*shape, ratio, *rates(f"harmless {shape} {ratio}", partial(harmless, shape, ratio), "cautions")]
+        for shape in ((200, 10), (30, 40))
+        for ratio in (1.0, 0.8)
+    ]
     runner.publish(
         "hard_designs",
         "The defaults on hard designs",
@@ -187,6 +201,9 @@ def write(runner: Runner) -> None:
         "## Other true nulls",
         "The last column counts the rejections without a warning of persistence, skewness or dependence.",
         markdown_table(["Design", "Rejects", "Unwarned"], others),
+        "## Cautions on harmless data",
+        "How often the guided job's verdict holds a caution, for independent normal errors and squared loss.",
+        markdown_table(["N", "T", "The rival's errors over the benchmark's", "Cautions"], cautions),
     )
 
 

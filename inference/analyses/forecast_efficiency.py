@@ -12,9 +12,11 @@ from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.notices import Notice, notices_for
 from inference.core.progress import Progress, part_of
-from inference.core.results import Estimate, HypothesisTest, PanelResult
+from inference.core.results import Coverage, Estimate, HypothesisTest, PanelResult
 from inference.core.signs import sign_test
 from inference.core.wald import Wald
+from inference.forecasts.coverage import coverage_of
+from inference.forecasts.coverage_summary import coverage_notices
 from inference.forecasts.efficiency import Errors, ForecastBin, line_estimates
 from inference.forecasts.efficiency_by_step import StepEfficiency, efficiency_by_step
 from inference.forecasts.efficiency_summary import bias_clause, bias_text, efficiency_summary, steps_sentence
@@ -124,6 +126,8 @@ class ForecastEfficiencyResult(PanelResult):
     """For the plot of outcomes against forecasts."""
     by_step: list[StepEfficiency] | None = None
     """With `origin` and several steps."""
+    coverage: list[Coverage] | None = None
+    """For a sample, or a point forecast with columns of intervals."""
 
 
 @dataclass(frozen=True)
@@ -281,6 +285,7 @@ def _compute(
     )
     groups = clustered.grouping.describe(sample.units, parts.estimates) if clustered else None
     tests = [*whole.tests, *parts.tests, *revised.tests]
+    coverage = None if sample.forecasts.kind == "quantile" else coverage_of({sample.names[0]: sample})
     warnings = [
         *sample_notices(sample),
         *notices_for({"where"}, dominance_notices(sample)),  # this analysis takes no other loss
@@ -289,6 +294,7 @@ def _compute(
         *whole.warnings,
         *parts.warnings,
         *revised.warnings,
+        *coverage_notices(coverage),
     ]
     estimates = {
         term: item.model_copy(update={"adjusted_p_value": None})
@@ -305,6 +311,7 @@ def _compute(
         groups=groups,
         bins=tester.errors.bins(),
         by_step=by_step,
+        coverage=coverage,
         settings=spec,
         panel=sample.facts,
         provenance=sample.provenance(clustered.grouping if clustered else None),

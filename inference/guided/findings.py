@@ -69,6 +69,7 @@ def _wins(review: Review) -> Iterator[str]:
         return
     rates = {item.rival: item.win_rate for item in review.by_rank if item.win_rate is not None}
     sides = {item.rival: side_of(item, "win_rate") for item in review.by_rank if item.test_of("win_rate")}
+    has_swept = any(rate in (0, 1) for name, rate in rates.items() if name not in sides)
     for rate, verb in ((1, "beat"), (0, "lost to")):
         if names := [name for name in rates if rates[name] == rate and name not in sides]:
             subject = quoted(names) if len(names) < 5 else f"{len(names)} rivals"
@@ -83,7 +84,7 @@ def _wins(review: Review) -> Iterator[str]:
     if sides and not any(sides.values()):
         low, high = (share_text(pick(rates[name] for name in sides)) for pick in (min, max))
         yield (
-            "No rival is shown to win more or less often than the benchmark "
+            f"No {'other ' if has_swept else ''}rival is shown to win more or less often than the benchmark "
             f"({low if low == high else f'{low} to {high}'} of the cases)."
         )
 

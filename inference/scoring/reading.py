@@ -8,7 +8,7 @@ from inference.scoring.forecasts import Forecasts
 from inference.scoring.naming import named_forecasts
 from inference.scoring.scores import Scores
 from inference.scoring.sources import columns_needed, interval_notices, model_columns
-from inference.scoring.specs import ManyForecastsSpec, ScoredSpec
+from inference.scoring.specs import ForecastSpec, ScoredSpec
 from inference.shaping.compared import Compared
 from inference.shaping.outcomes import Outcomes
 from inference.shaping.rows import Rows, chosen_rows, read_outcomes, shaping_key
@@ -27,7 +27,7 @@ def read_scores(inputs: Inputs, spec: ScoredSpec) -> Scores:
         spec._metric.levels,
         spec.members,
         spec.interval_level,
-        isinstance(spec, ManyForecastsSpec),
+        isinstance(spec, ForecastSpec),
     )
     key = shaping_key(spec), spec._forms(), spec.benchmark, spec._most_forecasts, taken
     return Scores.of_spec(inputs.shaped_once(key, read), spec)

@@ -7,7 +7,7 @@ from inference.core.errors import InputError
 from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import quoted
 from inference.scoring.kinds.model_columns import USUAL_INTERVAL, ColumnFamilies, ModelColumns
-from inference.scoring.specs import ManyForecastsSpec, ScoredSpec
+from inference.scoring.specs import ForecastSpec, ScoredSpec
 from inference.specs import columns_of
 from inference.tables import Table
 
@@ -56,7 +56,7 @@ def columns_needed(found: Mapping[str, ModelColumns], spec: ScoredSpec) -> list[
 
 def interval_notices(found: Mapping[str, ModelColumns], spec: ScoredSpec) -> list[Notice]:
     unstated = list(dict.fromkeys(name for columns in found.values() for name in columns.unstated))
-    are_read = spec._metric.scores_spread or isinstance(spec, ManyForecastsSpec)
+    are_read = spec._metric.scores_spread or not isinstance(spec, ForecastSpec)
     if not (unstated and are_read) or spec.interval_level:
         return []
     cause = f"{quoted(unstated)} do not say their level, and were taken for {USUAL_INTERVAL:.0%} intervals."

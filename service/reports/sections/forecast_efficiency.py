@@ -1,7 +1,7 @@
 """The report on a forecast's bias and efficiency."""
 
 from inference import ForecastEfficiencyResult
-from service.reports import efficiency, tables
+from service.reports import calibration, efficiency, tables
 from service.reports.blocks import Section
 from service.reports.layout import Layout, tests_section
 from service.reports.wording import all_forecasts
@@ -11,6 +11,7 @@ def _sections(result: ForecastEfficiencyResult) -> list[Section]:
     return [
         efficiency.efficiency_section([result]),
         Section("Known clusters", [tables.groups(result), tables.members(result)]),
+        *calibration.sections(result),
         tests_section(result),
     ]
 

@@ -7,7 +7,7 @@ from pytest import approx
 
 import inference
 import panelinfer
-from tests.inference.panel_cases import codes, frame, p_values, real_table, warning
+from tests.inference.panel_cases import codes, frame, p_values, real_frame, real_table, warning
 from tests.inference.scoring import kind_cases as cases
 from tests.inference.scoring.kind_cases import IN_ROWS, KEYS, KINDS, MODELS, analyse, figures
 
@@ -242,3 +242,22 @@ def test_the_hub_s_samples_and_categories_are_recognised():
         result = inference.run(table, analysis | {"models": analysis["models"] | order})
         leader = next(board.rows[0] for board in result.boards if board.name == "Deaths")
         assert (leader.forecast, leader.metrics["loss"]) == ("EuroCOVIDhub-ensemble", approx(loss))
+
+
+@pytest.mark.parametrize(
+    ("name", "fields", "expected"),
+    [
+        ("only_quantile_columns", {"loss": "wis"}, {"NHITS": 0.485833, "TFT": 1.256389}),
+        ("seasonal_mase", {"loss": "mase", "season": 12}, {"A": 0.541864, "B": 0.716439}),
+    ],
+)
+def test_files_of_other_tools_give_their_values(name, fields, expected):
+    result = panelinfer.run(real_frame(f"../cases/{name}.csv"), type="leaderboard", **fields)
+    assert {row.forecast: row.metrics["loss"] for row in result.boards[0].rows} == approx(expected, abs=1e-6)
+
+
+def test_prophet_s_one_forecast_has_its_error_and_its_coverage():
+    keys = {"unit": "unique_id", "time": "ds", "origin": "cutoff", "forecasts": ["yhat"]}
+    result = analyse(real_table("../cases/prophet_cv.csv"), "forecast_efficiency", **keys)
+    assert np.mean([row.rmse**2 for row in result.by_step]) == approx(8.765952)
+    assert [(row.level, row.covered) for row in result.coverage] == [(0.8, approx(0.845238))]
