@@ -1,31 +1,26 @@
 """Is a forecast biased, does it move one for one with the outcome, and does a rival add anything to it?"""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from inference.core.errors import InputError
 from inference.core.grouping import Grouping
-from inference.core.notices import Notice, notices_for
+from inference.core.notices import notices_for
 from inference.core.progress import Progress, part_of
-from inference.core.results import Coverage, Estimate, HypothesisTest, PanelResult
+from inference.core.results import Coverage, Estimate, PanelResult
 from inference.core.signs import sign_test
-from inference.core.wald import Wald
 from inference.forecasts.coverage import coverage_of
 from inference.forecasts.coverage_summary import coverage_notices
-from inference.forecasts.efficiency import Errors, ForecastBin, line_estimates
+from inference.forecasts.efficiency import Errors, ForecastBin
 from inference.forecasts.efficiency_by_step import StepEfficiency, efficiency_by_step
 from inference.forecasts.efficiency_summary import bias_clause, bias_text, efficiency_summary, steps_sentence
+from inference.forecasts.efficiency_tests import EfficiencyTester, Outcome, is_of_favourites
 from inference.forecasts.fragility import skewed_average_notices
-from inference.forecasts.known_groups import group_estimates, require_observations
-from inference.forecasts.revisions import revision_products
+from inference.forecasts.known_groups import require_observations
 from inference.forecasts.summaries import NO_VERDICT, concluded
 from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
-from inference.forecasts.withholding import judged_means
 from inference.inputs import Inputs
 from inference.scoring.cautions import sample_notices
 from inference.scoring.choosing import read_sample
@@ -35,8 +30,8 @@ from inference.scoring.origins import shares_origins
 from inference.scoring.sample import Sample
 from inference.scoring.specs import ScoredSpec
 from inference.specs import Column
-from inference.variance.distances import Distances, read_distances
-from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
+from inference.variance.distances import read_distances
+from inference.variance.group_means import require_testable, settle, tune
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance, NamedMeanVariance, Spatial
 
@@ -101,10 +96,12 @@ class ForecastEfficiency(ScoredSpec):
 
         def compute(progress: Progress) -> ForecastEfficiencyResult:
             tuned = tune(variance, overall, distances, part_of(progress, 0, 3))
-            tester = _Tester(spec.model_copy(update={"variance": tuned}), tuned, sample, errors, distances)
+            tester = EfficiencyTester(tuned, sample, errors, distances)
             of_steps = Cosine() if has_default_terms else tuned
             by_step = efficiency_by_step(sample, errors, of_steps, distances, part_of(progress, 1, 3, 0))
-            return _compute(tester, overall, clustered, by_step, progress)
+            return _compute(
+                spec.model_copy(update={"variance": tuned}), tester, overall, clustered, by_step, progress
+            )
 
         return compute
 
@@ -130,113 +127,9 @@ class ForecastEfficiencyResult(PanelResult):
     """For a sample, or a point forecast with columns of intervals."""
 
 
-@dataclass(frozen=True)
-class _Outcome:
-    tests: list[HypothesisTest]
-    estimates: list[dict[str, Estimate]]
-    warnings: list[Notice]
-
-
-@dataclass(frozen=True)
-class _Tester:
-    spec: ForecastEfficiency
-    variance: MeanVariance
-    sample: Sample
-    errors: Errors
-    distances: Distances | None
-
-    def run(self, bias: GroupedValues, progress: Progress, *, in_clusters: bool) -> _Outcome:
-        grouping, alpha, names = bias.grouping, self.spec.alpha, self.sample.names
-        suffix, place = ("_clustered", " in every cluster") if in_clusters else ("", "")
-        means = self._means(bias, part_of(progress, 0, 3))
-        null = f"the errors of '{names[0]}' average zero{place}"
-        outcome = _Outcome(
-            self._judged(means.test(f"bias{suffix}", null, alpha), bias),
-            group_estimates(means, grouping, ["bias"], alpha),
-            [],
-        )
-        with self._unless_undefined(f"mincer_zarnowitz{suffix}", outcome):
-            if self.spec.actual:
-                null = f"the outcome's regression on '{names[0]}' has intercept 0 and slope 1{place}"
-                self._regress(outcome, grouping, f"mincer_zarnowitz{suffix}", null, part_of(progress, 1, 3))
-        with self._unless_undefined("encompassing", outcome):
-            if len(names) == 2 and _is_of_favourites(self.spec):
-                raise InputError("not_applicable", "It needs categories that have an order.")
-            if len(names) == 2:
-                products = self.errors.encompassing(grouping)
-                means = self._means(products, part_of(progress, 2, 3))
-                own = group_estimates(means, grouping, ["encompassing"], alpha, "above")
-                for terms, more in zip(outcome.estimates, own, strict=True):
-                    terms |= more
-                if not in_clusters:
-                    null = (
-                        f"'{names[0]}' encompasses '{names[1]}': no weight on the latter lowers its squared "
-                        "loss"
-                    )
-                    test = means.test("encompassing", null, alpha, side="above")
-                    outcome.tests.extend(self._judged(test, products))
-        return outcome
-
-    def _regress(
-        self, outcome: _Outcome, grouping: Grouping, name: str, null: str, progress: Progress
-    ) -> None:
-        if (fit := self.errors.regression(grouping)) is None:
-            raise InputError("constant_forecast", "The forecast does not vary.")
-        require_testable(self.variance, fit.terms)
-        means = self._means(fit.terms, progress)
-        outcome.tests.extend(self._judged(means.test(name, null, self.spec.alpha), fit.terms))
-        for group, (terms, centre) in enumerate(zip(outcome.estimates, fit.centres.tolist(), strict=True)):
-            terms |= line_estimates(means.block(group, 2), centre, self.spec.alpha)
-
-    def test_revisions(self, progress: Progress) -> _Outcome:
-        """The products do not overlap, so they get their own number of cosines."""
-        forecasts, sample, outcome = self.errors.forecasts, self.sample, _Outcome([], [{}], [])
-        if (
-            forecasts is None
-            or not sample.has_steps
-            or not (products := revision_products(sample, forecasts))
-        ):
-            return outcome
-        with self._unless_undefined("revisions", outcome):
-            asked = Cosine() if isinstance(self.variance, Cosine | Spatial) else self.variance
-            variance = settle(asked, products, 1, 1)
-            require_testable(variance, products)
-            means = group_means(variance, products, seed=self.spec.seed, progress=progress)
-            require_variation(means, products.grouping)
-            null = f"successive revisions of '{sample.names[0]}' for one target are uncorrelated"
-            test = means.test("revisions", null, self.spec.alpha)
-            outcome.tests.extend(judged_means([test], products, variance, self.spec.alpha))
-            outcome.estimates[0]["revisions"] = means.estimate(self.spec.alpha)
-        return outcome
-
-    def _judged(self, test: HypothesisTest, values: GroupedValues) -> list[HypothesisTest]:
-        return judged_means([test], values, self.variance, self.spec.alpha)
-
-    def _means(self, values: GroupedValues, progress: Progress) -> Wald:
-        means = group_means(
-            self.variance, values, distances=self.distances, seed=self.spec.seed, progress=progress
-        )
-        require_variation(means, values.grouping)
-        return means
-
-    @staticmethod
-    @contextmanager
-    def _unless_undefined(name: str, outcome: _Outcome) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            outcome.warnings.append(
-                Notice(code="test_undefined", message=f"`{name}` was left out. {error.message}")
-            )
-
-
-def _is_of_favourites(spec: ForecastEfficiency) -> bool:
-    return bool(spec.models and spec.models.categories and not spec.models.order)
-
-
 def _of_categories(spec: ForecastEfficiency) -> str:
     """What stands for a forecast of categories; empty for any other."""
-    if _is_of_favourites(spec):
+    if is_of_favourites(spec):
         return "Each forecast is taken as its highest probability, against whether that category came about."
     return (
         "Each forecast is taken as its expected place among the categories."
@@ -268,20 +161,19 @@ def _always_off(
 
 
 def _compute(
-    tester: _Tester,
+    spec: ForecastEfficiency,
+    tester: EfficiencyTester,
     overall: GroupedValues,
     clustered: GroupedValues | None,
     by_step: list[StepEfficiency] | None,
     progress: Progress,
 ) -> ForecastEfficiencyResult:
-    spec, variance, sample = tester.spec, tester.variance, tester.sample
+    variance, sample = tester.variance, tester.sample
     shown = clustered or overall
     whole = tester.run(overall, part_of(progress, 1, 3), in_clusters=False)
     revised = tester.test_revisions(part_of(progress, 2, 3, 0))
     parts = (
-        tester.run(clustered, part_of(progress, 2, 3), in_clusters=True)
-        if clustered
-        else _Outcome([], [], [])
+        tester.run(clustered, part_of(progress, 2, 3), in_clusters=True) if clustered else Outcome([], [], [])
     )
     groups = clustered.grouping.describe(sample.units, parts.estimates) if clustered else None
     tests = [*whole.tests, *parts.tests, *revised.tests]

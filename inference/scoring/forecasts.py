@@ -88,6 +88,11 @@ class Forecasts:
         assert columns is not None
         if levels:
             return QuantileColumns(**fields, columns=columns.quantiles)
+        if rows is None and columns.point is None:
+            message = (
+                f"'{name}' has intervals, but no point forecast or median. Add a column '{name}-median'."
+            )
+            raise InputError("no_shared_quantiles", message, "forecasts")
         return Forecast(**fields, column=columns.point)
 
     def _draws_of(self, model: Forecast, columns: ModelColumns | None) -> Blocks:

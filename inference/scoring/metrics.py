@@ -58,7 +58,8 @@ class Metric:
     Attributes:
         label: What a sentence calls the score.
         score: Each forecast's score, NaN where it has none. It is not to be written.
-        kinds: The forecasts that it scores. Point forecasts may have their quantiles in other columns.
+        kinds: The forecasts that it scores. As a loss, it takes plain columns for the first kind. Point
+            forecasts may have their quantiles in other columns.
         levels: Of quantiles, those that it scores; `None` for all.
         is_for_mean: Whether a sample's mean is scored in place of its median.
         scale_power: The power of its unit's scale that a score is divided by; 0 if it is not scaled.

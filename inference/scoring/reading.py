@@ -7,7 +7,7 @@ from inference.inputs import Inputs
 from inference.scoring.forecasts import Forecasts
 from inference.scoring.naming import named_forecasts
 from inference.scoring.scores import Scores
-from inference.scoring.sources import columns_needed, interval_notices, model_columns
+from inference.scoring.sources import columns_needed, model_columns, source_notices
 from inference.scoring.specs import ForecastSpec, ScoredSpec
 from inference.shaping.compared import Compared
 from inference.shaping.outcomes import Outcomes
@@ -43,6 +43,6 @@ def shape_forecasts(
     levels = None if None in wanted else [level for some in wanted for level in some or ()]
     of_models = model_columns(rows.table, spec, names)
     compared = Compared(names, spec._form, levels, columns_needed(of_models, spec), outcomes)
-    rows = replace(rows, warnings=[*rows.warnings, *interval_notices(of_models, spec)])
+    rows = replace(rows, warnings=[*rows.warnings, *source_notices(of_models, spec)])
     shaped = shape(rows, spec, columns, limits, compared)
     return Forecasts(shaped, names, spec._form, spec.actual, spec._kind, of_models)

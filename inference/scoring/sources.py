@@ -54,7 +54,23 @@ def columns_needed(found: Mapping[str, ModelColumns], spec: ScoredSpec) -> list[
     return list(dict.fromkeys(filter(None, needed)))
 
 
-def interval_notices(found: Mapping[str, ModelColumns], spec: ScoredSpec) -> list[Notice]:
+def source_notices(found: Mapping[str, ModelColumns], spec: ScoredSpec) -> list[Notice]:
+    """What was taken from the columns' names alone."""
+    return [*_member_notices(found, spec), *_interval_notices(found, spec)]
+
+
+def _member_notices(found: Mapping[str, ModelColumns], spec: ScoredSpec) -> list[Notice]:
+    averaged = [name for name, columns in found.items() if columns.members and not columns.point]
+    if not averaged or spec.models or spec._kind == "sample":
+        return []
+    message = (
+        f"There is no column {quoted(averaged)}, so each is the mean of its members, such as "
+        f"{quoted(found[averaged[0]].members)}."
+    )
+    return [Notice(code="members_averaged", message=message)]
+
+
+def _interval_notices(found: Mapping[str, ModelColumns], spec: ScoredSpec) -> list[Notice]:
     unstated = list(dict.fromkeys(name for columns in found.values() for name in columns.unstated))
     are_read = spec._metric.scores_spread or not isinstance(spec, ForecastSpec)
     if not (unstated and are_read) or spec.interval_level:

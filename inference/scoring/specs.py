@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from inference.scoring.kinds.forecast import Kind
+from inference.scoring.kinds.words import KIND_NAMES, mismatch_text
 from inference.scoring.metrics import Loss, Metric, MetricName, metric_of
 from inference.shaping.specs import ForecastLayout
 from inference.specs import Column, Spec
@@ -15,33 +16,6 @@ MOST_FORECASTS = 100
 MOST_ON_A_BOARD = 1_000
 
 _KIND_OF_FIELD: dict[str, Kind] = {"quantiles": "quantile", "samples": "sample", "categories": "category"}
-_KIND_OF_LOSS: dict[str, Kind] = {"wis": "quantile", "crps": "sample", "brier": "event", "log": "event"}
-_KINDS: dict[Kind, str] = {
-    "point": "point forecasts",
-    "quantile": "quantiles",
-    "sample": "samples",
-    "event": "the probabilities of events",
-    "category": "categories",
-}
-_GIVEN_BY: dict[Kind, str] = {
-    "quantile": "`models.quantiles`",
-    "sample": "`models.samples` or `members`",
-    "category": "`models.categories`",
-}
-_LOSSES: dict[Kind, str] = {
-    "point": '"mae" or "rmse"',
-    "quantile": '"wis"',
-    "sample": '"crps"',
-    "event": '"brier" or "log"',
-    "category": '"rps", "brier" or "log"',
-}
-
-
-def _advice(scored: Sequence[Kind], given: Kind) -> str:
-    """For a metric of the kinds `scored`."""
-    if given == "point" and scored[0] in _GIVEN_BY:
-        return f"give {_GIVEN_BY[scored[0]]} for {_KINDS[scored[0]]}, or use {_LOSSES[given]}"
-    return f"use {_LOSSES[given]}"
 
 
 def _two_at_most(names: object) -> object:
@@ -140,16 +114,14 @@ class ScoredSpec(ForecastLayout):
             raise ValueError("`season` is for scales that are worked out; with `scale`, leave it out")
         if isinstance(self.loss, str):
             self._check_metric(self.loss, f"the {self.loss} loss", form)
-        elif self.loss and self._kind == "category":
-            raise ValueError(
-                f"the {self.loss.kind} loss does not score categories; use {_LOSSES['category']}"
-            )
+        elif self.loss and self._kind not in self._metric.kinds:
+            raise ValueError(mismatch_text(f"the {self.loss.kind} loss", self._metric.kinds, self._kind))
         self._check_transform(form)
 
     def _check_metric(self, name: MetricName, subject: str, form: str) -> None:
         metric, kind = metric_of(name), self._kind
         if kind not in metric.kinds:
-            raise ValueError(f"{subject} does not score {_KINDS[kind]}; {_advice(metric.kinds, kind)}")
+            raise ValueError(mismatch_text(subject, metric.kinds, kind))
         if metric.needs_order and not (self.models and self.models.order):
             raise ValueError(f"{subject} needs categories that have an order; give it in `models.order`")
         if metric.needs_outcomes and form == "errors" and not (metric.scale_power and self.scale):
@@ -164,8 +136,8 @@ class ScoredSpec(ForecastLayout):
             raise ValueError("`transform` does not apply to probabilities; leave it out")
         if transform.growth and self._kind != "point":
             raise ValueError(
-                f"growth rates need point forecasts: those of {_KINDS[self._kind]} do not follow from the "
-                'levels. Send forecasts of the rates, or use `transform: "log"`'
+                f"growth rates need point forecasts: those of {KIND_NAMES[self._kind]} do not follow from "
+                'the levels. Send forecasts of the rates, or use `transform: "log"`'
             )
         if transform.growth and not self.time:
             raise ValueError("growth rates need `time`, the column of target periods")
@@ -181,7 +153,8 @@ class ScoredSpec(ForecastLayout):
         """Plain columns are what the loss takes them for."""
         if field := self._kind_field:
             return _KIND_OF_FIELD.get(field.removeprefix("models."), "sample")
-        return _KIND_OF_LOSS.get(self.loss, "point") if isinstance(self.loss, str) else "point"
+        first = metric_of(self.loss).kinds[0]
+        return "point" if first == "category" else first
 
     @property
     def _metrics(self) -> list[Metric]:

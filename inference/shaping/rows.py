@@ -62,7 +62,8 @@ def _melted(table: Table, spec: PanelSpec, values: str, inputs: Inputs) -> tuple
     assert spec.wide is not None
     keys = columns_of(getattr(spec, spec.wide.columns))
     key = next((name for name in keys if name not in table.columns), keys[0])
-    kept = [*spec._named_columns(), *(spec.where or ())]
+    transform = spec._transform if isinstance(spec, ForecastLayout) else None
+    kept = [*spec._named_columns(), *(spec.where or ()), *((transform and transform.where) or ())]
     return melted(table, spec.wide.columns, key, values, kept, inputs.limits)
 
 

@@ -261,3 +261,14 @@ def test_prophet_s_one_forecast_has_its_error_and_its_coverage():
     result = analyse(real_table("../cases/prophet_cv.csv"), "forecast_efficiency", **keys)
     assert np.mean([row.rmse**2 for row in result.by_step]) == approx(8.765952)
     assert [(row.level, row.covered) for row in result.coverage] == [(0.8, approx(0.845238))]
+
+
+def test_intervals_without_a_middle_have_a_score_but_no_test_of_bias():
+    table = cases.interval_columns().drop(columns=MODELS)
+    result = analyse(table, "forecast_evaluation", loss="wis", parts=["efficiency"])
+    assert result.summary.startswith("'good' leads.")
+    assert "no point forecast or median" in result.skipped[0].reason
+
+
+def test_members_are_not_averaged_without_a_word():
+    assert "'base_0'" in warning(analyse(cases.member_columns(), "epa"), "members_averaged")
