@@ -12,7 +12,14 @@ from inference.core.notices import Notice, remedy, warning
 from inference.shaping.keys import combinations, periods_of
 from inference.shaping.specs import Join
 from inference.tables import Labels, Periods, Table
-from inference.tables.periods.frequencies import Instants, Spacing, period_starts, spacing_of, weekdays
+from inference.tables.periods.frequencies import (
+    SPACINGS,
+    Instants,
+    Spacing,
+    period_starts,
+    spacing_of,
+    weekdays,
+)
 from inference.tables.periods.local_times import local_times
 
 
@@ -30,9 +37,9 @@ class Dates:
     offset: str | None
 
     def first_weekday(self) -> int:
-        """The day on which these weeks begin: a Monday opens its week, and any other day closes it."""
+        """The day on which these weeks begin. Of dates, a Monday opens its week, and any other closes it."""
         usual = int(np.argmax(np.bincount(weekdays(self.starts))))
-        return 0 if usual == 0 else (usual + 1) % 7
+        return usual if usual == 0 or self.periods.named_length == SPACINGS["week"] else (usual + 1) % 7
 
     def as_key(self, join: Join, first_weekday: int) -> Labels:
         """Each row's period, under a name that is the same in both tables."""

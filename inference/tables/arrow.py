@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from inference.tables.cells import Cells, cells_from_pandas, is_plain, quote
 from inference.tables.source import Origin, Source, source_of
@@ -40,6 +41,8 @@ def _plain(cells: Cells, field: pa.Field) -> Cells | None:
         kind = cells.type.value_type
         kind = pa.large_string() if pa.types.is_string_view(kind) else kind  # which Arrow cannot decode
         cells = cells.cast(pa.dictionary(cells.type.index_type, kind)).cast(kind)
+    if getattr(cells.type, "tz", None) and not _is_known_zone(cells.type):
+        return cells.cast(pa.timestamp(cells.type.unit, "UTC"))  # which is how the instants are stored
     if is_plain(cells.type):
         return cells
     if pa.types.is_decimal(cells.type):
@@ -51,6 +54,14 @@ def _plain(cells: Cells, field: pa.Field) -> Cells | None:
         return None if pa.types.is_duration(cells.type) or is_nested(cells.type) else cells.cast(pa.string())
     except pa.ArrowException:
         return None
+
+
+def _is_known_zone(kind: pa.DataType) -> bool:
+    try:
+        pc.local_timestamp(pa.array([0], kind))
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _range_index(table: pa.Table) -> list[tuple[str, Cells]]:

@@ -25,6 +25,7 @@ _UTF8_NAME = 0x800
 _NOT_A_TABLE = re.compile(
     r"(?:read_?me|licen[cs]e|copying|notice|changelog|changes|citation|authors|codeowners|makefile)"
     r"(?:[-_][^.]*)?(?:\.txt)?|thumbs\.db|desktop\.ini|~\$.*"
+    r"|metadata(?:-.*)?\.txt|_(?:common_)?metadata|_success"
     r"|.*\.(?:md|markdown|rst|tex|bib|cff|json|ya?ml|toml|xml|rels|html?|css|js|pdf|rtf|docx?|odt|pptx?"
     r"|png|jpe?g|gif|svg|r|rmd|qmd|rproj|py|ipynb|jl|m|do|sas|sps|sh|log)(?:\.gz)?",
     re.IGNORECASE,

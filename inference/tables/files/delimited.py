@@ -19,6 +19,7 @@ from inference.tables.cells import Cells, quote
 from inference.tables.files.encoding import to_utf8
 from inference.tables.files.layout import HEAD_ROWS, Top, find_header, kind_of_remnant, tidy_grid, title_note
 from inference.tables.files.row_names import are_counted, are_written_by_r, has_row_names, is_quoted_header
+from inference.tables.files.spaced import is_spaced, with_single_spaces
 from inference.tables.options import ReadOptions
 from inference.tables.source import Origin, Source, check_shape
 
@@ -53,7 +54,10 @@ class _Head:
 
 def read_delimited(data: bytes, options: ReadOptions, limits: Limits) -> Source:
     text, encoding_note = to_utf8(data, options.encoding, limits)
-    head = _read_head(text, options.delimiter)
+    delimiter = options.delimiter
+    if delimiter in (None, " ") and is_spaced(text):
+        text, delimiter = with_single_spaces(text), " "
+    head = _read_head(text, delimiter)
     position = find_header(head.rows)
     header, header_line = head.rows[position], head.last_lines[position]
     width = head.width(position + 1) or len(header)

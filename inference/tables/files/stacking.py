@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import PurePosixPath
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +18,9 @@ from inference.tables.options import ReadOptions
 from inference.tables.source import FileRows, Origin, Source, check_shape, name_key, quote_path, source_of
 
 _MOST_LISTED = 10
+_ADDED = {name: f"with the name of each row's {name}" for name in ("file", "folder")}
+_PARTITION = re.compile(r"(\w+)=(.*)")
+_BLANK_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _PARTICULARS = re.compile(r"""(?:'.*'|".*"|[\d,]+)| rows? w\w+""")
 
 
@@ -54,8 +58,9 @@ class Stack:
         names = list(self._sources[0].names)
         paths = [PurePosixPath(path) for path in self._paths]
         places = {"file": [path.name for path in paths], "folder": [path.parent.name for path in paths]}
+        places |= {name: values for name, values in _partitions(paths).items() if name not in places}
         taken = set(map(name_key, names))
-        added = {name: values for name, values in places.items() if name not in taken}
+        added = {name: values for name, values in places.items() if name_key(name) not in taken}
         heights = [source.n_rows for source in self._sources]
         check_shape(sum(heights), len(names) + len(added), limits)
         styles = [
@@ -71,7 +76,7 @@ class Stack:
             f"Read {len(paths):,} {'file' if len(paths) == 1 else 'files'} of a zip archive as one table."
         ]
         notes += [
-            f"The column {name!r} was added, with the name of each row's {name}."
+            f"The column {name!r} was added, {_ADDED.get(name, 'from the names of the folders')}."
             if name in added
             else f"The files have their own column {name!r}, which was kept, and none was added."
             for name in places
@@ -97,6 +102,16 @@ class Stack:
                 more = f", and likewise in {len(by_file) - 1:,} more" if len(by_file) > 1 else ""
                 notes.append(f"In {quote_path(path)}{more}: {note}")
         return notes
+
+
+def _partitions(paths: Sequence[PurePosixPath]) -> dict[str, list[str]]:
+    """The columns that Arrow, Hive and Spark keep in the names of folders, as in as_of=2023-06-03/."""
+    by_file = [
+        {match[1]: unquote(match[2]) for part in path.parent.parts if (match := _PARTITION.fullmatch(part))}
+        for path in paths
+    ]
+    shared = [name for name in by_file[0] if all(name in values for values in by_file)]
+    return {name: [values[name].replace(_BLANK_PARTITION, "") for values in by_file] for name in shared}
 
 
 def _load(source: Source, position: int) -> Cells:

@@ -19,10 +19,12 @@ _TAGGED_HEADER = re.compile(
 )
 _UNICODE_RELEASES = (b"<stata_dta><header><release>118", b"<stata_dta><header><release>119")
 _LONG_STRING_TYPE = 32768
+_OLD_HEADER_BYTES, _OLD_COLUMN_BYTES = 111, 85  # up to the end of the formats, before Stata 13
 
 
 def read_stata(data: bytes, limits: Limits) -> Source:
     _check_size(data, limits)
+    data = _without_left_alignment(data)
     with pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader:
         frame = reader.read()  # type: ignore[attr-defined]
         has_labels = bool(reader.value_labels())
@@ -42,6 +44,19 @@ def read_stata(data: bytes, limits: Limits) -> Source:
                 notes.append(f"Value labels serve as names, and their values as numbers, in {listed}.")
     source = source_of(list(columns), list(columns.values()), Origin(notes=notes, row_word="observation"))
     return source.having_unpacked(source.nbytes)
+
+
+def _without_left_alignment(data: bytes) -> bytes:
+    """pandas takes %tq for quarters, but not %-tq. A format is padded with zeros, so no offset moves."""
+    if data.startswith(b"<"):
+        start, end = data.index(b"<formats>"), data.index(b"</formats>")
+    else:
+        (n_columns,) = struct.unpack_from(">H" if data[1] == 1 else "<H", data, 4)
+        start, end = 0, _OLD_HEADER_BYTES + n_columns * _OLD_COLUMN_BYTES
+    formats, n_found = re.subn(
+        rb"%-([td][^\0]{0,56})\0", lambda match: b"%" + match[1] + b"\0\0", data[start:end]
+    )
+    return data[:start] + formats + data[end:] if n_found else data
 
 
 def _label_bytes(labelled: "pd.Series[str]") -> int:

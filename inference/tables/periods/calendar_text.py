@@ -57,7 +57,10 @@ _SPELLINGS: dict[Frequency, list[str]] = {
         rf"{_YEAR}[-/](?P<part>\d\d?)",
         rf"(?P<part>\d\d?)[-/. ]{_YEAR}",
     ],
-    "week": _part_patterns("w|wk|week|cw|kw", _YEAR),
+    "week": [
+        *_part_patterns("w|wk|week|cw|kw|ew", _YEAR),
+        r"(?P<year>\d{4})-(?P<month>\d\d)-(?P<day>\d\d)/(?P<last>\d{4}-\d\d-\d\d)",  # as pandas writes one
+    ],
     "year": [_YEAR],
 }
 _PATTERNS = [
@@ -74,15 +77,19 @@ class _Written(NamedTuple):
     text: str
     frequency: Frequency
     parts: dict[str, str]
+    from_sunday: bool = False
 
 
 def is_calendar_text(text: str) -> bool:
     return _match(0, text) is not None
 
 
-def read_calendar(texts: Sequence[str], order: DateOrder | None) -> tuple[Timeline, DateOrder | None]:
+def read_calendar(
+    texts: Sequence[str], order: DateOrder | None, *, from_sunday: bool = False
+) -> tuple[Timeline, DateOrder | None]:
     """The periods, and the order of day and month that they turned out to have.
 
+    Numbered weeks are ISO's, unless `from_sunday` is set or only the epidemiological calendar has them all.
     A `CellError` gives the position in `texts` as its row.
     """
     written = [_match(position, text) or _refuse(position, text) for position, text in enumerate(texts)]
@@ -92,6 +99,10 @@ def read_calendar(texts: Sequence[str], order: DateOrder | None) -> tuple[Timeli
         written = [_in_order(period, order) for period in written]
     elif order == "ymd":
         written = [_year_first(period) for period in written]
+    if written[0].frequency == "week":
+        sundays = [period._replace(from_sunday=True) for period in written]
+        if from_sunday or (not all(map(_start, written)) and all(map(_start, sundays))):
+            written = sundays
     starts = [_checked_start(period, order) for period in written]
     _check_centuries(written)
     timeline = Timeline(written[0].frequency, _on_one_clock(written, starts))
@@ -122,6 +133,8 @@ def _check_alike(written: list[_Written]) -> None:
         both = f"{quote(period.text)} and {quote(first.text)}"
         if period.frequency != first.frequency:
             problem = f"{both} are periods of different lengths. Keep one frequency in a table."
+        elif ("last" in period.parts) != ("last" in first.parts):
+            problem = f"{both} are weeks in different styles. Write them all alike."
         elif ("a" in period.parts) != ("a" in first.parts):
             problem = (
                 f"{both} are dates in different styles. A spreadsheet leaves such a mixture when it has "
@@ -168,6 +181,8 @@ def _checked_start(period: _Written, order: DateOrder | None) -> dt.datetime:
     if start := _start(period):
         return start
     problem = f"{quote(period.text)} is not in the calendar. Correct it."
+    if "last" in period.parts:
+        problem = f"{quote(period.text)} is not a week of seven days. Correct it, or give only the first day."
     if order and "a" in period.parts:
         problem = (
             f"{quote(period.text)} is not a date when read {_ORDER_NAMES[order]}, as this column is. "
@@ -184,12 +199,31 @@ def _start(period: _Written) -> dt.datetime | None:
         year += 2000 if year < 50 else 1900
     try:
         if period.frequency == "week":
-            return dt.datetime.fromisocalendar(year, part, 1)
+            return _week_start(period, year, part)
         first_month = (part - 1) * MONTHS_IN.get(period.frequency, 1) + 1
         month = _MONTHS[parts["name"]] if "name" in parts else int(parts.get("month", first_month))
-        return dt.datetime.combine(dt.date(year, month, int(parts.get("day", 1))), _time_of_day(parts))
-    except ValueError:
+        day = dt.date(year, month, int(parts.get("day", 1)))
+        if _is_end_of_day(parts):
+            day, parts = day + dt.timedelta(days=1), parts | {"hour": "0"}
+        return dt.datetime.combine(day, _time_of_day(parts))
+    except (ValueError, OverflowError):
         return None
+
+
+def _week_start(period: _Written, year: int, number: int) -> dt.datetime | None:
+    """In either calendar a week belongs to the year of its fourth day, and the first holds 4 January."""
+    if "last" in period.parts:
+        start = dt.datetime(year, int(period.parts["month"]), int(period.parts["day"]))
+        return start if (dt.datetime.fromisoformat(period.parts["last"]) - start).days == 6 else None
+    fourth = dt.datetime(year, 1, 4)
+    start = fourth + dt.timedelta(weeks=number - 1, days=-((fourth.weekday() + period.from_sunday) % 7))
+    return start if (start + dt.timedelta(days=3)).year == year else None
+
+
+def _is_end_of_day(parts: dict[str, str]) -> bool:
+    """24:00, which closes the last hour where hours are named by their ends."""
+    rest = (int(parts.get(name, 0)) for name in ("minute", "second", "fraction"))
+    return parts.get("hour") == "24" and "noon" not in parts and not any(rest)
 
 
 def _time_of_day(parts: dict[str, str]) -> dt.time:

@@ -23,13 +23,15 @@ class Convention:
     Attributes:
         part: What follows the year in 2019.1, 2019:1 or 20191: "H" a half, "Q" a quarter, "M" a month, and
             "MM" a month of two digits, which a decimal number shortens to .1 for October. "QQ" is a
-            quarter of two digits, as in 1968:04.
+            quarter of two digits, as in 1968:04, and "W" a week, as in 202542.
         fiscal: Whether 2011/12 is a year that straddles two.
+        from_sunday: Whether numbered weeks are epidemiological ones.
     """
 
     date_order: DateOrder | None = None
     part: str | None = None
     fiscal: bool = False
+    from_sunday: bool = False
 
 
 def read_periods(texts: Sequence[str], convention: Convention) -> tuple[Timeline, Convention]:
@@ -43,12 +45,14 @@ def read_periods(texts: Sequence[str], convention: Convention) -> tuple[Timeline
     if not spelled and (counts := read_counts(texts)):
         return counts, convention
     try:
-        timeline, date_order = read_calendar(spelled or texts, convention.date_order)
+        timeline, date_order = read_calendar(
+            spelled or texts, convention.date_order, from_sunday=convention.from_sunday
+        )
     except CellError:
         if not spelled:
             _blame_the_odd_one(texts)
         raise
-    return timeline, replace(convention, date_order=date_order)
+    return timeline, replace(convention, date_order=date_order, from_sunday=timeline.has_sunday_weeks)
 
 
 def read_counts(texts: Sequence[str]) -> Timeline | None:
@@ -114,6 +118,8 @@ def _part_of_year(texts: Sequence[str]) -> str | None:
     parts = {match[3] for match in matches}
     marks = {match[2] for match in matches}
     n_years = len({match[1] for match in matches})
+    if _are_weeks(matches):
+        return "W"
     if _are_padded_quarters(parts, marks, n_years):
         return "QQ"
     if any(part.startswith("0") for part in parts):
@@ -131,6 +137,14 @@ def _part_of_year(texts: Sequence[str]) -> str | None:
     # 20001 to 20009 may be plain counts, and 2019.5 the middle of a year.
     may_be_numbers = marks <= {"", "."} and "10" not in parts and (n_years == 1 or parts == {"5"})
     return None if may_be_numbers else "M"
+
+
+def _are_weeks(matches: list[re.Match[str]]) -> bool:
+    """Two digits up to 53, which pass at least once from one year's last week to the next one's first."""
+    weeks = {(int(match[1]), int(match[3])) for match in matches}
+    are_padded = all(len(match[3]) == 2 and match[2] not in (".", ",") for match in matches)
+    turns = any(week >= 52 and (year + 1, 1) in weeks for year, week in weeks)
+    return are_padded and turns and all(1 <= week <= 53 for _, week in weeks)
 
 
 def _are_padded_quarters(parts: set[str], marks: set[str], n_years: int) -> bool:
@@ -159,14 +173,20 @@ def _years_and_parts(texts: Sequence[str], part: str | None) -> list[str]:
         letter = part if part in ("H", "Q") and len(number) == 1 else "M"
         if part == "QQ" and mark != "-":
             letter = "Q"
+        if part == "W":
+            letter = "W"
         spelled.append(f"{year}{letter}{number.ljust(2, '0') if decimal else number}")
     return spelled
 
 
 def _packed_dates(texts: Sequence[str]) -> list[str]:
-    """20191231, and 31122019 or 122019, whose order as numbers is not their order in time."""
-    if matches := _all_match(rf"({_YEAR})({_MONTH})(0[1-9]|[12]\d|3[01])", texts):
+    """20191231 and 2019123118, and 31122019 or 122019, whose order as numbers is not their order in time."""
+    date = rf"({_YEAR})({_MONTH})(0[1-9]|[12]\d|3[01])"
+    if matches := _all_match(date, texts):
         return ["-".join(match.groups()) for match in matches]
+    for minutes in ("()", r"([0-5]\d)"):
+        if matches := _all_match(rf"{date}([01]\d|2[0-4]){minutes}", texts):
+            return ["{}-{}-{} {}:{:0>2}".format(*match.groups()) for match in matches]
     for pattern in (rf"([0-3]?\d)([0-3]\d)({_YEAR})", rf"(0?[1-9]|1[0-2])\.?({_YEAR})"):
         groups = [match.groups() for match in _all_match(pattern, texts)]
         if len({group[-1] for group in groups}) > 1 and len({group[:-1] for group in groups}) > 1:

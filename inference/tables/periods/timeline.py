@@ -1,5 +1,6 @@
 """Periods as points on a scale: their names, and where one seems to be missing."""
 
+import calendar
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -40,9 +41,15 @@ class Timeline:
             months = _months(self.starts).tolist()
             return [f"{1970 + month // 12}{letter}{month % 12 // length + 1}" for month in months]
         if self.frequency == "week":
-            return ["{}-W{:02}".format(*start.isocalendar()) for start in self.starts.tolist()]
+            middles = (self.starts + np.timedelta64(3, "D")).tolist()
+            return [f"{day.year}-W{(day.timetuple().tm_yday + 6) // 7:02}" for day in middles]
         unit: Any = {"year": "Y", "month": "M", "day": "D"}.get(self.frequency) or _clock_unit(self.starts)
         return [name.replace("T", " ") for name in np.datetime_as_string(self.starts, unit).tolist()]
+
+    @property
+    def has_sunday_weeks(self) -> bool:
+        """As the epidemiological (MMWR) calendar has."""
+        return self.frequency == "week" and self.starts[0].item().weekday() == calendar.SUNDAY
 
     def ends(self) -> NDArray[Any]:
         """The first instant after each calendar period."""

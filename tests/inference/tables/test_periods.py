@@ -247,3 +247,36 @@ def test_any_text_gives_periods_or_a_clear_error(cells, bound):
         assert result.between(bound, None, field="time").stop == len(result.names)
     except InputError as error:
         assert error.field == "time"
+
+
+@pytest.mark.parametrize(
+    ("written", "names"),
+    [
+        ("2024013112|2024020100|2024020112", "2024-01-31 12:00|2024-02-01 00:00|2024-02-01 12:00"),
+        ("202401312330|202402010000|202402010030", "2024-01-31 23:30|2024-02-01 00:00|2024-02-01 00:30"),
+        (
+            "01/31/2023 23:00|01/31/2023 24:00|02/01/2023 01:00",
+            "2023-01-31 23:00|2023-02-01 00:00|2023-02-01 01:00",
+        ),
+        ("2025-W52|2025-W53|2026-W01|2026-W02", "2025-W52|2025-W53|2026-W01|2026-W02"),
+        ("202552|202553|202601|202602", "2025-W52|2025-W53|2026-W01|2026-W02"),
+        ("202351|202352|202401|202402", "2023-W51|2023-W52|2024-W01|2024-W02"),
+        ("2022-12-26/2023-01-01|2023-01-02/2023-01-08|2023-01-09/2023-01-15", "2022-W52|2023-W01|2023-W02"),
+    ],
+)
+def test_packed_hours_hour_24_and_weeks_of_other_calendars_have_no_false_gap(written, names):
+    read = periods(written.split("|"))
+    assert (read.names, read.gaps) == (names.split("|"), [])
+
+
+def test_a_bound_on_epidemiological_weeks_is_one_too():
+    read = periods(["202552", "202553", "202601", "202602"])
+    assert read.between("2026-W01", None, field="periods") == range(2, 4)
+    assert read.between(202553, 202601, field="periods") == range(1, 3)
+    assert read.calendar_starts[2].item() == dt.datetime(2026, 1, 4)
+
+
+@pytest.mark.parametrize("written", ["2023-W53", "2023-01-02/2023-01-09", "2023-01-02 24:30"])
+def test_a_week_or_an_hour_that_no_calendar_has_is_refused(written):
+    with pytest.raises(InputError, match=written):
+        periods([written])
