@@ -1,5 +1,6 @@
 """Pydantic's errors in the caller's terms: few, short, and without an echo of the input."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -45,6 +46,8 @@ def describe_body_errors(error: ValidationError, model: type[BaseModel]) -> list
         message = f"It has {error.error_count():,} faults; /docs shows the right form"
         return [FieldError(field="", message=message)]
     faults = error.errors(include_input=False, include_url=False)
+    if len(faults) <= _MOST_FIELDS and all(len(fault["loc"]) > 1 for fault in faults):
+        faults = error.errors(include_url=False)  # a fault at the top would copy the whole body as its input
     findings = [_locate(fault, _schema(model)) for fault in faults]
     misfits = {finding.member for finding in findings if finding.misfit}
     settled = {finding.member[0] for finding in findings if finding.member and finding.member not in misfits}
@@ -75,6 +78,10 @@ def _message(fault: _Fault, known_fields: Sequence[str]) -> str:
     if fault["type"] == "extra_forbidden":
         close = get_close_matches(str(fault["loc"][-1])[:_LONGEST_NAME], known_fields, n=1)
         return f"Unknown field; did you mean `{close[0]}`" if close else "Unknown field; remove it"
+    if fault["type"] == "literal_error" and isinstance(given := fault.get("input"), str):
+        choices = re.findall(r"'([^']+)'", fault["ctx"]["expected"])
+        if close := get_close_matches(given[:_LONGEST_NAME].lower(), choices, n=1):
+            return f"Did you mean '{close[0]}'? {fault['msg']}"[:_LONGEST_MESSAGE]
     if fault["type"] == "model_type":
         return "Input should be an object"
     return str(fault["msg"]).removeprefix("Value error, ").rstrip(".")[:_LONGEST_MESSAGE]
@@ -101,6 +108,8 @@ def _locate(fault: _Fault, root: _Schema) -> _Finding:
     wrong_shape = (
         member is not None and member[0] == path and fault["type"].endswith(("_type", "literal_error"))
     )
+    if fault["type"] == "literal_error" and isinstance(fault.get("input"), str):
+        wrong_shape = False  # a name was meant, though it is none of these
     wrong_tag = member is not None and any("const" in schema for schema in here)
     if fault["type"] == "union_tag_not_found":
         return _Finding(path, _missing_tag(fault, here), member)

@@ -21,6 +21,7 @@ def with_analysis(**fields):
         (with_analysis(variance={"estimator": "driscoll_kraay", "lags": -1}), "analysis.variance.lags", "0"),
         (with_analysis(loss={"kind": "pinball", "quantile": 7}), "analysis.loss.quantile", "less than 1"),
         (with_analysis(loss="square"), "analysis.loss", "'squared'"),
+        (with_analysis(loss="rmsee"), "analysis.loss", "Did you mean 'rmse'?"),
         (with_analysis(instruments=["gap", {"lag": 0}]), "analysis.instruments[1].lag", "1"),
         (
             quick_job(analysis={"type": "group_regression", "x": ["gap"], "groups": 2}),
