@@ -43,12 +43,25 @@ class PeriodRange(Spec):
     """The last period; by default the latest."""
 
 
+class Bounds(Spec):
+    """The numbers or periods within bounds, both included."""
+
+    start: Period | None = Field(default=None, alias="from")
+    end: Period | None = Field(default=None, alias="to")
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.start is None and self.end is None:
+            raise ValueError("give `from` or `to`")
+        return self
+
+
 class Rule(Spec):
     """The numbers or periods within bounds, both included, or all values but some."""
 
     start: Period | None = Field(default=None, alias="from")
     end: Period | None = Field(default=None, alias="to")
-    excluded: Values | str | bool | int | float | None = Field(default=None, alias="not")
+    excluded: Values | Bounds | str | bool | int | float | None = Field(default=None, alias="not")
     """A `null` in the list stands for a blank cell."""
 
     @model_validator(mode="after")
@@ -63,12 +76,20 @@ Conditions = Annotated[dict[Column, Condition], Field(max_length=50)]
 
 
 class Wide(Spec):
-    """A table with a column for each period, or for each series."""
+    """A table with a column for each period, for each series, or for each step of a forecast."""
 
-    columns: Literal["time", "unit"]
+    columns: Literal["time", "unit", "step"]
     """What the headers are. They become the column that this field of the analysis names."""
     values: Column
     """The name by which the analysis calls the cells below those headers."""
+    step_offset: int = Field(default=0, ge=-1_000_000, le=1_000_000, exclude_if=lambda offset: offset == 0)
+    """Added to the number in a header to give its step: -2 if CPI2 is for the origin's own period."""
+
+    @model_validator(mode="after")
+    def _offset_has_steps(self) -> Self:
+        if self.step_offset and self.columns != "step":
+            raise ValueError('`step_offset` needs `columns` to be "step"')
+        return self
 
 
 class PanelSpec(Spec):
@@ -77,7 +98,10 @@ class PanelSpec(Spec):
     unit: Key | None = None
     """The column that names the unit, or several that do so together. Without it there is one series."""
     time: Key | None = None
-    """The column that names the period, or several such as year and quarter. Without it there is one."""
+    """The column that names the period, or several such as year and quarter. Without it there is one.
+
+    `#row` takes the rows of each series to be in time order.
+    """
     alpha: float = Field(default=0.05, gt=0, lt=1)
     """The level of the tests. Intervals cover 1 - alpha."""
     seed: int = Field(default=0, ge=0, le=2**53)
@@ -96,6 +120,8 @@ class PanelSpec(Spec):
 
     @model_validator(mode="after")
     def _headers_have_a_name(self) -> Self:
+        if self.wide and not hasattr(self, self.wide.columns):
+            raise ValueError('only forecasts have steps; set `wide.columns` to "time" or "unit"')
         if self.wide and not getattr(self, self.wide.columns):
             raise ValueError(f"`wide` needs `{self.wide.columns}`, a name for the column of its headers")
         return self

@@ -64,9 +64,9 @@ def _intervals(sample: Sample, name: str) -> Iterator[Levels]:
         columns = forecasts.columns.get(name)
         yield from map(ends_of, _LEVELS_OF_SAMPLES if columns is None or columns.members else ())
     elif forecasts.kind in ("point", "quantile"):
-        yield from central_intervals(
-            sample.levels[name] if sample.metric.levels is None else forecasts.levels[name]
-        )
+        levels = sample.levels[name] if sample.metric.levels is None else forecasts.levels[name]
+        # A range from the level 0 to the level 1 allows no miss, so there is no rate to test.
+        yield from (ends for ends in central_intervals(levels) if ends[0] > 0)
 
 
 class _Held:

@@ -73,7 +73,7 @@ def forecast_columns(
     *,
     unit: str | list[str] | None,
     time: str | list[str] | None,
-    origin: str | None,
+    origin: str | list[str] | None,
     actual: str | None,
 ) -> ForecastColumns:
     """The columns of numbers that have no other role. The search stops at one more than `most`."""
@@ -130,7 +130,7 @@ class _Places:
         table: Table,
         unit: str | list[str] | None,
         time: str | list[str] | None,
-        origin: str | None,
+        origin: str | list[str] | None,
         actual: str | None,
     ) -> "_Places":
         units = ranks = outcomes = None
@@ -138,12 +138,14 @@ class _Places:
         with suppress(InputError):  # the layout will name the fault
             units = units_of(table, columns_of(unit)).codes
             if origin and time:
-                origins, targets = table.periods(origin, field="origin"), periods_of(table, columns_of(time))
+                origins, targets = (periods_of(table, columns_of(key)) for key in (origin, time))
                 pairs, rows = combinations([(part.codes, len(part.names)) for part in (origins, targets)])
                 owners = origins.codes[rows]
                 ranks = (np.arange(len(rows)) - np.searchsorted(owners, owners))[pairs]
             if origin:
-                are_one_hold_out = n_distinct(table, [*columns_of(unit), origin]) == units.max() + 1
+                are_one_hold_out = (
+                    n_distinct(table, [*columns_of(unit), *columns_of(origin)]) == units.max() + 1
+                )
             if actual:
                 outcomes = table.numbers(actual, field="actual")
         return cls(units, ranks, bool(are_one_hold_out), outcomes)

@@ -49,6 +49,7 @@ class Requirement(NamedTuple):
     of_outcomes: bool
     is_broken: Callable[[Floats], Booleans]
     fault: str
+    instead: str = "another loss"
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,14 @@ def _linex(a: float, forecast: Forecast) -> Floats:
     return np.where(np.abs(errors) < 1e-4, series, np.expm1(errors) - errors)
 
 
-_NOT_ZERO = (Requirement(True, lambda values: values == 0, "is zero, so a percentage error is undefined"),)
+_NOT_ZERO = (
+    Requirement(
+        True,
+        lambda values: values == 0,
+        "is zero, so a percentage error is undefined",
+        '"smape", choose "mae" with "wape" in `metrics`',
+    ),
+)
 _POSITIVE = tuple(
     Requirement(of_outcomes, lambda values: values <= 0, "is not positive, as QLIKE needs")
     for of_outcomes in (True, False)

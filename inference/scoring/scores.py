@@ -127,7 +127,7 @@ class Scores:
             losses = self.metric.score(forecast)
             if (scales := self.given_scales) is not None:
                 losses = np.where(scales > 0, losses / scales**self.metric.scale_power, np.nan)
-        for of_outcomes, is_broken, _ in self.requirements:
+        for of_outcomes, is_broken, *_ in self.requirements:
             losses = np.where(is_broken(forecast.actuals if of_outcomes else forecast.values), np.nan, losses)
         lowest, highest = float(losses.min()), float(losses.max())
         if np.isfinite([lowest, highest]).all():

@@ -12,7 +12,7 @@ from inference.core.errors import InputError
 from inference.core.wording import listed
 from inference.shaping.hints import unknown_value_text
 from inference.shaping.subsets import keep_rows
-from inference.specs import Condition, Conditions, Rule, Value
+from inference.specs import Bounds, Condition, Conditions, Rule, Value
 from inference.tables import Periods, Table
 
 _NO_PERIOD = ("na", "n/a", "#n/a", "<na>", "nan", "nat", "null")
@@ -51,6 +51,8 @@ class _Column:
             return self._among(condition)
         bounded = condition.start is not None or condition.end is not None
         keep = self._between(condition) if bounded else np.ones(self._table.n_rows, dtype=np.bool_)
+        if isinstance(condition.excluded, Bounds):
+            return keep & ~self._between(condition.excluded)
         return keep if condition.excluded is None else keep & ~self._among(condition.excluded)
 
     def _among(self, values: Value | list[Value]) -> Booleans:
@@ -98,7 +100,7 @@ class _Column:
             return list(np.flatnonzero(self._within(value, value)).tolist())
         return []
 
-    def _between(self, bounds: Rule) -> Booleans:
+    def _between(self, bounds: Rule | Bounds) -> Booleans:
         ends = [end for end in (bounds.start, bounds.end) if end is not None]
         if not any(isinstance(end, str) for end in ends) and (numbers := self._plain_numbers()) is not None:
             low = -np.inf if bounds.start is None else float(bounds.start)

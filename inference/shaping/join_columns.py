@@ -13,7 +13,7 @@ from inference.shaping.keys import n_distinct
 from inference.shaping.melting import find_header
 from inference.shaping.specs import ForecastLayout
 from inference.shaping.subsets import keep_rows
-from inference.specs import Rule, columns_of
+from inference.specs import Bounds, Rule, columns_of
 from inference.tables import Table
 from inference.tables.source import name_key
 
@@ -54,13 +54,13 @@ def require_outcome_for_each_step(forecasts: Table, spec: ForecastLayout, on: Ma
         spec.time
         or not spec.step
         or name_key(spec.step) in matched
-        or name_key(spec.origin or "") not in matched
+        or matched.isdisjoint(map(name_key, columns_of(spec.origin)))
     ):
         return
     if len(forecasts.labels(spec.step, field="step").names) > 1:
         message = (
             f"`join.on` matches the origin but not the step, so every step of '{spec.step}' would get the "
-            "same actual. Add a column of target periods and match it as `time`, or match the step too."
+            "same actual. Match the step too, or leave the origin out of `join.on` and set `step_unit`."
         )
         raise InputError("no_join_columns", message, "join.on")
 
@@ -70,7 +70,8 @@ def picked_columns(table: Table, spec: ForecastLayout, by: Sequence[str]) -> lis
     listed = [
         name
         for name, condition in (spec.where or {}).items()
-        if not isinstance(condition, Rule) or (condition.start is None and condition.end is None)
+        if not isinstance(condition, Rule)
+        or (condition.start is None and condition.end is None and not isinstance(condition.excluded, Bounds))
     ]
     timing = {
         find_header(table, name) for key in (spec.time, spec.origin, spec.step) for name in columns_of(key)

@@ -54,8 +54,8 @@ class Actuals:
         """`forecasts` is their whole table in long form, and `by` the columns that split it into boards."""
         assert spec.actual is not None
         self._join = join = spec.join or Join()
-        self._dated = columns_of(spec.time) if len(columns_of(spec.time)) == 1 else []
-        self._dated += columns_of(spec.origin)
+        keys = (columns_of(spec.time), columns_of(spec.origin))
+        self._dated = [columns[0] for columns in keys if len(columns) == 1]
         self._on = named_matches(table, spec, by)
         chosen = filtered(forecasts, spec.where)
         tasks, self._warnings = task_columns(forecasts, chosen, table, spec, self._on, by)

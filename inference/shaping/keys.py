@@ -51,13 +51,15 @@ def named_rows(table: Table, column: str, field: str) -> Labels:
     return labels
 
 
-def periods_of(table: Table, columns: Sequence[str]) -> Periods:
+def periods_of(table: Table, columns: Sequence[str], field: str = "time") -> Periods:
     """Each row's period. A year with its parts is a calendar period; other columns are ordered in turn."""
     if not columns:
         single = parse_periods(pa.chunked_array([[1]]), None)
         return replace(single, codes=np.zeros(table.n_rows, dtype=np.intp), names=[ONLY])
     if len(columns) == 1:
-        return table.periods(columns[0], field="time")
+        return table.periods(columns[0], field=field)
+    for column in columns:
+        table.resolve(column, field=field)
     ordered = sorted(columns, key=lambda column: not _is_calendar(table, column))
     return _on_the_calendar(table, ordered) or _in_turn(table, ordered)
 

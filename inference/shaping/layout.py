@@ -12,6 +12,7 @@ from inference.core.errors import InputError, LimitError
 from inference.core.limits import Limits
 from inference.shaping.keys import combinations, periods_of, units_of
 from inference.shaping.specs import ForecastLayout
+from inference.shaping.steps import step_numbers
 from inference.shaping.targets import targets_of
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Labels, Periods, Table
@@ -102,7 +103,7 @@ def layout_of(table: Table, spec: PanelSpec, *, n_values: int, limits: Limits) -
         None,
     )
     if origin:
-        targets, periods = periods if spec.time else None, table.periods(origin, field="origin")
+        targets, periods = periods if spec.time else None, periods_of(table, columns_of(origin), "origin")
         steps = _given_steps(table, step, targets) if step else _counted_steps(periods, targets)
         if step_unit and targets is None:
             steps = replace(steps, targets=targets_of(table, periods, steps.codes, steps.values, step_unit))
@@ -160,7 +161,7 @@ def _require_distinct(table: Table, keys: dict[str, str | list[str] | None]) -> 
 
 
 def _given_steps(table: Table, column: str, targets: Periods | None) -> Steps:
-    numbers = table.numbers(column, field="step")
+    numbers = step_numbers(table, column)
     if (blank := np.isnan(numbers)).any():
         message = (
             f"Column '{column}' is blank in {table.describe_row(int(np.argmax(blank)))}. "

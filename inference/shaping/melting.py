@@ -11,7 +11,10 @@ import pyarrow as pa
 from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.core.notices import Notice
+from inference.core.wording import quoted
+from inference.shaping.steps import labelled_step
 from inference.shaping.subsets import keep_rows
+from inference.specs import Wide
 from inference.tables import Table
 from inference.tables.cells import CellError, Cells, cell_text, is_number, join_cells, quote, unmixed
 from inference.tables.files.layout import TOTAL
@@ -20,19 +23,30 @@ from inference.tables.periods.column import parse_periods
 from inference.tables.source import check_shape
 
 _SERIES_CODE = re.compile(r"\s*\[[^\]]*\]$")  # as in the World Bank's "2019 [YR2019]"
+_HEADERS = {
+    "time": "a period, such as 2019, 2019Q4 or d_1",
+    "unit": "left to be a series",
+    "step": "a number, alone or under a label, such as F1",
+}
 
 
 def melted(
-    table: Table, kind: str, key: str, values: str, kept: Sequence[str], limits: Limits
+    table: Table,
+    wide: Wide,
+    key: str,
+    kept: Sequence[str],
+    limits: Limits,
+    steps: Sequence[int] | None = None,
 ) -> tuple[Table, list[Notice]]:
-    """Stack the columns of periods, or of series, under the name `values`, with their headers in `key`.
+    """Stack the columns of periods, series or steps under `wide.values`, with their headers in `key`.
 
     A last row or column of totals is left out, as it is from a long table.
 
     Args:
-        kind: `time` or `unit`, which is also the field that names `key`.
         kept: Columns that stay as they are, if the table has them.
+        steps: Those of the forecasts, for a table of actuals whose columns have them by position.
     """
+    kind, values = wide.columns, wide.values
     for name, field in ((key, kind), (values, "wide.values")):
         if name in table.columns or key == values:
             message = (
@@ -41,10 +55,13 @@ def melted(
             raise InputError("same_column", message, field)
     named = {find_header(table, name) for name in kept}
     free = [position for position, header in enumerate(table.columns) if header not in named]
-    stacked = period_columns(table, free) if kind == "time" else free
+    numbered = step_columns(table, free) if kind == "step" else {}
+    stacked = period_columns(table, free) if kind == "time" else free if kind == "unit" else list(numbered)
     if not stacked:
-        what = "a period, such as 2019, 2019Q4 or d_1" if kind == "time" else "left to be a series"
-        message = f"`wide` finds no column to stack: no header is {what}. Check `wide.columns`, or remove it."
+        message = (
+            f"`wide` finds no column to stack: no header is {_HEADERS[kind]}. Check `wide.columns`, or "
+            "remove it."
+        )
         raise InputError("nothing_to_melt", message, "wide")
     totals = []
     if kind == "unit" and len(stacked) > 2 and TOTAL.fullmatch(table.columns[stacked[-1]]):
@@ -57,6 +74,10 @@ def melted(
     check_shape(table.n_rows * len(stacked), 1, limits)
     headers = [table.columns[position] for position in stacked]
     texts = [_SERIES_CODE.sub("", header) for header in headers] if kind == "time" else headers
+    if steps is not None:
+        texts = _by_position(headers, steps)
+    elif kind == "step":
+        texts = [str(number + wide.step_offset) for number in numbered.values()]
     notices = [Notice(code="total_left_out", message=f"Left out {total} as a total.") for total in totals]
     return _Melted(table, stacked, texts, key, values), notices
 
@@ -89,6 +110,37 @@ def period_columns(table: Table, positions: Sequence[int]) -> list[int]:
         alike = [p for group, _ in kinds for p, text in group.items() if re.sub(r"\d+", "", text) == label]
         return sorted(alike) if len(alike) > 1 else []
     return sorted(position for group, kind in kinds if kind == "plain" for position in group)
+
+
+def step_columns(table: Table, positions: Sequence[int]) -> dict[int, int]:
+    """The positions of the headers that are numbers under the commonest label, each with its number."""
+    by_label: defaultdict[str, dict[int, int]] = defaultdict(dict)
+    columns = table.columns
+    for position in positions:
+        if step := labelled_step(columns[position]):
+            by_label[step.label][position] = step.number
+    most = max(map(len, by_label.values()), default=0)
+    largest = [group for group in by_label.values() if len(group) == most]
+    if len(largest) > 1:
+        firsts = quoted([columns[min(group)] for group in largest])
+        message = (
+            f"The columns of steps could be any of the sets that begin with {firsts}. Send a table with "
+            "one such set."
+        )
+        raise InputError("ambiguous_steps", message, "wide")
+    return dict(sorted(largest[0].items(), key=lambda item: item[1])) if largest else {}
+
+
+def _by_position(headers: list[str], steps: Sequence[int]) -> list[str]:
+    """More columns than steps may begin with the history, so their first cannot be taken for step 1."""
+    if len(headers) > len(steps) or steps[-1] - steps[0] >= len(steps):
+        message = (
+            f"The actuals' {len(headers):,} columns from '{headers[0]}' to '{headers[-1]}' cannot be matched "
+            f"by position to the forecasts' {len(steps):,} steps from {steps[0]} to {steps[-1]}. Keep only "
+            "the columns of those steps, which must follow one another, or send a row for each step."
+        )
+        raise InputError("no_join_columns", message, "wide")
+    return [str(step) for step in steps[: len(headers)]]
 
 
 def _kind_of(texts: list[str]) -> str | None:

@@ -164,7 +164,7 @@ def _levels(table: Table, column: str) -> tuple[Integers, Floats]:
         numbers = table.numbers(column, field="models.quantiles")
     except InputError as error:
         raise InputError(error.code, f"{error.message} {advice}", error.field) from None
-    if not (valid := (numbers > 0) & (numbers < 1)).all():
+    if not (valid := (numbers >= 0) & (numbers <= 1)).all():
         row = int(np.argmin(valid))
         found = "blank" if np.isnan(numbers[row]) else f"{numbers[row]:g}"
         message = (

@@ -1,12 +1,14 @@
 """Saying what tells apart two rows that claim the same cell."""
 
+import calendar
 from collections.abc import Collection
 
 from inference.core.errors import InputError
 from inference.core.wording import listed, quoted
 from inference.shaping.hints import ORIGIN_COLUMNS, loose
+from inference.shaping.keys import periods_of
 from inference.shaping.melting import find_header
-from inference.shaping.specs import ForecastLayout
+from inference.shaping.specs import ROW_ORDER, ForecastLayout
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Table
 from inference.tables.cells import cell_text, unmixed
@@ -37,6 +39,12 @@ def repeated_rows_error(
     differing = telling_columns(table, *rows, {name for name in values if name})
     cause = f"They differ in {quoted(differing)}." if differing else _NO_KEY
     remedies = [f"give `{field}`" for field in ("unit", "time") if not getattr(spec, field)]
+    in_order = f'set `time` to "{ROW_ORDER}" if the rows of each series are in time order'
+    if not spec.time and not getattr(spec, "origin", None):
+        remedies.append(in_order)
+    if not differing and _is_hour_of_clock_change(table, spec, rows[0]):
+        cause = "That is the hour which local clocks repeat when daylight saving ends."
+        remedies += ["write the times with their offset or in UTC", in_order]
     remedies += [*(_remedies(spec, differing) if differing else ["remove one"]), 'set `repeats` to "mean"']
     advice = f"{', '.join(remedies[:-1])}, or {remedies[-1]}"
     message = (
@@ -44,6 +52,15 @@ def repeated_rows_error(
         f"({n_repeats:,} repeated row(s) in all). {cause} {advice[0].upper()}{advice[1:]}."
     )
     return InputError("duplicate_rows", message)
+
+
+def _is_hour_of_clock_change(table: Table, spec: PanelSpec, row: int) -> bool:
+    """In the small hours of a Sunday in autumn, north or south, among periods shorter than a day."""
+    periods = periods_of(table, columns_of(spec.time))
+    if (starts := periods.calendar_starts) is None or (starts == starts.astype("M8[D]")).all():
+        return False
+    time = starts[periods.codes[row]].item()
+    return bool(time.weekday() == calendar.SUNDAY and time.hour < 4 and time.month in (4, 10, 11))
 
 
 def _remedies(spec: PanelSpec, differing: list[str]) -> list[str]:

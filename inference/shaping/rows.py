@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from inference.core.errors import InputError
 from inference.core.notices import Notice
 from inference.inputs import Inputs
+from inference.shaping.derived import with_derived_columns
 from inference.shaping.filters import filtered
 from inference.shaping.joining import Actuals
+from inference.shaping.matching import matched_by_steps
 from inference.shaping.melting import find_header, melted
 from inference.shaping.outcomes import Outcomes
 from inference.shaping.specs import ForecastLayout
@@ -42,7 +44,8 @@ def read_outcomes(inputs: Inputs, spec: ForecastLayout, whole: Table, by: Sequen
     if (table := inputs.actuals) is not None:
         assert spec.actual is not None
         if spec.wide and find_header(table, spec.actual) is None:
-            table, _ = _melted(table, spec, spec.actual, inputs)
+            table = _long_actuals(table, spec, whole, inputs)
+        table, spec = matched_by_steps(table, spec, list(by))
         actuals = Actuals(table, whole, spec, by)
     return Outcomes(whole, spec, by, actuals)
 
@@ -54,17 +57,31 @@ def shaping_key(spec: PanelSpec) -> object:
 
 
 def _long(inputs: Inputs, spec: PanelSpec) -> tuple[Table, list[Notice]]:
-    return _melted(inputs.table, spec, spec.wide.values, inputs) if spec.wide else (inputs.table, [])
+    table, notices = inputs.table, list[Notice]()
+    if spec.wide:
+        table, notices = melted(table, spec.wide, _key(table, spec), _kept(spec), inputs.limits)
+    return with_derived_columns(table, spec, is_joined=inputs.actuals is not None), notices
 
 
-def _melted(table: Table, spec: PanelSpec, values: str, inputs: Inputs) -> tuple[Table, list[Notice]]:
-    """The headers go to the first column of `time`, or of `unit`, that the table lacks."""
+def _long_actuals(table: Table, spec: ForecastLayout, forecasts: Table, inputs: Inputs) -> Table:
+    """Actuals that are as wide as the forecasts."""
+    assert spec.wide is not None
+    wide, key = spec.wide.model_copy(update={"values": spec.actual}), _key(table, spec)
+    kept = [*_kept(spec), *((spec.join.on or {}).values() if spec.join else ())]
+    steps = sorted(map(int, forecasts.labels(key, field="step").names)) if spec._has_step_columns else None
+    return melted(table, wide, key, kept, inputs.limits, steps)[0]
+
+
+def _key(table: Table, spec: PanelSpec) -> str:
+    """The headers go to the first column of `time`, `unit` or `step` that the table lacks."""
     assert spec.wide is not None
     keys = columns_of(getattr(spec, spec.wide.columns))
-    key = next((name for name in keys if name not in table.columns), keys[0])
+    return next((name for name in keys if name not in table.columns), keys[0])
+
+
+def _kept(spec: PanelSpec) -> list[str]:
     transform = spec._transform if isinstance(spec, ForecastLayout) else None
-    kept = [*spec._named_columns(), *(spec.where or ()), *((transform and transform.where) or ())]
-    return melted(table, spec.wide.columns, key, values, kept, inputs.limits)
+    return [*spec._named_columns(), *(spec.where or ()), *((transform and transform.where) or ())]
 
 
 def _require_actuals_as_asked(inputs: Inputs, spec: ForecastLayout | None) -> None:

@@ -4,11 +4,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from inference.specs import Column, Conditions, PanelSpec, Spec
+from inference.specs import Column, Conditions, Key, PanelSpec, Spec, columns_of
 from inference.tables.periods.frequencies import CalendarUnit
 
 StepUnit = Literal["hour", "day", "week", "month", "quarter", "year"]
 MOST_CATEGORIES = 2_000
+ROW_ORDER = "#row"
+"""As `time`: the rows of each series are in time order."""
+ONE_ORIGIN, DERIVED_ORIGIN = "(one origin)", "(target less step)"
+"""What stands for `origin` where no column gives it."""
 
 
 class Models(Spec):
@@ -63,10 +67,11 @@ class Transform(Spec):
 class Join(Spec):
     """How the rows of the actuals' table are matched to the forecasts."""
 
-    on: Annotated[dict[Column, Column], Field(min_length=1, max_length=20)] | None = None
+    on: Annotated[dict[Column, Column], Field(max_length=20)] | None = None
     """Each column of the forecasts with its match among the actuals. By default `unit` and `time`.
 
-    Other columns that say in both tables what is forecast, such as `age_group`, are matched too.
+    Other columns that say in both tables what is forecast, such as `age_group`, are matched too. So is a
+    target that follows from the origin and the step, and `{}` then matches on that alone.
     """
     where: Conditions | None = None
     """Keeps rows of the actuals' table, which the analysis's own `where` does not touch."""
@@ -106,26 +111,34 @@ class ForecastLayout(PanelSpec):
     """The outcome; goes with `forecasts`. If a table of `actuals` is given, a column of that."""
     models: Models | None = None
     """With it, `forecasts`, `errors` and `losses` name models, not columns."""
-    origin: Column | None = None
-    """The column that says when a forecast was made. The origins are then the panel's periods."""
+    origin: Key | None = None
+    """The column that says when a forecast was made, or several. Origins are then the panel's periods."""
     step: Column | None = None
     """With `origin`: the column with each forecast's horizon. By default an origin's targets count from 1."""
     step_unit: StepUnit | None = None
-    """What `step` counts; by default origins. Without `time`, the target is the origin plus the step."""
+    """What `step` counts; by default origins. With it, either `time` or `origin` may be left out."""
     join: Join | None = None
     transform: Literal["log", "log1p"] | Transform | None = None
     """Applied to the forecasts and the actuals before they are scored."""
 
     @model_validator(mode="after")
     def _step_has_origin(self) -> Self:
+        if self.step and not self.origin and self.time and self.step_unit:
+            self._fill(origin=DERIVED_ORIGIN)
+        elif self._has_step_columns and not (self.origin or self.time or self.step_unit):
+            self._fill(origin=ONE_ORIGIN)
         if self.step and not self.origin:
             raise ValueError(
-                "`step` needs `origin`, the column that says when a forecast was made; "
-                "without one, pick a single step with `where`"
+                "`step` needs `origin`, the column that says when a forecast was made, or else `time` and "
+                "`step_unit`; without them, pick a single step with `where`"
             )
         if self.step_unit and not self.step:
             raise ValueError("`step_unit` needs `step`, the column with each forecast's horizon")
         return self
+
+    @property
+    def _has_step_columns(self) -> bool:
+        return self.wide is not None and self.wide.columns == "step"
 
     @property
     def _transform(self) -> Transform | None:
@@ -134,4 +147,5 @@ class ForecastLayout(PanelSpec):
     def _value_columns(self) -> list[str]:
         models = self.models._columns.values() if self.models else ()
         matched = self.join.on or () if self.join else ()
-        return [name for name in (self.actual, self.origin, self.step, *models, *matched) if name]
+        named = (self.actual, *columns_of(self.origin), self.step, *models, *matched)
+        return [name for name in named if name]

@@ -1,4 +1,4 @@
-"""The periods that forecasts are for, from their origins and from steps in a unit of time."""
+"""Periods moved by steps in a unit of time: from origins to targets, or back."""
 
 import numpy as np
 import pyarrow as pa
@@ -9,17 +9,25 @@ from inference.shaping.keys import combinations
 from inference.shaping.specs import StepUnit
 from inference.tables import Periods, Table
 from inference.tables.periods.column import parse_periods
-from inference.tables.periods.frequencies import DAY, SPACINGS, moved_on
+from inference.tables.periods.frequencies import DAY, SPACINGS, Instants, moved_on
 
 _MOST_YEARS = 500
 
 
 def targets_of(table: Table, origins: Periods, codes: Integers, steps: Floats, unit: StepUnit) -> Periods:
     """Each row's origin plus its step, whose position among `steps` is in `codes`."""
-    if (starts := origins.calendar_starts) is None:
+    return parse_periods(pa.chunked_array([pa.array(dates_moved(table, origins, codes, steps, unit))]), None)
+
+
+def dates_moved(
+    table: Table, periods: Periods, codes: Integers, steps: Floats, unit: StepUnit, *, is_back: bool = False
+) -> Instants:
+    """The start of each row's period, moved by its step."""
+    if (starts := periods.calendar_starts) is None:
+        what, remedy = ("targets", "give `origin`") if is_back else ("origins", "count the steps in origins")
         message = (
-            f"`step_unit` needs origins on the calendar, and these run from {origins.names[0]} to "
-            f"{origins.names[-1]}. Give dates, or leave `step_unit` out and count the steps in origins."
+            f"`step_unit` needs {what} on the calendar, and these run from {periods.names[0]} to "
+            f"{periods.names[-1]}. Give dates, or leave `step_unit` out and {remedy}."
         )
         raise InputError("not_dated", message, "step_unit")
     spacing = SPACINGS[unit]
@@ -35,6 +43,6 @@ def targets_of(table: Table, origins: Periods, codes: Integers, steps: Floats, u
                 "a shorter `step_unit`."
             )
             raise InputError("invalid_step", message, "step_unit")
-    pairs, rows = combinations([(origins.codes, len(starts)), (codes, len(steps))])
-    due = moved_on(starts[origins.codes[rows]], steps[codes[rows]], unit)
-    return parse_periods(pa.chunked_array([pa.array(due[pairs])]), None)
+    pairs, rows = combinations([(periods.codes, len(starts)), (codes, len(steps))])
+    signed = -steps if is_back else steps
+    return moved_on(starts[periods.codes[rows]], signed[codes[rows]], unit)[pairs]

@@ -10,7 +10,7 @@ from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.errors import InputError
 from inference.shaping.filters import rows_meeting
 from inference.shaping.history import History, numbered, series_columns
-from inference.shaping.keys import combinations
+from inference.shaping.keys import combinations, periods_of
 from inference.shaping.specs import ForecastLayout, Transform
 from inference.shaping.subsets import positions_in
 from inference.shaping.values import values_of
@@ -90,7 +90,7 @@ class Transformer:
         rows = history.rows_for(table)
         if self.spec.origin is None:
             return history.earlier(rows, lag, history.vintages.codes[rows] if history.vintages else None)
-        origins = table.periods(self.spec.origin, field="origin")
+        origins = periods_of(table, columns_of(self.spec.origin), "origin")
         if history.vintages:
             return history.earlier(rows, lag, _last_by(history.vintages, origins, "join.vintage"))
         earlier = history.earlier(rows, lag)
