@@ -88,10 +88,22 @@ class Draft:
             merits = [merit(name, keep_rows(self.table, codes == code)) for code, name in enumerate(names)]
         chosen = names[merits.index(max(merits))]
         others = quoted([name for name in names if name != chosen], 12)
-        self._narrow(column, chosen)
+        self.narrow(column, chosen)
         self.notes.append(
             f"Of the values of '{column}', this takes '{chosen}'{why}. Change `where` for {others}."
         )
+
+    def pick_set(self, column: str, sets: list[list[str]]) -> None:
+        """Keep the set of a column's values that has the most rows."""
+        labels = self.table.labels(column, field=_FIELD)
+        counts = dict(zip(labels.names, np.bincount(labels.codes + 1)[1:].tolist(), strict=True))
+        chosen = max(sets, key=lambda names: sum(counts[name] for name in names))
+        if others := [name for name in labels.names if name not in chosen]:
+            self.narrow(column, list(chosen))
+            self.notes.append(
+                f"Of the values of '{column}', this takes {quoted(chosen)}. Change `where` for "
+                f"{quoted(others, 12)}."
+            )
 
     def leave_out_total(self, column: str) -> None:
         """A total would count each unit twice. Among numbered states, 'US' is theirs."""
@@ -100,7 +112,7 @@ class Draft:
         if "US" in names and all(name.isdigit() for name in names if name != "US"):
             totals.append("US")
         if totals and column not in self.where and len(names) - len(totals) > 1:
-            self._narrow(column, Rule.model_validate({"not": totals}))
+            self.narrow(column, Rule.model_validate({"not": totals}))
             self.notes.append(
                 f"It leaves out {quoted(totals)}, which looks like the total of the other units."
             )
@@ -136,7 +148,7 @@ class Draft:
         chosen = {name: value for name, value in (("where", self.where), ("by", self.by)) if value}
         return self.fields | chosen | {"missing": "available"}
 
-    def _narrow(self, column: str, condition: Condition) -> None:
+    def narrow(self, column: str, condition: Condition) -> None:
         self.where[column] = (
             condition.model_dump(exclude_none=True) if isinstance(condition, Rule) else condition
         )

@@ -119,3 +119,81 @@ def test_the_rebased_levels_of_the_bank_of_england_get_a_warning():
     for variable in ("gdpkp", "cpisa", "aweagg"):
         result = inference.run(forecasts, analysis | {"where": {"variable": variable}}, actuals=outturns)
         assert "large_revisions" in codes(result)
+
+
+def losses(table, actuals=None, **wishes):
+    suggestion = inference.suggest_analysis(table, actuals=actuals, type="leaderboard", **wishes)
+    result = inference.run(table, suggestion.analysis, actuals=actuals)
+    return {row.forecast: next(iter(row.metrics.values())) for row in result.boards[0].rows}, result
+
+
+def medians_of_a_hub():
+    table = crossed(model=["sunday", "monday"], location=["01", "02"], made=range(10), horizon=[1, 2])
+    table["origin_date"], table["date"] = DATES[table.made], DATES[table.made + table.horizon]
+    truth = crossed(date=DATES, location=["01", "02"])
+    joined = table.merge(truth, on=["date", "location"])
+    expected = (joined.value_x - joined.value_y).abs().groupby(joined.model).mean()
+    return table.drop(columns="made"), truth, expected.to_dict()
+
+
+def test_the_older_hub_format_pools_its_steps_and_aligns_teams_that_date_a_round_differently():
+    table, truth, expected = medians_of_a_hub()
+    days = pd.to_timedelta(np.where(table.model == "sunday", 1, 2), "D")
+    table = table.assign(
+        forecast_date=pd.to_datetime(table.origin_date) + days,
+        target=table.horizon.map("{} wk ahead inc death".format),
+        target_end_date=table.date,
+        type="quantile",
+        quantile=0.5,
+    ).drop(columns=["origin_date", "horizon", "date"])
+    other = table[table.location == "01"].assign(target="1 wk ahead cum death", value=99.0)
+    found, result = losses(pd.concat([table, other], ignore_index=True), truth)
+    assert found == pytest.approx(expected)
+    assert (result.panel.n_periods, result.panel.n_steps) == (10, 2)
+
+
+def test_a_hub_without_target_dates_counts_its_horizon_in_the_unit_that_the_target_names():
+    table, truth, expected = medians_of_a_hub()
+    table = table.drop(columns="date").assign(output_type="median", output_type_id=None)
+    assert losses(table.assign(target="wk inc hosp"), truth)[0] == pytest.approx(expected)
+    assert inference.suggest_analysis(table.assign(target="inc hosp")) is None
+
+
+@pytest.mark.parametrize(("kind", "expected"), [("sample", [0.25, 1.25]), ("pmf", [0.125, 1.125])])
+def test_a_hubs_samples_and_categories_get_their_own_score(kind, expected):
+    cells = {"location": ["01", "02"], "target_end_date": DATES}
+    table = crossed(model_id="ab", **cells, output_type=["sample", "pmf"], output_type_id=["x", "y"])
+    is_a, is_x = table.model_id == "a", table.output_type_id == "x"
+    table["value"] = np.where(table.output_type == "pmf", 0.25 + 0.5 * (is_a == is_x), 1.0 * ~is_a + is_x)
+    oracle = pd.concat(
+        [
+            crossed(**cells, output_type=["sample"], output_type_id=[None], oracle_value=[0]),
+            crossed(**cells, output_type=["pmf"], output_type_id=["x"], oracle_value=[1]),
+            crossed(**cells, output_type=["pmf"], output_type_id=["y"], oracle_value=[0]),
+        ],
+        ignore_index=True,
+    )
+    found, _ = losses(table, oracle.drop(columns="value"), where={"output_type": kind})
+    assert [found["a"], found["b"]] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("model", "task", "score"),
+    [
+        ("model_name", "task_name", "test_error"),
+        ("model", "dataset", "eval_metrics/mean_weighted_sum_quantile_loss"),
+    ],
+)
+def test_a_benchmarks_tasks_are_its_units(model, task, score):
+    table = crossed(**{model: ["Naive", "Chronos"], task: "abcdefgh"})
+    table[score] = np.exp(table.pop("value"))
+    found, result = losses(table)
+    assert found == pytest.approx(table.groupby(model)[score].mean().to_dict())
+    assert result.panel.n_units == 8
+
+
+def test_autogluons_quantiles_are_scored():
+    table = crossed(model="ab", item_id="xyz", timestamp=DATES).rename(columns={"value": "0.5"})
+    table["0.1"] = table["0.9"] = table["0.5"]  # with all quantiles equal, the score is the absolute error
+    expected = table["0.5"].abs().groupby(table.model).mean().to_dict()
+    assert losses(table.assign(target=0.0, mean=9.0))[0] == pytest.approx(expected)
