@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 _MOST_FIELDS = 10
 _MOST_FAULTS_DESCRIBED = 10_000
+_MOST_INPUTS = 3  # each is a copy of a part of the body, so they are taken only for a misspelt choice
 _LONGEST_NAME = 80
 _LONGEST_MESSAGE = 400
 
@@ -46,8 +47,13 @@ def describe_body_errors(error: ValidationError, model: type[BaseModel]) -> list
         message = f"It has {error.error_count():,} faults; /docs shows the right form"
         return [FieldError(field="", message=message)]
     faults = error.errors(include_input=False, include_url=False)
-    if len(faults) <= _MOST_FIELDS and all(len(fault["loc"]) > 1 for fault in faults):
-        faults = error.errors(include_url=False)  # a fault at the top would copy the whole body as its input
+    kinds = [fault["type"] for fault in faults]
+    if (
+        len(kinds) <= _MOST_INPUTS
+        and "literal_error" in kinds
+        and set(kinds) <= {"literal_error", "model_type"}
+    ):
+        faults = error.errors(include_url=False)
     findings = [_locate(fault, _schema(model)) for fault in faults]
     misfits = {finding.member for finding in findings if finding.misfit}
     settled = {finding.member[0] for finding in findings if finding.member and finding.member not in misfits}
