@@ -71,7 +71,10 @@ def require_periods(n_periods: int, n_restrictions: int) -> None:
             f"Testing {n_restrictions} restriction(s) with this variance needs at least {n_restrictions + 1} "
             f"periods, and there are {n_periods}.",
             remedy(None, "Lower the number of groups, clusters or instruments, or send a longer panel."),
-            remedy("variance", "Or choose a variance for independent units, such as across_units."),
+            remedy(
+                "variance",
+                "Or choose a variance for independent units: across_units, or by_unit in a regression.",
+            ),
             field="variance",
         )
 

@@ -49,7 +49,7 @@ class SuggestedAnalysis(Reply):
     analysis: dict[str, Any] | None
     """`null` if the table's layout is not recognised."""
     notes: list[str]
-    """What it chose, and what it left for other runs."""
+    """What it chose, and what it left for other runs. Without an `analysis`, they may hold a draft."""
 
 
 class DatasetPage(Reply):

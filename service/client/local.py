@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from inference import Analysis, Limits, ReadOptions, Result, Table, read_table, suggest_analysis
 from inference.core.progress import Progress
 from inference.registry import prepare
-from inference.suggestions import Wishes
+from inference.suggestions import Wishes, drafted_analysis
 from service.client.arguments import Data, Options, Question, as_json, given_options, opened
 from service.client.errors import input_error
 from service.client.questions import settled_analysis
@@ -43,7 +43,7 @@ def settle(
             found = suggest_analysis(table, **wishes)
         except ValidationError as error:
             raise _malformed(error, Wishes) from None
-        return (found.analysis, found.notes) if found else (None, [])
+        return (found.analysis, found.notes) if found else (None, drafted_analysis(table, Wishes(**wishes)))
 
     return settled_analysis(analysis, fields, suggest, table.columns, actuals.columns if actuals else None)
 

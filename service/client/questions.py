@@ -34,7 +34,7 @@ def settled_analysis(
         return fields, []
     suggested, notes = suggest({name: fields[name] for name in _WISHES if fields.get(name) is not None})
     if suggested is None:
-        return _from_fields_alone(fields, columns), []
+        return _from_fields_alone(fields, columns, notes), []
     if actuals_columns is not None:
         from inference.suggestions import fitted_to_actuals
 
@@ -87,7 +87,7 @@ def _names(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
-def _from_fields_alone(fields: dict[str, Any], columns: Sequence[str]) -> dict[str, Any]:
+def _from_fields_alone(fields: dict[str, Any], columns: Sequence[str], draft: list[str]) -> dict[str, Any]:
     if any(fields.get(form) for form in _FORMS):
         return {"type": "forecast_evaluation"} | fields
     if fields.get("actual"):
@@ -95,9 +95,11 @@ def _from_fields_alone(fields: dict[str, Any], columns: Sequence[str]) -> dict[s
     shown = ", ".join(map(repr, columns[:_MOST_COLUMNS_NAMED]))
     if len(columns) > _MOST_COLUMNS_NAMED:
         shown += f" and {len(columns) - _MOST_COLUMNS_NAMED:,} more"
-    message = (
-        f"The layout of the table is not one that is recognised; its columns are {shown}. Give an analysis "
-        f'(--analysis on the command line) such as {{"type": "{fields.get("type", "forecast_evaluation")}", '
-        '"unit": COLUMN, "time": COLUMN, "actual": COLUMN, "forecasts": "all"}.'
+    template = (
+        f'Give an analysis (--analysis on the command line) such as {{"type": "'
+        f'{fields.get("type", "forecast_evaluation")}", "unit": COLUMN, "time": COLUMN, "actual": COLUMN, '
+        '"forecasts": "all"}.'
     )
-    raise input_error("unknown_layout", message)
+    advice = "\n".join([*draft, "Check it, and give it as the analysis (--analysis on the command line)."])
+    message = f"The layout of the table is not one that is recognised; its columns are {shown}. "
+    raise input_error("unknown_layout", message + (advice if draft else template))

@@ -159,7 +159,7 @@ class Client:
         """The analysis to run, and notes on what was chosen for it."""
 
         def suggest(wishes: dict[str, Any]) -> tuple[Mapping[str, Any] | None, list[str]]:
-            if not wishes:
+            if not wishes and data.suggested_analysis:
                 return data.suggested_analysis, data.suggestion_notes
             path, headers = f"{_path('datasets', data.id)}/suggestion", {"Content-Type": "application/json"}
             reply = self._transport.json("POST", path, as_json(wishes), headers=headers)

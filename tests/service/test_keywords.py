@@ -1,6 +1,7 @@
 """Fields given as keywords or options, over an analysis or over the suggestion."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -13,7 +14,7 @@ import panelinfer
 from service.cli.analysis_options import analysis_fields
 from service.cli.commands import app
 from tests.inference.leaderboard.twin import KEYS, ROWS, forecasts
-from tests.inference.test_suggestions import hub
+from tests.inference.test_suggestions import DATES, crossed, hub
 from tests.service.calls import WAIT, body_of, inline, problem_of, submit_batch, upload
 from tests.service.test_actuals import TARGET_DATA
 
@@ -175,3 +176,26 @@ def test_a_leaderboard_in_the_shell_needs_nothing_else_and_loads_no_kernel(tmp_p
     )
     assert done.returncode == 0, done.stderr
     assert "'ets' leads" in done.stdout
+
+
+def _errors_of_two_models():
+    table = crossed(store="xyz", day=DATES, method=["old", "new"]).rename(columns={"value": "prediction"})
+    table["truth"] = table.day.str[-2:].astype(float) / 30
+    return table, (table.truth - table.prediction).pow(2).groupby(table.method).mean().to_dict()
+
+
+@pytest.mark.parametrize("layout", ["a row for each model", "a column for each model", "lead times"])
+def test_an_unknown_layout_gets_a_draft_that_runs_when_it_is_given_back(run, layout):
+    table, expected = _errors_of_two_models()
+    if layout == "a column for each model":
+        table = table.pivot(
+            index=["store", "day", "truth"], columns="method", values="prediction"
+        ).reset_index()
+    if layout == "lead times":
+        table = table.merge(crossed(leadtime=[1, 2]).drop(columns="value"), how="cross")
+    with pytest.raises(panelinfer.InputError, match="This draft was not run") as caught:
+        run(table, type="leaderboard")
+    draft = json.loads(re.search(r"\{.*\}", caught.value.message)[0])
+    assert (draft["unit"], draft["origin" if layout == "lead times" else "time"]) == ("store", "day")
+    rows = run(table, draft).boards[0].rows
+    assert {row.forecast: row.metrics["loss"] for row in rows} == pytest.approx(expected)

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import ValidationError
 
 from inference import ReadOptions, read_table, suggest_analysis
-from inference.suggestions import Wishes
+from inference.suggestions import Wishes, drafted_analysis
 from service.api import request_examples
 from service.api.bodies import ByteLimit, multipart_body, raw_body
 from service.api.parsing import validated_body
@@ -89,7 +89,8 @@ async def suggest_for_dataset(
         table = backend.tables.load(store.dataset(dataset_id).id)
         found = suggest_analysis(table, **wishes.model_dump(exclude_unset=True))
         return SuggestedAnalysis(
-            analysis=found.analysis if found else None, notes=found.notes if found else []
+            analysis=found.analysis if found else None,
+            notes=found.notes if found else drafted_analysis(table, wishes),
         )
 
     return await backend.threads.parse(suggest, is_large=True)
