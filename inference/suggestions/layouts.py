@@ -18,6 +18,7 @@ from inference.tables import Table
 _MOST_COLUMNS = MOST_ON_A_BOARD + 10  # the forecasts and their keys
 _RECOGNISERS = (
     tools.nixtla,
+    tools.prophet,
     hubs.hubverse,
     hubs.zoltar,
     hubs.scores,
@@ -66,7 +67,7 @@ def suggest_analysis(
     for layout in _RECOGNISERS:
         with suppress(InputError):
             draft = layout(table, wishes)
-            if draft and len(draft.names) > 1:
+            if draft and (len(draft.names) > 1 or layout is tools.prophet):
                 analysis = draft.analysis()
                 if actuals is not None:
                     analysis = fitted_to_actuals(analysis, [str(name) for name in actuals.columns])

@@ -27,6 +27,16 @@ def nixtla(table: Table, wishes: Wishes) -> Draft | None:
     return draft if columns_of_models(draft, list(keys.values())) else None
 
 
+def prophet(table: Table, wishes: Wishes) -> Draft | None:
+    draft = begin(table, wishes, "Prophet's cross-validation", "ds", "yhat", "y", "cutoff")
+    if not draft or wishes.type not in ("forecast_evaluation", "forecast_efficiency"):
+        return None
+    draft.set(type="forecast_efficiency", unit=draft.column("unique_id", *PLACES), time="ds", origin="cutoff")
+    draft.set(actual="y", forecasts=["yhat"])
+    draft.notes.append("It has one forecast, so that is tested for bias and efficiency, and not compared.")
+    return draft
+
+
 def plain(table: Table, wishes: Wishes) -> Draft | None:
     """One row for each unit and period, with the outcome under `actual` and a column for each forecast."""
     if not (draft := begin(table, wishes, "a plain table of forecasts", "actual")):

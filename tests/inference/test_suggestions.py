@@ -197,3 +197,10 @@ def test_autogluons_quantiles_are_scored():
     table["0.1"] = table["0.9"] = table["0.5"]  # with all quantiles equal, the score is the absolute error
     expected = table["0.5"].abs().groupby(table.model).mean().to_dict()
     assert losses(table.assign(target=0.0, mean=9.0))[0] == pytest.approx(expected)
+
+
+def test_prophets_one_forecast_is_tested_for_bias():
+    table = crossed(made=range(12), step=[1, 2]).rename(columns={"value": "y"})
+    table = table.assign(cutoff=DATES[table.made], ds=DATES[table.made + table.step], yhat=table.y**2)
+    result, _ = followed(table.drop(columns=["made", "step"]))
+    assert result.tests[0].estimate.value == pytest.approx((table.y - table.yhat).mean())
