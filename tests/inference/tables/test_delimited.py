@@ -113,7 +113,7 @@ def test_lines_are_counted_across_blocks():
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "unsupported_format", "not CSV"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "unsupported_format", r"\.xls"),
         ('[{"a": 1, "b": 2}]', "unsupported_format", "JSON"),
-        (gzip.compress(CLEAN.encode())[:-9], "unreadable_file", "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "unreadable_file", "cut short"),
         (CLEAN.encode() + "Curaçao,2019,1\n".encode("cp1252"), "ambiguous_encoding", "Line 2 is in UTF-8"),
     ],
 )
