@@ -30,11 +30,15 @@ from inference.forecasts.summaries import (
     reported,
     steps_sentence,
 )
-from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
+from inference.forecasts.variance_choice import (
+    default_variance,
+    settled_for_means,
+    variance_notices,
+)
 from inference.forecasts.withholding import doubt_about_means, trusted_p_values
 from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
-from inference.variance.group_means import group_means, require_testable, require_variation, settle, tune
+from inference.variance.group_means import group_means, require_testable, require_variation, tune
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance, NamedMeanVariance, Spatial
 
@@ -72,15 +76,7 @@ class Epa(PairAnalysis):
             if over_time:
                 require_observations(sample, clustered)
         n_means = (clustered or overall).grouping.n_groups * len(data.terms)
-        contrasts = clustered.series if clustered else None
-
-        def settled(given: MeanVariance) -> MeanVariance:
-            found = settle(given, overall, n_means, sample.horizon, contrasts=contrasts)
-            return within_overlap(found, given, sample.n_periods, data.overlap, n_means)
-
-        variance = settled(asked)
-        # `settings` name the default's cosines, and must give the same numbers again.
-        has_default_terms = isinstance(asked, Cosine) and variance == settled(Cosine())
+        variance, has_default_terms = settled_for_means(sample, asked, overall, clustered, n_means)
         require_testable(variance, overall)
         if clustered is not None:
             require_testable(variance, clustered, "clusters")

@@ -20,7 +20,11 @@ from inference.forecasts.efficiency_tests import EfficiencyTester, Outcome, is_o
 from inference.forecasts.fragility import skewed_average_notices
 from inference.forecasts.known_groups import require_observations
 from inference.forecasts.summaries import NO_VERDICT, concluded
-from inference.forecasts.variance_choice import default_variance, variance_notices, within_overlap
+from inference.forecasts.variance_choice import (
+    default_variance,
+    settled_for_means,
+    variance_notices,
+)
 from inference.inputs import Inputs
 from inference.scoring.cautions import sample_notices
 from inference.scoring.choosing import read_sample
@@ -31,9 +35,9 @@ from inference.scoring.sample import Sample
 from inference.scoring.specs import ScoredSpec
 from inference.specs import Column
 from inference.variance.distances import read_distances
-from inference.variance.group_means import require_testable, settle, tune
+from inference.variance.group_means import require_testable, tune
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.specs import AcrossUnits, Cosine, MeanVariance, NamedMeanVariance, Spatial
+from inference.variance.specs import AcrossUnits, Cosine, NamedMeanVariance, Spatial
 
 _OneOrTwo = Annotated[list[Column], Field(min_length=1, max_length=2)]
 
@@ -80,15 +84,7 @@ class ForecastEfficiency(ScoredSpec):
         if clustered and not errors.by_unit:
             require_observations(sample, clustered)
         n_means = (clustered or overall).grouping.n_groups * (2 if self.actual else 1)
-
-        def settled(given: MeanVariance) -> MeanVariance:
-            contrasts = clustered.series if clustered else None
-            found = settle(given, overall, n_means, sample.horizon, contrasts=contrasts)
-            return within_overlap(found, given, sample.n_periods, sample.overlap_allowed, n_means)
-
-        variance = settled(asked)
-        # `settings` name the default's cosines, and must give the same numbers again.
-        has_default_terms = isinstance(asked, Cosine) and variance == settled(Cosine())
+        variance, has_default_terms = settled_for_means(sample, asked, overall, clustered, n_means)
         for values, field in ((overall, None), (clustered, "clusters")):
             if values:
                 require_testable(variance, values, field)

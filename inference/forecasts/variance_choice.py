@@ -9,6 +9,8 @@ from inference.scoring.origins import ONE_EVENT
 from inference.scoring.overlap import origins_text
 from inference.scoring.sample import Sample
 from inference.variance.cautions import persistence_warnings, variance_warnings
+from inference.variance.group_means import settle
+from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance
 
 _Variance = TypeVar("_Variance", bound=MeanVariance)
@@ -40,6 +42,23 @@ def within_overlap(
 def outruns_overlap(variance: MeanVariance, n_periods: int, overlap: int) -> bool:
     """Whether there are more cosines than runs of origins that do not overlap."""
     return isinstance(variance, Cosine) and (variance.terms or 0) * overlap > n_periods
+
+
+def settled_for_means(
+    sample: Sample, asked: MeanVariance, overall: GroupedValues, clustered: GroupedValues | None, n_means: int
+) -> tuple[MeanVariance, bool]:
+    """The variance with its settings filled in, and whether it has the default's number of cosines.
+
+    A result's `settings` name those cosines, and must give the same numbers again.
+    """
+
+    def settled(given: MeanVariance) -> MeanVariance:
+        contrasts = clustered.series if clustered else None
+        found = settle(given, overall, n_means, sample.horizon, contrasts=contrasts)
+        return within_overlap(found, given, sample.n_periods, sample.overlap_allowed, n_means)
+
+    variance = settled(asked)
+    return variance, isinstance(asked, Cosine) and (asked == Cosine() or variance == settled(Cosine()))
 
 
 def variance_notices(sample: Sample, variance: MeanVariance, series: Floats) -> list[Notice]:

@@ -68,7 +68,7 @@ def split_rows(rows: Rows, by: Sequence[str], n_forecasts: int) -> list[tuple[di
 def outcomes_for(inputs: Inputs, spec: ForecastLayout, rows: Rows, by: Sequence[str]) -> Outcomes:
     """They are matched on `by` too, but not on a step or an origin, which an outcome does not depend on."""
     return read_outcomes(
-        inputs, spec, rows.whole, [name for name in by if name not in (spec.step, *columns_of(spec.origin))]
+        inputs, spec, rows, [name for name in by if name not in (spec.step, *columns_of(spec.origin))]
     )
 
 

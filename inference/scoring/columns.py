@@ -13,7 +13,8 @@ from inference.core.errors import InputError
 from inference.core.wording import quoted
 from inference.scoring.kinds.spread_columns import spread_columns
 from inference.shaping.hints import ORIGIN_COLUMNS, STEP_COLUMNS, loose
-from inference.shaping.keys import combinations, n_distinct, periods_of, units_of
+from inference.shaping.keys import n_distinct, periods_of, units_of
+from inference.shaping.layout import counted_steps
 from inference.shaping.melting import find_header
 from inference.specs import columns_of
 from inference.tables import Table
@@ -139,9 +140,7 @@ class _Places:
             units = units_of(table, columns_of(unit)).codes
             if origin and time:
                 origins, targets = (periods_of(table, columns_of(key)) for key in (origin, time))
-                pairs, rows = combinations([(part.codes, len(part.names)) for part in (origins, targets)])
-                owners = origins.codes[rows]
-                ranks = (np.arange(len(rows)) - np.searchsorted(owners, owners))[pairs]
+                ranks = counted_steps(origins, targets).codes
             if origin:
                 are_one_hold_out = (
                     n_distinct(table, [*columns_of(unit), *columns_of(origin)]) == units.max() + 1

@@ -20,7 +20,7 @@ def read_scores(inputs: Inputs, spec: ScoredSpec) -> Scores:
 
     def read() -> Forecasts:
         rows, names = named_forecasts(chosen_rows(inputs, spec), spec)
-        return shape_forecasts(rows, spec, names, read_outcomes(inputs, spec, rows.whole), inputs.limits)
+        return shape_forecasts(rows, spec, names, read_outcomes(inputs, spec, rows), inputs.limits)
 
     taken = (
         spec._kind,

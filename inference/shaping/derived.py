@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from inference.core.errors import InputError
 from inference.shaping.filters import filtered
-from inference.shaping.keys import combinations, periods_of
+from inference.shaping.keys import numbered, periods_of
 from inference.shaping.melting import find_header
 from inference.shaping.specs import DERIVED_ORIGIN, ONE_ORIGIN, ROW_ORDER, ForecastLayout
 from inference.shaping.steps import step_numbers
@@ -26,25 +26,22 @@ DERIVED_TARGET = "(origin plus step)"
 def with_derived_columns(table: Table, spec: PanelSpec, *, is_joined: bool) -> Table:
     """The table with every such column that the request names, or that its join needs."""
     if ROW_ORDER in columns_of(spec.time) and ROW_ORDER not in table.columns:
-        table = with_column(table, ROW_ORDER, lambda rows: _row_order(rows, spec))
+        table = Widened(table, ROW_ORDER, lambda rows: _row_order(rows, spec))
     if not isinstance(spec, ForecastLayout):
         return table
     if spec.origin == ONE_ORIGIN:
-        table = with_column(table, ONE_ORIGIN, lambda rows: pa.array(np.ones(rows.n_rows, dtype=np.int64)))
+        table = Widened(table, ONE_ORIGIN, lambda rows: pa.array(np.ones(rows.n_rows, dtype=np.int64)))
     if spec.origin == DERIVED_ORIGIN:
-        return with_column(table, DERIVED_ORIGIN, lambda rows: _moved(rows, spec, "time"))
+        return Widened(table, DERIVED_ORIGIN, lambda rows: _moved(rows, spec, "time"))
     name = spec.time if spec.time or not is_joined else DERIVED_TARGET
     if spec.step_unit and isinstance(name, str) and find_header(table, name) is None:
-        return with_column(table, name, lambda rows: _moved(rows, spec, "origin"))
+        return Widened(table, name, lambda rows: _moved(rows, spec, "origin"))
     return table
 
 
-def with_column(table: Table, name: str, make: Callable[[Table], pa.Array]) -> Table:
-    """The column is made from the table when it is first read."""
-    return _Widened(table, name, make)
+class Widened(Table):
+    """A table with one more column, which is made from the others when it is first read."""
 
-
-class _Widened(Table):
     def __init__(self, narrow: Table, name: str, make: Callable[[Table], pa.Array]) -> None:
         source = narrow._source
         made = cache(lambda: pa.chunked_array([make(narrow)]))
@@ -81,9 +78,7 @@ def _row_order(table: Table, spec: PanelSpec) -> pa.Array:
     models = getattr(spec, "models", None)
     columns = [*columns_of(spec.unit), *columns_of(getattr(spec, "by", None))]
     columns += [name for field, name in (models._columns if models else {}).items() if field != "values"]
-    series = np.zeros(rows.n_rows, dtype=np.int64)
-    if parts := [rows.labels(name, field="unit") for name in columns]:
-        series, _ = combinations([(part.codes + 1, len(part.names) + 1) for part in parts])
+    series = numbered(rows, columns, "unit")
     lengths = np.bincount(series)
     if lengths.min() < lengths.max():
         short = rows.describe_row(int(np.argmax(series == lengths.argmin())))

@@ -8,7 +8,7 @@ import numpy as np
 
 from inference.core.arrays import Floats, Integers
 from inference.shaping.join_columns import picked_columns
-from inference.shaping.keys import combinations, n_distinct, periods_of
+from inference.shaping.keys import n_distinct, numbered, periods_of
 from inference.shaping.melting import find_header
 from inference.shaping.specs import ForecastLayout
 from inference.shaping.subsets import positions_in
@@ -112,10 +112,3 @@ def series_columns(whole: Table, spec: ForecastLayout, by: Sequence[str]) -> lis
     picked = [name for name in picked_columns(whole, spec, [*by, *transformed]) if name not in taken]
     n_dates = n_distinct(whole, dates) if picked else 0
     return [*columns_of(spec.unit), *(name for name in picked if n_distinct(whole, [*dates, name]) > n_dates)]
-
-
-def numbered(table: Table, columns: Sequence[str]) -> Integers:
-    """A number for each combination of the columns' values. A blank is a value like another."""
-    labels = [table.labels(name, field="analysis") for name in columns]
-    parts = [(item.codes + 1, len(item.names) + 1) for item in labels]
-    return combinations(parts)[0] if parts else np.zeros(table.n_rows, dtype=np.int64)

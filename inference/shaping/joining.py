@@ -16,7 +16,7 @@ from inference.shaping.categories import outcomes_in
 from inference.shaping.dating import Series, clock_notices, dates_of
 from inference.shaping.filters import filtered
 from inference.shaping.hints import loose
-from inference.shaping.history import History, numbered
+from inference.shaping.history import History
 from inference.shaping.join_columns import (
     matched_times,
     named_matches,
@@ -25,7 +25,7 @@ from inference.shaping.join_columns import (
     rows_like,
     task_columns,
 )
-from inference.shaping.keys import combinations, periods_of
+from inference.shaping.keys import combinations, numbered, periods_of
 from inference.shaping.repeats import telling_columns
 from inference.shaping.specs import ForecastLayout, Join
 from inference.shaping.subsets import keep_rows
@@ -50,14 +50,15 @@ class Actuals:
     With `join.aggregate` a cell has several parts, each with its own releases. Otherwise it is its one part.
     """
 
-    def __init__(self, table: Table, forecasts: Table, spec: ForecastLayout, by: Sequence[str]) -> None:
-        """`forecasts` is their whole table in long form, and `by` the columns that split it into boards."""
+    def __init__(
+        self, table: Table, forecasts: Table, chosen: Table, spec: ForecastLayout, by: Sequence[str]
+    ) -> None:
+        """`forecasts` is their whole long table, `chosen` what `where` keeps of it, and `by` splits it."""
         assert spec.actual is not None
         self._join = join = spec.join or Join()
         keys = (columns_of(spec.time), columns_of(spec.origin))
         self._dated = [columns[0] for columns in keys if len(columns) == 1]
         self._on = named_matches(table, spec, by)
-        chosen = filtered(forecasts, spec.where)
         tasks, self._warnings = task_columns(forecasts, chosen, table, spec, self._on, by)
         self._on |= {name: name for name in tasks}
         self._forecasts, self._picked = forecasts, picked_columns(forecasts, spec, by)

@@ -86,10 +86,25 @@ def combinations(parts: Sequence[tuple[Integers, int]]) -> tuple[Integers, Integ
     return codes, examples
 
 
+def numbered(table: Table, columns: Sequence[str], field: str = "analysis") -> Integers:
+    """A number from 0 for each combination of the columns' values. A blank is a value like another."""
+    labels = [table.labels(name, field=field) for name in columns]
+    parts = [(item.codes + 1, len(item.names) + 1) for item in labels]
+    return combinations(parts)[0] if parts else np.zeros(table.n_rows, dtype=np.int64)
+
+
 def n_distinct(table: Table, columns: Sequence[str]) -> int:
     """How many combinations of values the columns hold."""
-    parts = [table.labels(name, field="analysis") for name in columns]
-    return len(combinations([(part.codes + 1, len(part.names) + 1) for part in parts])[1])
+    return int(numbered(table, columns).max(initial=-1)) + 1
+
+
+def is_dated(table: Table, column: str) -> bool:
+    """Whether a column holds periods of the calendar."""
+    try:
+        periods = table.periods(column, field="time")
+    except InputError:
+        return False
+    return periods.is_named and not periods.is_labelled
 
 
 def _joined_names(parts: Sequence[Labels | Periods], rows: Integers) -> list[str]:
@@ -103,13 +118,7 @@ def _joined_names(parts: Sequence[Labels | Periods], rows: Integers) -> list[str
 
 
 def _is_calendar(table: Table, column: str) -> bool:
-    if all(map(_YEAR.fullmatch, table.labels(column, field="time").names)):
-        return True
-    try:
-        periods = table.periods(column, field="time")
-    except InputError:
-        return False
-    return periods.is_named and not periods.is_labelled
+    return all(map(_YEAR.fullmatch, table.labels(column, field="time").names)) or is_dated(table, column)
 
 
 def _on_the_calendar(table: Table, columns: Sequence[str]) -> Periods | None:

@@ -104,7 +104,7 @@ def layout_of(table: Table, spec: PanelSpec, *, n_values: int, limits: Limits) -
     )
     if origin:
         targets, periods = periods if spec.time else None, periods_of(table, columns_of(origin), "origin")
-        steps = _given_steps(table, step, targets) if step else _counted_steps(periods, targets)
+        steps = _given_steps(table, step, targets) if step else counted_steps(periods, targets)
         if step_unit and targets is None:
             steps = replace(steps, targets=targets_of(table, periods, steps.codes, steps.values, step_unit))
     shape = _shape(units, periods, steps)
@@ -172,7 +172,7 @@ def _given_steps(table: Table, column: str, targets: Periods | None) -> Steps:
     return Steps(codes, values, targets)
 
 
-def _counted_steps(origins: Periods, targets: Periods | None) -> Steps:
+def counted_steps(origins: Periods, targets: Periods | None) -> Steps:
     """Each origin's targets, counted from 1."""
     if targets is None:
         return Steps(np.zeros(len(origins.codes), dtype=np.int64), np.ones(1), None)

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from inference.core.errors import InputError
 from inference.core.wording import quoted
-from inference.shaping.derived import DERIVED_TARGET, with_column
+from inference.shaping.derived import DERIVED_TARGET, Widened
 from inference.shaping.join_columns import named_matches
 from inference.shaping.keys import periods_of
 from inference.shaping.melting import find_header
@@ -35,7 +35,7 @@ def matched_by_steps(actuals: Table, spec: ForecastLayout, by: list[str]) -> tup
         if len(dating) == 1:
             on[time] = dating[0]
         else:
-            actuals = with_column(actuals, time, lambda rows: _period_names(rows, dating))
+            actuals = Widened(actuals, time, lambda rows: _period_names(rows, dating))
     else:
         return actuals, spec
     return actuals, spec.model_copy(update={"time": time, "join": join.model_copy(update={"on": on})})

@@ -35,18 +35,18 @@ def chosen_rows(inputs: Inputs, spec: PanelSpec) -> Rows:
     return Rows(whole, table, {"where": whole.n_rows - table.n_rows}, warnings)
 
 
-def read_outcomes(inputs: Inputs, spec: ForecastLayout, whole: Table, by: Sequence[str] = ()) -> Outcomes:
-    """Prepare the second table, if there is one, to be matched to any rows of the `whole` forecasts.
+def read_outcomes(inputs: Inputs, spec: ForecastLayout, rows: Rows, by: Sequence[str] = ()) -> Outcomes:
+    """Prepare the second table, if there is one, to be matched to any rows of the whole forecasts.
 
     Unless `join.on` is given, those of the columns `by` that it has are matched with `unit` and `time`.
     """
-    actuals = None
+    actuals, whole = None, rows.whole
     if (table := inputs.actuals) is not None:
         assert spec.actual is not None
         if spec.wide and find_header(table, spec.actual) is None:
             table = _long_actuals(table, spec, whole, inputs)
         table, spec = matched_by_steps(table, spec, list(by))
-        actuals = Actuals(table, whole, spec, by)
+        actuals = Actuals(table, whole, rows.table, spec, by)
     return Outcomes(whole, spec, by, actuals)
 
 

@@ -20,11 +20,9 @@ from inference.shaping.placed import PlacedRows, placed_rows
 from inference.shaping.repeats import repeated_rows_error
 from inference.shaping.rows import Rows
 from inference.shaping.specs import ForecastLayout
-from inference.shaping.values import values_of
+from inference.shaping.values import SAME, values_of
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Table
-
-_SAME = 1e-7  # values that a table repeats may differ by the rounding of single precision
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ class Shaped:
         if layout.shares_cells:
             taken = grid.reshape(-1)[layout.cells]
             doubtful = np.flatnonzero(taken != rows)
-            differs = np.abs(taken[doubtful] - rows[doubtful]) > _SAME * np.abs(rows[doubtful])
+            differs = np.abs(taken[doubtful] - rows[doubtful]) > SAME * np.abs(rows[doubtful])
             if differs.any():
                 raise self._conflict(rows, int(doubtful[np.argmax(differs)]), taken, column, field)
         return grid

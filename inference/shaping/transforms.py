@@ -9,15 +9,13 @@ import numpy as np
 from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.errors import InputError
 from inference.shaping.filters import rows_meeting
-from inference.shaping.history import History, numbered, series_columns
-from inference.shaping.keys import combinations, periods_of
+from inference.shaping.history import History, series_columns
+from inference.shaping.keys import combinations, numbered, periods_of
 from inference.shaping.specs import ForecastLayout, Transform
 from inference.shaping.subsets import positions_in
-from inference.shaping.values import values_of
+from inference.shaping.values import SAME, values_of
 from inference.specs import columns_of
 from inference.tables import Periods, Table
-
-_SAME = 1e-7  # values that a table repeats may differ by the rounding of single precision
 
 
 @dataclass(frozen=True)
@@ -141,7 +139,7 @@ def _require_one_outcome(history: History, rows: Integers) -> None:
         return
     others = history.earlier(rows, 0)
     ours, theirs = history.values[rows], history.values[others]
-    if (differs := np.abs(ours - theirs) > _SAME * np.abs(ours)).any():
+    if (differs := np.abs(ours - theirs) > SAME * np.abs(ours)).any():
         at = int(np.argmax(differs))
         message = (
             f"One period has the outcome {ours[at]:.10g} in {history.line_of(rows[at])} and "

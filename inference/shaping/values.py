@@ -10,6 +10,7 @@ from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import counted, listed
 from inference.tables import Table
 
+SAME = 1e-7  # values that a table repeats may differ by the rounding of single precision
 _DIGITS = [*(str(digit) * length for digit in (6, 7, 8, 9) for length in range(2, 10)), "9", "998", "997"]
 _USUAL_CODES = frozenset(
     sign * float(digits + tail) for digits in _DIGITS for tail in ("", ".9", ".99") for sign in (-1, 1)

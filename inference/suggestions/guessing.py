@@ -9,7 +9,7 @@ from inference.core.errors import InputError
 from inference.core.wording import quoted
 from inference.shaping.filters import filtered
 from inference.shaping.hints import ORIGIN_COLUMNS, STEP_COLUMNS, TARGET_COLUMNS, loose
-from inference.shaping.keys import n_distinct
+from inference.shaping.keys import is_dated, n_distinct
 from inference.specs import Rule
 from inference.suggestions.draft import Draft, Wishes
 from inference.suggestions.parts import PLACES, TARGET_DATES, columns_of_models
@@ -88,7 +88,7 @@ def _fill(draft: Draft, actual: str) -> bool:
 
 def _timing(draft: Draft) -> tuple[dict[str, str | None], list[str]]:
     """The fields that date a forecast, and any column that dates a fixed event and so is part of its unit."""
-    dated = [name for name in draft.table.columns if _is_dated(draft.table, name)]
+    dated = (name for name in draft.table.columns if is_dated(draft.table, name))
     time, origin = (
         next((name for name in map(draft.column, names) if name and _can(draft.table.periods, name)), None)
         for names in (_TIMES, _ORIGINS)
@@ -109,13 +109,6 @@ def _timing(draft: Draft) -> tuple[dict[str, str | None], list[str]]:
     return {"time": time, "origin": origin, "step": step if origin else None}, []
 
 
-def _is_dated(table: Table, column: str) -> bool:
-    if not _can(table.periods, column):
-        return False
-    periods = table.periods(column, field="analysis")
-    return periods.is_named and not periods.is_labelled
-
-
 def _units(draft: Draft, keys: list[str], values: list[str]) -> list[str]:
     """The columns that tell the rows apart: usual names first, then text, then the finest."""
     table, places = draft.table, set(map(draft.column, (*PLACES, "id", "station", "unique_id", "item_id")))
@@ -126,7 +119,7 @@ def _units(draft: Draft, keys: list[str], values: list[str]) -> list[str]:
     ]
     units: list[str] = []
     while free and len(units) < _MOST_UNIT_COLUMNS:
-        known = n_distinct(table, [*keys, *units]) if keys or units else 1
+        known = n_distinct(table, [*keys, *units])
         gains = {name: n_distinct(table, [*keys, *units, name]) - known for name in free}
         best = max(free, key=lambda name: (gains[name], name in places))
         if not gains[best]:

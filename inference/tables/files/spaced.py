@@ -13,11 +13,11 @@ _LEAST_LINES = 3
 def is_spaced(text: bytes) -> bool:
     """Prose has spaces too. So all lines must be equally wide, and one column must be a name over numbers."""
     lines = text[:_SAMPLE].splitlines()[: -1 if len(text) > _SAMPLE else None][:HEAD_ROWS]
+    if any(_OTHER_DELIMITER.search(line) for line in lines if not line.startswith(b"#")):
+        return False
     rows = [line.split() for line in lines if line.strip()]
     rows = rows[next((position for position, row in enumerate(rows) if not row[0].startswith(b"#")), 0) :]
     if len(rows) < _LEAST_LINES or len({len(row) for row in rows}) > 1 or len(rows[0]) < 2:
-        return False
-    if any(_OTHER_DELIMITER.search(line) for line in lines if not line.startswith(b"#")):
         return False
     return any(
         not _NUMBER.fullmatch(name) and all(map(_NUMBER.fullmatch, cells))
