@@ -169,7 +169,11 @@ def write(runner: Runner) -> None:
         [
             name,
             *shape,
-            *rates(f"{name} {shape}", partial(wins, persistence, shape), "rejects", "counts", "withheld"),
+            *rates(
+                f"{name} {shape}",
+                partial(wins, persistence, shape),
+                *("rejects", "unwarned", "counts", "withheld"),
+            ),
         ]
         for name, cells in SEARCHES.items()
         for persistence, shape in cells
@@ -192,7 +196,7 @@ def write(runner: Runner) -> None:
         "## The search on wins, where no unit differs",
         "The wins are the signs of normal AR(1) series, and the search takes 399 draws. It counts a unit if "
         "some `at_least` is above 0. Where it is withheld, it does not reject.",
-        markdown_table(["Design", "N", "T", "Rejects", "Counts a unit", "Withheld"], searches),
+        markdown_table(["Design", "N", "T", "Rejects", "Unwarned", "Counts a unit", "Withheld"], searches),
         "## Its power on real wins",
         "These are the pairs of [the study of real panels](real-panels.md). The signs of whole periods are "
         "flipped, in blocks of 7 from 50 periods on. Half of the units then lean one way by a standard "

@@ -34,6 +34,7 @@ DOUBTS = {
     "strong_autocorrelation",
     "unequal_persistence",
     "units_dependent",
+    "unseen_persistence",
 }
 """The warnings that question a p-value."""
 

@@ -133,7 +133,7 @@ def _compute(
     progress(2 / 4)
     serial, autoregression = _autocorrelation(centred[data.varies], spec, dependent, part_of(progress, 2, 4))
     autocorrelated = serial.reject if serial else None
-    tests = judged_dependence(tests, centred[data.varies], spec.alpha, is_autocorrelated=bool(autocorrelated))
+    tests = judged_dependence(tests, centred[data.varies], spec.alpha)
     picked = variance_for(dependent, factors.count if spec.guideline == "by_factors" else None, spec.spatial)
     guideline = follow_guideline(
         data, spec, picked, distances, autocorrelated=autocorrelated, progress=part_of(progress, 3, 4)

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from inference.analyses.pair import PairAnalysis
-from inference.core.doubts import no_claim, withheld
+from inference.core.doubts import no_claim, with_caveat, withheld
 from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.core.multiplicity import adjust_p_values, bonferroni_test, independent_test
@@ -163,6 +163,8 @@ def _judged(
         bonferroni = withheld(bonferroni, doubt.reason)
         if doubt.matters(alpha).any():
             joint = [withheld(test, doubt.reason) for test in joint]
+    elif doubt.might_overturn(p_values, alpha, dofs).all():
+        bonferroni = with_caveat(bonferroni)
     return rows, [*joint, bonferroni]
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from inference.clustering.specs import group_counts
-from inference.core.doubts import withheld_notices
+from inference.core.doubts import doubt_notices
 from inference.core.errors import InputError, LimitError
 from inference.core.grouping import Grouping
 from inference.core.limits import Limits
@@ -151,7 +151,7 @@ def _result(spec: GroupRegression, answer: Answer) -> GroupRegressionResult:
             *data.panel.warnings,
             *dynamic_notices(data, known_groups=spec._known, corrected=spec.bias_correction != "none"),
             *answer.warnings,
-            *withheld_notices(test.withheld for test in answer.tests),
+            *doubt_notices(answer.tests),
             *([] if spec._known else unit_rank_notices(data)),
             *variance_notices(answer.variance, data),
         ],

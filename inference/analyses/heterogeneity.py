@@ -8,7 +8,7 @@ from pydantic import Field
 
 from inference.clustering.specs import group_counts
 from inference.core.arrays import Floats
-from inference.core.doubts import PERSISTENT, withheld_notices
+from inference.core.doubts import doubt_notices
 from inference.core.errors import InputError
 from inference.core.multiplicity import bonferroni_test
 from inference.core.output import Output
@@ -18,6 +18,7 @@ from inference.heterogeneity.cautions import (
     assumption_warnings,
     bias_warnings,
     doubt_about,
+    is_explained,
     judged,
     trial_warnings,
 )
@@ -179,7 +180,7 @@ def _compute(
         warnings=[
             *panel.warnings,
             *assumptions,
-            *withheld_notices(test.withheld for test in tests if test.withheld == PERSISTENT),
+            *doubt_notices([test for test in tests if not is_explained(test, assumptions)]),
             *bias_warnings(spec, measured, best),
             *trial_warnings(trials, best, rejected=tests[0].p_value <= spec.alpha),
         ],

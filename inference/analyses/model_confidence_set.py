@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.spatial.distance import squareform
 
-from inference.core.doubts import PERSISTENT, withheld, withheld_notices
+from inference.core.doubts import PERSISTENT, with_caveat, withheld, withheld_notices
 from inference.core.output import Output
 from inference.core.progress import Progress, part_of
 from inference.core.results import ForecastResult, HypothesisTest
@@ -115,8 +115,9 @@ def _compute(
     p_values = dict(zip(sample.names, found.set_p_values[series.rows].tolist(), strict=True))
     rows = dict(zip(sample.names, series.rows, strict=True))
     pairs = _pairs(losses.ranking(), losses, rows, found, spec.alpha)
+    has_caveat = False
     if isinstance(spec.variance, Cosine) and any(pair.reject for pair in pairs):
-        pairs = _judged(pairs, losses, series, series.n_terms(spec.variance), spec.alpha)
+        pairs, has_caveat = _judged(pairs, losses, series, series.n_terms(spec.variance), spec.alpha)
     kept = {pair.worse for pair in pairs if pair.withheld} - {pair.worse for pair in pairs if pair.reject}
     ranking = [
         rank.model_copy(
@@ -140,6 +141,8 @@ def _compute(
     )
     if all(rank.in_best_set for rank in ranking):
         test = withheld(test, PERSISTENT)
+    elif has_caveat:
+        test = with_caveat(test)
     coverage = coverage_on(sample)
     warnings = [
         *losses.warnings(),
@@ -182,16 +185,20 @@ def _compare(spec: ModelConfidenceSet, series: SetSeries, progress: Progress) ->
 
 def _judged(
     pairs: list[ModelPair], losses: Losses, series: SetSeries, n_terms: int, alpha: float
-) -> list[ModelPair]:
-    """A simulated p-value cannot be very small, so Bonferroni's bound serves where it is the smaller."""
+) -> tuple[list[ModelPair], bool]:
+    """The pairs without the claims that persistence could explain, and whether all claims have a caveat.
+
+    A simulated p-value cannot be very small, so Bonferroni's bound serves where it is the smaller.
+    """
     claims = [position for position, pair in enumerate(pairs) if pair.reject]
     worse = list(dict.fromkeys(pairs[position].worse for position in claims))
     doubt, pairs = doubt_about_set(losses, series, n_terms, worse), list(pairs)
     sizes, simulated = np.array([(pairs[at].statistic, pairs[at].adjusted_p_value) for at in claims]).T
     bounds = doubt.n_looks * t_p_values(sizes, np.ones(1), np.array([n_terms]))
-    for position in compress(claims, doubt.overturns(np.minimum(simulated, bounds), alpha, n_terms)):
+    p_values = np.minimum(simulated, bounds)
+    for position in compress(claims, doubt.overturns(p_values, alpha, n_terms)):
         pairs[position] = pairs[position].model_copy(update={"reject": False, "withheld": PERSISTENT})
-    return pairs
+    return pairs, bool(doubt.might_overturn(p_values, alpha, n_terms).all())
 
 
 def _pairs(

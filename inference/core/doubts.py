@@ -4,8 +4,8 @@ The p-value stays as its method gives it. The claim stands if the test would rej
 cut down by what the fault can add to it, so a plain difference is still reported.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import special
 from inference.core.arrays import Booleans, Floats
 from inference.core.notices import LONGER_PANEL, Notice, Remedy, remedy, warning
 from inference.core.results import HypothesisTest
-from inference.core.wording import p_text
+from inference.core.wording import p_text, quoted
 
 _TOLERATED_EXCESS = 1.5  # times the level: a test at 5% may reject 7.5%
 _NORMAL = 1e6  # degrees of freedom
@@ -25,6 +25,9 @@ SKEWED = "a few large values decide each unit's mean, and missing them by luck c
 CARRIED_OVER = (
     "the noise is so persistent that chance differences in the early periods last into the late ones"
 )
+SHARED_SHOCKS = "shocks that the units share could explain the result"
+TIED_OUTCOMES = "the outcome has so many ties that they could explain the gap between the groups"
+UNSEEN = "the periods are too few to rule out a persistence of the noise that would explain the result"
 
 
 class _Fault(NamedTuple):
@@ -36,6 +39,8 @@ _FAULTS = {
     PERSISTENT: _Fault("the persistence", LONGER_PANEL),
     SKEWED: _Fault("the skewness", remedy("compare", 'Large values do not affect `compare: "wins"`.')),
     CARRIED_OVER: _Fault("the persistence", remedy("gap", "A wider `gap` would help.")),
+    SHARED_SHOCKS: _Fault("the shared shocks", remedy("variance", "The cosine variance allows for them.")),
+    TIED_OUTCOMES: _Fault("the ties", remedy("type", "Ties do not affect the `heterogeneity` analysis.")),
 }
 
 
@@ -49,6 +54,8 @@ class Doubt:
         shift: How far from zero it lies even though the null holds.
         n_looks: Among how many such statistics the finding is the largest.
         costs_dof: Whether the inflation is so rough a guess that it divides the degrees of freedom too.
+        unseen_inflation: That of a strong persistence which the panel is too short to rule out.
+        inflated_by: The reason to give for `inflation`.
     """
 
     inflation: Floats | float = 1.0
@@ -56,12 +63,23 @@ class Doubt:
     shift: float = 0.0
     n_looks: int = 1
     costs_dof: bool = False
+    unseen_inflation: Floats | float = 1.0
+    inflated_by: str = PERSISTENT
+
+    def with_persistence_of(self, *others: "Doubt") -> "Doubt":
+        """This doubt, with the largest of their inflations and its own."""
+        doubts = (self, *others)
+        return replace(
+            self,
+            inflation=max(float(doubt.inflation) for doubt in doubts),
+            unseen_inflation=max(float(doubt.unseen_inflation) for doubt in doubts),
+        )
 
     @property
     def reason(self) -> str:
         """The gravest of the faults."""
         alone = {
-            PERSISTENT: Doubt(inflation=float(np.max(self.inflation)), n_looks=self.n_looks),
+            self.inflated_by: Doubt(inflation=float(np.max(self.inflation)), n_looks=self.n_looks),
             SKEWED: Doubt(skewness=self.skewness, n_looks=self.n_looks),
             CARRIED_OVER: Doubt(shift=self.shift, n_looks=self.n_looks),
         }
@@ -74,6 +92,12 @@ class Doubt:
         is_lost = (p_values <= alpha) & (self._allowed_for(p_values, dofs) > alpha)
         return np.asarray(self.matters(alpha, dofs) & is_lost)
 
+    def might_overturn(
+        self, p_values: Floats | float, alpha: float, dofs: Floats | float | None = None
+    ) -> Booleans:
+        """The same for the persistence that is not ruled out."""
+        return Doubt(self.unseen_inflation, n_looks=self.n_looks).overturns(p_values, alpha, dofs)
+
     def judged(self, tests: Iterable[HypothesisTest], alpha: float) -> list[HypothesisTest]:
         """The tests, with each rejection withheld if this overturns it, or noted if this weakens it."""
         return [self._judged(test, alpha) if test.reject else test for test in tests]
@@ -83,6 +107,8 @@ class Doubt:
         dof = test.df[-1] if test.distribution in ("t", "F") else None
         if self.overturns(p_value, alpha, dof):
             return withheld(test, self.reason)
+        if self.might_overturn(p_value, alpha, dof):
+            test = with_caveat(test)
         if test.note or not self.matters(alpha, dof):
             return test
         allowed = p_text(float(self._allowed_for(p_value, dof)))
@@ -106,7 +132,13 @@ class Doubt:
 
 def withheld(test: HypothesisTest, reason: str) -> HypothesisTest:
     """The test without its claim, if it makes one."""
-    return test.model_copy(update={"reject": False, "withheld": reason}) if test.reject else test
+    changes = {"reject": False, "withheld": reason, "caveat": None}
+    return test.model_copy(update=changes) if test.reject else test
+
+
+def with_caveat(test: HypothesisTest) -> HypothesisTest:
+    """The test with a caveat on its claim, if it makes one."""
+    return test.model_copy(update={"caveat": UNSEEN}) if test.reject else test
 
 
 def no_claim(subject: str, reason: str) -> str:
@@ -121,4 +153,19 @@ def withheld_notices(reasons: Iterable[str | None]) -> list[Notice]:
         warning("claim_withheld", f"{opening} {reason}.", _FAULTS[reason].advice)
         for reason in dict.fromkeys(reasons)
         if reason in _FAULTS
+    ]
+
+
+def caveat_notices(names: Iterable[str]) -> list[Notice]:
+    """One warning for all the tests or forecasts whose claims have a caveat."""
+    if not (names := list(names)):
+        return []
+    return [warning("unseen_persistence", f"For {quoted(names)}, {UNSEEN}.", LONGER_PANEL)]
+
+
+def doubt_notices(tests: Sequence[HypothesisTest]) -> list[Notice]:
+    """The warnings for these tests' withheld claims and caveats."""
+    return [
+        *withheld_notices(test.withheld for test in tests),
+        *caveat_notices(test.name for test in tests if test.caveat),
     ]

@@ -66,6 +66,8 @@ class HypothesisTest(Output):
     """Whether the p-value, or `adjusted_p_value` if given, is at most `alpha`, and is not withheld."""
     withheld: str | None = None
     """Why the p-value cannot be trusted on this panel, if that keeps the test from rejecting."""
+    caveat: str | None = None
+    """For a test that rejects: a fault that could explain it, and that the panel is too short to show."""
     adjusted_p_value: float | None = None
     """After Holm's adjustment, where the test is one of a family."""
     naive_p_value: float | None = None

@@ -11,7 +11,7 @@ from inference.core.errors import InputError, refusal
 from inference.core.notices import remedy
 from inference.core.results import Distribution, HypothesisTest
 from inference.variance.blocks import unit_blocks
-from inference.variance.persistence import noise_coefficients
+from inference.variance.persistence import noise_coefficients, pooled_persistence
 from inference.variance.principal_components import smaller_gram
 
 LEAST_PERIODS = 3  # with two, every correlation is 1 or -1
@@ -69,15 +69,14 @@ def dependence_tests(centred: Floats, alpha: float) -> tuple[list[HypothesisTest
     return tests, float(totals.sum()) / n_pairs
 
 
-def judged_dependence(
-    tests: list[HypothesisTest], centred: Floats, alpha: float, *, is_autocorrelated: bool
-) -> list[HypothesisTest]:
+def judged_dependence(tests: list[HypothesisTest], centred: Floats, alpha: float) -> list[HypothesisTest]:
     """Withhold what a sounder test does not confirm.
 
     Persistent series look correlated by chance, so a test must reject them once more when they are whitened.
+    That is asked of every panel, as many units feel a persistence that few periods cannot show.
     The first two tests count only beside the bias-adjusted one.
     """
-    if is_autocorrelated and any(test.reject for test in tests):
+    if any(test.reject for test in tests):
         whitened, _ = dependence_tests(_whitened(centred), alpha)
         tests = [
             test if check.reject else withheld(test, "persistent series look correlated by chance")
@@ -90,13 +89,26 @@ def judged_dependence(
 
 
 def _whitened(centred: Floats) -> Floats:
-    """The units keep their lengths equal, while every frequency gets the same share of them."""
+    """The units keep their lengths equal, while every frequency gets the same share of them.
+
+    The frequencies of a short autoregression are correlated too, so that is taken out first.
+    """
+    if centred.shape[1] > LEAST_PERIODS and (persistence := _autoregression(centred)):
+        filtered = centred[:, 1:] - persistence * centred[:, :-1]
+        if (np.count_nonzero(~np.isnan(filtered), axis=1) >= LEAST_PERIODS).all():
+            centred = filtered
     coefficients = noise_coefficients(centred)
     for axis in (1, 0) * _WHITENING_ROUNDS:
         lengths = np.linalg.norm(coefficients, axis=axis, keepdims=True)
         coefficients /= np.where(lengths > _ROUNDING * lengths.max(), lengths, np.inf)
     values = fft.idct(np.pad(coefficients, ((0, 0), (1, 0))), norm="ortho")
     return np.where(np.isnan(centred), np.nan, values)[coefficients.any(axis=1)]
+
+
+def _autoregression(centred: Floats) -> float:
+    """The lag-1 autocorrelation of a typical unit, whatever its scale."""
+    sizes = np.sqrt(np.nansum(np.square(centred), axis=1, keepdims=True))
+    return float(pooled_persistence(centred / sizes).correlations[0])
 
 
 def require_common_periods(values: Floats) -> None:

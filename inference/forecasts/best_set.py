@@ -18,7 +18,7 @@ from inference.forecasts.variance_choice import origin_notices, within_overlap
 from inference.scoring.sample import Sample
 from inference.variance.cosine import autocorrelations, with_terms
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.persistence import Persistence, mean_inflation, noise_coefficients
+from inference.variance.persistence import Persistence, mean_doubt, noise_coefficients, unseen_in_shocks
 from inference.variance.specs import AcrossUnits, Cosine
 
 _ROUNDING = 1e-10
@@ -100,15 +100,18 @@ def doubt_about_set(losses: Losses, series: SetSeries, n_terms: int, worse: Sequ
     """
     squares, best = np.square(noise_coefficients(series.values)), losses.ranking()[0].forecast
     sample = losses.sample
-    nearest = worse[:_MOST_NAMED] if sample.n_units > 1 else []
-    n_looks = len(squares) - 1 + len(nearest)
+    nearest = worse[:_MOST_NAMED]
+    n_looks = len(squares) - 1 + (len(nearest) if sample.n_units > 1 else 0)
     fits = Persistence.fitted(squares, n_looks=n_looks)
-    inflations = [float(fits.inflations(series.length, n_terms).max())]
+    doubt = Doubt(float(fits.inflations(series.length, n_terms).max()), n_looks=math.comb(len(squares), 2))
     for name in nearest:
         gaps = (sample.losses(name) - sample.losses(best))[:, None]
         units = GroupedValues(gaps, Grouping.single(sample.n_units), sample.complete)
-        inflations.append(mean_inflation(units, n_terms, series.length, by_units_alone=True, n_looks=n_looks))
-    return Doubt(max(inflations), n_looks=math.comb(len(squares), 2))
+        doubt = doubt.with_persistence_of(
+            mean_doubt(units, n_terms, series.length, by_units_alone=True, n_looks=n_looks),
+            Doubt(unseen_inflation=unseen_in_shocks(units, n_terms)),
+        )
+    return doubt
 
 
 def set_warnings(

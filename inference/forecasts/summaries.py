@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from inference.core.doubts import no_claim, withheld, withheld_notices
+from inference.core.doubts import doubt_notices, no_claim, withheld
 from inference.core.grouping import Grouping
 from inference.core.notices import Notice
 from inference.core.results import Estimate, HypothesisTest, StepTest
@@ -29,7 +29,7 @@ def concluded(tests: Sequence[HypothesisTest], warnings: Sequence[Notice]) -> di
     """A result's `tests` and `warnings`. Periods that share their error support no claim."""
     if shares_origins(warnings):
         tests = [withheld(test, _SHARED_ERROR) for test in tests]
-    return {"tests": tests, "warnings": [*warnings, *withheld_notices(test.withheld for test in tests)]}
+    return {"tests": tests, "warnings": [*warnings, *doubt_notices(tests)]}
 
 
 def reported(

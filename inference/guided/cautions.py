@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
+from inference.core.doubts import UNSEEN
 from inference.core.findings import Topic
 from inference.core.notices import Notice
 from inference.core.results import PanelResult
@@ -157,13 +158,23 @@ def _fragility(review: Review) -> Iterator[Notice]:
             [name for name, result in biased.items() if _has(skew, result)],
             "a few large errors decide the bias, so its p-value can be too small.",
         ),
+        (
+            "unseen_persistence",
+            None,
+            [
+                item.rival
+                for item in rivals
+                if _has("unseen_persistence", item.overall, item.known_clusters, item.wins)
+            ],
+            f"{UNSEEN} of the tests of average loss or of wins.",
+        ),
     ]
     for code, topic, names, text in gathered:
         if names:
             yield Notice(code=code, message=f"For {_names(names)} {text}", about=topic)
     yield from _low_power(review)
     for notice in review.best_set.warnings if review.best_set else []:
-        if notice.code in (skew, persistence, "identical_forecasts", "low_power"):
+        if notice.code in (skew, persistence, "unseen_persistence", "identical_forecasts", "low_power"):
             yield notice.model_copy(update={"message": f"In the set of best forecasts: {notice.message}"})
 
 

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 
-from inference.core.doubts import Doubt, withheld
+from inference.core.doubts import CARRIED_OVER, SHARED_SHOCKS, Doubt, withheld
 from inference.core.grouping import Grouping
 from inference.core.notices import Notice
 from inference.core.results import HypothesisTest
 from inference.core.wording import counted, listed, quoted
-from inference.heterogeneity.dependence import share_shocks
+from inference.heterogeneity.dependence import doubt_about_shocks, share_shocks
 from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import HeterogeneitySpec
 from inference.heterogeneity.terms import MomentName
 from inference.heterogeneity.trials import Trial
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.persistence import carried_over, mean_inflation
+from inference.variance.persistence import carried_over, mean_doubt
 from inference.variance.specs import Cosine
 
 _TOLERATED_DRIFT = 0.5  # in standard errors; it would raise a 5% test's level to 8%
@@ -27,14 +28,14 @@ _FEW_DEGREES = 4  # of freedom; the 5% point of F is then about twice that of a 
 
 
 def doubt_about(spec: HeterogeneitySpec, features: Features, grouping: Grouping) -> Doubt:
-    """What the persistence of the tested periods can add to a test of these groups."""
+    """What persistence and shared shocks in the tested periods can add to a test of these groups."""
     grouped, parts = GroupedValues(features.late, grouping), features.sample.parts
     n_early, n_late = len(parts.early.periods), features.late.shape[2]
     n_terms = spec.variance.terms if isinstance(spec.variance, Cosine) else None
-    return Doubt(
-        inflation=mean_inflation(grouped, n_terms, n_late) if n_terms else 1.0,
-        shift=0.0 if parts.gap is None else carried_over(grouped, n_early, parts.gap, n_late),
-    )
+    doubt = mean_doubt(grouped, n_terms, n_late) if n_terms else doubt_about_shocks(grouped)
+    if parts.gap is None:
+        return doubt
+    return replace(doubt, shift=carried_over(grouped, n_early, parts.gap, n_late))
 
 
 def judged(
@@ -42,8 +43,14 @@ def judged(
 ) -> list[HypothesisTest]:
     """Nothing bounds what shared shocks can add to a test that takes the units to be independent."""
     if any(notice.code == "units_dependent" for notice in assumptions):
-        return [withheld(test, "shocks that the units share could explain the result") for test in tests]
+        return [withheld(test, SHARED_SHOCKS) for test in tests]
     return doubt.judged(tests, alpha)
+
+
+def is_explained(test: HypothesisTest, assumptions: Sequence[Notice]) -> bool:
+    """Whether one of these warnings already says why the test's claim is withheld."""
+    code = {SHARED_SHOCKS: "units_dependent", CARRIED_OVER: "parts_correlated"}.get(test.withheld or "")
+    return any(notice.code == code for notice in assumptions)
 
 
 def assumption_warnings(spec: HeterogeneitySpec, features: Features, doubt: Doubt) -> list[Notice]:

@@ -4,10 +4,14 @@ import numpy as np
 from scipy import fft, special
 
 from inference.core.arrays import Booleans, Floats
+from inference.core.doubts import SHARED_SHOCKS, Doubt
+from inference.variance.grouped_values import GroupedValues
+from inference.variance.persistence import Persistence, noise_coefficients
 
 _CHANCE = 0.001  # that independent units look dependent
 _SLIGHT_OVERLAP = 2  # times that of independent units
 _MOST_COSINES = 20
+_CHANCE_IN_GROUPS = 0.025  # that groups of independent units seem to move apart together
 
 
 def share_shocks(values: Floats, observed: Booleans) -> bool:
@@ -33,3 +37,27 @@ def share_shocks(values: Floats, observed: Booleans) -> bool:
         ):
             return True
     return False
+
+
+def doubt_about_shocks(grouped: GroupedValues) -> Doubt:
+    """By how much the gaps between the groups move more over time than independent units explain.
+
+    A search sorts the units by their response to a shock, so their groups show one that `share_shocks`
+    misses. The shock may also last for longer than these periods can show.
+    """
+    grouping, n_terms = grouped.grouping, grouped.values.shape[2] - 1
+    sizes = grouping.sizes * (grouping.sizes > 1)
+    if not n_terms or np.count_nonzero(sizes) < 2:
+        return Doubt()
+    doubt = Doubt(inflated_by=SHARED_SHOCKS)
+    for values in grouped.values.transpose(1, 0, 2):
+        noise = noise_coefficients(values)
+        means = grouping.means(noise)
+        between = np.square(means - np.average(means, axis=0, weights=sizes)).T @ sizes.astype(float)
+        within = grouping.sums(np.square(noise - means[grouping.labels]).sum(axis=1))
+        explained = within @ ((1 - sizes / sizes.sum()) / np.maximum(sizes - 1, 1))
+        if between.sum() * n_terms > special.chdtri(n_terms, _CHANCE_IN_GROUPS) * explained > 0:
+            ratio = float(between.sum() / explained)
+            lasting = Persistence.not_ruled_out(between[None]).inflations(n_terms + 1, n_terms)[0]
+            doubt = doubt.with_persistence_of(Doubt(ratio, unseen_inflation=ratio * lasting))
+    return doubt

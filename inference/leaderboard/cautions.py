@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from inference.core.doubts import caveat_notices
 from inference.core.notices import LONGER_PANEL, Notice, warning
 from inference.core.wording import quoted
 from inference.leaderboard.results import Standing
@@ -83,6 +84,8 @@ def _persistence_notices(standings: Standings) -> Iterator[Notice]:
             "slowly that a lucky run could explain it, so its small p-value is not taken as evidence."
         )
         yield warning("claim_withheld", cause, LONGER_PANEL).model_copy(update={"about": "benchmark"})
+    for notice in caveat_notices(filter(standings.has_caveat, standings.order)):
+        yield notice.model_copy(update={"about": "benchmark"})
 
 
 def in_brief(doubts: Iterable[str | None], rows: Sequence[Standing], extent: Extent) -> list[str]:

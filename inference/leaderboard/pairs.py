@@ -18,7 +18,7 @@ from inference.leaderboard.series_tests import Tests, across_units, over_time
 from inference.leaderboard.shared_losses import SharedLosses, ratios_of_means
 from inference.scoring.overlap import are_few
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.persistence import mean_inflation
+from inference.variance.persistence import mean_doubt, unseen_in_shocks
 from inference.variance.specs import AcrossUnits, Cosine
 
 Variance = Cosine | AcrossUnits | None
@@ -50,6 +50,7 @@ class Pairs:
         lengths: How many periods or units the test rests on.
         log_mean_ratios: Of the mean losses over the single forecasts that the two share, tested or not.
         inflations: The true variance of a gap over the one that was used, given the persistence.
+        unseen_inflations: The same for a persistence that is not ruled out; for the benchmark's pairs only.
         averages: By rival of the benchmark.
     """
 
@@ -61,7 +62,7 @@ class Pairs:
         self.gaps, self.errors, self.dofs, self.p_values, self.log_mean_ratios = np.full((5, *shape), np.nan)
         self.lengths, self.n_cells = np.zeros((2, *shape), dtype=np.int64)
         self.are_across_units, self.are_few = np.zeros((2, *shape), dtype=np.bool_)
-        self.inflations = np.ones(shape)
+        self.inflations, self.unseen_inflations = np.ones((2, *shape))
         self.averages: dict[str, Average] = {}
 
 
@@ -156,15 +157,18 @@ def _heed_units(pairs: Pairs, shared: SharedLosses, rivals: Sequence[str]) -> No
     benchmark, alpha = shared.of(pairs.names[0]), shared.sample.spec.alpha
     for name in rivals:
         at = 0, pairs.places[name]
-        if pairs.are_across_units[at] or not _BEYOND_DOUBT < pairs.p_values[at] <= alpha:
+        if (
+            pairs.are_across_units[at]
+            or not pairs.errors[at]
+            or not _BEYOND_DOUBT < pairs.p_values[at] <= alpha
+        ):
             continue
         differences = shared.relative_differences(shared.of(name), benchmark, in_ratios=pairs.are_typical)
-        if len(differences) > 1 and pairs.errors[at] > 0:
-            units = GroupedValues(
-                differences[:, None], Grouping.single(len(differences)), shared.sample.complete
-            )
-            inflation = mean_inflation(units, int(pairs.dofs[at]), differences.shape[1], by_units_alone=True)
-            pairs.inflations[at] = pairs.inflations[at[::-1]] = max(pairs.inflations[at], inflation)
+        units = GroupedValues(differences[:, None], Grouping.single(len(differences)), shared.sample.complete)
+        n_terms = int(pairs.dofs[at])
+        doubt = mean_doubt(units, n_terms, differences.shape[1], by_units_alone=True)
+        pairs.inflations[at] = pairs.inflations[at[::-1]] = max(pairs.inflations[at], doubt.inflation)
+        pairs.unseen_inflations[at] = max(float(doubt.unseen_inflation), unseen_in_shocks(units, n_terms))
 
 
 def _tests(

@@ -99,6 +99,14 @@ class Standings:
         withheld[at] = Doubt(pairs.inflations[at]).overturns(self._adjusted[at], self.alpha, pairs.dofs[at])
         return withheld
 
+    def has_caveat(self, name: str) -> bool:
+        """Whether a persistence that is not ruled out could explain its shown distance from the benchmark."""
+        pairs, at = self.pairs, (0, self.pairs.places[name])
+        if pairs.unseen_inflations[at] <= 1 or self.are_withheld[at]:
+            return False
+        doubt = Doubt(unseen_inflation=float(pairs.unseen_inflations[at]))
+        return bool(doubt.might_overturn(self._adjusted[at], self.alpha, pairs.dofs[at]))
+
     @cached_property
     def relative_skills(self) -> dict[str, float]:
         """A forecast without any loss has no ratio to the others, and those pairs are passed over."""

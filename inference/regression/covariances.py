@@ -30,7 +30,8 @@ class Estimates:
     wald: Wald
     errors: ErrorModel | None = None
     n_cosines: int | None = None
-    """If the covariance rests on them alone."""
+    """If the covariance rests on them."""
+    is_by_unit_too: bool = False
 
 
 def estimates_of(
@@ -80,7 +81,10 @@ def _larger(
         return Estimates(over_time, n_cosines=variance.terms)
     else:
         by_unit = _modelled(estimator, _shared_errors(estimator.whole, progress))
-    return Estimates(LargerWald.of(by_unit.wald, over_time), by_unit.errors) if over_time else by_unit
+    if not over_time:
+        return by_unit
+    larger = LargerWald.of(by_unit.wald, over_time)
+    return Estimates(larger, by_unit.errors, n_cosines=variance.terms, is_by_unit_too=True)
 
 
 def _modelled(estimator: Combination, errors: ErrorModel) -> Estimates:

@@ -18,7 +18,7 @@ from inference.regression.jackknife import Combination
 from inference.regression.specs import Hypothesis, Larger, RegressionVariance, UnitClustered
 from inference.regression.variance_choice import with_cosine_terms
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.persistence import mean_inflation
+from inference.variance.persistence import mean_doubt, unseen_in_shocks
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,18 @@ class Problem:
     def judged(
         self, tests: list[HypothesisTest], fit: GroupFit, estimates: Estimates
     ) -> list[HypothesisTest]:
-        """Where the cosines stand alone, a claim must survive the persistence of the scores."""
+        """Where the cosines stand alone, a claim must survive the persistence of the scores.
+
+        A variance by unit beside them allows for all of it but that of the shocks which the units share.
+        """
         if not estimates.n_cosines or not any(test.reject for test in tests):
             return tests
         scores = GroupedValues(fit.design * fit.residuals[:, None], fit.grouping)
-        inflation = mean_inflation(scores, estimates.n_cosines, fit.data.panel.n_periods)
-        return Doubt(inflation).judged(tests, self.alpha)
+        if estimates.is_by_unit_too:
+            doubt = Doubt(unseen_inflation=unseen_in_shocks(scores, estimates.n_cosines))
+        else:
+            doubt = mean_doubt(scores, estimates.n_cosines, fit.data.panel.n_periods)
+        return doubt.judged(tests, self.alpha)
 
     def answer_for_known(self, estimator: Combination, progress: Progress) -> Answer:
         """Ordinary Wald tests."""

@@ -9,6 +9,7 @@ from inference.regression.group_fits import fit_groups
 from inference.regression.jackknife import Combination
 from inference.regression.problem import Answer, Problem, coefficients_of, restrictions_of, run_tests
 from inference.regression.reduction import Reduction
+from inference.regression.ties import judged_for_ties
 from inference.selective.tester import SelectiveTester
 
 _CLUSTERING_SHARE = 0.05  # of the time
@@ -57,4 +58,5 @@ def answer_for_found(
         *search_notices(selection),
         *tester.warnings(tests[:1], "type", "the `heterogeneity` analysis"),
     ]
-    return Answer(fit, variance, problem.judged(tests, fit, estimated), estimates, warnings)
+    tests = problem.judged(judged_for_ties(tests, data, fit.grouping.n_groups), fit, estimated)
+    return Answer(fit, variance, tests, estimates, warnings)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, special
 
 from inference.core.arrays import Floats, Integers, mean_observed
+from inference.core.doubts import Doubt
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.spectrum import (
     MOST_DECAY,
@@ -24,9 +25,12 @@ from inference.variance.spectrum import (
 
 _LEAST_PERIODS = 3  # two cosines, which many units can compare
 _CHANCE = 0.025  # that white noise passes for persistent
-_UNSEEN = 2.5  # units of unequal persistence carry over this many times what one fit to them all does
+_UNEQUAL_UNITS = 2.5  # units of unequal persistence carry over this many times what one fit to them all does
 _SMALL_GROUP = 0.25  # of the units
 _SMALL_GROUPS_DISTANCE = 2  # its units' early means, in their standard deviations
+_STRONG = (0.79, 0.91)  # the autocorrelations that a panel must rule out
+_RULED_OUT = 2.71  # the rise in deviance at which a one-sided test at the 5% level rejects
+_CHANCE_OF_SHOCKS = 0.1  # that independent units seem to share shocks
 _AUTOREGRESSIONS = np.append(
     np.linspace(0, MOST_DECAY, 20), [0.98, 0.999]
 )  # the last stands for a random walk
@@ -55,6 +59,24 @@ class Persistence:
         deviances[1:] += special.ndtri(_CHANCE / n_looks) ** 2
         best = np.where(varies, deviances.argmin(axis=0), 0)
         return cls(models.correlations[best], models.decays[best])
+
+    @classmethod
+    def not_ruled_out(cls, squares: Floats, n_effective: Floats | float = 1.0) -> "Persistence":
+        """For each row, the strongest AR(1) of 0.8 to 0.9 that fits about as well as any weaker one.
+
+        It is white noise if there is none. The arguments are those of `fitted`.
+        """
+        n_periods, varies = squares.shape[1] + 1, np.asarray(squares.any(axis=1))
+        if n_periods < _LEAST_PERIODS:
+            return cls(*np.zeros((2, len(squares))))
+        _, bands, variances = _grid(n_periods)
+        tried = _AUTOREGRESSIONS[_STRONG[1] > _AUTOREGRESSIONS, None]
+        deviances = n_effective * bands.deviances(
+            np.where(varies[:, None], squares, 1), variances[: len(tried)]
+        )
+        fits = (deviances - np.minimum.accumulate(deviances) <= _RULED_OUT) & (tried > _STRONG[0]) & varies
+        strongest = np.where(fits, tried, 0).max(axis=0)
+        return cls(strongest, strongest)
 
     def inflations(self, n_periods: int, n_terms: Integers | int) -> Floats:
         """The variance of a mean of so many periods, over what so many cosines make of it."""
@@ -105,38 +127,67 @@ def carried_over(grouped: GroupedValues, n_early: int, gap: int, n_late: int) ->
         fits = Persistence.fitted(np.vstack([squares.sum(axis=0), squares[small]]), counts, len(counts))
         scales = np.append(math.sqrt(sizes.sum()), _SMALL_GROUPS_DISTANCE * np.sqrt(sizes[small]))
         most = max(most, float(np.max(fits.carry_over(n_early, gap, n_late) * scales)))
-    return _UNSEEN * most
+    return _UNEQUAL_UNITS * most
 
 
-def mean_inflation(
+def mean_doubt(
     grouped: GroupedValues, n_terms: int, n_tested: int, *, by_units_alone: bool = False, n_looks: int = 1
-) -> float:
+) -> Doubt:
     """The most by which so many cosines understate the variance of a group's mean over `n_tested` periods.
 
     A short series hides its persistence, above all when it happens to look significant. Its units show theirs
-    far more clearly, and that counts as far as their own noise makes up the group's. `n_looks` is
-    the number of panels that are looked at.
+    far more clearly, and that counts as far as their own noise makes up the group's. Where it makes up all
+    of it, they can rule a persistence out too. `n_looks` is the number of panels that are looked at.
     """
     if grouped.values.shape[2] < _LEAST_PERIODS:
-        return 1.0
-    grouping, most = grouped.grouping, 1.0
+        return Doubt()
+    grouping, shown, unseen = grouped.grouping, 1.0, 1.0
     sizes, n_looks = grouping.sizes, n_looks * grouping.n_groups * grouped.values.shape[1]
     for values, series in zip(
         grouped.values.transpose(1, 0, 2), grouped.series.transpose(1, 0, 2), strict=True
     ):
         of_means = np.square(noise_coefficients(series))
-        if not by_units_alone:
-            own = Persistence.fitted(of_means, n_looks=n_looks)
-            most = max(most, float(own.inflations(n_tested, n_terms).max()))
         contrasts = noise_coefficients(values - series[grouping.labels])
         n_effective = np.clip(effective_units(contrasts) * sizes / len(values), 1, np.maximum(sizes - 1, 1))
         of_units = grouping.sums(np.square(contrasts, out=contrasts))
-        inflations = Persistence.fitted(of_units, n_effective, n_looks).inflations(n_tested, n_terms)
-        implied = of_units[:, :n_terms].sum(axis=1) / np.maximum(sizes * (sizes - 1), 1)
+        explained = of_units[:, :n_terms].sum(axis=1) / np.maximum(sizes * (sizes - 1), 1)
         seen = of_means[:, :n_terms].sum(axis=1)
-        shares = np.divide(implied, seen, out=np.ones(len(seen)), where=seen > implied)
-        most = max(most, float(np.max(1 + shares * (inflations - 1))))
+        shares = np.divide(explained, seen, out=np.ones(len(seen)), where=seen > explained)
+        inflations = Persistence.fitted(of_units, n_effective, n_looks).inflations(n_tested, n_terms)
+        shown = max(shown, float(np.max(1 + shares * (inflations - 1))))
+        inflations = Persistence.not_ruled_out(of_units, n_effective).inflations(n_tested, n_terms)
+        unseen = max(unseen, float(np.max(1 + shares * (inflations - 1))))
+        if not by_units_alone:
+            inflations = Persistence.fitted(of_means, n_looks=n_looks).inflations(n_tested, n_terms)
+            shown = max(shown, float(inflations.max()))
+    if not by_units_alone:
+        unseen = max(unseen, unseen_in_shocks(grouped, n_terms, n_tested))
+    return Doubt(shown, unseen_inflation=unseen)
+
+
+def unseen_in_shocks(grouped: GroupedValues, n_terms: int, n_tested: int | None = None) -> float:
+    """The inflation that is not ruled out for a group's mean, if that moves more than its units explain.
+
+    It does so if they share shocks, and if the group is a single series.
+    """
+    if (n_periods := grouped.values.shape[2]) < _LEAST_PERIODS:
+        return 1.0
+    grouping, most = grouped.grouping, 1.0
+    n_pairs = np.maximum(grouping.sizes * (grouping.sizes - 1), 1)
+    by_chance = special.chdtri(n_periods - 1, _CHANCE_OF_SHOCKS) / (n_periods - 1)
+    for values, series in zip(
+        grouped.values.transpose(1, 0, 2), grouped.series.transpose(1, 0, 2), strict=True
+    ):
+        of_means = np.square(noise_coefficients(series))
+        explained = grouping.sums(_sums_of_squares(values - series[grouping.labels])) / n_pairs
+        inflations = Persistence.not_ruled_out(of_means).inflations(n_tested or n_periods, n_terms)
+        most = float(inflations[of_means.sum(axis=1) > by_chance * explained].max(initial=most))
     return most
+
+
+def _sums_of_squares(values: Floats) -> Floats:
+    """Of each row about its mean."""
+    return np.asarray(np.nansum(np.square(values - mean_observed(values, axis=1)[:, None]), axis=1))
 
 
 @lru_cache(maxsize=16)

@@ -34,7 +34,8 @@ _ESTIMATE = (
 )
 _TEST_COLUMNS = (
     *("name", "rival", "unit", "null", "statistic", "distribution", "df1", "df2"),
-    *("p_value", "adjusted_p_value", "naive_p_value", "reject", *_ESTIMATE, "step", "forecast", "withheld"),
+    *("p_value", "adjusted_p_value", "naive_p_value", "reject", *_ESTIMATE, "step", "forecast"),
+    *("withheld", "caveat"),
 )
 _GROUP_COLUMNS = (
     *("unit", "group", "size", "term", "unit_value"),

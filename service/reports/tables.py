@@ -48,7 +48,7 @@ def tests(items: Sequence[HypothesisTest], alpha: float) -> Grid:
         "Null hypothesis": [
             Cell(
                 test.null[:1].upper() + test.null[1:],
-                " · ".join(filter(None, (test.name, test.withheld, test.note))),
+                " · ".join(filter(None, (test.name, test.withheld, test.caveat, test.note))),
             )
             for test in shown
         ],

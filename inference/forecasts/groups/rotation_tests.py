@@ -27,6 +27,7 @@ from inference.forecasts.known_groups import (
     same_differential_null,
 )
 from inference.forecasts.summaries import clustered_sentence, overall_sentence
+from inference.forecasts.withholding import unseen_in_units
 from inference.resampling.precision import combined_simulation_error
 from inference.resampling.rotation import Rotations, at_least, rotate
 from inference.scoring.specs import ForecastSpec
@@ -60,6 +61,14 @@ class _Search:
         named = members[np.argsort(-means, kind="stable")[: np.count_nonzero(means > limits[0])]]
         return at_least(means, self.rotations.orders, limits), named
 
+    def furthest(self, alpha: float) -> list[int]:
+        """The units that a claim rests on: as many as are shown to differ from zero, and at least one."""
+        everyone, units = np.arange(len(self.means)), []
+        for sign in (1, -1):
+            count, _ = self.bound(everyone, sign, alpha)
+            units += np.argsort(-sign * self.means, kind="stable")[:count].tolist()
+        return units or [int(np.argmax(np.abs(self.means)))]
+
 
 def rotation_findings(
     data: Differentials,
@@ -87,7 +96,11 @@ def rotation_findings(
         laws = {"clustered": [search.rotations for search in searches], "homogeneity": of_contrasts}
         tests = [_test(name, null, laws[name], variance.terms, spec.alpha) for name, null in nulls.items()]
         if any(test.reject for test in tests):
-            doubt = Doubt(skewness=unit_skewness(data, "rotation"), n_looks=len(values))
+            doubt = Doubt(
+                skewness=unit_skewness(data, "rotation"),
+                n_looks=len(values),
+                unseen_inflation=unseen_in_units(data, searches[0].furthest(spec.alpha), variance.terms),
+            )
             tests = doubt.judged(tests, spec.alpha)
     tests.insert(1, overall)
     grouping = _groups(np.nan_to_num(values), counts, penalty)

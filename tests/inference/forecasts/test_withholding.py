@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import panelinfer
-from inference.core.doubts import PERSISTENT, SKEWED, Doubt
+from inference.core.doubts import PERSISTENT, SHARED_SHOCKS, SKEWED, TIED_OUTCOMES, UNSEEN, Doubt
 from tests.inference.panel_cases import codes, frame, named, noise, per_unit, run
 
 FOUND = "epa_unknown_clusters"
@@ -26,6 +26,10 @@ ON_WALKS = {
 def walks(seed, shift=0.0):
     first, second = noise(2, 40, 20, seed=seed).cumsum(axis=2)
     return frame(d=first + shift, e=second, side=per_unit(np.arange(40) % 2))
+
+
+def autoregressions(persistence, n_units, n_periods, seed):
+    return signal.lfilter([1], [1, -persistence], noise(n_units, 50 + n_periods, seed=seed))[:, 50:]
 
 
 def test_a_doubt_is_the_same_test_with_a_larger_variance():
@@ -99,3 +103,53 @@ def test_the_report_and_the_exports_say_that_a_claim_is_withheld():
     result = next(found for seed in range(60) if (found := run(walks(seed))).tests[0].withheld)
     assert "Withheld" in panelinfer.report(result).html
     assert panelinfer.frames(result)["tests"].withheld[0] == PERSISTENT
+
+
+def test_a_persistence_too_slight_to_see_does_not_make_many_units_look_correlated():
+    results = [run(frame(d=autoregressions(0.5, 300, 8, seed)), "epa_diagnostics") for seed in range(30)]
+    tests = [named(result, "cd_bias_adjusted_lm") for result in results]
+    assert sum(test.reject for test in tests) <= 4 < 15 < sum(test.p_value <= 0.05 for test in tests)
+
+
+def test_a_claim_on_one_short_series_has_a_caveat_unless_it_is_beyond_any_persistence():
+    results = [run(frame(d=autoregressions(0.9, 1, 8, seed))) for seed in range(100)]
+    claims = [result for result in results if result.tests[0].reject]
+    cautious = [result for result in claims if result.tests[0].caveat == UNSEEN]
+    assert len(claims) - len(cautious) <= 12 < len(cautious)
+    assert all("unseen_persistence" in codes(result) for result in cautious)
+    assert panelinfer.frames(cautious[0])["tests"].caveat[0] == UNSEEN
+    assert UNSEEN in panelinfer.report(cautious[0]).html
+    assert run(frame(d=noise(1, 8) + 100)).tests[0].caveat is None
+
+
+@pytest.mark.parametrize("shape", [(1, 200), (200, 8)])
+def test_many_periods_or_independent_units_rule_the_persistence_out(shape):
+    shift = 3 / np.sqrt(np.prod(shape))
+    tests = [run(frame(d=noise(*shape, seed=seed) + shift)).tests[0] for seed in range(50)]
+    assert sum(test.caveat is not None for test in tests) <= 5 < 20 < sum(test.reject for test in tests)
+
+
+def test_groups_that_only_respond_differently_to_a_lasting_shock_are_withheld_or_have_a_caveat():
+    loadings = per_unit(np.linspace(0.2, 1.8, 100))
+    tables = (
+        frame(d=noise(100, 20, seed=seed) + loadings * autoregressions(0.7, 1, 20, 1_000 + seed))
+        for seed in range(60)
+    )
+    tests = [
+        run(table, "heterogeneity", variables=["d"], variance="by_unit", starts=5).tests[0]
+        for table in tables
+    ]
+    unqualified = sum(test.reject and not test.caveat for test in tests)
+    assert unqualified <= 8 < sum(test.withheld == SHARED_SHOCKS for test in tests)
+
+
+def test_ties_alone_do_not_make_groups_of_slopes_but_real_groups_stand():
+    def headline(seed, slope):
+        generator = np.random.default_rng(seed)
+        x, errors = generator.choice([-1.0, 0.0, 1.0], (2, 1_000, 8), p=[0.2, 0.6, 0.2])
+        table = frame(x=x, y=errors + slope * per_unit(np.resize([0, 1], 1_000)) * x)
+        return run(table, "group_regression", y="y", x=["x"], groups=2, intervals=False, starts=3).tests[0]
+
+    tests = [headline(seed, 0) for seed in range(12)]
+    assert sum(test.reject for test in tests) <= 2 < sum(test.withheld == TIED_OUTCOMES for test in tests)
+    assert headline(0, 4).reject

@@ -6,7 +6,7 @@ from scipy import fft, linalg, signal
 
 from inference.core.grouping import Grouping
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.persistence import Persistence, mean_inflation, noise_coefficients, pooled_persistence
+from inference.variance.persistence import Persistence, mean_doubt, noise_coefficients, pooled_persistence
 from tests.inference.panel_cases import noise
 
 MODELS = [(0.5, 0.5), (0.3, 0.0), (0.1, 0.9), (0.999, 0.999)]
@@ -53,9 +53,9 @@ def test_white_noise_seldom_passes_for_persistent(n_periods):
 
 def test_the_units_persistence_does_not_count_beside_a_large_shock_that_has_none():
     def inflation(values):
-        return mean_inflation(
+        return mean_doubt(
             GroupedValues(values[:, None], Grouping.single(400)), 4, 12, by_units_alone=True
-        )
+        ).inflation
 
     values = autoregressions(0.8, 400, 12)
     assert inflation(values) > 2
