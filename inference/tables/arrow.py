@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +12,7 @@ from inference.tables.cells import Cells, cells_from_pandas, is_plain, quote
 from inference.tables.source import Origin, Source, source_of
 
 _EXTENSION = b"ARROW:extension:metadata"
+_UUID = pa.binary(16)
 
 
 def arrow_source(table: pa.Table, all_names: Sequence[str], notes: Sequence[str] = ()) -> Source:
@@ -27,7 +29,31 @@ def arrow_source(table: pa.Table, all_names: Sequence[str], notes: Sequence[str]
 
 
 def is_nested(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_nested(getattr(kind, "storage_type", kind)))
+    kind = getattr(kind, "storage_type", kind)
+    return is_nested(kind.value_type) if pa.types.is_dictionary(kind) else bool(pa.types.is_nested(kind))
+
+
+def spelled_out_size(array: pa.Array) -> int:
+    """Its bytes once each cell has its own copy of any text that several share."""
+    if pa.types.is_dictionary(array.type):
+        return int(pc.sum(_cell_sizes(array.dictionary).take(array.indices)).as_py() or 0)
+    return (
+        max(int(array.nbytes), pc.sum(_cell_sizes(array)).as_py() or 0) if _is_view(array) else array.nbytes
+    )
+
+
+def _is_view(array: pa.Array) -> bool:
+    return bool(pa.types.is_string_view(array.type) or pa.types.is_binary_view(array.type))
+
+
+def _cell_sizes(array: pa.Array) -> pa.Array:
+    if _is_view(array):  # each is four numbers, of which the first is its length
+        views = np.frombuffer(array.buffers()[1] or b"", np.int32, 4 * len(array), 16 * array.offset)
+        return pa.array(np.maximum(views[::4], 0))
+    try:
+        return pc.binary_length(array)
+    except pa.ArrowNotImplementedError:  # the cells are of one size
+        return pa.repeat(array.nbytes // max(len(array), 1), len(array))
 
 
 def _plain(cells: Cells, field: pa.Field) -> Cells | None:
@@ -50,10 +76,18 @@ def _plain(cells: Cells, field: pa.Field) -> Cells | None:
         return cells.cast(pa.string()) if whole else cells.cast(pa.string()).cast(pa.float64())
     if pa.types.is_floating(cells.type):
         return cells.cast(pa.float32())
+    if getattr(cells.type, "storage_type", cells.type) == _UUID:
+        return pa.chunked_array([_uuid_texts(chunk) for chunk in cells.cast(_UUID).chunks], pa.string())
     try:
         return None if pa.types.is_duration(cells.type) or is_nested(cells.type) else cells.cast(pa.string())
     except pa.ArrowException:
         return None
+
+
+def _uuid_texts(uuids: pa.Array) -> pa.Array:
+    digits = bytes(uuids.buffers()[1] or b"")[16 * uuids.offset : 16 * (uuids.offset + len(uuids))].hex()
+    grid = np.insert(np.frombuffer(digits.encode(), "S1").reshape(-1, 32), [8, 12, 16, 20], b"-", axis=1)
+    return pa.array(grid.view("S36")[:, 0], mask=np.asarray(uuids.is_null())).cast(pa.string())
 
 
 def _is_known_zone(kind: pa.DataType) -> bool:

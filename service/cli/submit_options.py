@@ -17,7 +17,7 @@ def submit(
     file: Annotated[
         Path,
         typer.Argument(
-            exists=True, help="CSV, TSV, a spreadsheet, Parquet or Stata; or a zip or folder of them."
+            exists=True, help="CSV, TSV, a spreadsheet, Parquet, Arrow or Stata; or a zip or folder of them."
         ),
     ],
     analysis: Annotated[

@@ -5,7 +5,7 @@ import re
 from inference.core.errors import InputError
 
 HEAD_BYTES = 1000
-FORMATS_READ = "A table is read from CSV, TSV, Excel, OpenDocument, Parquet or Stata data."
+FORMATS_READ = "A table is read from CSV, TSV, Excel, OpenDocument, Parquet, Arrow or Stata data."
 
 _WRITE_CSV = '"data.csv", row.names = FALSE)'
 _FROM_SPSS = "In SPSS, choose File > Export > CSV Data, and send that file."

@@ -1,11 +1,10 @@
 """Parquet files."""
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from inference.core.limits import Limits
-from inference.tables.arrow import arrow_source, is_nested
+from inference.tables.arrow import arrow_source, is_nested, spelled_out_size
 from inference.tables.source import Source, check_bytes, check_shape
 
 _ROWS_PER_BATCH = 2**16
@@ -40,17 +39,11 @@ def _read_within(data: bytes, limits: Limits) -> tuple[pa.Table, int]:
     batches, n_rows, n_bytes = [], 0, 0
     for batch in file.iter_batches(batch_size, columns=flat, use_threads=False):
         batch.validate(full=True)
-        n_rows, n_bytes = n_rows + batch.num_rows, n_bytes + sum(map(_full_size, batch.columns))
+        n_rows, n_bytes = n_rows + batch.num_rows, n_bytes + sum(map(spelled_out_size, batch.columns))
         check_shape(n_rows, len(flat), limits)
         check_bytes(n_bytes, limits)
         batches.append(batch.cast(_without_dictionaries(batch.schema)))
     return pa.Table.from_batches(batches) if batches else pa.table({}), max(page_bytes, n_bytes)
-
-
-def _full_size(array: pa.Array) -> int:
-    if not pa.types.is_dictionary(array.type):
-        return int(array.nbytes)
-    return int(pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0)
 
 
 def _without_dictionaries(schema: pa.Schema) -> pa.Schema:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from inference.core.limits import DEFAULT_LIMITS, Limits
 from inference.tables.eurostat import with_dimensions, with_notes_on_marks
-from inference.tables.files import stata, zip_members
+from inference.tables.files import arrow_ipc, stata, zip_members
 from inference.tables.files.archive import read_archive
 from inference.tables.files.compression import decompress
 from inference.tables.files.damage import blaming_the_file
@@ -22,7 +22,7 @@ _BLANK = re.compile(rb'(?:\xef\xbb\xbf)?[\s",;]*')
 
 
 def read_table(data: bytes, options: ReadOptions | None = None, *, limits: Limits = DEFAULT_LIMITS) -> Table:
-    """Read CSV, TSV, Excel, OpenDocument, Parquet or Stata data, compressed or not, or a zip of such files.
+    """Read CSV, TSV, a spreadsheet, Parquet, Arrow or Stata data, compressed or not, or a zip of them.
 
     Raises:
         InputError: The file cannot be read, or can be read in more than one way.
@@ -66,6 +66,9 @@ def _read_format(data: bytes, options: ReadOptions, limits: Limits) -> Source:
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:1000]):
         with blaming_the_file("Parquet"):
             return read_parquet(data, limits)
+    if data.startswith(arrow_ipc.SIGNATURES):
+        with blaming_the_file("Arrow data"):
+            return arrow_ipc.read_arrow(data, limits)
     if stata.SIGNATURE.match(data):
         with blaming_the_file("Stata data"):
             return stata.read_stata(data, limits)

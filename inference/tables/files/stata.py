@@ -4,6 +4,7 @@ import io
 import re
 import struct
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -20,14 +21,22 @@ _TAGGED_HEADER = re.compile(
 _UNICODE_RELEASES = (b"<stata_dta><header><release>118", b"<stata_dta><header><release>119")
 _LONG_STRING_TYPE = 32768
 _OLD_HEADER_BYTES, _OLD_COLUMN_BYTES = 111, 85  # up to the end of the formats, before Stata 13
+_AFTER_JUNE = (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
+_BEFORE_JANUARY = (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
+_AFTER_LEAP_SECONDS = np.sort(
+    np.array([*(f"{year}-07" for year in _AFTER_JUNE), *(f"{year}-01" for year in _BEFORE_JANUARY)], "M8[s]")
+)
 
 
 def read_stata(data: bytes, limits: Limits) -> Source:
     _check_size(data, limits)
-    data = _without_left_alignment(data)
+    data = _with_formats(data, rb"%-([td][^\0]{0,56})\0", rb"%\1\0\0")  # pandas takes %tq, but not %-tq
+    as_written, data = data, _with_formats(data, rb"%tC", rb"%tc")
     with pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader:
         frame = reader.read()  # type: ignore[attr-defined]
         has_labels = bool(reader.value_labels())
+    if data is not as_written:
+        _drop_leap_seconds(frame, as_written)
     columns = {name: cells_from_pandas(frame[name]) for name in frame.columns}
     notes = ["Read as Stata data."]
     if not data.startswith(_UNICODE_RELEASES):
@@ -46,17 +55,26 @@ def read_stata(data: bytes, limits: Limits) -> Source:
     return source.having_unpacked(source.nbytes)
 
 
-def _without_left_alignment(data: bytes) -> bytes:
-    """pandas takes %tq for quarters, but not %-tq. A format is padded with zeros, so no offset moves."""
+def _with_formats(data: bytes, pattern: bytes, replacement: bytes) -> bytes:
+    """The file with other display formats, which must be as long so that no offset moves."""
     if data.startswith(b"<"):
         start, end = data.index(b"<formats>"), data.index(b"</formats>")
     else:
         (n_columns,) = struct.unpack_from(">H" if data[1] == 1 else "<H", data, 4)
         start, end = 0, _OLD_HEADER_BYTES + n_columns * _OLD_COLUMN_BYTES
-    formats, n_found = re.subn(
-        rb"%-([td][^\0]{0,56})\0", lambda match: b"%" + match[1] + b"\0\0", data[start:end]
-    )
+    formats, n_found = re.subn(pattern, replacement, data[start:end])
     return data[:start] + formats + data[end:] if n_found else data
+
+
+def _drop_leap_seconds(frame: pd.DataFrame, data: bytes) -> None:
+    """%tC counts leap seconds, and was read as %tc, which does not. Without it, its columns are no dates."""
+    with pd.read_stata(
+        io.BytesIO(_with_formats(data, rb"%tC", rb"%9g")), convert_categoricals=False, iterator=True
+    ) as reader:
+        numbers = reader.read().select_dtypes("number").columns  # type: ignore[attr-defined]
+    counted = _AFTER_LEAP_SECONDS + np.arange(1, len(_AFTER_LEAP_SECONDS) + 1).astype("m8[s]")
+    for name in frame.select_dtypes("datetime").columns.intersection(numbers):
+        frame[name] -= np.searchsorted(counted, frame[name].to_numpy(), "right").astype("m8[s]")
 
 
 def _label_bytes(labelled: "pd.Series[str]") -> int:

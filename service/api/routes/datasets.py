@@ -39,7 +39,7 @@ async def upload_dataset(
     store: OwnStore,
     backend: BackendDep,
 ) -> Dataset:
-    """Store a CSV, TSV, spreadsheet, Parquet or Stata file, or a zip of them, for any number of jobs.
+    """Store a CSV, TSV, spreadsheet, Parquet, Arrow or Stata file, or a zip of them, for any number of jobs.
 
     The format is recognised from the bytes. Read `notes` in the reply to see how it was understood.
     """
