@@ -21,6 +21,7 @@ from inference.heterogeneity.cautions import (
     is_explained,
     judged,
     trial_warnings,
+    upheld,
 )
 from inference.heterogeneity.dependence import share_shocks
 from inference.heterogeneity.features import Features, build_features, require_variation
@@ -156,13 +157,13 @@ def _compute(
     panel, profiles = sample.panel, group_profiles(measured, len(features.terms), best, spec, len(trials))
     doubt = doubt_about(spec, features, best.late.grouping)
     assumptions = assumption_warnings(spec, features, doubt)
-    tests = judged(tests, doubt, assumptions, spec.alpha)
-    profiles = [
-        one.model_copy(update={"test": judged([one.test], doubt, assumptions, spec.alpha)[0]})
-        if one.test and one.clustered
-        else one
-        for one in profiles
-    ]
+    for index, one in enumerate(profiles):
+        if one.test and one.clustered:
+            own = doubt_about(spec, features.only(slice(index, index + 1)), best.late.grouping)
+            (test,) = judged([one.test], own, assumptions, spec.alpha)
+            profiles[index] = one.model_copy(update={"test": test})
+    of_terms = [one.test for one in profiles if one.test and one.clustered]
+    tests = upheld(tests, judged(tests, doubt, assumptions, spec.alpha), of_terms)
     summary = heterogeneity_summary(spec, features, tests[0], counts, groups, profiles, best.n_tested)
 
     def by_term(values: Floats) -> dict[str, list[float]]:

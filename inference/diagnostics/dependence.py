@@ -1,6 +1,7 @@
 """Tests of cross-sectional dependence, from the correlations r_ij between all pairs of units."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from scipy import fft, special
@@ -76,12 +77,12 @@ def judged_dependence(tests: list[HypothesisTest], centred: Floats, alpha: float
     That is asked of every panel, as many units feel a persistence that few periods cannot show.
     The first two tests count only beside the bias-adjusted one.
     """
-    if any(test.reject for test in tests):
-        whitened, _ = dependence_tests(_whitened(centred), alpha)
-        tests = [
-            test if check.reject else withheld(test, "persistent series look correlated by chance")
-            for test, check in zip(tests, whitened, strict=True)
-        ]
+    if any(test.reject for test in tests) and len(values := _whitened(centred)) > 1:
+        with suppress(InputError):  # with gaps, no two whitened units may vary together
+            tests = [
+                test if check.reject else withheld(test, "persistent series look correlated by chance")
+                for test, check in zip(tests, dependence_tests(values, alpha)[0], strict=True)
+            ]
     *plain, adjusted, pesaran = tests
     if not adjusted.reject:
         plain = [withheld(test, "the bias-adjusted test does not confirm it") for test in plain]

@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from inference.core.doubts import CARRIED_OVER, SHARED_SHOCKS, Doubt, withheld
+from inference.core.doubts import CARRIED_OVER, SHARED_SHOCKS, Doubt, with_caveat, withheld
 from inference.core.grouping import Grouping
 from inference.core.notices import Notice
 from inference.core.results import HypothesisTest
@@ -45,6 +45,16 @@ def judged(
     if any(notice.code == "units_dependent" for notice in assumptions):
         return [withheld(test, SHARED_SHOCKS) for test in tests]
     return doubt.judged(tests, alpha)
+
+
+def upheld(
+    plain: Sequence[HypothesisTest], doubted: list[HypothesisTest], of_terms: Sequence[HypothesisTest]
+) -> list[HypothesisTest]:
+    """The doubted tests, but with the headline's claim if the groups are shown to differ in a single term."""
+    standing = [test for test in of_terms if test.reject]
+    if len(of_terms) < 2 or not standing or not doubted[0].withheld:
+        return doubted
+    return [with_caveat(plain[0]) if all(test.caveat for test in standing) else plain[0], *doubted[1:]]
 
 
 def is_explained(test: HypothesisTest, assumptions: Sequence[Notice]) -> bool:

@@ -274,7 +274,10 @@ def test_the_cars_file_as_it_stands_gives_the_american_makers(fields):
     result, cars = inference.run(real_table("cars.csv"), CARS | fields), real_frame("cars.csv")
     assert [group.size for group in result.groups] == [14, 10]
     assert set(result.groups[1].units) == set(cars.manufacturer[cars.origin == "USA"])
-    assert [one.term for one in result.profiles if not one.test.reject] == ["acceleration"]
+    assert result.tests[0].reject
+    assert [one.term for one in result.profiles if one.test.adjusted_p_value > 0.05] == ["acceleration"]
+    # The other gaps close by 1982, which a test by year cannot tell from a shock that the makers share.
+    assert {"displacement", "mpg"} <= {one.term for one in result.profiles if one.test.reject}
     if fields["repeats"] == "pool":
         others, american = ([one.late[label].value for one in result.profiles] for label in "12")
         assert american == approx([15.76, 5.82, 217.25, 105.02, 23.21, 8.04], abs=0.005)
