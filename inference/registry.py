@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, TypeAdapter
+from pydantic import Field, TypeAdapter, ValidationError
 
 from inference.analyses.epa import Epa, EpaResult
 from inference.analyses.epa_diagnostics import EpaDiagnostics, EpaDiagnosticsResult
@@ -17,6 +17,7 @@ from inference.analyses.group_regression import GroupRegression, GroupRegression
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
 from inference.analyses.leaderboard import Leaderboard, LeaderboardResult
 from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
+from inference.core.errors import InputError, Setting, with_settings_that
 from inference.core.limits import DEFAULT_LIMITS, Limits
 from inference.core.progress import Progress, ignore_progress
 from inference.guided.forecast_evaluation import ForecastEvaluation, ForecastEvaluationResult
@@ -164,4 +165,17 @@ def prepare(
 ) -> Callable[[Progress], Result]:
     """Make the checks, and return the computation."""
     spec = _ANALYSIS.validate_python(analysis)
-    return spec._prepare(Inputs.of(table, actuals, limits))
+    inputs = Inputs.of(table, actuals, limits)
+
+    def can_take(setting: Setting) -> bool:
+        try:
+            changed = spec.model_dump(exclude_unset=True) | {"type": spec.type, setting.field: setting.value}
+            _ANALYSIS.validate_python(changed)._prepare(inputs)
+        except (ValidationError, InputError):
+            return False
+        return True
+
+    try:
+        return spec._prepare(inputs)
+    except InputError as error:
+        raise with_settings_that(can_take, error) from error.__cause__

@@ -127,4 +127,4 @@ class EfficiencyTester:
 
 def is_of_favourites(spec: ScoredSpec) -> bool:
     """Whether each forecast is taken as its likeliest category, for want of an order."""
-    return bool(spec.models and spec.models.categories and not spec.models.order)
+    return bool(spec.models and spec.models.categories and not spec.models._is_ordered)

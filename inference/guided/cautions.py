@@ -25,6 +25,7 @@ _TOPICS: dict[str, Topic] = {
     "errors_one_signed": "best",
     "crossed_quantiles": "best",
     "time_zone_assumed": "best",
+    "week_numbers_ambiguous": "best",
     "column_not_matched": "best",
     "one_outcome": "benchmark",
     "shared_origins": "benchmark",

@@ -73,7 +73,7 @@ def average_sentences(standings: Standings, averages: Mapping[str, MeanRatio]) -
     lowest = min(of_all, key=of_all.__getitem__)
     if standings.leader in of_all and of_all[lowest] < _CLEARLY_LOWER * of_all[standings.leader]:
         first = "the benchmark" if lowest == benchmark else f"'{lowest}'"
-        yield f"By average loss, which weighs large units and bad periods more, {first} would come first."
+        yield f"By average loss, which gives large losses more weight, {first} would come first."
     for side, claim in ((-1, "beat"), (1, "be behind")):
         sizes = {
             name: size_text(ratio, in_differences=False)

@@ -17,6 +17,7 @@ IN_BRIEF = {
     "errors_one_signed": "the errors look like losses",
     "large_revisions": "revisions make up much of the loss",
     "crossed_quantiles": "some quantiles cross",
+    "week_numbers_ambiguous": "numbered weeks may be matched one week off",
     "time_zone_assumed": "times without a zone were taken to be in UTC",
     "column_not_matched": "the actuals may be those of something else",
     "one_outcome": "each unit has one outcome, so one shock could pass for a lasting difference",

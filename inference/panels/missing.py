@@ -94,7 +94,8 @@ class Gaps:
         return units, periods
 
     def _problem(self) -> str:
-        return f"{self.count:,} of the {self.holes.size:,} unit-period cells lack a value"
+        cells = "units" if self.holes.shape[1] == 1 else "unit-period cells"
+        return f"{self.count:,} of the {self.holes.size:,} {cells} lack a value"
 
     def _examples(self, lack: Lack) -> str:
         examples: list[str] = []

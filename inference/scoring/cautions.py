@@ -37,6 +37,7 @@ def sample_notices(sample: Sample) -> list[Notice]:
         *suspect_code_notices((variable.column, values) for variable, values in given),
         *_level_notices(sample),
         *_ensemble_notices(sample),
+        *_zero_proxy_notices(sample),
         *sample.shaped.warnings,
         *period_gap_notices(sample.layout, sample.layout.periods.gaps_among(sample.span.periods)),
         *sample.gaps.notices(),
@@ -100,3 +101,14 @@ def _ensemble_notices(sample: Sample) -> list[Notice]:
         f"the outcome's own distribution, the CRPS of the smaller would be {handicap:.0%} higher."
     )
     return [Notice(code="ensemble_sizes_differ", message=message)]
+
+
+def _zero_proxy_notices(sample: Sample) -> list[Notice]:
+    if sample.metric is not METRICS["qlike"] or not (n_zeros := int(np.sum(sample.actuals() == 0))):
+        return []
+    message = (
+        f"The outcome is zero in {counted(n_zeros, 'cell')}, where QLIKE is infinite for every forecast "
+        "alike. Their differences are exact, but the mean losses and their ratios rest on a convention: the "
+        "loss there is the log of the forecast over the unit's least positive outcome."
+    )
+    return [Notice(code="zero_outcomes", message=message)]

@@ -34,6 +34,8 @@ def dominance_notices(sample: Sample) -> list[Notice]:
             by_unit[unit].append(_share(sample, name, totals[unit] / total))
         if sizes.flat[cell] / total >= max(_CELL_SHARE, _CELL_MULTIPLE / n_cells):
             by_cell[cell].append(_share(sample, name, sizes.flat[cell] / total))
+    if sample.n_periods == 1 and by_unit:  # its cells are its units
+        return _unit_notices(sample, by_unit)
     return [*_unit_notices(sample, by_unit), *_cell_notices(sample, by_cell)]
 
 
@@ -66,7 +68,8 @@ def _cell_notices(sample: Sample, by_cell: dict[int, list[str]]) -> list[Notice]
     left_out = np.zeros((sample.n_units, sample.n_periods), dtype=np.bool_)
     left_out.flat[cells] = True
     facts = [
-        f"unit '{sample.units[unit]}' in {sample.periods[period]} is {listed(by_cell[cell])}"
+        f"unit '{sample.units[unit]}'{f' in {sample.periods[period]}' if sample.n_periods > 1 else ''} is "
+        f"{listed(by_cell[cell])}"
         for cell in cells
         for unit, period in [divmod(cell, sample.n_periods)]
     ]

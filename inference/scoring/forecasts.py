@@ -11,7 +11,7 @@ from inference.core.arrays import Floats, Integers
 from inference.core.errors import InputError
 from inference.scoring.kinds.forecast import Forecast, Kind, Levels
 from inference.scoring.kinds.model_columns import ModelColumns
-from inference.scoring.kinds.probabilities import Categories
+from inference.scoring.kinds.probabilities import Categories, Cumulative
 from inference.scoring.kinds.quantiles import QuantileColumns, QuantileRows
 from inference.scoring.kinds.samples import Blocks, Draws, sorted_draws, sorted_members
 from inference.shaping.keys import combinations
@@ -80,7 +80,9 @@ class Forecasts:
         fields |= {"form": self.form, "actual": self.actual, "levels": levels}
         if self.kind == "category":
             assert isinstance(spec, ForecastLayout)
-            return Categories(**fields, are_ordered=bool(spec.models and spec.models.order))
+            assert spec.models is not None
+            form = Cumulative if spec.models.cumulative else Categories
+            return form(**fields, are_ordered=spec.models._is_ordered)
         if rows and rows.levels:
             return QuantileRows(**fields)
         if self.kind == "sample" or (columns and columns.members and not rows and not columns.point):

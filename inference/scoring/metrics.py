@@ -120,11 +120,15 @@ def _symmetric_share(forecast: Forecast) -> Floats:
 
 
 def _qlike(forecast: Forecast) -> Floats:
+    """Its term -ln(y) is infinite at zero, but the same for all forecasts, so there another stands in."""
     outcomes, predictions = forecast.actuals, forecast.values
     excess = (outcomes - predictions) / predictions
-    return np.asarray(
-        excess - np.where(excess > -0.5, np.log1p(excess), np.log(outcomes) - np.log(predictions))
-    )
+    losses = excess - np.where(excess > -0.5, np.log1p(excess), np.log(outcomes) - np.log(predictions))
+    if not (are_zero := outcomes == 0).any():
+        return np.asarray(losses)
+    periods = tuple(range(1, outcomes.ndim))
+    least = np.min(outcomes, periods, keepdims=True, initial=np.inf, where=outcomes > 0)
+    return np.where(are_zero, np.log(predictions) - np.log(np.where(least < np.inf, least, 1)), losses)
 
 
 def _linex(a: float, forecast: Forecast) -> Floats:
@@ -141,9 +145,9 @@ _NOT_ZERO = (
         '"smape", choose "mae" with "wape" in `metrics`',
     ),
 )
-_POSITIVE = tuple(
-    Requirement(of_outcomes, lambda values: values <= 0, "is not positive, as QLIKE needs")
-    for of_outcomes in (True, False)
+_POSITIVE = (
+    Requirement(True, lambda values: values < 0, "is negative, but QLIKE is for variances"),
+    Requirement(False, lambda values: values <= 0, "is not positive, as QLIKE needs"),
 )
 
 _PROBABILITY = (

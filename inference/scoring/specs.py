@@ -122,7 +122,7 @@ class ScoredSpec(ForecastLayout):
         metric, kind = metric_of(name), self._kind
         if kind not in metric.kinds:
             raise ValueError(mismatch_text(subject, metric.kinds, kind))
-        if metric.needs_order and not (self.models and self.models.order):
+        if metric.needs_order and not (self.models and self.models._is_ordered):
             raise ValueError(f"{subject} needs categories that have an order; give it in `models.order`")
         if metric.needs_outcomes and form == "errors" and not (metric.scale_power and self.scale):
             raise ValueError(f"{subject} needs the outcomes; give `actual` with `forecasts`")
@@ -183,7 +183,7 @@ class ScoredSpec(ForecastLayout):
         if self._form in ("losses", "differential"):
             return None
         if self._kind == "category":
-            return self.loss or ("rps" if self.models and self.models.order else "brier")
+            return self.loss or ("rps" if self.models and self.models._is_ordered else "brier")
         return self.loss or {"quantile": "wis", "sample": "crps"}.get(self._kind, "squared")
 
     @property

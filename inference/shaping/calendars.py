@@ -22,7 +22,7 @@ from inference.tables.periods.frequencies import (
 )
 
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_SATURDAY = _WEEKDAYS.index("Saturday")
+_THURSDAY, _SATURDAY = _WEEKDAYS.index("Thursday"), _WEEKDAYS.index("Saturday")
 _LEAST_STEPS = 4  # for a series to have a frequency of its own
 _LEAST_SHARE = 0.8  # of a period's weekdays; the others may be holidays
 
@@ -123,7 +123,7 @@ def mixed_frequencies_error(ours: Spacing, theirs: Spacing) -> InputError:
     return InputError("mixed_frequencies", message, "join.match")
 
 
-def week_notices(join: Join, first_weekday: int) -> list[Notice]:
+def week_notices(calendars: Calendars, join: Join, first_weekday: int) -> list[Notice]:
     """Say which weeks were taken, where a date could open its week or close it."""
     if join.match != "week":
         return []
@@ -131,7 +131,24 @@ def week_notices(join: Join, first_weekday: int) -> list[Notice]:
         f"Weeks were taken to run from {_WEEKDAYS[first_weekday]} to {_WEEKDAYS[first_weekday - 1]}, since "
         "a forecast dated on a Monday opens its week, and one dated on any other day closes it."
     )
-    return [Notice(code="weeks_assumed", message=message)]
+    return [Notice(code="weeks_assumed", message=message), *_numbering_notices(calendars)]
+
+
+def _numbering_notices(calendars: Calendars) -> Iterator[Notice]:
+    """In a year that begins on a Thursday, an epidemiological week is ISO's next one."""
+    ours, theirs = calendars.ours.dates, calendars.theirs.dates
+    for name, numbered, other in (("forecasts", ours, theirs), ("actuals", theirs, ours)):
+        are_iso = numbered.periods.named_length == SPACINGS["week"] and numbered.first_weekday() == 0
+        if not are_iso or weekdays(other.starts).min() < _SATURDAY:
+            continue
+        years = (numbered.starts + np.timedelta64(_THURSDAY, "D")).astype("M8[Y]")
+        if len(differing := years[weekdays(years.astype("M8[us]")) == _THURSDAY]):
+            message = (
+                f"The weeks of the {name} were taken for ISO's, but the other table's end on Saturdays or "
+                f"begin on Sundays. If they are epidemiological (MMWR) weeks, those of {differing[0]} are "
+                "matched one week off, and the result is wrong. Give each week as a date."
+            )
+            yield Notice(code="week_numbers_ambiguous", message=message)
 
 
 def _have_their_business_days(

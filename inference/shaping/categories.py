@@ -11,6 +11,7 @@ from inference.core.wording import quoted
 from inference.shaping.keys import combinations
 from inference.shaping.models import ModelRows
 from inference.shaping.specs import MOST_CATEGORIES, ForecastLayout, Models
+from inference.shaping.thresholds import thresholds_in
 from inference.shaping.values import values_of
 from inference.tables import Table
 
@@ -24,7 +25,11 @@ def with_categories(rows: ModelRows, models: Models) -> ModelRows:
     assert models.categories is not None
     table, field = rows.table, "models.categories"
     labels = table.labels(models.categories, field=field)
-    categories = [str(name).strip() for name in models.order or labels.names]
+    if models.cumulative and not models.order:
+        categories, codes = thresholds_in(table, models.categories)
+    else:
+        categories = [str(name).strip() for name in models.order or labels.names]
+        codes = _positions(labels.names, categories)[labels.codes]
     if not 2 <= len(categories) <= MOST_CATEGORIES:
         message = (
             f"Column '{models.categories}' names {len(categories):,} categories, and from 2 to "
@@ -32,7 +37,6 @@ def with_categories(rows: ModelRows, models: Models) -> ModelRows:
             '`loss: "brier"`.'
         )
         raise InputError("invalid_category", message, field)
-    codes = _positions(labels.names, categories)[labels.codes]
     if (unknown := codes < 0).any():
         row = int(np.argmax(unknown))
         name = [*(f"'{name}'" for name in labels.names), "blank"][labels.codes[row]]
@@ -49,6 +53,8 @@ def with_categories(rows: ModelRows, models: Models) -> ModelRows:
             "by 100."
         )
         raise InputError("invalid_probability", message, "models.values")
+    if models.cumulative:
+        categories.append(f"above {categories[-1]}")
     return replace(rows.in_parts(codes, len(categories)), categories=categories)
 
 
@@ -71,7 +77,7 @@ def require_whole_probabilities(rows: ModelRows, cells: Integers, n_cells: int) 
 def outcomes_in(table: Table, spec: ForecastLayout) -> Floats:
     """Each row's outcome, or NaN. That of categories is its position among the names in its column."""
     assert spec.actual is not None
-    if not (spec.models and spec.models.categories):
+    if not spec._outcomes_are_names:
         return values_of(table, spec.actual, "actual", spec.missing_codes)
     labels = table.labels(spec.actual, field="actual")
     codes = [np.nan if name.casefold() in _NO_NAMES else code for code, name in enumerate(labels.names)]

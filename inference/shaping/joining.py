@@ -158,7 +158,7 @@ class Actuals:
         notices = clock_notices(calendars.ours.dates, calendars.theirs.dates, self._join)
         if self._join.unit:
             calendars.require_whole_periods(self._join, self._first_weekday)
-            return notices + week_notices(self._join, self._first_weekday)
+            return notices + week_notices(calendars, self._join, self._first_weekday)
         if not self._join.match and (spacings := calendars.differing_spacings()):
             # One step, one model or a few dates may lie further apart than the periods that they are for.
             alike = rows_like(self._forecasts, table, self._picked)

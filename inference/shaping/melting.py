@@ -12,7 +12,7 @@ from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.core.notices import Notice
 from inference.core.wording import quoted
-from inference.shaping.steps import labelled_step
+from inference.shaping.steps import LabelledStep, step_sets
 from inference.shaping.subsets import keep_rows
 from inference.specs import Wide
 from inference.tables import Table
@@ -23,6 +23,7 @@ from inference.tables.periods.column import parse_periods
 from inference.tables.source import check_shape
 
 _SERIES_CODE = re.compile(r"\s*\[[^\]]*\]$")  # as in the World Bank's "2019 [YR2019]"
+_AROUND_STEP = re.compile(r"(?i)(?:[\W_]*(?:step|horizon|lead)|[\W_]+[ht])?[\W_]*#[\W_]*")
 _HEADERS = {
     "time": "a period, such as 2019, 2019Q4 or d_1",
     "unit": "left to be a series",
@@ -37,6 +38,7 @@ def melted(
     kept: Sequence[str],
     limits: Limits,
     steps: Sequence[int] | None = None,
+    models: str | None = None,
 ) -> tuple[Table, list[Notice]]:
     """Stack the columns of periods, series or steps under `wide.values`, with their headers in `key`.
 
@@ -45,17 +47,18 @@ def melted(
     Args:
         kept: Columns that stay as they are, if the table has them.
         steps: Those of the forecasts, for a table of actuals whose columns have them by position.
+        models: A new column for the headers' labels, if each model has its own set of columns of steps.
     """
     kind, values = wide.columns, wide.values
     for name, field in ((key, kind), (values, "wide.values")):
-        if name in table.columns or key == values:
+        if name in table.columns or key == values or name == models:
             message = (
                 f"`wide` would make a column '{name}', but that name is taken. Give `{field}` a new one."
             )
             raise InputError("same_column", message, field)
     named = {find_header(table, name) for name in kept}
     free = [position for position, header in enumerate(table.columns) if header not in named]
-    numbered = step_columns(table, free) if kind == "step" else {}
+    numbered = _step_columns(table, free, by_model=models is not None) if kind == "step" else {}
     stacked = period_columns(table, free) if kind == "time" else free if kind == "unit" else list(numbered)
     if not stacked:
         message = (
@@ -77,9 +80,12 @@ def melted(
     if steps is not None:
         texts = _by_position(headers, steps)
     elif kind == "step":
-        texts = [str(number + wide.step_offset) for number in numbered.values()]
+        texts = [str(step.number + wide.step_offset) for step in numbered.values()]
+    keys = {key: texts}
+    if models:
+        keys[models] = _model_names([step.label for step in numbered.values()])
     notices = [Notice(code="total_left_out", message=f"Left out {total} as a total.") for total in totals]
-    return _Melted(table, stacked, texts, key, values), notices
+    return _Melted(table, stacked, keys, values), notices
 
 
 def find_header(table: Table, name: str) -> str | None:
@@ -112,23 +118,31 @@ def period_columns(table: Table, positions: Sequence[int]) -> list[int]:
     return sorted(position for group, kind in kinds if kind == "plain" for position in group)
 
 
-def step_columns(table: Table, positions: Sequence[int]) -> dict[int, int]:
-    """The positions of the headers that are numbers under the commonest label, each with its number."""
-    by_label: defaultdict[str, dict[int, int]] = defaultdict(dict)
+def _step_columns(table: Table, free: Sequence[int], *, by_model: bool) -> dict[int, LabelledStep]:
+    """By position, the headers that are numbers under the commonest label, or under each model's.
+
+    A set of which the analysis names a column, such as the outcome's vintages, is no model's.
+    """
     columns = table.columns
-    for position in positions:
-        if step := labelled_step(columns[position]):
-            by_label[step.label][position] = step.number
-    most = max(map(len, by_label.values()), default=0)
-    largest = [group for group in by_label.values() if len(group) == most]
+    if by_model:
+        sets = [found for found in step_sets(columns, range(len(columns))) if found.keys() <= set(free)]
+        return {position: step for found in sets if len(found) > 1 for position, step in found.items()}
+    sets = step_sets(columns, free)
+    largest = [found for found in sets if len(found) == max(map(len, sets))]
     if len(largest) > 1:
-        firsts = quoted([columns[min(group)] for group in largest])
+        firsts = quoted([columns[min(found)] for found in largest])
         message = (
-            f"The columns of steps could be any of the sets that begin with {firsts}. Send a table with "
-            "one such set."
+            f"The columns of steps could be any of the sets that begin with {firsts}. If each is a model's, "
+            "give `models.names` the name of a new column. Otherwise send a table with one such set."
         )
         raise InputError("ambiguous_steps", message, "wide")
-    return dict(sorted(largest[0].items(), key=lambda item: item[1])) if largest else {}
+    return largest[0] if largest else {}
+
+
+def _model_names(labels: list[str]) -> list[str]:
+    """'SPF_Step#' is 'SPF', unless two labels would then be alike."""
+    names = [_AROUND_STEP.sub(" ", label).strip() for label in labels]
+    return names if all(names) and len(set(names)) == len(set(labels)) else labels
 
 
 def _by_position(headers: list[str], steps: Sequence[int]) -> list[str]:
@@ -154,7 +168,8 @@ def _kind_of(texts: list[str]) -> str | None:
 class _Melted(Table):
     """The rows of the first stacked column, then those of the second, and so on."""
 
-    def __init__(self, wide: Table, stacked: list[int], texts: list[str], key: str, values: str) -> None:
+    def __init__(self, wide: Table, stacked: list[int], keys: dict[str, list[str]], values: str) -> None:
+        """`keys` has the new columns, each with its text for every stacked column."""
         source, n_rows = wide._source, wide.n_rows
         others = sorted(set(range(len(source.names))) - set(stacked))
 
@@ -162,12 +177,13 @@ class _Melted(Table):
             if position < len(others):
                 cells = source.load(others[position])
                 return pa.chunked_array(cells.chunks * len(stacked), cells.type)
-            if position == len(others):
-                codes = np.repeat(np.arange(len(stacked), dtype=np.int32), n_rows)
-                return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, pa.array(texts))])
+            if position < len(others) + len(keys):
+                texts = pa.array(keys[names[position]]).dictionary_encode()
+                codes = np.repeat(texts.indices.to_numpy(), n_rows)
+                return pa.chunked_array([pa.DictionaryArray.from_arrays(codes, texts.dictionary)])
             return _end_to_end([source.load(column) for column in stacked])
 
-        names = [*(source.names[position] for position in others), key, values]
+        names = [*(source.names[position] for position in others), *keys, values]
         super().__init__(replace(source, names=names, load=load, n_rows=n_rows * len(stacked)), wide._options)
         self._wide, self._stacked, self._style = wide, stacked, wide._style
 

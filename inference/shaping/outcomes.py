@@ -9,6 +9,7 @@ from inference.shaping.categories import outcome_categories, outcomes_in
 from inference.shaping.history import History, history_beside
 from inference.shaping.joining import Actuals
 from inference.shaping.specs import ForecastLayout
+from inference.shaping.thresholds import categories_of_numbers
 from inference.shaping.transforms import Transformer
 from inference.specs import columns_of
 from inference.tables import Table
@@ -42,6 +43,10 @@ class Outcomes:
         values = outcomes_in(table, self.spec) if joined is None else joined
         if self.transformer:
             return self.transformer.actuals(table, values, self.lines_of(table))
+        if self.spec._has_outcome_by_threshold:
+            return values  # until the rows of one forecast are known
+        if not self.spec._outcomes_are_names:
+            return categories_of_numbers(values, categories)
         assert self.spec.actual is not None
         source = self.actuals.rows_for(table)[0] if self.actuals else table
         names = source.labels(self.spec.actual, field="actual").names

@@ -59,8 +59,17 @@ def shaping_key(spec: PanelSpec) -> object:
 def _long(inputs: Inputs, spec: PanelSpec) -> tuple[Table, list[Notice]]:
     table, notices = inputs.table, list[Notice]()
     if spec.wide:
-        table, notices = melted(table, spec.wide, _key(table, spec), _kept(spec), inputs.limits)
+        models = _new_column_of_models(table, spec)
+        table, notices = melted(
+            table, spec.wide, _key(table, spec), _kept(spec), inputs.limits, models=models
+        )
     return with_derived_columns(table, spec, is_joined=inputs.actuals is not None), notices
+
+
+def _new_column_of_models(table: Table, spec: PanelSpec) -> str | None:
+    if not (isinstance(spec, ForecastLayout) and spec._has_step_columns and spec.models):
+        return None
+    return None if find_header(table, spec.models.names) else spec.models.names
 
 
 def _long_actuals(table: Table, spec: ForecastLayout, forecasts: Table, inputs: Inputs) -> Table:

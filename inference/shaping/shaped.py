@@ -20,6 +20,7 @@ from inference.shaping.placed import PlacedRows, placed_rows
 from inference.shaping.repeats import repeated_rows_error
 from inference.shaping.rows import Rows
 from inference.shaping.specs import ForecastLayout
+from inference.shaping.thresholds import categories_of_steps, require_rising_probabilities
 from inference.shaping.values import SAME, values_of
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Table
@@ -121,12 +122,25 @@ def shape(
         assert places is not None
         warnings = [*warnings, _repeats_notice(table, spec, layout, places, n_repeats)]
     del places
-    placed, n_cells = None, math.prod(layout.shape)
+    placed, outcomes, n_cells = None, kept.outcomes, math.prod(layout.shape)
     if by_model:
         if by_model.categories:
-            require_whole_probabilities(by_model, layout.positions(), n_cells)
+            outcomes = _checked_categories(by_model, outcomes, layout, spec)
         placed = placed_rows(by_model, layout.positions(), n_cells, with_repeats=n_repeats > 0)
-    return Shaped(spec, table, layout, kept.left_out, warnings, placed, compared, by_model, kept.outcomes)
+    return Shaped(spec, table, layout, kept.left_out, warnings, placed, compared, by_model, outcomes)
+
+
+def _checked_categories(
+    rows: ModelRows, outcomes: Floats | None, layout: Layout, spec: PanelSpec
+) -> Floats | None:
+    """Check each forecast's probabilities, and give each row's outcome as a category."""
+    assert isinstance(spec, ForecastLayout)
+    places = layout.positions(), math.prod(layout.shape)
+    is_cumulative = spec.models and spec.models.cumulative
+    (require_rising_probabilities if is_cumulative else require_whole_probabilities)(rows, *places)
+    if outcomes is not None and spec._has_outcome_by_threshold:
+        return categories_of_steps(outcomes, rows, *places)
+    return outcomes
 
 
 def _places(layout: Layout, rows: ModelRows, spec: PanelSpec) -> tuple[Integers, int]:

@@ -30,13 +30,19 @@ class Models(Spec):
     """The column that names the category whose probability is in `values`."""
     order: Annotated[list[Column | int], Field(min_length=2, max_length=MOST_CATEGORIES)] | None = None
     """All the categories from the lowest to the highest, if they have an order."""
+    cumulative: bool = Field(default=False, exclude_if=lambda cumulative: not cumulative)
+    """Whether `values` is the probability of that category or a lower one, as in a hub's `cdf` rows.
+
+    Without `order` the categories are thresholds, and the outcome is any number.
+    """
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if sum(map(bool, (self.quantiles, self.samples, self.categories))) > 1:
             raise ValueError("give only one of `quantiles`, `samples` and `categories`")
-        if self.order and not self.categories:
-            raise ValueError("`order` needs `categories`, the column that names them")
+        for field in ("order", "cumulative"):
+            if getattr(self, field) and not self.categories:
+                raise ValueError(f"`{field}` needs `categories`, the column that names them")
         if self.order and len(set(map(str, self.order))) < len(self.order):
             raise ValueError("`order` names a category twice; remove one")
         return self
@@ -44,7 +50,11 @@ class Models(Spec):
     @property
     def _columns(self) -> dict[str, str]:
         """By field, the columns that are named."""
-        return self.model_dump(exclude={"order"}, exclude_none=True)
+        return self.model_dump(exclude={"order", "cumulative"}, exclude_none=True)
+
+    @property
+    def _is_ordered(self) -> bool:
+        return bool(self.order or self.cumulative)
 
 
 class Transform(Spec):
@@ -139,6 +149,19 @@ class ForecastLayout(PanelSpec):
     @property
     def _has_step_columns(self) -> bool:
         return self.wide is not None and self.wide.columns == "step"
+
+    @property
+    def _has_outcome_by_threshold(self) -> bool:
+        """Whether each cumulative probability is joined to its own outcome, which is 1 or 0."""
+        matched = (self.join and self.join.on) or ()
+        return bool(self.models and self.models.cumulative and self.models.categories in matched)
+
+    @property
+    def _outcomes_are_names(self) -> bool:
+        models = self.models
+        if not (models and models.categories) or self._has_outcome_by_threshold:
+            return False
+        return bool(models.order or not models.cumulative)
 
     @property
     def _transform(self) -> Transform | None:

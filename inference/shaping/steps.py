@@ -1,6 +1,8 @@
 """Steps as numbers, whether they are written so or under a label, as in "2 wk ahead" and "F2"."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,15 @@ def labelled_step(text: str) -> LabelledStep | None:
     if (match := _LABELLED.fullmatch(text)) is None:
         return None
     return LabelledStep(f"{match[1]}#{match[4]}", int((match[2] or "") + match[3]))
+
+
+def step_sets(headers: Sequence[str], positions: Iterable[int]) -> list[dict[int, LabelledStep]]:
+    """For each label, the positions of the headers that are numbers under it, in the numbers' order."""
+    by_label: defaultdict[str, dict[int, LabelledStep]] = defaultdict(dict)
+    for position in positions:
+        if step := labelled_step(headers[position]):
+            by_label[step.label][position] = step
+    return [dict(sorted(found.items(), key=lambda item: item[1])) for found in by_label.values()]
 
 
 def step_numbers(table: Table, column: str) -> Floats:

@@ -4,16 +4,20 @@ import json
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from typing import get_args
 
 from inference.core.errors import InputError
 from inference.core.wording import quoted
 from inference.shaping.filters import filtered
 from inference.shaping.hints import ORIGIN_COLUMNS, STEP_COLUMNS, TARGET_COLUMNS, loose
 from inference.shaping.keys import is_dated, n_distinct
+from inference.shaping.specs import StepUnit
+from inference.shaping.steps import step_sets
 from inference.specs import Rule
 from inference.suggestions.draft import Draft, Wishes
 from inference.suggestions.parts import PLACES, TARGET_DATES, columns_of_models
 from inference.tables import Table
+from inference.tables.periods.frequencies import spacing_of
 
 _MOST_COLUMNS = 200
 _MOST_UNIT_COLUMNS = 4
@@ -35,8 +39,9 @@ _LEADS = ("lead", "lead_time", "leadtime")
 _OUTCOMES = (
     r"y|obs|actuals?|observ\w+|outturn|truth|y true|reali[sz](?:ed|ation)",
     r".* outcome|outcome",
-    r"actual .*|tv 1",
+    r"actual .*|tv 1|(?:actual|outturn|reali[sz]\w*) ?1",
 )
+_OF_STEPS = re.compile(r"(?i)(?:step|horizon|lead|[\W_]h)[\W_]*#")
 _FORECASTS = r"forecast|fcst|prediction|predicted|pred|y ?hat|y pred|value"
 
 
@@ -62,6 +67,8 @@ def drafted_analysis(table: Table, wishes: Wishes) -> list[str]:
 
 def _fill(draft: Draft, actual: str) -> bool:
     """False if it finds fewer than two forecasts."""
+    if _steps_in_columns(draft, actual):
+        return True
     model = next((name for name in map(draft.column, _MODELS) if name and len(draft.values(name)) > 1), None)
     values = _numbers_named(draft, _FORECASTS) or draft.column(re.sub(r"(?i)[\W_]*outcome$", "", actual))
     if model and values and values != actual:
@@ -84,6 +91,32 @@ def _fill(draft: Draft, actual: str) -> bool:
         draft.set(loss="brier")
     draft.compare_models("forecasts", model, [*keys[1:], *units])
     return len(draft.names) > 1
+
+
+def _steps_in_columns(draft: Draft, actual: str) -> bool:
+    """For a row for each target, and a set of columns for each model, such as SPF_step1 to SPF_step5."""
+    table, new = draft.table, {"names": "model", "values": "forecast"}
+    labels = [
+        next(iter(found.values())).label
+        for found in step_sets(table.columns, range(len(table.columns)))
+        if len(found) > 1
+    ]
+    if sum(bool(_OF_STEPS.search(label)) for label in labels) < 2 or draft.column("step", *new.values()):
+        return False
+    time = _timing(draft)[0].get("time")
+    instants = table.periods(time, field="analysis").calendar_starts if time else None
+    spacing = None if instants is None else spacing_of(instants[:-1], instants[1:])
+    if time is None or spacing is None or spacing.unit not in get_args(StepUnit):
+        return False
+    units = _units(draft, [time], [actual])
+    draft.set(unit=units[0] if len(units) == 1 else units or None, time=time, actual=actual, forecasts="all")
+    draft.set(
+        wide={"columns": "step", "values": new["values"]}, step="step", step_unit=spacing.unit, models=new
+    )
+    draft.notes.append(
+        f"It takes each set of numbered columns for one model's steps, and '{time}' for their target."
+    )
+    return True
 
 
 def _timing(draft: Draft) -> tuple[dict[str, str | None], list[str]]:

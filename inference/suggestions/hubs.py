@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from inference.core.errors import InputError
 from inference.core.wording import quoted
 from inference.shaping.hints import TARGET_COLUMNS
 from inference.shaping.models import LEVEL_DECIMALS
@@ -20,6 +21,7 @@ _OUTPUT_TYPES = {  # in order of preference, each with its loss and the field of
     "point": ("absolute", None),
     "sample": ("crps", "samples"),
     "pmf": (None, "categories"),
+    "cdf": (None, "categories"),
 }
 _SCORES = ("wis", "interval_score", "crps", "ae_median", "ae_point", "se_point")
 _HUB_METRICS = {"mae": {0.5}, "coverage_50": {0.25, 0.75}, "coverage_95": {0.025, 0.975}}
@@ -61,10 +63,25 @@ def _forecasts(draft: Draft, kinds: str, parts: str) -> Draft | None:
         join["where"] = {kinds: kind, ACTUALS[1]: 1}
         draft.set(actual=parts)
         draft.notes.append("It takes the categories to have no order. `models.order` gives them one.")
+    if kind == "cdf":
+        _cumulative(draft, parts)
     draft.set(join=join)
-    source = "oracle output" if kind == "pmf" else "target data"
+    source = {"pmf": "oracle output", "cdf": "target data or oracle output"}.get(kind, "target data")
     draft.notes.append(f"The outcomes are in a second table, the hub's {source}. Send that as the actuals.")
     return draft
+
+
+def _cumulative(draft: Draft, thresholds: str) -> None:
+    """Thresholds that are no numbers are periods, such as the week in which a season peaks."""
+    draft.fields["models"]["cumulative"] = True
+    try:
+        draft.table.numbers(thresholds, field="analysis")
+    except InputError:
+        names = draft.values(thresholds)
+        draft.fields["models"]["order"] = sorted(names)
+        draft.notes.append(
+            f"It takes the thresholds in the order of their names, from {quoted([min(names)])}."
+        )
 
 
 def _pick_output_type(draft: Draft, column: str, usable: list[str]) -> None:

@@ -92,6 +92,9 @@ def fitted_to_actuals(analysis: Mapping[str, Any], columns: Sequence[str]) -> di
         on |= {
             name: name for name in ("output_type", "horizon") if name in columns and actual == "oracle_value"
         }
+        models = analysis.get("models") or {}
+        if actual == "oracle_value" and models.get("cumulative") and models["categories"] in columns:
+            on[models["categories"]] = models["categories"]
         join |= {"vintage": "as_of"} if "as_of" in columns else {}
     elif "vintage" in join and join["vintage"] not in columns:
         join = {}

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from inference.core.arrays import Floats
-from inference.core.errors import InputError, refusal
+from inference.core.errors import InputError, Setting, refusal
 from inference.core.notices import remedy
 from inference.variance.blocks import unit_blocks
 from inference.variance.specs import Cosine
@@ -71,9 +71,13 @@ def require_periods(n_periods: int, n_restrictions: int) -> None:
             f"Testing {n_restrictions} restriction(s) with this variance needs at least {n_restrictions + 1} "
             f"periods, and there are {n_periods}.",
             remedy(None, "Lower the number of groups, clusters or instruments, or send a longer panel."),
-            remedy(
-                "variance",
-                "Or choose a variance for independent units: across_units, or by_unit in a regression.",
+            *(
+                Setting(
+                    field="variance",
+                    value=name,
+                    text=f'For independent units, use "{name}".',
+                )
+                for name in ("across_units", "by_unit")
             ),
             field="variance",
         )

@@ -12,16 +12,14 @@ from service.cli.plain_text import plain
 from service.reports.scorecard import (
     TOPIC_TITLES,
     coverage_fields,
-    is_of_events,
     rank_text,
     scores_of,
     trusted_p_value,
+    typical_ratio_text,
 )
 
 _MOST_BOARDS = 4
 _MOST_ROWS = 60
-_OF_EVENTS = "For probabilities, the typical ratio is that of the mean losses."
-_TYPICAL = "The typical ratio is that of the losses in a typical period, with the units on an equal footing."
 
 
 def findings(items: Sequence[Mapping[str, Any]]) -> Table:
@@ -65,7 +63,7 @@ def print_boards(console: Console, result: Any) -> None:
     whose = f"'{benchmarks.pop()}'" if len(benchmarks) == 1 else "each board's benchmark"
     notes = [
         f"Ratios are to {whose}.",
-        _OF_EVENTS if is_of_events(result["settings"]) else _TYPICAL,
+        typical_ratio_text(result["settings"]),
         f"* is significant at {100 * alpha:g}%, allowing for the other forecasts on its board.",
         result["panel"].get("scale_source") or "",
     ]
@@ -119,7 +117,7 @@ def print_scorecard(console: Console, result: Any) -> None:
         f"Ratios and wins are against '{next(score.forecast for score in scores if score.is_benchmark)}'."
     ]
     explained = {
-        "typical ratio": _OF_EVENTS if is_of_events(result["settings"]) else _TYPICAL,
+        "typical ratio": typical_ratio_text(result["settings"]),
         "cases": "A rival's figures are for the cases that it shares with the benchmark.",
         "units won/lost": "Units won and lost are lower bounds.",
         "bias": "Bias is actual less forecast.",

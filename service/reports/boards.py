@@ -3,16 +3,11 @@
 from inference import Leaderboard
 from inference.leaderboard.results import Board, Standing
 from service.reports.blocks import Cell, Columns, Grid, grid_of
-from service.reports.scorecard import coverage_fields, is_of_events, rank_text
+from service.reports.scorecard import coverage_fields, rank_text, typical_ratio_text
 from service.reports.wording import number, p_equals, p_value, part_shown, percent, ratio, sentences
 
 _MOST_ROWS = 200
 _TITLES = {"loss": "Own loss", "smape": "sMAPE"}
-OF_EVENTS = "For probabilities, the typical ratio is that of a forecast's mean loss to the benchmark's."
-TYPICAL_RATIO = (
-    "The typical ratio is a forecast's loss over the benchmark's in a typical period, with the units on an "
-    "equal footing."
-)
 
 
 def in_differences(board: Board) -> bool:
@@ -55,9 +50,7 @@ def board_table(board: Board, settings: Leaderboard, *, with_note: bool = True) 
             columns[f"In {percent(level)} interval"] = [_figure("coverage_", share) for share in shares]
     columns["Count"] = [f"{row.count:,}" for row in rows]
     note = sentences(
-        _reading(board, alpha, is_of_events(settings.model_dump(include={"loss", "models"})))
-        if with_note
-        else "",
+        _reading(board, alpha, typical_ratio_text(settings.model_dump())) if with_note else "",
         part_shown(len(rows), len(board.rows), "forecasts", "scorecard.csv has all."),
     )
     return grid_of(columns, note, n_labels=2)
@@ -82,13 +75,11 @@ def _role(row: Standing, board: Board) -> str:
     return "benchmark" if row.forecast == board.benchmark else ""
 
 
-def _reading(board: Board, alpha: float, of_events: bool) -> str:
+def _reading(board: Board, alpha: float, typical: str) -> str:
     return sentences(
         "The difference is a forecast's mean loss less the benchmark's."
         if in_differences(board)
-        else OF_EVENTS
-        if of_events
-        else TYPICAL_RATIO,
+        else typical,
         f"Below it is its {percent(1 - alpha)} interval, and below a rank the places that it could hold.",
         "Bold figures are significant, allowing for the other forecasts.",
         "The mean ratio is that of the plain mean losses on the same cases, and its p-value is not adjusted.",

@@ -10,9 +10,9 @@ from inference import (
 )
 from service.reports import charts
 from service.reports.blocks import Cell, Columns, Grid, Plot, grid_of
-from service.reports.boards import OF_EVENTS, TYPICAL_RATIO, ratio_cell
+from service.reports.boards import ratio_cell
 from service.reports.canvas import COLOURS, MUTED, drawn
-from service.reports.scorecard import is_of_events, rank_text, scores_of
+from service.reports.scorecard import rank_text, scores_of, typical_ratio_text
 from service.reports.wording import (
     forecast_names,
     json_for_scores,
@@ -87,9 +87,7 @@ def scorecard(result: ForecastEvaluationResult | ModelConfidenceSetResult) -> Gr
         ]
     if len({score.n_cells for score in scores} - {None}) > 1:
         columns["Cases"] = ["" if score.n_cells is None else f"{score.n_cells:,}" for score in scores]
-    meaning = (
-        OF_EVENTS if is_of_events(result.settings.model_dump(include={"loss", "models"})) else TYPICAL_RATIO
-    )
+    meaning = typical_ratio_text(result.settings.model_dump())
     notes = {
         "typical_ratio": f"{meaning} Below it is its {percent(1 - alpha)} interval, and below a rank "
         "the places that it could hold.",

@@ -58,9 +58,13 @@ def is_a_finding(code: str, findings: object) -> bool:
     return code == "poor_coverage" and bool(findings)
 
 
-def is_of_events(settings: Mapping[str, Any]) -> bool:
-    """Whether the forecasts are probabilities of events, whose typical ratio is that of the mean losses."""
-    return settings.get("loss") in ("brier", "log") and not (settings.get("models") or {}).get("categories")
+def typical_ratio_text(settings: Mapping[str, Any]) -> str:
+    """What the typical ratio means for a request with these settings."""
+    if settings.get("loss") in ("brier", "log") and not (settings.get("models") or {}).get("categories"):
+        return "For probabilities, the typical ratio is that of a forecast's mean loss to the benchmark's."
+    has_periods = settings.get("time") or settings.get("origin")
+    typical = "period, with the units on an equal footing" if has_periods else "unit"
+    return f"The typical ratio is a forecast's loss over the benchmark's in a typical {typical}."
 
 
 def rank_text(rank: int | None, best: int | None, worst: int | None) -> tuple[str, str]:

@@ -5,6 +5,7 @@ An event is a plain forecast whose outcome is 0 or 1. The outcome of categories 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -55,6 +56,21 @@ class Categories(Forecast):
             favourites[grid > highest] = category
             np.maximum(highest, grid, out=highest)
         return highest, favourites
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cumulative(Categories):
+    """A row for the probability of each category or a lower one. The last category, above them, has none."""
+
+    def probabilities(self) -> Iterator[Floats]:
+        rows = self.shaped.models
+        assert rows is not None
+        below = np.where(self.has_row, 0.0, np.nan)
+        for reached in islice(super().probabilities(), len(rows.categories) - 1):
+            np.maximum(reached, below, out=reached)  # rounding can make it dip
+            yield reached - below
+            below = reached
+        yield 1 - below
 
 
 def chances_and_outcomes(forecast: Forecast) -> Iterator[tuple[Floats, Floats]]:

@@ -15,7 +15,8 @@ _METHOD = (
     "Each pair of forecasts is compared on the cases that the two share. In each period the units' losses "
     "are summed, each divided by the pair's mean loss in that unit, and the typical ratio is the geometric "
     "mean of the sums' ratios. Its test allows for shocks that units share and for dependence over time. "
-    "With few origins the ratios are those of each unit's summed losses, and the test runs across the units.",
+    "With few origins, or none, the ratios are those of each unit's summed losses, and the test runs across "
+    "the units.",
     "On each board, the tests against the benchmark are adjusted together by Hochberg's method, and those "
     "among the rivals by Benjamini and Hochberg's. A forecast's possible places follow from both. The "
     "intervals are not adjusted.",

@@ -66,6 +66,13 @@ def category_rows(seed=0):
     return rows.assign(value=chances, label=names[rows.place], y=names[np.searchsorted(edges, rows.y) - 1])
 
 
+def threshold_rows(seed=0):
+    """The forecasts of `category_rows`, as the probability of each edge or less."""
+    rows = in_rows(points(seed), edge=[10.6, 9.4])
+    return rows.assign(value=special.ndtr(rows.edge - rows.value))
+
+
+CUMULATIVE = {"models": IN_ROWS | {"categories": "edge", "cumulative": True}}
 SAMPLES = {"models": IN_ROWS | {"samples": "draw"}}
 UNORDERED = {"models": IN_ROWS | {"categories": "label"}}
 ORDERED = {"models": UNORDERED["models"] | {"order": ORDER}}
@@ -77,6 +84,7 @@ KINDS = {
     "events": (events, {"loss": "brier"}),
     "log score": (events, {"loss": "log"}),
     "ordered": (category_rows, ORDERED),
+    "cumulative": (threshold_rows, CUMULATIVE),
     "unordered": (category_rows, UNORDERED),
 }
 

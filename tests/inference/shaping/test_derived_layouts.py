@@ -80,8 +80,15 @@ def both_in_columns(forecasts, actuals, _):
     return by_step(forecasts, ["model", "unit", "origin"]), wide, WIDE | {"origin": "origin"}
 
 
+def models_in_columns(forecasts, actuals, unit):
+    wide = forecasts.pivot(index=["unit", "target"], columns=["model", "h"], values="value")
+    wide = wide.set_axis([f"{model}_step{h}" for model, h in wide.columns], axis=1).reset_index()
+    return wide, actuals, WIDE | {"time": "target", "step_unit": unit, "missing": "available"}
+
+
 @pytest.mark.parametrize(
-    "rewritten", [without_targets, named_by_time, without_origins, in_columns, both_in_columns]
+    "rewritten",
+    [without_targets, named_by_time, without_origins, in_columns, both_in_columns, models_in_columns],
 )
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(

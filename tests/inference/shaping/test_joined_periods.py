@@ -200,3 +200,9 @@ class TestTaskColumns:
         result = joined(forecasts, actuals, where={"horizon": 1, "source": "us"})
         assert_scored_against(result, forecasts, actuals.y)
         assert "column_not_matched" not in codes(result)
+
+
+@pytest.mark.parametrize(("year", "differs"), [(2023, False), (2026, True)])
+def test_numbered_weeks_beside_saturdays_are_doubted_in_a_year_whose_calendars_differ(year, differs):
+    both = tables(every("W-SAT", 12, f"{year}-02-01"), [f"{year}-W{week:02}" for week in range(1, 30)])
+    assert ("week_numbers_ambiguous" in codes(joined(*both, join={"match": "week"}))) == differs
