@@ -17,6 +17,8 @@ from inference.analyses.group_regression import GroupRegression, GroupRegression
 from inference.analyses.heterogeneity import Heterogeneity, HeterogeneityResult
 from inference.analyses.leaderboard import Leaderboard, LeaderboardResult
 from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
+from inference.analyses.promotion import Promotion, PromotionResult
+from inference.analyses.strategies import Strategies, StrategiesResult
 from inference.core.errors import InputError, Setting, with_settings_that
 from inference.core.limits import DEFAULT_LIMITS, Limits
 from inference.core.progress import Progress, ignore_progress
@@ -49,7 +51,11 @@ __all__ = [
     "LeaderboardResult",
     "ModelConfidenceSet",
     "ModelConfidenceSetResult",
+    "Promotion",
+    "PromotionResult",
     "Result",
+    "Strategies",
+    "StrategiesResult",
     "check",
     "run",
     "warm_up",
@@ -66,7 +72,9 @@ Analysis = Annotated[
     | ModelConfidenceSet
     | ForecastEfficiency
     | EpaStability
-    | Leaderboard,
+    | Leaderboard
+    | Promotion
+    | Strategies,
     Field(discriminator="type"),
 ]
 Result = Annotated[
@@ -80,7 +88,9 @@ Result = Annotated[
     | ModelConfidenceSetResult
     | ForecastEfficiencyResult
     | EpaStabilityResult
-    | LeaderboardResult,
+    | LeaderboardResult
+    | PromotionResult
+    | StrategiesResult,
     Field(discriminator="type"),
 ]
 
@@ -89,6 +99,8 @@ _FORECASTS = {**_PANEL, "actual": "sales", "forecasts": ["old", "new"], "loss": 
 EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
     "forecast_evaluation": ("Review forecasts: which is best, where and when", _FORECASTS),
     "leaderboard": ("Rank forecasts, with the ratio of each one's loss to a benchmark's", _FORECASTS),
+    "promotion": ("Decide whether a challenger should replace the champion", {**_FORECASTS, "margin": -0.01}),
+    "strategies": ("See whether choosing a model for each unit, or averaging them, pays", _FORECASTS),
     "epa": ("Compare two forecasts, overall and by region", {**_FORECASTS, "clusters": "region"}),
     "epa_unknown_clusters": ("Find the groups in which a forecast does better", {**_FORECASTS, "groups": 2}),
     "epa_units": ("Compare two forecasts in each unit", _FORECASTS),

@@ -21,7 +21,9 @@ from inference import (
     LimitError,
     Limits,
     ModelConfidenceSet,
+    Promotion,
     Result,
+    Strategies,
 )
 from inference.core.version import VERSION
 from panelinfer._running import run, scores
@@ -51,8 +53,10 @@ __all__ = [
     "LimitError",
     "Limits",
     "ModelConfidenceSet",
+    "Promotion",
     "Report",
     "Result",
+    "Strategies",
     "frames",
     "latex",
     "report",

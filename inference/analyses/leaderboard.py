@@ -120,7 +120,7 @@ class Leaderboard(ManyForecastsSpec):
     ) -> Contest:
         scores = Scores.of_spec(shape_forecasts(rows, self, names, outcomes, limits), self)
         entrants = screen(scores, self, keeps_benchmark=self._names_benchmark and not by)
-        weights = None if self.weights is None else read_weights(entrants, self.weights, outcomes.actuals)
+        weights = None if self.weights is None else read_weights(entrants.everyone, self.weights)
         contest = Contest(
             entrants=entrants, by=by, variance=self.variance, weights=weights, metrics=self.metrics
         )

@@ -17,6 +17,9 @@ Topic = Literal[
     "steps",
     "bias",
     "coverage",
+    "decision",
+    "guards",
+    "hindsight",
     "beware",
 ]
 

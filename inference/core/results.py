@@ -23,6 +23,7 @@ Distribution = Literal[
     "bootstrap",
     "simulated",
     "sign",
+    "sequential_t",
 ]
 
 

@@ -21,14 +21,14 @@ from inference.scoring.origins import shares_origins
 from inference.scoring.specs import ForecastSpec
 from inference.variance.specs import MeanVariance
 
-_SHARED_ERROR = "several periods seem to have been forecast at once, and so share their error"
-NO_VERDICT = f"No verdict is given, because {_SHARED_ERROR}. Set `origin` to test the difference."
+SHARED_ERROR = "several periods seem to have been forecast at once, and so share their error"
+NO_VERDICT = f"No verdict is given, because {SHARED_ERROR}. Set `origin` to test the difference."
 
 
 def concluded(tests: Sequence[HypothesisTest], warnings: Sequence[Notice]) -> dict[str, Any]:
     """A result's `tests` and `warnings`. Periods that share their error support no claim."""
     if shares_origins(warnings):
-        tests = [withheld(test, _SHARED_ERROR) for test in tests]
+        tests = [withheld(test, SHARED_ERROR) for test in tests]
     return {"tests": tests, "warnings": [*warnings, *doubt_notices(tests)]}
 
 

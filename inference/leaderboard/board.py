@@ -15,8 +15,9 @@ from inference.forecasts.reliability import reliability_of
 from inference.leaderboard.averages import mean_ratios
 from inference.leaderboard.cautions import IN_BRIEF, board_notices, in_brief
 from inference.leaderboard.entrants import Entrants
+from inference.leaderboard.gaps import Variance
 from inference.leaderboard.own_figures import own_figures, scale_source
-from inference.leaderboard.pairs import Variance, compare_pairs
+from inference.leaderboard.pairs import compare_pairs
 from inference.leaderboard.results import Board
 from inference.leaderboard.rows import board_rows
 from inference.leaderboard.standings import Standings

@@ -8,22 +8,26 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from inference.core.arrays import Floats, Integers
+from inference.core.arrays import Floats
 from inference.core.errors import InputError
-from inference.core.grouping import Grouping
 from inference.core.progress import Progress
 from inference.forecasts.variance_choice import default_variance
 from inference.leaderboard.entrants import LEAST_TO_TEST, Entrants
-from inference.leaderboard.series_tests import Tests, across_units, over_time
-from inference.leaderboard.shared_losses import SharedLosses, ratios_of_means
+from inference.leaderboard.gaps import (
+    Measure,
+    Variance,
+    differences,
+    doubt_from_units,
+    gap_tests,
+    in_time,
+    is_across_units,
+    measure_for,
+)
+from inference.leaderboard.series_tests import across_units
+from inference.leaderboard.shared_losses import SharedLosses
 from inference.scoring.overlap import are_few
-from inference.variance.grouped_values import GroupedValues
-from inference.variance.persistence import mean_doubt, unseen_in_shocks
-from inference.variance.specs import AcrossUnits, Cosine
+from inference.variance.specs import AcrossUnits
 
-Variance = Cosine | AcrossUnits | None
-
-_ROUNDING = 1e-10  # a share of the losses: two forecasts that differ by less are the same
 _BEYOND_DOUBT = 1e-12  # a p-value
 _VALUES_AT_ONCE = 2**19  # of the pairs' series
 
@@ -54,10 +58,10 @@ class Pairs:
         averages: By rival of the benchmark.
     """
 
-    def __init__(self, names: list[str], *, in_differences: bool, of_events: bool) -> None:
+    def __init__(self, names: list[str], measure: Measure) -> None:
         shape = len(names), len(names)
-        self.names, self.in_differences = names, in_differences
-        self.are_typical = not (in_differences or of_events)
+        self.names, self.measure = names, measure
+        self.in_differences, self.are_typical = measure == "difference", measure == "typical"
         self.places = {name: place for place, name in enumerate(names)}
         self.gaps, self.errors, self.dofs, self.p_values, self.log_mean_ratios = np.full((5, *shape), np.nan)
         self.lengths, self.n_cells = np.zeros((2, *shape), dtype=np.int64)
@@ -69,8 +73,7 @@ class Pairs:
 def compare_pairs(
     entrants: Entrants, variance: Variance, weights: Floats | None, progress: Progress
 ) -> Pairs:
-    of_events = entrants.scores.forecasts.kind == "event"
-    pairs = Pairs(entrants.names, in_differences=_has_negative_loss(entrants), of_events=of_events)
+    pairs = Pairs(entrants.names, measure_for((name, entrants.own[name]) for name in entrants.names))
     n_done, n_all = 0, len(entrants.names) ** 2
     for ours, theirs in combinations_with_replacement(entrants.blocks, 2):
         if ours is theirs and len(ours) == 1:
@@ -92,15 +95,6 @@ def compare_pairs(
     return pairs
 
 
-def _has_negative_loss(entrants: Entrants) -> bool:
-    for name in entrants.names:
-        sample = entrants.own[name]
-        scored = entrants.scores.of(name, sample.levels[name])
-        if scored.lowest < 0 and (sample.take(scored.losses) < 0).any():
-            return True
-    return False
-
-
 def _tiles(ours: list[str], theirs: list[str], length: int) -> Iterator[tuple[list[str], list[str]]]:
     """The pairs of two blocks, or within one, a square at a time."""
     size = max(1, math.isqrt(_VALUES_AT_ONCE // length))
@@ -108,18 +102,6 @@ def _tiles(ours: list[str], theirs: list[str], length: int) -> Iterator[tuple[li
         [names[start : start + size] for start in range(0, len(names), size)] for names in (ours, theirs)
     )
     return combinations_with_replacement(rows, 2) if ours is theirs else product(rows, columns)
-
-
-def _is_across_units(shared: SharedLosses, variance: Variance) -> bool:
-    """A series or two have only their few periods to go on."""
-    if variance:
-        return isinstance(variance, AcrossUnits)
-    n_units, n_periods = np.count_nonzero(shared.units), np.count_nonzero(shared.periods)
-    if shared.sample.has_one_outcome:
-        return True
-    return bool(
-        are_few(int(n_periods), shared.sample.overlap) and (n_units >= LEAST_TO_TEST or n_periods == 1)
-    )
 
 
 def _compare(
@@ -138,12 +120,10 @@ def _compare(
         log_ratios = np.log(our_totals[our_places]) - np.log(their_totals[their_places])
     pairs.log_mean_ratios[both] = np.concatenate([log_ratios, -log_ratios])
     pairs.n_cells[both] = shared.n_cells
-    by_unit = _is_across_units(shared, variance)
+    by_unit = is_across_units(shared, variance)
     if (length := np.count_nonzero(shared.units if by_unit else shared.periods)) < 2:
         return
-    tests = _tests(
-        shared, ours, theirs, (our_places, their_places), variance, in_differences=pairs.in_differences
-    )
+    tests = gap_tests(shared, ours, theirs, (our_places, their_places), variance, pairs.measure)
     pairs.gaps[both] = np.concatenate([tests.means, 0.0 - tests.means])
     pairs.errors[both], pairs.dofs[both] = np.tile(tests.errors, 2), np.tile(tests.dofs, 2)
     pairs.p_values[both] = np.tile(tests.p_values, 2)
@@ -154,7 +134,7 @@ def _compare(
 
 def _heed_units(pairs: Pairs, shared: SharedLosses, rivals: Sequence[str]) -> None:
     """Let the units' own persistence count against the benchmark's pairs, where it could matter."""
-    benchmark, alpha = shared.of(pairs.names[0]), shared.sample.spec.alpha
+    alpha = shared.sample.spec.alpha
     for name in rivals:
         at = 0, pairs.places[name]
         if (
@@ -163,64 +143,9 @@ def _heed_units(pairs: Pairs, shared: SharedLosses, rivals: Sequence[str]) -> No
             or not _BEYOND_DOUBT < pairs.p_values[at] <= alpha
         ):
             continue
-        differences = shared.relative_differences(shared.of(name), benchmark, in_ratios=pairs.are_typical)
-        units = GroupedValues(differences[:, None], Grouping.single(len(differences)), shared.sample.complete)
-        n_terms = int(pairs.dofs[at])
-        doubt = mean_doubt(units, n_terms, differences.shape[1], by_units_alone=True)
+        doubt = doubt_from_units(shared, name, pairs.names[0], int(pairs.dofs[at]), pairs.measure)
         pairs.inflations[at] = pairs.inflations[at[::-1]] = max(pairs.inflations[at], doubt.inflation)
-        pairs.unseen_inflations[at] = max(float(doubt.unseen_inflation), unseen_in_shocks(units, n_terms))
-
-
-def _tests(
-    shared: SharedLosses,
-    ours: list[str],
-    theirs: list[str],
-    places: tuple[Integers, Integers],
-    variance: Variance,
-    *,
-    in_differences: bool,
-) -> Tests:
-    """Those of the pairs at these places. Only the default variance allows for the weights' own noise."""
-    by_unit = _is_across_units(shared, variance)
-    weights = None if shared.weights is None else shared.weights[shared.units]
-    if in_differences:
-        first, second = (shared.means(side, by_unit=by_unit, weighted=True) for side in (ours, theirs))
-        series, noise = _differences(first[places[0]], second[places[1]])
-        return (
-            across_units(series, weights, noise) if by_unit else _over_time(series, shared, variance, noise)
-        )
-    if shared.sample.forecasts.kind == "event":
-        first, second = (shared.means(side, by_unit=by_unit, weighted=True) for side in (ours, theirs))
-        series = ratios_of_means(first[places[0]], second[places[1]], weights if by_unit else None)
-        if by_unit:
-            return across_units(series, weights, _ROUNDING)
-        return _over_time(series, shared, variance, _ROUNDING)
-    if by_unit:
-        return across_units(shared.ratios_by_unit(ours, theirs)[places], weights, _ROUNDING)
-    ratios = shared.ratios_by_period(ours, theirs)
-    side_effects = None if variance else ratios.through_weights()[places]
-    logs, is_one_series = ratios.logs()[places], np.count_nonzero(shared.units) == 1
-    # A short series hides its own persistence, and one unit has no weights' noise to make up for that.
-    most_terms = max(2, logs.shape[1] // 4) if is_one_series and not variance else None
-    return _over_time(logs, shared, variance, _ROUNDING, side_effects, most_terms)
-
-
-def _differences(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """The differences of series of mean losses, and how far rounding alone may move each."""
-    return first - second, _ROUNDING * np.maximum(np.abs(first), np.abs(second)).max(axis=1)
-
-
-def _over_time(
-    series: Floats,
-    shared: SharedLosses,
-    variance: Variance,
-    noise: Floats | float,
-    side_effects: Floats | None = None,
-    most_terms: int | None = None,
-) -> Tests:
-    asked = variance if isinstance(variance, Cosine) else Cosine()
-    overlap, n_correlated = shared.sample.overlap_allowed, shared.sample.n_correlated
-    return over_time(series, asked, overlap, n_correlated, noise, side_effects, most_terms)
+        pairs.unseen_inflations[at] = doubt.unseen_inflation
 
 
 def _averages(
@@ -238,8 +163,8 @@ def _averages(
     means = shared.means(names, by_unit=by_unit, weighted=False)
     p_values, (dofs, inflations) = np.full(len(rivals), np.nan), np.ones((2, len(rivals)))
     if means.shape[1] > 1:
-        series, noise = _differences(means[1:], means[:1])
-        tests = across_units(series, None, noise) if by_unit else _over_time(series, shared, variance, noise)
+        series, noise = differences(means[1:], means[:1])
+        tests = across_units(series, None, noise) if by_unit else in_time(series, shared, variance, noise)
         contradicts = (tests.means * (plain[1:] - plain[0]) < 0) & (
             tests.p_values <= shared.sample.spec.alpha
         )

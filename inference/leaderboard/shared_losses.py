@@ -1,11 +1,12 @@
 """The losses of some forecasts on the cells that they share, and the series that compare them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
-from inference.core.arrays import Floats
+from inference.core.arrays import Booleans, Floats
 from inference.scoring.sample import Sample, over_steps
 
 MOST_RATIO = 100
@@ -40,29 +41,45 @@ class SharedLosses:
     def __init__(self, sample: Sample, weights: Floats | None) -> None:
         self.sample = sample
         self.weights = None if weights is None else weights[sample.unit_positions]
-        self.observed = sample.observed_cells
-        if sample.complete:
-            self.unit_counts = np.full(sample.n_units, sample.n_periods)
-            self.period_counts = np.full(sample.n_periods, sample.n_units)
-        else:
-            self.unit_counts, self.period_counts = self.observed.sum(axis=1), self.observed.sum(axis=0)
-        self.n_cells = int(self.unit_counts.sum())
-        self.units = np.full(sample.n_units, True) if self.weights is None else self.weights > 0
-        self.periods = self.period_counts > 0 if self.units.all() else self.observed[self.units].any(axis=0)
         self._losses: dict[str, Losses] = {}
+        self._cover(sample.observed_cells)
+
+    def _cover(self, observed: Booleans) -> None:
+        self.observed, (n_units, n_periods) = observed, observed.shape
+        if self.sample.complete:
+            self.unit_counts, self.period_counts = np.full(n_units, n_periods), np.full(n_periods, n_units)
+        else:
+            self.unit_counts, self.period_counts = observed.sum(axis=1), observed.sum(axis=0)
+        self.n_cells = int(self.unit_counts.sum())
+        self.units = (self.unit_counts > 0) & (True if self.weights is None else self.weights > 0)
+        self.periods = self.period_counts > 0 if self.units.all() else observed[self.units].any(axis=0)
 
     def of(self, name: str) -> Losses:
         """Raises if the forecast's loss is undefined here."""
         if name not in self._losses:
             self.sample.require_sound(name)
-            steps = self.sample.step_losses(name)
-            cells = over_steps(steps)
-            if not self.sample.complete:
-                cells = np.where(self.observed, cells, 0.0)
-            by_unit = cells @ np.ones(cells.shape[1])
-            total = steps.sum(where=self.sample.observed) if self.sample.has_steps else by_unit.sum()
-            self._losses[name] = Losses(cells, by_unit, float(total))
+            self.add(name, self.sample.step_losses(name))
         return self._losses[name]
+
+    def add(self, name: str, steps: Floats) -> None:
+        """Take the losses of a forecast at each step of the sample's cells."""
+        cells = over_steps(steps)
+        if not self.sample.complete:
+            cells = np.where(self.observed, cells, 0.0)
+        by_unit = cells @ np.ones(cells.shape[1])
+        total = steps.sum(where=self.sample.observed) if self.sample.has_steps else by_unit.sum()
+        self._losses[name] = Losses(cells, by_unit, float(total))
+
+    def within(self, periods: slice, names: Iterable[str]) -> "SharedLosses":
+        """These forecasts as if the sample had only some of its periods. Their totals are then of cells."""
+        part = copy(self)
+        part._cover(self.observed[:, periods])
+        part._losses = {}
+        for name in names:
+            cells = self.of(name).cells[:, periods]
+            by_unit = cells @ np.ones(cells.shape[1])
+            part._losses[name] = Losses(cells, by_unit, float(by_unit.sum()))
+        return part
 
     def ratios_by_period(self, ours: Sequence[str], theirs: Sequence[str]) -> "PeriodRatios":
         return PeriodRatios(self, [self.of(name) for name in ours], [self.of(name) for name in theirs])
@@ -88,13 +105,14 @@ class SharedLosses:
     def means(self, names: Sequence[str], *, by_unit: bool, weighted: bool) -> Floats:
         """Each forecast's mean loss in each unit, or else in each period."""
         if by_unit:
-            means = np.stack([self.of(name).by_unit for name in names]) / self.unit_counts
+            means = np.stack([self.of(name).by_unit for name in names]) / np.maximum(self.unit_counts, 1)
             return np.asarray(means[:, self.units] if weighted else means)
         if weighted and self.weights is not None:
             sums = np.stack([self.weights @ self.of(name).cells for name in names])
             return np.asarray(sums[:, self.periods] / (self.weights @ self.observed)[self.periods])
         ones = np.ones(self.sample.n_units)
-        return np.asarray(np.stack([ones @ self.of(name).cells for name in names]) / self.period_counts)
+        sums, kept = np.stack([ones @ self.of(name).cells for name in names]), self.period_counts > 0
+        return np.asarray(sums[:, kept] / self.period_counts[kept])
 
 
 class PeriodRatios:
@@ -136,7 +154,8 @@ class PeriodRatios:
             gains[:, column] -= of_theirs[:, column] @ losses.cells.T
         gains *= self._weights
         # The units' gains add up to 0, so without gaps the counts of cells have no effect.
-        by_counts = 0.0 if shared.sample.complete else (gains / shared.unit_counts) @ shared.observed
+        counts = np.maximum(shared.unit_counts, 1)
+        by_counts = 0.0 if shared.sample.complete else (gains / counts) @ shared.observed
         gains *= self._inverses
         return np.asarray(by_counts - np.add(*self._sums(gains)))[:, :, shared.periods]
 

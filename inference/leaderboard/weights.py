@@ -4,20 +4,19 @@ import numpy as np
 
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
-from inference.leaderboard.entrants import Entrants
 from inference.scoring.choosing import choose_any
-from inference.shaping.joining import Actuals
+from inference.scoring.sample import Sample
 from inference.shaping.melting import find_header
 from inference.shaping.values import values_of
 
 _FIELD = "weights"
 
 
-def read_weights(entrants: Entrants, column: str, actuals: Actuals | None) -> Floats:
+def read_weights(everyone: Sample, column: str) -> Floats:
     """A weight for each unit of the layout, scaled so that the largest is 1."""
-    everyone = entrants.everyone
-    if entrants.spec.missing != "available":  # a pair may keep a unit that all together would drop
-        everyone = choose_any(entrants.scores, entrants.spec.model_copy(update={"missing": "available"}))
+    actuals = everyone.shaped.compared.outcomes.actuals if everyone.shaped.compared else None
+    if everyone.spec.missing != "available":  # a pair may keep a unit that all together would drop
+        everyone = choose_any(everyone.scores, everyone.spec.model_copy(update={"missing": "available"}))
     table, rows, place = everyone.table, np.arange(everyone.table.n_rows), ""
     if actuals and not find_header(table, column):
         outcomes, matched = actuals.rows_for(table)

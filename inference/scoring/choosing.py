@@ -55,8 +55,8 @@ def choose(
     return sample
 
 
-def choose_any(scores: Scores, spec: ScoredSpec) -> Sample:
-    """The cells that any model has, in which each keeps its own gaps and levels. It describes the data."""
+def choose_any(scores: Scores, spec: ScoredSpec, *, on_shared_levels: bool = False) -> Sample:
+    """The cells that any model has, in which each keeps its own gaps, and by default its own levels."""
     forecasts = scores.forecasts
     own_levels = {
         name: scores.shared_levels([name]) for name in forecasts.names if not forecasts.is_blank(name)
@@ -64,6 +64,10 @@ def choose_any(scores: Scores, spec: ScoredSpec) -> Sample:
     levels = {name: given for name, given in own_levels.items() if given is not None}
     if not levels:
         raise unshared_levels_error(forecasts.levels, scores.metric.levels)
+    if on_shared_levels:
+        if (shared := scores.shared_levels(list(levels))) is None:
+            raise unshared_levels_error(levels, scores.metric.levels)
+        levels = dict.fromkeys(levels, shared)
     masks = [mask for name in levels if (mask := scores.of(name, levels[name]).present) is not None]
     present = reduce(np.logical_or, masks) if len(masks) == len(levels) else None
     return _sample(scores, spec, levels, present, (), True)

@@ -58,7 +58,12 @@ def may_not_count_origins(steps: Floats) -> bool:
 
 def are_few(n_origins: int, overlap: int) -> bool:
     """Whether the origins are too few, or overlap too much, for a variance over time."""
-    return n_origins < max(LEAST_ORIGINS, _LEAST_SPANS * overlap)
+    return n_origins < origins_needed(overlap)
+
+
+def origins_needed(overlap: int) -> int:
+    """The fewest for a variance over time."""
+    return max(LEAST_ORIGINS, _LEAST_SPANS * overlap)
 
 
 def origins_text(n_origins: int, overlap: int) -> str:

@@ -18,7 +18,7 @@ from inference.scoring.kinds.forecast import Forecast, Levels
 from inference.scoring.metrics import Metric
 from inference.scoring.overlap import are_few, lead_of, lead_of_steps, sharing_of
 from inference.scoring.scales import scales_of_outcomes
-from inference.scoring.scores import Scores
+from inference.scoring.scores import Scored, Scores
 from inference.scoring.span import Span
 from inference.scoring.specs import Lag, ScoredSpec
 from inference.scoring.undefined import undefined_error
@@ -104,6 +104,12 @@ class Sample(Extent):
         return max(self.overlap, self.horizon) if self.has_steps else 1
 
     @property
+    def likely_overlap(self) -> int:
+        """`overlap_allowed` once there are more origins. If all of these overlap, each step may add one."""
+        is_cut_short = self.has_steps and 1 < self.n_periods <= self.overlap
+        return max(self.overlap_allowed, len(self.steps_used) if is_cut_short else 1)
+
+    @property
     def n_correlated(self) -> int:
         """How many successive periods' losses may be correlated by construction."""
         return max(self.horizon, self.overlap)
@@ -182,10 +188,13 @@ class Sample(Extent):
 
     def step_losses(self, name: str, lag: int = 0) -> Floats:
         """A forecast's losses at each step. One that is undefined is refused."""
-        scored = self.scores.of(name, self.levels[name])
+        return self.losses_from(self.scores.of(name, self.levels[name]), self.forecast(name), lag)
+
+    def losses_from(self, scored: Scored, forecast: Forecast, lag: int = 0) -> Floats:
+        """The same for a forecast that need not be one of the sample's."""
         losses = self.where_observed(self.take(scored.losses, lag), lag)
         if scored.highest == np.inf and (undefined := np.isinf(losses)).any():
-            raise undefined_error(self.scores, self.forecast(name), self._cells_of(undefined, lag))
+            raise undefined_error(self.scores, forecast, self._cells_of(undefined, lag))
         return losses / self._scales if self.scores.is_scaled_by_sample else losses
 
     def losses(self, name: str, lag: int = 0) -> Floats:
@@ -197,9 +206,9 @@ class Sample(Extent):
         if self.scores.may_be_faulty(name):
             require_safe_magnitude(self, self.losses(name), f"The loss of '{name}'")
 
-    def keeping_units(self, keep: Booleans, reason: Notice) -> "Sample":
+    def keeping_units(self, keep: Booleans, *reasons: Notice) -> "Sample":
         """The sample without some of its units."""
-        return replace(self, unit_positions=self.unit_positions[keep], notes=[*self.notes, reason])
+        return replace(self, unit_positions=self.unit_positions[keep], notes=[*self.notes, *reasons])
 
     def given(self, lag: int = 0) -> Iterator[tuple[Variable, Floats]]:
         """All that the losses are made from, one array at a time."""

@@ -93,7 +93,7 @@ class Scores:
 
     def of(self, name: str, levels: Levels) -> Scored:
         if (name, levels) not in self._scored:
-            self._scored[name, levels] = self._score(self.forecasts.of(name, levels))
+            self._scored[name, levels] = self.score(self.forecasts.of(name, levels))
         return self._scored[name, levels]
 
     def shared_levels(self, names: Sequence[str]) -> Levels | None:
@@ -122,7 +122,8 @@ class Scores:
             return self.forecasts.shaped.grid(self.scale, "scale")
         return self.seasonal_scales and self.seasonal_scales.grid
 
-    def _score(self, forecast: Forecast) -> Scored:
+    def score(self, forecast: Forecast) -> Scored:
+        """Any forecast on the same grid, such as an average of the models'."""
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             losses = self.metric.score(forecast)
             if (scales := self.given_scales) is not None:

@@ -20,7 +20,9 @@ _KIND_OF_FIELD: dict[str, Kind] = {"quantiles": "quantile", "samples": "sample",
 
 def _two_at_most(names: object) -> object:
     if names == "all" or (isinstance(names, list) and len(names) > 2):
-        raise ValueError('this analysis compares two forecasts; for more, use the type "forecast_evaluation"')
+        raise ValueError(
+            'this analysis compares two forecasts; name two, or for more use the type "forecast_evaluation"'
+        )
     return names
 
 

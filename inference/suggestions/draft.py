@@ -119,7 +119,9 @@ class Draft:
 
     def compare_models(self, form: str, column: str, keys: Sequence[str]) -> None:
         """The review's `ranking` needs cells that all models share, so models that have few are left out."""
-        if self.wishes.type == "leaderboard":
+        if self.wishes.type == "leaderboard" or (
+            self.wishes.type == "strategies" and len(self.values(column)) <= MOST_FORECASTS
+        ):
             self.compare(form, self.values(column))
             return
         parts = [self.table.labels(name, field=_FIELD) for name in (column, *keys)]

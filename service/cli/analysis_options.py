@@ -34,6 +34,8 @@ def analysis_fields(
     kind: str | None,
     loss: str | None,
     benchmark: str | None,
+    forecasts: Sequence[str],
+    margin: float | None,
     by: Sequence[str],
     metrics: Sequence[str],
     where: Sequence[str],
@@ -43,11 +45,13 @@ def analysis_fields(
         "type": kind,
         "loss": _json_object(loss, "--loss", "a loss") if loss and _is_json(loss) else loss,
         "benchmark": benchmark,
+        "forecasts": _names(forecasts),
+        "margin": margin,
         "by": _names(by),
         "metrics": _names(metrics),
         "where": _conditions(where),
     }
-    return {name: value for name, value in fields.items() if value}
+    return {name: value for name, value in fields.items() if value or value == 0}
 
 
 def _names(options: Sequence[str]) -> list[str]:

@@ -11,7 +11,7 @@ from inference.registry import prepare
 from service.api.replies import JobSummary
 from service.cli.order import Order, Outcome, progress_bar, show_table
 from service.client import local
-from service.reports.exports import scorecard_csv
+from service.reports.exports import choices_csv, scorecard_csv
 from worker.records import JobError, new_id
 
 
@@ -53,8 +53,8 @@ def run_in_process(order: Order) -> Outcome:
 
 
 def _while_compiling(kind: str) -> AbstractContextManager[object]:
-    """A leaderboard has no kernels, and so need not wait for numba to be imported."""
-    if kind == "leaderboard":
+    """These have no kernels, and so need not wait for numba to be imported."""
+    if kind in ("leaderboard", "promotion"):
         return nullcontext()
     from service.cli.compile_notice import compile_notice
 
@@ -75,4 +75,4 @@ def _export(job: JobSummary, result: Result | None, name: str) -> bytes:
     assert result is not None
     if name == "report":
         return render_report(result, job_id=job.id, labels={}, finished_at=job.finished_at).encode()
-    return scorecard_csv(result).encode()
+    return (choices_csv if name == "choices.csv" else scorecard_csv)(result).encode()

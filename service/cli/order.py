@@ -27,6 +27,7 @@ class Order:
     api_key: str | None
     report: Path | None
     scorecard: Path | None
+    choices: Path | None
     as_json: bool
 
     def show_suggestion(self, analysis: object, notes: Sequence[str]) -> None:
@@ -41,7 +42,7 @@ class Order:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The ended job as the API gives it, and the way to its `report` and its `scorecard.csv`."""
+    """The ended job as the API gives it, and the way to its `report` and its tables."""
 
     job: dict[str, Any]
     export: Callable[[str], bytes]

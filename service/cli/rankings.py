@@ -1,4 +1,4 @@
-"""Findings, leaderboards and scorecards in a terminal."""
+"""Findings, leaderboards, scorecards and decisions in a terminal."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -137,6 +137,40 @@ def _coverage(rows: Sequence[Mapping[str, Any]]) -> dict[str, list[str]]:
     marks = ("*" if row.get("is_coverage_poor") else " " for row in rows)
     shares = (_figure(row.get("coverage"), ".0%") for row in rows)
     return {f"in {100 * level:g}%": [share + mark for share, mark in zip(shares, marks, strict=True)]}
+
+
+def print_strategies(console: Console, result: Any) -> None:
+    rows, alpha = result["strategies"], result["settings"]["alpha"]
+    figures = _sizes(rows, "typical_ratio", "typical ratio")
+    figures["adjusted p"] = [
+        _marked(row["adjusted_p_value"], ".2g", trusted_p_value(row), alpha) for row in rows
+    ]
+    figures["mean loss"] = [_figure(row["mean_loss"], ".4g") for row in rows]
+    console.print(_table({"strategy": [row["name"] for row in rows]}, figures))
+    notes = [
+        f"Each is held against single, from {result['first_replayed']} on.",
+        "--choices has each unit's model.",
+    ]
+    console.print(plain(" ".join([*notes, *dict.fromkeys(result["left_out"].values())]), "dim"))
+
+
+def print_guards(console: Console, result: Any) -> None:
+    """The clusters in which the challenger does worst come first."""
+    guards = sorted(result["guards"], key=lambda guard: -(guard["ratio"] or guard["difference"] or 0))
+    if rows := guards[:_MOST_ROWS]:
+        figures = _sizes(rows, "ratio", "ratio") | {
+            "blocks": ["yes" if row["blocks"] else "" for row in rows]
+        }
+        console.print(_table({"cluster": [row["cluster"] for row in rows]}, figures))
+
+
+def _sizes(rows: Sequence[Mapping[str, Any]], field: str, title: str) -> dict[str, list[str]]:
+    kind = "difference" if any(row["difference"] is not None for row in rows) else "ratio"
+    field, title = (field, title) if kind == "ratio" else (kind, kind)
+    return {
+        title: [_figure(row[field], ".3f") for row in rows],
+        "interval": [_span(row[f"{kind}_low"], row[f"{kind}_high"]) for row in rows],
+    }
 
 
 def _table(labels: Mapping[str, Sequence[str]], figures: Mapping[str, Sequence[str]]) -> Table:

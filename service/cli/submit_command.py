@@ -17,9 +17,9 @@ from service.client import ClientError
 _JOB_LIMITS = ("PANELINFER_MAX_JOB_SECONDS", "PANELINFER_MAX_JOB_MEMORY_BYTES")
 
 
-def submit(order: Order) -> None:
-    """Raises ClientError unless the job succeeds."""
-    exports = {"report": order.report, "scorecard.csv": order.scorecard}
+def submit(order: Order) -> Any:
+    """The job's result, as JSON. Raises ClientError unless the job succeeds."""
+    exports = {"report": order.report, "scorecard.csv": order.scorecard, "choices.csv": order.choices}
     for name, path in exports.items():
         if path and not path.parent.is_dir():
             raise ClientError(f"There is no directory {path.parent} for the {name.removesuffix('.csv')}.")
@@ -29,7 +29,9 @@ def submit(order: Order) -> None:
             for name, path in exports.items():
                 if path:
                     path.write_bytes(outcome.export(name))
-                    say(f"The {name.removesuffix('.csv')} is in {path}.")
+                    what = name.removesuffix(".csv")
+                    say(f"The {what} {'are' if what == 'choices' else 'is'} in {path}.")
+            return outcome.job["result"]
     except ValueError as error:
         from inference import InputError  # not before, as a job that runs elsewhere has no need of it
 

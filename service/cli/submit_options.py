@@ -1,15 +1,16 @@
 """The arguments of `panelinfer submit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from service.cli.analysis_options import analysis_fields, read_analysis
-from service.cli.order import Order
+from service.cli.order import Order, say
 from service.cli.submit_command import submit as submit_order
 
 _FIELDS = "Changing the analysis"
+_OTHER_DECISION = 3  # the exit status; 1 is a failure, and 2 a fault in the options
 _READING = "Reading the file (each is worked out if left out)"
 
 
@@ -44,6 +45,13 @@ def submit(
     scorecard: Annotated[
         Path | None, typer.Option(dir_okay=False, help="Write the ranking as CSV here.")
     ] = None,
+    choices: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Of strategies: write each unit's model as CSV here.")
+    ] = None,
+    require: Annotated[
+        Literal["promote", "keep"] | None,
+        typer.Option(help="Of a promotion: exit with status 3 for any other decision."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole job as JSON.")] = False,
     kind: Annotated[
         str | None, typer.Option("--type", help="Such as leaderboard.", rich_help_panel=_FIELDS)
@@ -53,6 +61,14 @@ def submit(
     ] = None,
     benchmark: Annotated[
         str | None, typer.Option(help="The forecast to compare the others with.", rich_help_panel=_FIELDS)
+    ] = None,
+    forecasts: Annotated[
+        list[str] | None,
+        typer.Option(help="The models, parted by commas, with the champion first.", rich_help_panel=_FIELDS),
+    ] = None,
+    margin: Annotated[
+        float | None,
+        typer.Option(help="How much worse a challenger may be, such as 0.02.", rich_help_panel=_FIELDS),
     ] = None,
     by: Annotated[
         list[str] | None,
@@ -91,25 +107,39 @@ def submit(
         "date_order": date_order,
     }
     options = {name: value for name, value in given.items() if value is not None}
-    submit_order(
+    question = read_analysis(analysis)
+    fields = analysis_fields(
+        kind=kind or ("promotion" if require and question is None else None),
+        loss=loss,
+        benchmark=benchmark,
+        forecasts=forecasts or [],
+        margin=margin,
+        by=by or [],
+        metrics=metrics or [],
+        where=where or [],
+    )
+    for option, needed, is_given in (
+        ("--require", "promotion", require),
+        ("--choices", "strategies", choices),
+    ):
+        if is_given and ((question or {}) | fields).get("type") != needed:
+            raise typer.BadParameter(f"It needs an analysis of the type {needed}.", param_hint=option)
+    result = submit_order(
         Order(
             file=file,
             actuals=actuals,
-            analysis=read_analysis(analysis),
-            fields=analysis_fields(
-                kind=kind,
-                loss=loss,
-                benchmark=benchmark,
-                by=by or [],
-                metrics=metrics or [],
-                where=where or [],
-            ),
+            analysis=question,
+            fields=fields,
             reading_options=options,
             url=url,
             temporary_service=temporary_service,
             api_key=api_key,
             report=report,
             scorecard=scorecard,
+            choices=choices,
             as_json=as_json,
         )
     )
+    if require and result["decision"] != require:
+        say(f"The decision is {result['decision']}, and {require} was required.")
+        raise typer.Exit(_OTHER_DECISION)

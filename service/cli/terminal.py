@@ -8,7 +8,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from service.cli.plain_text import plain
-from service.cli.rankings import findings, print_boards, print_scorecard
+from service.cli.rankings import findings, print_boards, print_guards, print_scorecard, print_strategies
 from service.reports.scorecard import is_a_finding, withholds_verdict
 
 _OF_DETAILS = (
@@ -34,6 +34,10 @@ def print_result(console: Console, result: Any) -> None:
     )
     if "boards" in result:
         print_boards(console, result)
+    elif "strategies" in result:
+        print_strategies(console, result)
+    elif "decision" in result:
+        print_guards(console, result)
     elif "ranking" in result:
         print_scorecard(console, result)
     else:

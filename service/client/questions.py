@@ -59,7 +59,13 @@ def _as_fields(analysis: "Question") -> dict[str, Any]:
 
 
 def _overlaid(base: Mapping[str, Any], fields: Mapping[str, Any]) -> dict[str, Any]:
-    """A field takes the place of its namesake, but `where` does so column by column."""
+    """A field takes the place of its namesake, but `where` does so column by column.
+
+    Where the table has errors or losses and no outcome, `forecasts` picks among those.
+    """
+    form = next((name for name in ("errors", "losses") if base.get(name)), None)
+    if form and fields.get("forecasts") and not fields.get("actual"):
+        fields = {form if name == "forecasts" else name: value for name, value in fields.items()}
     replaced = _FORMS if any(fields.get(form) for form in _FORMS) else ()
     analysis = {name: value for name, value in base.items() if name not in replaced} | dict(fields)
     if isinstance(base.get("where"), Mapping) and isinstance(fields.get("where"), Mapping):

@@ -75,12 +75,16 @@ def lines(axes: "Axes", periods: Sequence[str], paths: Sequence[tuple[str, Seque
         axes.plot(range(len(periods) - len(path), len(periods)), path, color=colour(position), **style)[0]
         for position, (_, path) in enumerate(paths)
     ]
+    name_periods(axes, periods)
+    if len(paths) > 1:
+        axes.legend(handles, [label(name) for name, _ in paths], loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def name_periods(axes: "Axes", periods: Sequence[str]) -> None:
     n_ticks = max(2, 60 // (len(label(periods[-1])) + 3))
     ticks = range(0, len(periods), max(1, -(-(len(periods) - 1) // n_ticks)))
     axes.set_xticks(ticks, [label(periods[tick]) for tick in ticks])
     axes.grid(axis="y")
-    if len(paths) > 1:
-        axes.legend(handles, [label(name) for name, _ in paths], loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def intervals(axes: "Axes", rows: Sequence[tuple[str, Estimate]], colours: Sequence[str]) -> None:

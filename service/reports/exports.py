@@ -18,6 +18,7 @@ from inference import (
     LeaderboardResult,
     PanelResult,
 )
+from inference.decisions.trial import UnitChoice
 from inference.leaderboard.results import Standing
 from service.reports.scorecard import Score, coverage_fields, scores_of
 from service.reports.wording import forecast_names, json_for_scores
@@ -101,6 +102,12 @@ def leaderboard_export(result: LeaderboardResult) -> Export:
         for row in board.rows
     )
     return Export(("board", *headers.values(), *ours), rows)
+
+
+def choices_csv(result: PanelResult) -> str:
+    """A row for each unit, with its model under each strategy. None for another analysis."""
+    choices = getattr(result, "choices", [])
+    return Export(tuple(UnitChoice.model_fields), (choice.model_dump() for choice in choices)).csv()
 
 
 def tests_csv(result: PanelResult) -> str:

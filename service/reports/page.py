@@ -21,7 +21,8 @@ from service.reports.wording import (
 )
 
 _MOST_DROPPED = 100
-_VERDICT = ("best", "others", "tied", "benchmark", "mean", "beware")  # the topics above the opening plot
+# The topics above the opening plot.
+_VERDICT = ("best", "decision", "guards", "others", "tied", "benchmark", "mean", "beware")
 _REASONS = {
     "where": "by the filter",
     "other_models": "of other models",

@@ -77,7 +77,7 @@ def _limits(rows: Sequence[Standing]) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _name_ratios(axis: "Axis", limits: tuple[float, float]) -> None:
+def name_ratios(axis: "Axis", limits: tuple[float, float]) -> None:
     from matplotlib.ticker import MaxNLocator
 
     low, high = (math.exp(min(end, 700)) for end in limits)
@@ -109,7 +109,7 @@ def _lists(result: LeaderboardResult) -> tuple[str, str]:
             charts.name_rows(axes, [row.forecast for row in rows])
             axes.tick_params(axis="y", labelleft=True)
             if not in_differences(board):
-                _name_ratios(axes.xaxis, limits)
+                name_ratios(axes.xaxis, limits)
             axes.set(xlim=limits, title=label(board.name, 60) if board.by else "")
 
     height = charts.rows_height(max(map(len, listed)), 0.24) - 0.3
@@ -167,5 +167,5 @@ def _draw_path(axes: "Axes", boards: Sequence[Board], names: Sequence[str], alph
     if drawn_rows:
         limits = _limits(drawn_rows)
         if not any(map(in_differences, boards)):
-            _name_ratios(axes.yaxis, limits)
+            name_ratios(axes.yaxis, limits)
         axes.set_ylim(limits)

@@ -55,7 +55,7 @@ def trusted_p_value(test: Mapping[str, Any]) -> float | None:
 
 def is_a_finding(code: str, findings: object) -> bool:
     """Whether a warning only repeats one of a result's findings, if it has any."""
-    return code == "poor_coverage" and bool(findings)
+    return code in ("poor_coverage", "measures_disagree") and bool(findings)
 
 
 def typical_ratio_text(settings: Mapping[str, Any]) -> str:
@@ -175,5 +175,8 @@ TOPIC_TITLES = {
     "steps": "By step",
     "bias": "Bias",
     "coverage": "Coverage",
+    "decision": "Decision",
+    "guards": "Guards",
+    "hindsight": "Hindsight",
     "beware": "Caution",
 }

@@ -13,6 +13,7 @@ _DISTRIBUTIONS = {
     "merged": "merged p-values",
     "bonferroni": "smallest p-value",
     "sign": "sign test",
+    "sequential_t": "sequential t",
     "simulated": "simulated law",
 }
 

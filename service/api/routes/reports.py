@@ -11,7 +11,7 @@ from inference import Result
 from service.api.backend import Backend
 from service.api.problems import ProblemError, documented
 from service.api.routes.dependencies import BackendDep, OwnStore
-from service.reports.exports import groups_csv, scorecard_csv, tests_csv
+from service.reports.exports import choices_csv, groups_csv, scorecard_csv, tests_csv
 from service.reports.page import render_report
 from worker.records import JobRecord
 from worker.store import Store
@@ -55,6 +55,13 @@ async def get_scorecard_csv(job_id: str, store: OwnStore, backend: BackendDep) -
     """A row for each forecast of a ranking."""
     table = await _rendered(lambda _job, result: scorecard_csv(result), job_id, store, backend)
     return _attachment(table, f"{job_id}-scorecard.csv")
+
+
+@router.get("/{job_id}/choices.csv", response_class=CsvResponse)
+async def get_choices_csv(job_id: str, store: OwnStore, backend: BackendDep) -> Response:
+    """Each unit's model, from an analysis of the type `strategies`."""
+    table = await _rendered(lambda _job, result: choices_csv(result), job_id, store, backend)
+    return _attachment(table, f"{job_id}-choices.csv")
 
 
 async def _rendered(
