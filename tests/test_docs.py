@@ -21,9 +21,15 @@ def blocks(language, text):
     return re.findall(rf"```{language}\n(.*?)```", text, re.S)
 
 
-README, CHOOSING, LEADERBOARD, EXAMPLES = (
+README, CHOOSING, LEADERBOARD, DECISIONS, EXAMPLES = (
     (ROOT / name).read_text("utf-8")
-    for name in ("README.md", "docs/choosing.md", "docs/methods/leaderboard.md", "docs/examples.md")
+    for name in (
+        "README.md",
+        "docs/choosing.md",
+        "docs/methods/leaderboard.md",
+        "docs/decisions.md",
+        "docs/examples.md",
+    )
 )
 WORKED = dict(section.split("\n", 1) for section in EXAMPLES.split("\n## ")[1:])
 
@@ -38,7 +44,9 @@ def clone(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "block", blocks("json", README + CHOOSING + LEADERBOARD), ids=lambda block: json.loads(block)["type"]
+    "block",
+    blocks("json", README + CHOOSING + LEADERBOARD + DECISIONS),
+    ids=lambda block: json.loads(block)["type"],
 )
 def test_each_example_analysis_runs_on_the_example_panel(block):
     assert panelinfer.run(ROOT / "examples" / "demand.csv", json.loads(block)).tests

@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal
 
@@ -11,7 +12,8 @@ Kind = Literal["job", "batch", "dataset"]
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 CallbackStatus = Literal["pending", "delivered", "abandoned"]
 
-FORMAT = 3
+FORMAT = 4
+"""The latest. Only a job on several datasets needs it, and every other record is written in format 3."""
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _Moment = Annotated[datetime, BeforeValidator(lambda stored: _EPOCH + timedelta(milliseconds=int(stored)))]
@@ -25,6 +27,15 @@ def new_ids(kind: Kind, count: int) -> list[str]:
 
 def new_id(kind: Kind) -> str:
     return new_ids(kind, 1)[0]
+
+
+def table_name(dataset_ids: Sequence[str]) -> str:
+    """What a job's record calls the table that these datasets make up."""
+    return ",".join(dataset_ids)
+
+
+def datasets_in(table: str | None) -> list[str]:
+    return [] if table is None else table.split(",")
 
 
 class JobError(BaseModel):

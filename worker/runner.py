@@ -89,8 +89,8 @@ class Runner:
             return None if self._stopping() else self._leases.claim()
         return None
 
-    def _load_table(self, dataset_id: str) -> Table:
-        return self._persist(lambda: self._tables.load(dataset_id))
+    def _load_table(self, name: str) -> Table:
+        return self._persist(lambda: self._tables.load(name, self._settings.limits))
 
     def _persist(self, action: Callable[[], _T]) -> _T:
         """Wait out an outage of Redis, so that it costs the job neither its work nor an attempt."""

@@ -25,6 +25,8 @@ from worker.submitting import (
 )
 from worker.tables import StagedTable
 
+_RENEWALS_PER_STEP = 100
+
 
 class NotFoundError(LookupError):
     """The record never existed, has expired, was deleted or is another owner's."""
@@ -99,6 +101,12 @@ class Store:
     def require_replicated(self, record_id: str, **fields: str) -> None:
         if not self.connection.confirm(record_id, id=record_id, **fields):
             raise NotReplicatedError("a failover has undone the change")
+
+    def renew_datasets(self, dataset_ids: Sequence[str]) -> None:
+        """Keep them as long as if they had been uploaded now."""
+        for start in range(0, len(dataset_ids), _RENEWALS_PER_STEP):
+            ids = list(dataset_ids[start : start + _RENEWALS_PER_STEP])
+            self._call("renew_datasets", ids=ids, retention=milliseconds(self.retention_seconds))
 
     def dataset(self, dataset_id: str) -> DatasetRecord:
         return DatasetRecord.model_validate_json(self._read("dataset", dataset_id)[0])

@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
+from worker.records import datasets_in
 from worker.tables import StagedTable
 
 # Redis serves one script at a time, so a batch is written in steps that other commands can pass.
 _JOBS_PER_STEP = 25
 _BYTES_PER_STEP = 2**20
+_BYTES_PER_DATASET = 1_000  # the work for each that a job holds, as bytes of a record
 
 
 class QueueFullError(Exception):
@@ -30,7 +32,7 @@ class RepeatError(Exception):
 
 @dataclass(frozen=True, kw_only=True)
 class NewJob:
-    """`analysis` and `labels` are JSON."""
+    """`analysis` and `labels` are JSON. `dataset` and `actuals` are each a `table_name`."""
 
     id: str
     dataset: str
@@ -38,6 +40,10 @@ class NewJob:
     labels: str
     callback_url: str | None
     actuals: str | None = None
+
+    @property
+    def datasets(self) -> list[str]:
+        return [*datasets_in(self.dataset), *datasets_in(self.actuals)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,10 +70,10 @@ def steps(jobs: Sequence[NewJob], inline: Sequence[StagedTable]) -> Iterator[dic
     unadopted = {table.id: table for table in inline}
     inline_ids, start, size = set(unadopted), 0, 0
     for end, job in enumerate(jobs, start=1):
-        size += len(job.analysis) + len(job.labels)
+        size += len(job.analysis) + len(job.labels) + _BYTES_PER_DATASET * len(job.datasets)
         if end == len(jobs) or end - start == _JOBS_PER_STEP or size >= _BYTES_PER_STEP:
             step = jobs[start:end]
-            used = {dataset for job in step for dataset in (job.dataset, job.actuals) if dataset is not None}
+            used = {dataset for job in step for dataset in job.datasets}
             yield {
                 "position": start,
                 "jobs": [given_fields(job) for job in step],

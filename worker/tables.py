@@ -10,9 +10,10 @@ from typing import Self, cast
 from cachetools import TTLCache
 from redis import RedisError
 
-from inference import Suggestion, Table
+from inference import DEFAULT_LIMITS, Limits, Suggestion, Table
+from inference.tables.stacked import stacked
 from worker.connection import Connection
-from worker.records import Shape
+from worker.records import Shape, datasets_in
 from worker.scripts import PREFIX
 
 # Redis serves one command at a time, so a table moves in pieces that other commands can pass.
@@ -73,16 +74,18 @@ class Tables:
                 self._connection.call("unstage", ids=list(tables))
             raise
 
-    def load(self, dataset_id: str) -> Table:
+    def load(self, name: str, limits: Limits = DEFAULT_LIMITS) -> Table:
+        """The table with this `table_name`. The limits hold for one of several datasets."""
         with self._lock:
-            cached = self._cache.get(dataset_id)
+            cached = self._cache.get(name)
         if cached:
             return cached[0]
-        table = Table.from_bytes(self._fetch(dataset_id))
+        parts = ((dataset_id, Table.from_bytes(self._fetch(dataset_id))) for dataset_id in datasets_in(name))
+        table = stacked(parts, limits) if len(datasets_in(name)) > 1 else next(parts)[1]
         size = table.nbytes + _OVERHEAD_BYTES_PER_TABLE
         if size <= self._cache.maxsize:
             with self._lock:
-                self._cache[dataset_id] = (table, size)
+                self._cache[name] = (table, size)
         return table
 
     def drop_stale(self) -> None:

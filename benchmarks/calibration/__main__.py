@@ -1,6 +1,7 @@
 """Rerun every calibration study: `python -m benchmarks.calibration`."""
 
 from benchmarks.calibration import (
+    decisions,
     hard_designs,
     intervals_and_revisions,
     latent_groups,
@@ -21,6 +22,7 @@ from benchmarks.calibration.harness import main
 if __name__ == "__main__":
     studies = (
         leaderboard,
+        decisions,
         real_panels,
         sweep,
         hard_designs,

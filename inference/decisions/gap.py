@@ -19,6 +19,7 @@ from inference.core.doubts import PERSISTENT, Doubt, with_caveat, withheld
 from inference.core.output import Output
 from inference.core.results import Distribution, HypothesisTest, Interval
 from inference.leaderboard.gaps import Measure, Variance, doubt_from_units, gap_test, is_across_units
+from inference.leaderboard.series_tests import Tests
 from inference.leaderboard.shared_losses import SharedLosses
 
 _PRIOR_VARIANCE = 0.25  # of the gap, in variances of one period; a gap of that size is found soonest
@@ -47,7 +48,7 @@ class Gap:
         error: Its standard error; 0 if it never varies.
         length: The periods, or the units, that it rests on.
         n_separate: How many of them do not overlap.
-        inflation: The true variance over the one that was used, as far as its own series shows that.
+        tests: The one that it comes from.
     """
 
     value: float
@@ -55,7 +56,7 @@ class Gap:
     dof: float
     length: int
     n_separate: int
-    inflation: float
+    tests: Tests
     measure: Measure
     is_across_units: bool
     is_repeated: bool
@@ -80,7 +81,7 @@ class Gap:
             dof=float(tests.dofs[0]),
             length=length,
             n_separate=length if by_unit else math.ceil(length / shared.sample.n_correlated),
-            inflation=float(tests.inflations[0]),
+            tests=tests,
             measure=measure,
             is_across_units=by_unit,
             is_repeated=is_repeated,
@@ -147,7 +148,7 @@ class Gap:
         if not test.reject or not self.error or self.is_across_units:
             return test
         doubt = doubt_from_units(shared, *names, int(self.dof), self.measure)
-        doubt = doubt.with_persistence_of(Doubt(self.inflation))
+        doubt = doubt.with_persistence_of(Doubt(float(self.tests.inflations[0])))
         p_value = test.adjusted_p_value or test.p_value
         if self.is_repeated:  # the ordinary test with the same critical value
             sizes = np.array([abs(test.statistic), self._critical_value(alpha)])

@@ -115,6 +115,8 @@ class Comparison:
     def other_sentences(self) -> Iterator[str]:
         if better := self.shown(-1)[1:]:
             yield f"{self._listed(better)} also beat{'s' if len(better) == 1 else ''} one model for all."
+        if self.recommended == "single" and (hopeful := self._hopeful()):
+            yield f"{self._listed([hopeful])} did better, but there is too little data to tell if that is real."
         if worse := self.shown(1):
             yield f"{self._listed(worse)} {'is' if len(worse) == 1 else 'are'} shown to do worse than that."
         doubted = {name: test.withheld for name, test in self.tests.items() if self.gaps[name].value < 0}
@@ -145,6 +147,11 @@ class Comparison:
     @property
     def _how(self) -> str:
         return "typically" if self.trial.measure == "typical" else "on average"
+
+    def _hopeful(self) -> StrategyName | None:
+        """The best that lies over a standard error under `single`, unless its claim is withheld."""
+        names = [name for name, test in self.tests.items() if test.statistic < -1 and not test.withheld]
+        return min(names, key=lambda name: self.gaps[name].value, default=None)
 
     def _gap(self, name: str) -> Gap:
         return Gap.between(self.replayed.losses, (name, "single"), None, self.trial.measure)

@@ -1,7 +1,8 @@
 """Whether the mean of each of many series is zero: `epa`'s two default tests, on all of them at once."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,17 +14,25 @@ from inference.variance.persistence import Persistence, noise_coefficients
 from inference.variance.specs import Cosine
 
 
-class Tests(NamedTuple):
-    """One value for each series. A series that does not vary has an error of 0.
-
-    `inflations` are the true variances over those used, as far as the series show their own persistence.
-    """
+@dataclass(frozen=True)
+class Tests:
+    """One value for each series. One that does not vary has an error of 0. `in_time` has those over time."""
 
     means: Floats
     errors: Floats
     dofs: Floats
     p_values: Floats
-    inflations: Floats
+    in_time: Floats | None = None
+
+    @cached_property
+    def inflations(self) -> Floats:
+        """The true variances over those used, as far as the series show their own persistence."""
+        if self.in_time is None:
+            return np.ones(len(self.means))
+        fits = Persistence.fitted(np.square(noise_coefficients(self.in_time)))
+        return np.where(
+            self.errors > 0, fits.inflations(self.in_time.shape[1], self.dofs.astype(np.int64)), 1
+        )
 
 
 def over_time(
@@ -56,8 +65,7 @@ def over_time(
     errors = np.sqrt(squares[:, np.arange(n_series), terms - 1].max(axis=0) / (terms * n_periods))
     n_separate = math.ceil(n_periods / n_correlated)
     tests = _tests(series, series.mean(axis=1), errors, terms.astype(np.float64), n_separate, noise)
-    inflations = Persistence.fitted(np.square(noise_coefficients(series))).inflations(n_periods, terms)
-    return tests._replace(inflations=np.where(tests.errors > 0, inflations, 1))
+    return replace(tests, in_time=series)
 
 
 def across_units(series: Floats, weights: Floats | None, noise: Floats | float) -> Tests:
@@ -84,4 +92,4 @@ def _tests(
     means = np.where(is_flat & (np.abs(means) <= noise), 0.0, means)
     signs = np.where(means == 0, 1.0, 2.0 ** (1 - n_separate))
     p_values = np.where(is_flat, signs, t_p_values(means, np.where(is_flat, 1, errors), dofs))
-    return Tests(means, np.where(is_flat, 0.0, errors), dofs, p_values, np.ones(len(means)))
+    return Tests(means, np.where(is_flat, 0.0, errors), dofs, p_values)

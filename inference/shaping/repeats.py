@@ -15,7 +15,7 @@ from inference.tables.cells import cell_text, unmixed
 
 _MOST_COLUMNS = 200
 _ROWS_FOR_EACH_VALUE = 2  # a column with fewer is a measurement, not a key
-_NO_KEY = "No column tells them apart, so the table may mix forecast horizons or data vintages."
+_NO_KEY = "No column tells them apart, so files may overlap, or the table may mix horizons or vintages."
 _ORIGINS = {loose(name) for name in ORIGIN_COLUMNS}
 
 

@@ -14,6 +14,7 @@ from inference import InputError, Limits, Table
 from inference.inputs import Inputs
 from service.api.parsing import Entry, Submission
 from service.api.problems import input_problem
+from worker.records import datasets_in
 from worker.store import Store
 from worker.tables import Tables
 
@@ -34,14 +35,20 @@ class Checks:
         """Raise the first job's fault. If the caller goes, stop; its retry starts from there."""
 
         @lru_cache(maxsize=2)
-        def table(dataset: str) -> Table:
-            if packed := submission.inline.get(dataset):
+        def table(name: str, field: str) -> Table:
+            if packed := submission.inline.get(name):
                 return Table.from_bytes(packed.data)
-            return self._tables.load(store.dataset(dataset).id)  # reading the record checks its owner
+            for dataset_id in datasets_in(name):
+                store.dataset(dataset_id)  # reading the record checks its owner
+            try:
+                return self._tables.load(name, self._limits)
+            except InputError as error:
+                raise input_problem(error, within=field) from None
 
         @lru_cache(maxsize=1)
         def shared_inputs(dataset: str, actuals: str | None) -> Inputs:
-            return Inputs(table(dataset), None if actuals is None else table(actuals), self._limits)
+            data = table(dataset, "data")
+            return Inputs(data, None if actuals is None else table(actuals, "actuals"), self._limits)
 
         for entry in submission.entries:
             digest = _digest(entry)

@@ -23,7 +23,7 @@ from inference import Analysis, InputError, Limits
 from service.api.problems import ProblemError, input_problem, limit_problem, validation_problem
 from service.api.requests import BatchEntry, BatchRequest, Data, JobRequest
 from service.settings import Settings
-from worker.records import new_id
+from worker.records import new_id, table_name
 from worker.tables import PackedTable
 
 RequestModel = type[JobRequest] | type[BatchRequest]
@@ -52,6 +52,7 @@ class Submission:
     is_batch: bool
     entries: list[Entry]
     inline: dict[str, PackedTable]
+    renewed: list[str]
     labels: dict[str, str]
     callback_url: str | None
     fingerprint: str
@@ -114,10 +115,12 @@ def _serve_parent() -> None:
 def _parse(model: RequestModel, body: bytes, limits: Limits, most_jobs: tuple[int, str]) -> Submission:
     request = _validated(model, body, *most_jobs)
     inline: dict[str, PackedTable] = {}
+    renewed: set[str] = set()
 
     def dataset_of(data: Data, path: str) -> str:
-        if data.dataset is not None:
-            return data.dataset
+        if data.dataset_ids:
+            renewed.update(data.dataset_ids if data.renew else ())
+            return table_name(data.dataset_ids)
         dataset = new_id("dataset")
         try:
             inline[dataset] = PackedTable.of(data.inline_table(limits))
@@ -145,6 +148,7 @@ def _parse(model: RequestModel, body: bytes, limits: Limits, most_jobs: tuple[in
         is_batch=model is BatchRequest,
         entries=entries,
         inline=inline,
+        renewed=sorted(renewed),
         labels=request.labels,
         callback_url=request.callback_url,
         fingerprint=hashlib.sha256(canonical.encode()).hexdigest(),

@@ -8,6 +8,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInf
 from inference import Analysis, Limits, ReadOptions, Table
 
 Cell = float | int | str | bool | None
+_DatasetId = Annotated[str, Field(min_length=1, max_length=100)]
+_MOST_DATASETS = 500
 _LABEL_NAME = r"^[^=]{1,64}$"
 
 
@@ -37,10 +39,14 @@ class Body(BaseModel):
 
 
 class Data(Body):
-    """A table. Give one of `dataset`, `columns` and `rows`."""
+    """A table. Give one of `dataset`, `datasets`, `columns` and `rows`."""
 
     dataset: str | None = Field(default=None, max_length=100)
     """The id of an uploaded dataset."""
+    datasets: list[_DatasetId] | None = Field(default=None, min_length=1, max_length=_MOST_DATASETS)
+    """Several with the same columns, read as one table."""
+    renew: bool = False
+    """With `dataset` or `datasets`: keep them as long as if they had been uploaded now."""
     columns: dict[str, Annotated[list[Cell], Field(fail_fast=True)]] | None = None
     """The values of each column. Much faster than `rows`."""
     rows: Annotated[list[dict[str, Cell]], Field(fail_fast=True)] | None = None
@@ -52,11 +58,21 @@ class Data(Body):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if sum(form is not None for form in (self.dataset, self.columns, self.rows)) != 1:
-            raise ValueError("give exactly one of `dataset`, `columns` and `rows`")
-        if self.dataset is not None and (self.decimal or self.date_order):
+        if sum(form is not None for form in (self.dataset, self.datasets, self.columns, self.rows)) != 1:
+            raise ValueError("give exactly one of `dataset`, `datasets`, `columns` and `rows`")
+        if len(set(self.dataset_ids)) < len(self.dataset_ids):
+            raise ValueError("`datasets` names one twice; remove it")
+        if any("," in dataset_id for dataset_id in self.dataset_ids):
+            raise ValueError("no id has a comma; give several as a list in `datasets`")
+        if self.renew and not self.dataset_ids:
+            raise ValueError("`renew` is for uploaded datasets; leave it out")
+        if self.dataset_ids and (self.decimal or self.date_order):
             raise ValueError("a dataset takes `decimal` and `date_order` when it is uploaded, not here")
         return self
+
+    @property
+    def dataset_ids(self) -> list[str]:
+        return self.datasets or ([] if self.dataset is None else [self.dataset])
 
     def inline_table(self, limits: Limits) -> Table:
         options = ReadOptions(decimal=self.decimal, date_order=self.date_order)

@@ -16,7 +16,7 @@ from service.api.backend import Backend
 from service.api.callbacks import require_allowed
 from service.api.parsing import Submission
 from service.api.problems import ProblemError, limit_problem, quota_problem
-from worker.records import BatchRecord, JobRecord, new_id, new_ids
+from worker.records import BatchRecord, JobRecord, datasets_in, new_id, new_ids
 from worker.store import NotFoundError, Store
 from worker.submitting import Idempotency, NewBatch, NewJob, QueueFullError, QuotaError, RepeatError
 from worker.tables import TableGoneError
@@ -98,6 +98,7 @@ def _accept(
         require_allowed(submission.callback_url, backend.settings.callback_hosts)
     try:
         backend.checks.require_sound(submission, store, is_gone)
+        store.renew_datasets(submission.renewed)
         if submission.is_batch:
             labels = json.dumps(submission.labels)
             batch = NewBatch(id=new_id("batch"), labels=labels, callback_url=submission.callback_url)
@@ -115,10 +116,19 @@ def _accept(
         detail = (
             f"There is no dataset {error.args[-1]!r}. It may have expired or been deleted; upload it again."
         )
-        table = "actuals" if any(entry.actuals == error.args[-1] for entry in submission.entries) else "data"
-        raise ProblemError(422, "unknown_dataset", detail, field=f"{table}.dataset") from None
+        raise ProblemError(
+            422, "unknown_dataset", detail, field=_field_of(error.args[-1], submission)
+        ) from None
     backend.broker.wake_a_worker()
     return record
+
+
+def _field_of(dataset_id: str, submission: Submission) -> str:
+    for field, part in (("actuals", "actuals"), ("data", "dataset")):
+        for name in {getattr(entry, part) for entry in submission.entries}:
+            if dataset_id in (ids := datasets_in(name)):
+                return f"{field}.{'datasets' if len(ids) > 1 else 'dataset'}"
+    return "data.dataset"
 
 
 def _new_jobs(submission: Submission) -> list[NewJob]:

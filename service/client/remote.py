@@ -22,11 +22,15 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("panelinfer")
 
+Stored = Dataset | list[Dataset]
+
 _POLL = {"Prefer": "wait=1"}
 
 
 class Client:
     """Runs analyses on a service. Tables and analyses are given as to `panelinfer.run`, or as a `Dataset`.
+
+    A list of datasets is read as one table, and each of them is then kept as if it had just been uploaded.
 
     Args:
         api_key: By default PANELINFER_API_KEY.
@@ -56,10 +60,10 @@ class Client:
 
     def run(
         self,
-        data: "Data | Dataset",
+        data: "Data | Stored",
         analysis: "Question | None" = None,
         *,
-        actuals: "Data | Dataset | None" = None,
+        actuals: "Data | Stored | None" = None,
         read_options: Options = None,
         **fields: Any,
     ) -> "Result":
@@ -70,10 +74,10 @@ class Client:
 
     def submit(
         self,
-        data: "Data | Dataset",
+        data: "Data | Stored",
         analysis: "Question | None" = None,
         *,
-        actuals: "Data | Dataset | None" = None,
+        actuals: "Data | Stored | None" = None,
         read_options: Options = None,
         labels: Mapping[str, str] | None = None,
         **fields: Any,
@@ -103,10 +107,10 @@ class Client:
 
     def batch(
         self,
-        data: "Data | Dataset",
+        data: "Data | Stored",
         analyses: "Iterable[Question]",
         *,
-        actuals: "Data | Dataset | None" = None,
+        actuals: "Data | Stored | None" = None,
         read_options: Options = None,
         labels: Mapping[str, str] | None = None,
     ) -> list[BatchJob]:
@@ -181,20 +185,22 @@ class Client:
         return self._transport.send("GET", f"{_path('jobs', job.id)}/{name}").content
 
     def _post(self, kind: str, data: Dataset, actuals: Dataset | None, request: Mapping[str, Any]) -> Any:
-        tables = {"data": {"dataset": data.id}, "actuals": actuals and {"dataset": actuals.id}}
+        tables = {"data": _reference(data), "actuals": actuals and _reference(actuals)}
         headers = {"Content-Type": "application/json", "Idempotency-Key": uuid.uuid4().hex}
         return self._transport.json("POST", f"/v1/{kind}", as_json({**tables, **request}), headers=headers)
 
     @contextmanager
     def _uploaded(
-        self, data: "Data | Dataset", actuals: "Data | Dataset | None", read_options: Options
+        self, data: "Data | Stored", actuals: "Data | Stored | None", read_options: Options
     ) -> Iterator[tuple[Dataset, Dataset | None]]:
         """What is uploaded here is deleted at the end, since an accepted job keeps its tables."""
         with ExitStack() as uploads:
 
-            def stored(table: "Data | Dataset") -> Dataset:
+            def stored(table: "Data | Stored") -> Dataset:
                 if isinstance(table, Dataset):
                     return table
+                if isinstance(table, list):
+                    return _stack_of(table)
                 dataset = self.upload(table, read_options=read_options)
                 uploads.callback(self._try, "DELETE", _path("datasets", dataset.id))
                 return dataset
@@ -212,6 +218,26 @@ class Client:
     def _try(self, method: str, path: str) -> None:
         with suppress(ClientError):
             self._transport.send(method, path, once=True)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Stack(Dataset):
+    """Several datasets as one table. The last stands for them in a suggestion."""
+
+    ids: list[str]
+
+
+def _stack_of(datasets: list[Dataset]) -> _Stack:
+    if not datasets or not all(isinstance(item, Dataset) for item in datasets):
+        message = (
+            "A list must hold datasets that `upload` gave. Upload each table, or make one frame of them."
+        )
+        raise input_error("invalid_request", message, "data")
+    return _Stack(**vars(datasets[-1]), ids=[item.id for item in datasets])
+
+
+def _reference(table: Dataset) -> dict[str, object]:
+    return {"datasets": table.ids, "renew": True} if isinstance(table, _Stack) else {"dataset": table.id}
 
 
 def _id(job: Job | str) -> str:

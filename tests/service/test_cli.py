@@ -130,8 +130,9 @@ def test_a_one_off_job_keeps_to_the_limits_that_are_set(tmp_path, setting, words
     [
         (["sh", "examples/with_curl.sh"], "clustered"),
         ([sys.executable, "examples/with_httpx.py"], "succeeded"),
+        ([sys.executable, "examples/weekly_pipeline.py"], "Promote 'smoothing'."),
     ],
-    ids=["curl", "httpx"],
+    ids=["curl", "httpx", "weekly pipeline"],
 )
 def test_the_integration_examples_run(guarded, command, words):
     if command[0] == "sh" and not shutil.which("curl"):

@@ -2,10 +2,12 @@ import json
 
 import pandas as pd
 import pytest
+import typer
 from rich.console import Console
 
 import inference
 from service.api import request_examples
+from service.cli.commands import app
 from service.cli.terminal import print_result
 from tests.service.calls import DEMAND
 
@@ -72,3 +74,20 @@ def test_a_few_boards_are_printed_in_full_and_many_by_their_leaders(by):
         assert board["name"] in text
         for row in board["rows"][: 1 if by == "store" else None]:
             assert f"{row['metrics']['bias']:.4g}" in text
+
+
+def test_require_gates_a_pipeline_and_choices_are_exported(tmp_path):
+    analysis = '{"type": "promotion", "unit": "store", "time": "week", "actual": "sales", "loss": "absolute"}'
+
+    def status(*options):
+        return app(["submit", str(DEMAND), "--analysis", analysis, *options], standalone_mode=False)
+
+    better, worse = (("--forecasts", pair) for pair in ("last_week,smoothing", "smoothing,last_week"))
+    assert [status(*pair, "--require", "promote") for pair in (better, worse)] == [None, 3]
+    assert status(*better, "--margin", "-0.9", "--require", "promote") == 3
+    status(
+        "--type", "strategies", "--forecasts", "smoothing,promo_model", "--choices", str(tmp_path / "c.csv")
+    )
+    assert set(pd.read_csv(tmp_path / "c.csv").model) == {"smoothing", "promo_model"}
+    with pytest.raises(typer.BadParameter, match="type promotion"):
+        status("--type", "leaderboard", "--require", "promote")

@@ -45,7 +45,7 @@ def read_archive(
     skipped = [path for path, _ in files if not _may_be_table(path)]
     _check_counts(len(tables), 0)
     check_bytes(sum(item.file_size for _, item in tables), limits)
-    stack, empty, left, n_columns = Stack(options), [], limits, 0
+    stack, empty, left, n_columns = Stack(options.date_order, "files in the zip archive"), [], limits, 0
     for path, item in tables:
         with _naming(path, limits):
             source = read_file(_unpacked(archive, item), left)
@@ -55,12 +55,12 @@ def read_archive(
         if not source.n_rows:
             empty.append(path)
             continue
-        stack.add(path, source)
+        stack.add(path, source, options.decimal)
     notes = [*_skip_note(skipped, "hidden or not a table"), *_skip_note(empty, "empty")]
     if len(empty) == len(tables):
         remedy = " ".join([*notes, "Pack CSV, Excel, Parquet or Stata files that hold rows of data."])
         raise unsupported("a zip archive with no table in it", remedy)
-    return stack.source(limits).with_notes(*notes)
+    return stack.archive_source(limits).with_notes(*notes)
 
 
 def _path(item: zipfile.ZipInfo) -> str:

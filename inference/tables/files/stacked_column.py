@@ -33,7 +33,8 @@ def stack_column(
     kinds = {part.type for part in parts}
     if len(kinds) == 1 and not pa.types.is_dictionary(kind := kinds.pop()) and kind != MIXED:
         cells = _joined(parts)
-        if not is_text(kind) or not depends_on_style(cells.unique(), styles[0].decimal):
+        decimal = styles[0].decimal if len({style.decimal for style in styles}) == 1 else None
+        if not is_text(kind) or not depends_on_style(cells.unique(), decimal):
             return cells
     texts = _with_dates_alike([_text(part) for part in parts], parts, date_order)
     numbers = _joined([_numbers(part, style) for part, style in zip(parts, styles, strict=True)])

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
@@ -14,7 +14,7 @@ from inference.core.limits import Limits
 from inference.tables.cells import Cells, quote
 from inference.tables.files.stacked_column import stack_column
 from inference.tables.numbers import NumberStyle
-from inference.tables.options import ReadOptions
+from inference.tables.options import DateOrder, DecimalMark
 from inference.tables.source import FileRows, Origin, Source, check_shape, name_key, quote_path, source_of
 
 _MOST_LISTED = 10
@@ -25,17 +25,19 @@ _PARTICULARS = re.compile(r"""(?:'.*'|".*"|[\d,]+)| rows? w\w+""")
 
 
 class Stack:
-    """The first file gives the columns their order and spelling."""
+    """The first file gives the columns their order and spelling. `whole` is what the files are together."""
 
-    def __init__(self, options: ReadOptions) -> None:
-        self._options = options
+    def __init__(self, date_order: DateOrder | None, whole: str) -> None:
+        self._date_order, self._whole = date_order, whole
         self._paths: list[str] = []
         self._sources: list[Source] = []
+        self._styles: list[NumberStyle] = []
         self._positions: list[list[int]] = []
 
-    def add(self, path: str, source: Source) -> None:
+    def add(self, path: str, source: Source, decimal: DecimalMark | None) -> None:
         self._paths.append(path)
         self._sources.append(source)
+        self._styles.append(NumberStyle(decimal, source.origin.comma_separated, source.columns))
         for key in (str, name_key):
             wanted, found = _keyed(self._sources[0].names, key), _keyed(source.names, key)
             if wanted.keys() == found.keys():
@@ -49,29 +51,36 @@ class Stack:
         ]
         message = (
             f"{quote_path(self._paths[0])} and {quote_path(path)} have different columns: "
-            f"{', and '.join(differences)}. Give all files in the zip archive the same columns, or send "
-            "them separately."
+            f"{', and '.join(differences)}. Give all {self._whole} the same columns, or send them "
+            "separately."
         )
         raise InputError("different_columns", message)
 
-    def source(self, limits: Limits) -> Source:
+    def source(self, limits: Limits, added: Mapping[str, list[str]]) -> Source:
+        """`added` are further columns, each with a value for every file."""
         names = list(self._sources[0].names)
-        paths = [PurePosixPath(path) for path in self._paths]
-        places = {"file": [path.name for path in paths], "folder": [path.parent.name for path in paths]}
-        places |= {name: values for name, values in _partitions(paths).items() if name not in places}
-        taken = set(map(name_key, names))
-        added = {name: values for name, values in places.items() if name_key(name) not in taken}
         heights = [source.n_rows for source in self._sources]
         check_shape(sum(heights), len(names) + len(added), limits)
-        styles = [
-            NumberStyle(self._options.decimal, source.origin.comma_separated, source.columns)
-            for source in self._sources
-        ]
         columns = [
-            stack_column(list(map(_load, self._sources, positions)), styles, self._options.date_order)
+            stack_column(list(map(_load, self._sources, positions)), self._styles, self._date_order)
             for positions in zip(*self._positions, strict=True)
         ]
         columns += [_repeated(values, heights) for values in added.values()]
+        files = [
+            file._replace(path=f"{path}/{file.path}" if file.path else path)
+            for path, source in zip(self._paths, self._sources, strict=True)
+            for file in source.origin.files
+            or [FileRows("", source.n_rows, source.origin.row_word, source.origin.row_marks)]
+        ]
+        return source_of([*names, *added], columns, Origin(files=files))
+
+    def archive_source(self, limits: Limits) -> Source:
+        """With columns that say where in a zip archive each row is from."""
+        paths = [PurePosixPath(path) for path in self._paths]
+        places = {"file": [path.name for path in paths], "folder": [path.parent.name for path in paths]}
+        places |= {name: values for name, values in _partitions(paths).items() if name not in places}
+        taken = set(map(name_key, self._sources[0].names))
+        added = {name: values for name, values in places.items() if name_key(name) not in taken}
         notes = [
             f"Read {len(paths):,} {'file' if len(paths) == 1 else 'files'} of a zip archive as one table."
         ]
@@ -81,11 +90,7 @@ class Stack:
             else f"The files have their own column {name!r}, which was kept, and none was added."
             for name in places
         ]
-        files = [
-            FileRows(path, source.n_rows, source.origin.row_word, source.origin.row_marks)
-            for path, source in zip(self._paths, self._sources, strict=True)
-        ]
-        return source_of([*names, *added], columns, Origin(notes=[*notes, *self._notes()], files=files))
+        return self.source(limits, added).with_notes(*notes, *self._notes())
 
     def _notes(self) -> list[str]:
         """One example of each kind of note that the files have."""

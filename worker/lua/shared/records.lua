@@ -4,7 +4,7 @@
 -- Redis undoes nothing when a script fails, so refuse before the first write, and take any record
 -- to be one that may be missing.
 
-local FORMAT = 3
+local FORMAT, STACKED_FORMAT = 3, 4 -- the second is that of a job on several datasets
 local STEP = 25 -- records that one script may change, so that no other client waits long
 local args = cjson.decode(ARGV[1])
 local clock = redis.call('TIME')

@@ -39,9 +39,20 @@ local function refund(record)
   add_usage(record.owner, 0 - (record.bytes or 0))
 end
 
+-- The ids that a job's tables are made of. Those of one table are joined by commas.
+local function datasets_of(job)
+  return string.gmatch((job.dataset or '') .. ',' .. (job.actuals or ''), '[^,]+')
+end
+
+local function stacked_bytes(job)
+  local ids = (job.dataset or '') .. (job.actuals or '')
+  return string.find(ids, ',', 1, true) and 2 * #ids or 0
+end
+
 -- What a record counts for, without a result. Each label is also the name of an index.
 local function size_of(kind, record)
   local bytes = RECORD_BYTES + #(record.analysis or record.shape or '') + 2 * #(record.labels or '')
+  bytes = bytes + stacked_bytes(record)
   local last = kind == 'dataset' and redis.call('LINDEX', key('table', record.id), -1)
   return last and bytes + (record.pieces - 1) * PIECE_BYTES + #last or bytes
 end
@@ -64,7 +75,8 @@ local function register(kind, record)
 end
 
 local function create(kind, record)
-  record.format, record.owner, record.created_at = FORMAT, args.owners[1], now
+  record.format = stacked_bytes(record) > 0 and STACKED_FORMAT or FORMAT
+  record.owner, record.created_at = args.owners[1], now
   record.retention = args.retention
   save(kind, record.id, record)
   register(kind, record)
@@ -92,7 +104,7 @@ local function drop_dataset_if_unused(id)
 end
 
 local function use_datasets(job, change)
-  for _, id in ipairs({ job.dataset, job.actuals }) do
+  for id in datasets_of(job) do
     if exists('dataset', id) then
       redis.call('HINCRBY', key('dataset', id), 'users', change)
       drop_dataset_if_unused(id)
