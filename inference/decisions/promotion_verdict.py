@@ -73,7 +73,7 @@ class Verdict:
         elif self.test.reject:
             yield f"So it is shown to be {self._bar_text(self.is_under)}."
         else:
-            yield f"It is not shown to be {self._bar_text(True)}, nor the opposite."
+            yield self._open_sentence()
             yield from self._waiting_sentences()
 
     def guard_sentences(self) -> Iterator[str]:
@@ -81,7 +81,7 @@ class Verdict:
         sizes = {
             guard.cluster: size
             for guard in self.guards
-            if (size := guard.difference if in_differences else guard.ratio) is not None
+            if (size := guard.difference if in_differences else guard.ratio) is not None and not guard.note
         }
         above = sorted(
             (name for name in sizes if sizes[name] > self._shown_bar), key=lambda name: -sizes[name]
@@ -96,8 +96,8 @@ class Verdict:
             yield f"It is not shown to be {self._bar_text(False)} in any of the {clusters}."
             if above and self.decision == "promote":
                 yield f"But it may be in {named_with(texts, 'clusters')}."
-        if sizes and (untested := [guard.cluster for guard in self.guards if guard.note]):
-            yield f"There is too little data to test {quoted(untested)}."
+        if self.is_tested and (untested := [guard.cluster for guard in self.guards if guard.note]):
+            yield f"There is too little data for {quoted(untested)} to guard the decision."
 
     def mean_notices(self) -> Iterator[Notice]:
         """The typical ratio can favour a forecast that now and then fails badly."""
@@ -139,6 +139,18 @@ class Verdict:
             return "better" if is_under else "worse"
         amount = "less" if is_under == (margin > 0) else "more"
         return f"{amount} than {100 * abs(margin):.3g}% {'worse' if margin > 0 else 'better'}"
+
+    def _open_sentence(self) -> str:
+        if (
+            self.gap.is_repeated
+            and self.gap.error
+            and self.gap.interval(self.watch.sample.spec.alpha).high is None
+        ):
+            return (
+                "So far the periods hold too little separate evidence for any interval that allows repeated "
+                'looks. If this is your only look, set `looks` to "once".'
+            )
+        return f"It is not shown to be {self._bar_text(True)}, nor the opposite."
 
     def _too_little_sentence(self) -> str:
         sample = self.watch.sample

@@ -116,7 +116,7 @@ class Comparison:
         if better := self.shown(-1)[1:]:
             yield f"{self._listed(better)} also beat{'s' if len(better) == 1 else ''} one model for all."
         if self.recommended == "single" and (hopeful := self._hopeful()):
-            yield f"{self._listed([hopeful])} did better, but there is too little data to tell if that is real."
+            yield f"{self._listed([hopeful])} did better, but that could be chance."
         if worse := self.shown(1):
             yield f"{self._listed(worse)} {'is' if len(worse) == 1 else 'are'} shown to do worse than that."
         doubted = {name: test.withheld for name, test in self.tests.items() if self.gaps[name].value < 0}

@@ -90,6 +90,8 @@ class Watch:
             if self.can_test(shared):
                 gap = self.gap(shared)
                 fields: dict[str, object] = {"blocks": gap.side_of(self.bar, alpha) > 0, **gap.size(alpha)}
+                if math.isinf(gap.ends(alpha)[1]):
+                    fields["note"] = "Its interval has no ends yet, so it cannot block."
             else:
                 fields = {"blocks": False, "note": "It has too few forecasts with any weight to be tested."}
             guards.append(Guard.model_validate(about | fields))
