@@ -27,7 +27,7 @@ from inference import (
 )
 from inference.core.version import VERSION
 from panelinfer._running import run, scores
-from panelinfer._views import Report, frames, latex, report
+from panelinfer._views import RegressionTable, Report, frames, latex, regression_table, report
 from service.client import ClientError
 from service.client.remote import Client
 from service.client.replies import BatchJob, Dataset, Job
@@ -54,11 +54,13 @@ __all__ = [
     "Limits",
     "ModelConfidenceSet",
     "Promotion",
+    "RegressionTable",
     "Report",
     "Result",
     "Strategies",
     "frames",
     "latex",
+    "regression_table",
     "report",
     "run",
     "scores",

@@ -2,7 +2,7 @@
 
 import html
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +11,12 @@ from typing import Any
 import pandas as pd
 from pydantic import ValidationError
 
-from inference import InputError, PanelResult, Result
+from inference import GroupRegressionResult, InputError, PanelResult, Result
 from service.client.replies import results
 from service.reports.frames import frames_of
-from service.reports.latex import render_latex
-from service.reports.page import render_report
+from service.reports.latex import latex_table, render_latex
+from service.reports.page import html_table, render_report
+from service.reports.regression_table import regression_grid
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +40,44 @@ class Report:
         """A frame keeps the page's styles out of the notebook."""
         style = "width: 100%; height: 48rem; border: 0; background: white"
         return f'<iframe sandbox title="Report" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+
+
+@dataclass(frozen=True, repr=False)
+class RegressionTable:
+    """One table in two forms. `latex` needs booktabs and graphicx. A notebook shows `html`."""
+
+    latex: str
+    html: str
+
+    def __repr__(self) -> str:
+        return "<RegressionTable; latex and html hold its text>"
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+def regression_table(
+    results: Sequence[Result | Mapping[str, Any]] | Mapping[str, Result | Mapping[str, Any]],
+    *,
+    caption: str = "Regressions with group coefficients",
+) -> RegressionTable:
+    """Results of `group_regression` side by side: a list, or a dict whose keys head the columns."""
+    if not isinstance(results, Mapping | list | tuple) or not results:
+        raise InputError("not_a_result", "Give a list of results, or a dict of them by name.")
+    named = (
+        results
+        if isinstance(results, Mapping)
+        else {f"({place})": item for place, item in enumerate(results, 1)}
+    )
+    checked = {str(name): _checked(item) for name, item in named.items()}
+    fits = [result for result in checked.values() if isinstance(result, GroupRegressionResult)]
+    if len(fits) < len(checked):
+        raise InputError(
+            "not_a_result", "This table is for results of `group_regression`. For others, use `latex`."
+        )
+    grid = regression_grid(fits, list(checked))
+    warnings = [f"{name}: {notice.message}" for name, result in checked.items() for notice in result.warnings]
+    return RegressionTable(latex_table(grid, caption, warnings), html_table(grid, caption))
 
 
 def frames(result: Result | Mapping[str, Any]) -> dict[str, pd.DataFrame]:

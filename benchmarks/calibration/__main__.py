@@ -13,6 +13,7 @@ from benchmarks.calibration import (
     review,
     rotation,
     short_regressions,
+    split_regressions,
     sweep,
     unbalanced,
     unknown_clusters,
@@ -35,6 +36,7 @@ if __name__ == "__main__":
         unknown_clusters,
         latent_groups,
         short_regressions,
+        split_regressions,
         patton_weller,
     )
     main(*(study.write for study in studies))

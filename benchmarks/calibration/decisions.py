@@ -101,6 +101,7 @@ def write(runner: Runner) -> None:
         watches.append([cell[0], cell[1], "yes" if cell[2] else "no", cell[3], *rates])
     advice = []
     designs = [(shape, 0.0, False, 0.0) for shape in ((10, 16), (50, 40), (500, 24))]
+    designs += [((50, 40), 0.0, False, 0.1), ((50, 40), 0.0, False, 0.2)]
     designs += [((50, 40), 0.0, True, 0.0), ((50, 40), 0.0, True, 0.2), ((50, 40), 0.3, True, 0.0)]
     for design in designs:
         found = runner.simulate(f"advised {design}", partial(advised, *design))

@@ -59,7 +59,7 @@ def spatial_root() -> Floats:
 def request(case: int, generator: np.random.Generator) -> dict[str, object]:
     analysis = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y", "x": ["x1", "x2"]}
     analysis |= {"groups": 2, "intercept": False, "effects": "none" if case == 1 else "unit"}
-    return analysis | {"starts": STARTS, "seed": int(generator.integers(2**31))}
+    return analysis | {"starts": STARTS, "other_seeds": 0, "seed": int(generator.integers(2**31))}
 
 
 def replicate(design: Design, generator: np.random.Generator) -> dict[str, float]:

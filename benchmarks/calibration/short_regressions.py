@@ -57,7 +57,13 @@ def replicate(design: Design, known: str, found: str, generator: np.random.Gener
     table = design.draw(generator)
     analysis = {"type": "group_regression", "unit": "unit", "time": "time", "x": ["x1", "x2"]}
     analysis |= {"effects": "unit", "missing": "available", "hypotheses": [{"kind": "homogeneity"}]}
-    search = {"groups": 2, "starts": STARTS, "seed": int(generator.integers(2**31)), "intervals": False}
+    search = {
+        "groups": 2,
+        "starts": STARTS,
+        "seed": int(generator.integers(2**31)),
+        "intervals": False,
+        "other_seeds": 0,
+    }
     requests = {
         "known": {"y": known, "clusters": "half", "variance": "by_unit"},
         "found": {"y": found, **search},
@@ -96,6 +102,8 @@ def replicate_long(spells: str, generator: np.random.Generator) -> dict[str, flo
     analysis |= {"effects": "two_way", "missing": "available", "starts": STARTS, "intervals": False}
     requests = {"known": {"clusters": "half"}, "found": {"groups": 2}, "chosen": {"groups": {"max": 4}}}
     requests["cosine"] = {"groups": 2, "variance": "cosine"}
+    for fields in list(requests.values())[1:]:
+        fields["other_seeds"] = 0
     return {
         name: inference.run(table, analysis | fields).tests[0].p_value for name, fields in requests.items()
     }

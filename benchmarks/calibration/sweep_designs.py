@@ -124,7 +124,7 @@ DEFAULTS: dict[str, Default] = {
     "Pooled slope": Default({**_REGRESSION, "groups": 1}, _draws("x", "y"), 10),
     "Regression, known groups": Default({**_REGRESSION, "clusters": "third"}, _draws("x", "y"), 10),
     "Regression, found groups": Default(
-        {**_REGRESSION, "groups": 2, "intervals": False, "starts": 10}, _draws("x", "y"), 10
+        {**_REGRESSION, "groups": 2, "intervals": False, "starts": 10, "other_seeds": 0}, _draws("x", "y"), 10
     ),
     "`epa_diagnostics`": Default(
         {"type": "epa_diagnostics", **_PAIR}, _draws("d"), 10, "cd_bias_adjusted_lm", _FACTORS

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from inference.clustering.specs import group_counts
 from inference.core.doubts import doubt_notices
@@ -14,18 +15,20 @@ from inference.core.limits import Limits
 from inference.core.progress import Progress
 from inference.core.results import Group, PanelResult, Series
 from inference.inputs import Inputs
-from inference.panels.building import build_panel
-from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Panel
 from inference.regression.cautions import dynamic_notices, unit_rank_notices, variance_notices
-from inference.regression.data import RegressionData, regression_data
+from inference.regression.data import Equation, RegressionData, regression_data
+from inference.regression.equations import read_equation
+from inference.regression.fit import Fit, SeedRun, fit_of
 from inference.regression.group_fits import fit_groups
 from inference.regression.hypotheses import default_hypotheses, named_hypotheses
 from inference.regression.jackknife import Combination, half_panel_jackknife
+from inference.regression.long_run import LongRunEffect
 from inference.regression.problem import Answer, Problem, restrictions_of
 from inference.regression.request import RegressionSpec
 from inference.regression.short_units import without_short_units
 from inference.regression.specs import MOST_COEFFICIENTS, Hypothesis
+from inference.regression.splitting import Parts, split_regression
 from inference.regression.summaries import regression_summary
 from inference.regression.variance_choice import choose_variance
 
@@ -36,32 +39,33 @@ class GroupRegression(RegressionSpec):
     type: Literal["group_regression"] = "group_regression"
 
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "GroupRegressionResult"]:
-        equation, halved = self._equation, self.bias_correction != "none"
-        panel = build_panel(inputs, self, equation.variables)
-        panel = without_short_units(panel, equation, halved=halved)
+        (panel, equation), halved = read_equation(inputs, self), self.bias_correction != "none"
+        parts = split_regression(panel, equation, self) if self.method == "split" else None
+        panel = parts.panel if parts else without_short_units(panel, equation, halved=halved)
         known = _known_groups(self, panel)
         counts = (
             range(known.n_groups, known.n_groups + 1)
             if known
             else group_counts(self.groups or 0, self.starts, panel.n_units, inputs.limits)
         )
-        _require_size(self, panel, counts[-1], inputs.limits)
-        for variable in equation.variables:
-            require_safe_magnitude(panel, panel.values[variable], f"Column '{variable.column}'")
-        data = regression_data(panel, equation, known_groups=self._known)
-        hypotheses = named_hypotheses(self.hypotheses) if self.hypotheses else _default_hypotheses(self)
+        _require_size(self, panel, equation, counts[-1], inputs.limits)
+        data = parts.late if parts else regression_data(panel, equation, known_groups=self._known)
+        hypotheses = (
+            named_hypotheses(self.hypotheses) if self.hypotheses else _default_hypotheses(self, equation)
+        )
         most = _most_restrictions(data, hypotheses, known, counts)
         published = self.variant == "published"
         variance = choose_variance(
-            self.variance, data, most, found=not known, published=published, halved=halved
+            self.variance, data, most, found=not self._has_ordinary_tests, published=published, halved=halved
         )
         problem = Problem(data, hypotheses, variance, self.alpha, published)
-        settings = self.model_copy(update={"intercept": self._has_intercept, "hypotheses": hypotheses})
+        defaults = {"intercept": self._has_intercept, "hypotheses": hypotheses}
+        settings = self.model_copy(update=defaults | (parts.split.settings if parts else {}))
         if known is None:
-            return lambda progress: _result(settings, _found_answer(self, problem, counts, progress))
+            return lambda progress: _result_for_found(settings, problem, counts, parts, progress)
         fit = fit_groups(data, known)
         estimator = half_panel_jackknife(fit) if halved else Combination.of(fit)
-        return lambda progress: _result(settings, problem.answer_for_known(estimator, progress))
+        return lambda progress: _result(settings, problem.answer_for_known(estimator, progress), None)
 
 
 class GroupRegressionResult(PanelResult):
@@ -70,6 +74,13 @@ class GroupRegressionResult(PanelResult):
     type: Literal["group_regression"] = "group_regression"
     settings: GroupRegression
     """The request with every default filled in. Submitting it again gives the same numbers."""
+    common_terms: list[str] = Field(default=[])
+    """Those with one slope for all groups."""
+    fit: Fit | None = None
+    """`null` only in a result of an earlier release."""
+    long_run: list[LongRunEffect] = Field(default=[])
+    """Those that the hypotheses of the kind `long_run` are about."""
+    other_seeds: list[SeedRun] = Field(default=[])
 
 
 def _known_groups(spec: GroupRegression, panel: Panel) -> Grouping | None:
@@ -78,11 +89,9 @@ def _known_groups(spec: GroupRegression, panel: Panel) -> Grouping | None:
     return Grouping.by_size(np.zeros(panel.n_units, dtype=np.int64)) if spec.groups == 1 else None
 
 
-def _default_hypotheses(spec: GroupRegression) -> list[Hypothesis]:
-    terms = spec._equation.terms
-    return default_hypotheses(
-        terms[: spec._equation.n_own], terms[spec._has_intercept :], pooled=spec.groups == 1
-    )
+def _default_hypotheses(spec: GroupRegression, equation: Equation) -> list[Hypothesis]:
+    terms = equation.terms
+    return default_hypotheses(terms[: equation.n_own], terms[spec._has_intercept :], pooled=spec.groups == 1)
 
 
 def _most_restrictions(
@@ -104,8 +113,10 @@ def _most_restrictions(
         raise InputError(error.code, f"{error.message} {hint}", "hypotheses") from None
 
 
-def _require_size(spec: GroupRegression, panel: Panel, n_groups: int, limits: Limits) -> None:
-    n_terms = len(spec._equation.terms)
+def _require_size(
+    spec: GroupRegression, panel: Panel, equation: Equation, n_groups: int, limits: Limits
+) -> None:
+    n_terms = len(equation.terms)
     if n_groups * n_terms > MOST_COEFFICIENTS:
         raise InputError(
             "too_many_coefficients",
@@ -117,8 +128,10 @@ def _require_size(spec: GroupRegression, panel: Panel, n_groups: int, limits: Li
     if not spec._known:
         width = n_terms + (panel.n_periods if spec.estimator == "gfe" else 0)
         cells = max(cells, spec.starts * 2 * n_groups * width)
-        if spec.estimator == "gfe" and not panel.complete and panel.n_units * width**2 > cells:
-            cells, remedy = panel.n_units * width**2, 'With gaps, each period is a term. Use fewer, or "pcr".'
+        is_dense = spec.estimator == "gfe" and (spec.weights or not panel.complete)
+        if is_dense and panel.n_units * width**2 > cells:
+            cells = panel.n_units * width**2
+            remedy = 'With gaps or weights, each period is a term. Use fewer, or "pcr".'
     if cells > limits.max_cells:
         raise LimitError(
             "too_many_cells",
@@ -128,35 +141,47 @@ def _require_size(spec: GroupRegression, panel: Panel, n_groups: int, limits: Li
         )
 
 
-def _found_answer(spec: GroupRegression, problem: Problem, counts: range, progress: Progress) -> Answer:
+def _result_for_found(
+    spec: GroupRegression, problem: Problem, counts: range, parts: Parts | None, progress: Progress
+) -> GroupRegressionResult:
     # This loads the compiled kernels, which a process that only checks requests can do without.
-    from inference.regression.selective_tests import answer_for_found
+    from inference.regression.found_groups import answer_for_found
 
-    return answer_for_found(
-        problem, counts, starts=spec.starts, seed=spec.seed, intervals=spec.intervals, progress=progress
+    found = answer_for_found(problem, spec, counts, parts, progress)
+    result, best = _result(spec, found.answer, parts), found.search.best
+    assert result.fit is not None
+    of_search = {"starts": best.n_starts, "starts_at_best": best.support, "by_groups": found.search.by_count}
+    return result.model_copy(
+        update={"fit": result.fit.model_copy(update=of_search), "other_seeds": found.other_seeds}
     )
 
 
-def _result(spec: GroupRegression, answer: Answer) -> GroupRegressionResult:
+def _result(spec: GroupRegression, answer: Answer, parts: Parts | None) -> GroupRegressionResult:
     data, groups = answer.fit.data, _groups(answer)
-    summary = regression_summary(
-        spec, answer.tests, groups, by_default=spec.hypotheses == _default_hypotheses(spec)
-    )
+    panel, equation = parts.panel if parts else data.panel, data.equation
+    by_default = spec.hypotheses == _default_hypotheses(spec, equation)
+    summary = regression_summary(spec, answer, groups, parts, by_default=by_default)
+    values = np.array([estimate.value for estimate in answer.estimates])
     return GroupRegressionResult(
-        summary=data.panel.with_losses_noted(summary),
+        summary=panel.with_losses_noted(summary),
         tests=answer.tests,
         groups=groups,
         settings=spec.model_copy(update={"variance": answer.variance}),
+        common_terms=list(equation.terms[equation.n_own :]),
+        fit=fit_of(answer.fit, values, with_rows=spec.residuals),
+        long_run=list(answer.long_run),
         warnings=[
-            *data.panel.warnings,
-            *dynamic_notices(data, known_groups=spec._known, corrected=spec.bias_correction != "none"),
+            *panel.warnings,
+            *dynamic_notices(
+                data, known_groups=spec._has_ordinary_tests, corrected=spec.bias_correction != "none"
+            ),
             *answer.warnings,
             *doubt_notices(answer.tests),
-            *([] if spec._known else unit_rank_notices(data)),
+            *([] if spec._known else unit_rank_notices(parts.early if parts else data)),
             *variance_notices(answer.variance, data),
         ],
-        panel=data.panel.facts,
-        provenance=data.panel.provenance(answer.fit.grouping if spec.clusters else None),
+        panel=panel.facts,
+        provenance=panel.provenance(answer.fit.grouping if spec.clusters else None),
         series=_series(data),
     )
 

@@ -10,6 +10,7 @@ from inference.clustering.criterion import AnyCriterion
 from inference.clustering.model import Iteration, Model
 from inference.clustering.starts import Starts, draw_starts
 from inference.clustering.sweep import Sweep
+from inference.core.arrays import Integers
 from inference.core.errors import InputError, refusal
 from inference.core.grouping import Grouping
 from inference.core.notices import Notice, remedy, warning
@@ -27,6 +28,7 @@ class Selection:
         start: The index of the winning start.
         support: How many starts reached its partition.
         failed: The numbers of groups for which every start was discarded.
+        bests: For each of the others, its best partition and how many starts reached that.
     """
 
     model: Model
@@ -36,6 +38,7 @@ class Selection:
     start: int
     support: int
     failed: Sequence[int]
+    bests: Mapping[int, tuple[Integers, int]]
 
 
 def select(
@@ -74,6 +77,7 @@ def select(
         best.start,
         best.support,
         failed,
+        {len(best.solution.sizes): (labels, best.support) for _, best, labels in fits},
     )
 
 

@@ -34,7 +34,10 @@ def build_panel(inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable]) 
     window = asked_periods(layout, spec, periods, longest)
     slots = layout.periods.slots()
     usable = _with_lags(slots, window, {variable.lag for variable in wanted})
-    grids = {variable: shaped.grid(variable.column, variable.field) for variable in wanted}
+    grids = {
+        variable: (shaped.names_grid if variable.is_name else shaped.grid)(variable.column, variable.field)
+        for variable in wanted
+    }
 
     def values_at(units: Integers, periods: Integers) -> dict[Variable, Floats]:
         return {
@@ -56,7 +59,8 @@ def build_panel(inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable]) 
         values = {variable: np.where(holes, np.nan, grid) for variable, grid in values.items()}
     least_lagged: dict[Variable, Floats] = {}
     for variable in sorted(values, key=lambda variable: variable.lag):
-        least_lagged.setdefault(variable._replace(lag=0, log=False), values[variable])
+        if not variable.is_name:
+            least_lagged.setdefault(variable._replace(lag=0, log=False), values[variable])
     panel = Panel(
         shaped=shaped,
         window=window,

@@ -12,13 +12,20 @@ from inference.panels.extent import Extent
 
 
 class Variable(NamedTuple):
-    """A column or model as the spec names it, the spec's field that does so, and what is taken of it."""
+    """A column or model as the spec names it, the spec's field that does so, and what is taken of it.
+
+    Attributes:
+        is_name: Whether it holds the position of each value among the column's names.
+        is_derived: Whether it was worked out from other variables, so that `column` is only its name.
+    """
 
     column: str
     field: str
     lag: int = 0
     level: float | None = None
     log: bool = False
+    is_name: bool = False
+    is_derived: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +52,10 @@ class Panel(Extent):
         return replace(
             self, values=values, unit_positions=self.unit_positions[keep], warnings=[*self.warnings, reason]
         )
+
+    def keeping_periods(self, keep: slice) -> "Panel":
+        values = {variable: grid[:, keep] for variable, grid in self.values.items()}
+        return replace(self, values=values, period_positions=self.period_positions[keep])
 
     def _observed_by_lag(self) -> dict[int, Booleans]:
         return {lag: self.observed(lag) for lag in {variable.lag for variable in self.values}}

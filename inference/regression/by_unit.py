@@ -38,7 +38,7 @@ def clustered_by_unit(estimator: Combination, tested: Sequence[Floats], *, small
         scores.append(_in_own_group(fit, own + leverage.absorbed(residuals) if small_sample else own))
         breads.append(weight * fit.bread)
         if fit.links is not None:
-            scores.append(sparse.csr_array(residuals))
+            scores.append(sparse.csr_array(fit.data.cells.weighted(residuals)))
             breads.append(-weight * fit.links)
     bread, stacked = np.hstack(breads), sparse.hstack(scores, format="csr")
     covariance = np.zeros((len(bread), len(bread)))
@@ -76,7 +76,9 @@ class _Leverage:
         self._grams = self._design @ self._design.transpose(0, 2, 1)
         self._breads = fit.bread.reshape(len(fit.bread), grouping.n_groups, n_terms).transpose(1, 0, 2)
         self.of_means = data.estimator == "tsk"
-        self.even = (data.estimator != "pcr" or data.time_effects) / grouping.sizes[grouping.labels]
+        masses = np.ones(len(grouping.labels)) if data.cells.roots is None else data.cells.masses
+        shares = masses / grouping.sums(masses)[grouping.labels]
+        self.even = shares if data.estimator != "pcr" or data.time_effects else np.zeros(len(shares))
         if self.of_means:
             self._turns = np.broadcast_to(np.eye(n_terms), self._grams.shape)
             self._shares = np.zeros(self._grams.shape[:2])

@@ -9,8 +9,6 @@ from inference.regression.data import RegressionData
 from inference.regression.specs import IndependentErrors, RegressionVariance
 from inference.variance.specs import Cosine, DriscollKraay
 
-_SAME = 1e-6  # of the outcome's size: a column of lags may have been rounded on its own
-
 
 def unit_rank_notices(data: RegressionData) -> list[Notice]:
     """For found groups. In known ones, such units are only the untreated, and do no harm."""
@@ -58,7 +56,7 @@ def modelled_errors_notice(grouping: Grouping) -> Notice:
 
 def dynamic_notices(data: RegressionData, *, known_groups: bool, corrected: bool) -> list[Notice]:
     """Warn of the bias that a lagged outcome brings where each unit has something of its own to fit."""
-    lags = _outcome_lags(data)
+    lags = data.outcome_lags
     if not lags or corrected or not (data.cells.unit_effects or data.estimator == "tsk"):
         return []
     n_periods = data.cells.counts.mean()
@@ -66,7 +64,7 @@ def dynamic_notices(data: RegressionData, *, known_groups: bool, corrected: bool
     remedy = (
         'Set `bias_correction` to "half_panel_jackknife" to remove most of it.'
         if known_groups
-        else "The tests do not allow for that. Leave the lag or the unit effects out, or use a longer panel."
+        else 'The tests do not allow for that. `bias_correction` does, with `method: "split"`.'
     )
     message = (
         f"{quoted(lags)} {'is' if len(lags) == 1 else 'are'} the outcome's own past. With {cause} and "
@@ -74,17 +72,3 @@ def dynamic_notices(data: RegressionData, *, known_groups: bool, corrected: bool
         f"or more, and the other coefficients with it (Nickell 1981). {remedy}"
     )
     return [Notice(code="dynamic_bias", message=message)]
-
-
-def _outcome_lags(data: RegressionData) -> list[str]:
-    """The terms that are lags of the outcome, by request or because their column holds one."""
-    equation, outcomes = data.equation, data.panel.values[data.equation.outcome]
-    tolerance, lags = _SAME * np.nanmax(np.abs(outcomes)), []
-    for term, variable in zip(equation.terms, equation.regressors, strict=True):
-        if variable is None:
-            continue
-        gaps = np.abs(data.panel.values[variable][:, 1:] - outcomes[:, :-1])
-        holds_it = (gaps <= tolerance).any() and not (gaps > tolerance).any()
-        if holds_it or (variable.lag and variable.column == equation.outcome.column):
-            lags.append(term)
-    return lags

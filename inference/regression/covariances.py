@@ -118,7 +118,7 @@ def independent_errors(fit: GroupFit) -> ErrorModel:
     if data.estimator != "tsk":
         periods, sizes = data.cells.counts - data.cells.unit_effects, fit.grouping.sizes[fit.grouping.labels]
         # The share of an error that period effects leave.
-        kept = 1 - 1 / sizes if data.estimator == "gfe" else 1.0
+        kept = 1 - 1 / np.maximum(sizes, 2) if data.estimator == "gfe" else 1.0
         roots, n_terms = inverse_roots(data.grams, data.sizes), len(data.terms)
         explained = np.square(roots @ (data.regressors @ fit.residuals[..., None])).sum(axis=(1, 2))
         spare = np.maximum(periods - roots.any(axis=2).sum(axis=1), 1)

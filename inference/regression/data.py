@@ -1,7 +1,8 @@
 """The outcome and regressors of a group regression, with the fixed effects taken out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,9 @@ from inference.regression.unit_fits import UnitFits, fit_units, inverse_grams, r
 
 INTERCEPT = "intercept"
 
+_SAME = 1e-6  # of the outcome's size: a column of lags may have been rounded on its own
+_LEAST_WEIGHT = 1e-9  # of the largest
+
 
 @dataclass(frozen=True)
 class Equation:
@@ -24,6 +28,7 @@ class Equation:
     Attributes:
         terms: The names of the regressors: those with a slope for each group, and then the `n_common` others.
         regressors: In the same order; `None` is the intercept.
+        families: By the name of each term that has a factor, the names of its dummies.
     """
 
     outcome_name: str
@@ -33,6 +38,8 @@ class Equation:
     n_common: int
     estimator: Estimator
     effects: Effects
+    weights: Variable | None = None
+    families: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def n_own(self) -> int:
@@ -130,6 +137,21 @@ class RegressionData:
         gram = (design @ design.transpose(0, 2, 1)).sum(axis=0)
         return np.asarray(outcomes - inverse_grams(gram) @ np.einsum("ikt,it->k", design, outcomes) @ design)
 
+    @cached_property
+    def outcome_lags(self) -> list[str]:
+        """The terms that are lags of the outcome, by request or because their column holds one."""
+        equation, outcomes = self.equation, self.panel.values[self.equation.outcome]
+        tolerance, lags = _SAME * np.nanmax(np.abs(outcomes)), []
+        for term, variable in zip(equation.terms, equation.regressors, strict=True):
+            if variable is None:
+                continue
+            gaps = np.abs(self.panel.values[variable][:, 1:] - outcomes[:, :-1])
+            holds_it = (gaps <= tolerance).any() and not (gaps > tolerance).any()
+            by_name = re.fullmatch(rf"lag_\d+(?:\({re.escape(equation.outcome_name)}\))?", term)
+            if holds_it or (by_name and (variable.lag or variable.is_derived)):
+                lags.append(term)
+        return lags
+
     def first_dependent_within_units(self, units: Integers | slice) -> tuple[int, int] | None:
         own = slice(self.equation.n_own)
         return first_dependent(self.grams[units, own, own], self.sizes[units, own])
@@ -147,14 +169,16 @@ def regression_data(
         observed: The cells to use, if not all that have a value.
     """
     outcomes = panel.values[equation.outcome]
-    cells = Cells(~np.isnan(outcomes) if observed is None else observed, equation.unit_effects)
+    observed = ~np.isnan(outcomes) if observed is None else observed
+    roots = None if equation.weights is None else np.where(observed, _roots(panel, equation.weights), 0)
+    cells = Cells(observed, equation.unit_effects, roots)
     regressors = np.stack(
         [np.ones_like(outcomes) if item is None else panel.values[item] for item in equation.regressors],
         axis=1,
     )
     if not cells.complete:
-        outcomes = np.where(cells.observed, outcomes, 0.0)
-        regressors = np.where(cells.observed[:, None], regressors, 0.0)
+        outcomes = cells.weighted(np.where(cells.observed, outcomes, 0.0))
+        regressors = cells.weighted(np.where(cells.observed[:, None], regressors, 0.0))
     sizes, outcome_size = np.einsum("ikt,ikt->ik", regressors, regressors), np.vdot(outcomes, outcomes)
     outcomes, regressors = cells.within(outcomes), cells.within(regressors)
     time_effects = equation.effects in ("time", "two_way") and equation.estimator != "gfe"
@@ -169,6 +193,26 @@ def regression_data(
         if equation.n_common:
             data.common_slopes(outcomes)
     return data
+
+
+def _roots(panel: Panel, variable: Variable) -> Floats:
+    """Of weights that are scaled to a mean of 1."""
+    weights = panel.values[variable]
+    if (faulty := weights <= 0).any():
+        message = (
+            f"Column '{variable.column}' is {weights[faulty][0]:g} for {panel.first_cell(faulty)}, but a "
+            "weight must be above 0. Correct it, or leave such rows out with `where` and set `missing` to "
+            '"available".'
+        )
+        raise InputError("invalid_weight", message, "weights")
+    if np.nanmin(weights) < _LEAST_WEIGHT * np.nanmax(weights):
+        message = (
+            f"The weights in '{variable.column}' differ by a factor of over {1 / _LEAST_WEIGHT:g}, so the "
+            "lightest rows would be lost in rounding. Leave those out with `where`."
+        )
+        raise InputError("invalid_weight", message, "weights")
+    weights = weights / np.nanmax(weights)
+    return np.asarray(np.sqrt(weights / np.nanmean(weights)))
 
 
 def collinear_error(term: str, field: str, opening: str = "The", remedy: str = "Remove it.") -> InputError:
@@ -187,7 +231,7 @@ def _require_pooled_rank(data: RegressionData, outcome_size: float) -> None:
     gram[-1, :-1] = gram[:-1, -1] = np.einsum("ikt,it->k", data.regressors, data.outcomes)
     gram[-1, -1] = np.vdot(data.outcomes, data.outcomes)
     if data.time_effects or data.estimator == "gfe":
-        totals = np.vstack([data.regressors.sum(axis=0), data.outcomes.sum(axis=0)])
+        totals = np.vstack([data.cells.period_sums(data.regressors), data.cells.period_sums(data.outcomes)])
         uncentred, gram = np.diagonal(gram), gram - data.cells.period_effects(totals) @ totals.T
         gram[np.diag_indices_from(gram)] *= np.diagonal(gram) > 1e-11 * uncentred
     found = first_dependent(gram[None], np.append(data.sizes.sum(axis=0), outcome_size)[None])

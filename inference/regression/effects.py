@@ -1,6 +1,7 @@
 """Taking unit and period effects out of a panel exactly, with or without gaps.
 
-Arrays have shape (N, ..., T), and are zero in the gaps.
+Arrays have shape (N, ..., T), and are zero in the gaps. With weights, each value is multiplied by the root of
+its weight, so that plain least squares on those is weighted least squares on the data.
 """
 
 from collections.abc import Callable
@@ -17,14 +18,30 @@ _NO_EIGENVALUE = 1e-11  # of the largest. Each connected part of a panel has one
 
 @dataclass(frozen=True)
 class Cells:
-    """The (N, T) cells that have a value, and whether each unit has an effect of its own."""
+    """The (N, T) cells that have a value, and whether each unit has an effect of its own.
+
+    Attributes:
+        roots: Those of the cells' weights, and zero in the gaps; `None` for equal weights.
+    """
 
     observed: Booleans
     unit_effects: bool
+    roots: Floats | None = None
 
     @cached_property
     def complete(self) -> bool:
-        return bool(self.observed.all())
+        """Whether every cell is there and weighs the same, so that effects are plain means."""
+        return self.roots is None and bool(self.observed.all())
+
+    @cached_property
+    def constant(self) -> Floats:
+        """What a value of 1 in every cell has become, shape (N, T)."""
+        return self.observed.astype(np.float64) if self.roots is None else self.roots
+
+    @cached_property
+    def masses(self) -> Floats:
+        """Each unit's total weight."""
+        return self.counts if self.roots is None else np.square(self.roots).sum(axis=1)
 
     @cached_property
     def counts(self) -> Floats:
@@ -34,32 +51,44 @@ class Cells:
     @cached_property
     def even(self) -> bool:
         """Whether the periods hold much the same number of cells, as a variance over time needs."""
-        sizes = self.observed.sum(axis=0)
+        sizes = np.square(self.constant).sum(axis=0)
         return bool(sizes.mean() ** 2 >= _EVEN * np.square(sizes).mean())
 
     def of_units(self, units: Booleans) -> "Cells":
-        return Cells(self.observed[units], self.unit_effects)
+        return Cells(
+            self.observed[units], self.unit_effects, None if self.roots is None else self.roots[units]
+        )
 
     def halves(self, *, longer_first: bool) -> tuple[Booleans, Booleans]:
         """Each unit's earlier cells and its later ones. `longer_first` places an odd one in the middle."""
         early = self.observed & (self.observed.cumsum(axis=1) <= (self.counts[:, None] + longer_first) // 2)
         return early, self.observed & ~early
 
+    def weighted(self, values: Floats) -> Floats:
+        """Values times the roots of their cells' weights."""
+        return values if self.roots is None else values * self.roots.reshape(self._shape_for(values))
+
+    def period_sums(self, values: Floats) -> Floats:
+        """What each period's effect is estimated from."""
+        return np.asarray(self.weighted(values).sum(axis=0))
+
+    def of_periods(self, effects: Floats) -> Floats:
+        """What effects of shape (..., T) are in each unit's cells, once they are `within`."""
+        return self.within(self.weighted(effects[None]))
+
     def within(self, values: Floats) -> Floats:
         """The values in the observed cells, less the unit's mean if it has an effect."""
-        shape = len(self.observed), *[1] * (values.ndim - 2), -1
         if self.complete:
             return values - values.mean(axis=-1, keepdims=True) if self.unit_effects else values
-        observed = self.observed.reshape(shape)
-        values = np.where(observed, values, 0.0)
+        shape = self._shape_for(values)
+        values = np.where(self.observed.reshape(shape), values, 0.0)
         if self.unit_effects:
-            values -= (
-                observed * values.sum(axis=-1, keepdims=True) / np.maximum(self.counts, 1).reshape(shape)
-            )
+            sums = self.weighted(values).sum(axis=-1, keepdims=True)
+            values -= self.constant.reshape(shape) * sums / self._divisors.reshape(shape)
         return values
 
     def period_effects(self, totals: Floats) -> Floats:
-        """The least-squares period effects of values that are `within`, from their sums over the units.
+        """The least-squares period effects of values that are `within`, from their `period_sums`.
 
         With unit effects their level is arbitrary. A period without cells gets zero.
         """
@@ -67,21 +96,28 @@ class Cells:
 
     def without_periods(self, values: Floats) -> Floats:
         """What period effects leave of values that are `within`."""
-        effects = self.period_effects(values.sum(axis=0))[None]
-        return values - (effects if self.complete else self.within(effects))
+        effects = self.period_effects(self.period_sums(values))
+        return values - (effects if self.complete else self.of_periods(effects))
+
+    def _shape_for(self, values: Floats) -> tuple[int, ...]:
+        return len(self.observed), *[1] * (values.ndim - 2), -1
+
+    @cached_property
+    def _divisors(self) -> Floats:
+        return np.where(self.masses > 0, self.masses, 1)
 
     @cached_property
     def _solve(self) -> Callable[[Floats], Floats]:
         """The normal equations, reduced to whichever of the periods and the units are fewer."""
-        cells = self.observed.astype(np.float64)
+        cells = np.square(self.constant)
         sizes = cells.sum(axis=0)
-        shares = (sizes > 0) / np.maximum(sizes, 1)
+        shares = (sizes > 0) / np.where(sizes > 0, sizes, 1)
         if not self.unit_effects:
             return lambda totals: totals * shares
         if len(cells) >= len(sizes):
-            inverse = _inverse(np.diag(sizes) - (cells.T / np.maximum(self.counts, 1)) @ cells)
+            inverse = _inverse(np.diag(sizes) - (cells.T / self._divisors) @ cells)
             return lambda totals: totals @ inverse
-        inverse = _inverse(np.diag(self.counts) - (cells * shares) @ cells.T)
+        inverse = _inverse(np.diag(self.masses) - (cells * shares) @ cells.T)
         return lambda totals: (totals + (totals * shares) @ cells.T @ inverse @ cells) * shares
 
 

@@ -182,11 +182,13 @@ def _best(sample: _Sample, n_drivers: int, progress: Progress) -> _Parameters:
 
 
 def _drivers(data: RegressionData) -> Floats:
-    """z, shape (N, T, Z): a constant, and the standardised regressors as they were before the effects."""
+    """z, shape (N, T, Z): a constant, the standardised regressors before the effects, and any log weights."""
     observed = data.cells.observed
     columns = [np.ones(observed.shape)]
-    for variable in data.equation.variables[1:]:
-        values = data.panel.values[variable]
+    drivers = [data.panel.values[variable] for variable in data.equation.variables[1:]]
+    for values in drivers + (
+        [np.log(data.panel.values[weights])] if (weights := data.equation.weights) else []
+    ):
         seen = values[observed]
         if np.ptp(seen):
             columns.append(np.where(observed, (values - seen.mean()) / seen.std(), 0))
@@ -200,7 +202,7 @@ def _sample(data: RegressionData, outcomes: Floats, drivers: Floats, own_slopes:
     units = np.arange(len(periods))[:, None]
     seen = cells.observed[units, periods].astype(np.float64)
     lengths = np.sqrt(data.sizes + (data.sizes == 0))[:, None, : own.shape[1]]
-    effect = seen * cells.unit_effects / np.sqrt(cells.counts)[:, None]
+    effect = cells.constant[units, periods] * cells.unit_effects / np.sqrt(cells.masses)[:, None]
     columns = np.concatenate([own.transpose(0, 2, 1)[units, periods] / lengths, effect[..., None]], axis=2)
     axes, strengths, _ = np.linalg.svd(columns, full_matrices=False)
     axes *= (strengths > 1e-11)[:, None]

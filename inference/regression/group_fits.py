@@ -48,18 +48,27 @@ class GroupFit:
             np.einsum("ikt,ik->it", regressors, self.values[self.positions][self.grouping.labels])
         )
 
+    def residuals_at(self, values: Floats) -> Floats:
+        """What these coefficients, and the effects that go with them, leave of the outcome."""
+        data = self.data
+        left = data.outcomes - replace(self, values=values).fitted(data.regressors)
+        if data.estimator == "gfe":
+            return without_paths(data, self.grouping, left)
+        return data.cells.without_periods(left) if data.time_effects else left
+
     def influence(self, weights: Floats) -> Floats:
         """The weight of each y_it in a weighted sum of the coefficients, shape (N, T)."""
         by_group = (weights @ self.bread).reshape(self.grouping.n_groups, -1)
         own = np.einsum("ikt,ik->it", self.design, by_group[self.grouping.labels])
         return np.asarray(
-            own if self.links is None else own - self.data.cells.within((weights @ self.links)[None])
+            own if self.links is None else own - self.data.cells.of_periods(weights @ self.links)
         )
 
     def response(self, outcomes: Floats) -> Floats:
         """The coefficients that these outcomes would give."""
         own = self.bread @ self.grouping.sums(np.einsum("ikt,it->ik", self.design, outcomes)).ravel()
-        return own if self.links is None else own - self.links @ self.data.cells.within(outcomes).sum(axis=0)
+        cells = self.data.cells
+        return own if self.links is None else own - self.links @ cells.period_sums(cells.within(outcomes))
 
     def score_sums(self) -> Floats:
         """Each group's sum of design_it u_it in each period, shape (G, K, T)."""
@@ -73,7 +82,8 @@ class GroupFit:
         series, cells = self.bread @ self.score_sums().reshape(self.bread.shape[1], -1), self.data.cells
         if self.links is not None and cells.unit_effects and not cells.complete:
             # A period's residuals sum to zero, but each unit sees another mean of the period effects.
-            series += self.links @ (cells.observed.T / np.maximum(cells.counts, 1)) @ self.residuals
+            shares = np.square(cells.constant).T / np.where(cells.masses > 0, cells.masses, 1)
+            series += self.links @ shares @ cells.weighted(self.residuals)
         return series
 
 
@@ -88,7 +98,9 @@ def fit_groups(data: RegressionData, grouping: Grouping) -> GroupFit:
     """Estimate the coefficients."""
     fit = _mean_of_units(data, grouping) if data.estimator == "tsk" else _pooled(data, grouping)
     squares = grouping.sums(np.einsum("it,it->i", fit.residuals, fit.residuals))
-    if (exact := squares <= 1e-22 * grouping.sums(np.einsum("it,it->i", data.outcomes, data.outcomes))).any():
+    exact = squares <= 1e-22 * grouping.sums(np.einsum("it,it->i", data.outcomes, data.outcomes))
+    # A unit that is alone with its time path says nothing of the common slopes, and does them no harm.
+    if (exact & ((grouping.sizes > 1) | (data.equation.n_own > 0))).any() or exact.all():
         raise InputError(
             "exact_fit",
             f"The tests are undefined: the regression fits group '{grouping.names[int(np.argmax(exact))]}' "
@@ -131,7 +143,7 @@ def _pooled(data: RegressionData, grouping: Grouping) -> GroupFit:
         gram = merge @ linalg.block_diag(*grams) @ merge.T
         whole = np.diagonal(gram)[None]
         if data.time_effects:
-            totals = merge @ grouping.sums(design).reshape(positions.size, -1)
+            totals = merge @ grouping.sums(cells.weighted(design)).reshape(positions.size, -1)
             effects = cells.period_effects(totals)
             gram, outcomes = gram - effects @ totals.T, cells.without_periods(outcomes)
         if found := first_dependent(gram[None], (merge @ sizes.ravel())[None], whole=whole):
@@ -161,7 +173,8 @@ def without_paths(data: RegressionData, grouping: Grouping, values: Floats) -> F
 def _time_paths(fit: GroupFit) -> Floats:
     """With unit effects, each path has mean zero."""
     data, paths = fit.data, []
-    for group, totals in enumerate(fit.grouping.sums(data.outcomes - fit.fitted(data.regressors))):
+    left = data.cells.weighted(data.outcomes - fit.fitted(data.regressors))
+    for group, totals in enumerate(fit.grouping.sums(left)):
         cells = data.cells.of_units(fit.grouping.labels == group)
         seen, path = cells.observed.any(axis=0), cells.period_effects(totals)
         paths.append(np.where(seen, path - path[seen].mean() * cells.unit_effects, np.nan))

@@ -1,16 +1,17 @@
-"""From the four forms of a hypothesis to R a = r."""
+"""From the forms of a hypothesis to R a = r."""
 
 import difflib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
 from inference.core.wording import counted, listed, quoted
+from inference.regression.data import INTERCEPT
 from inference.regression.restriction_text import parse_restriction
-from inference.regression.specs import Homogeneity, Hypothesis, Linear, Text, Zero
+from inference.regression.specs import Homogeneity, Hypothesis, Linear, LongRun, Text, Zero
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,37 @@ class Restriction:
     null: str
     rows: Floats
     target: Floats
+    ratios: Sequence["Ratio"] = ()
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A long-run effect, `slope` a / (1 - `lags` a). It has no group if it is the same in all."""
+
+    term: str
+    group: str | None
+    slope: Floats
+    lags: Floats
+
+    def row_at(self, value: float) -> Floats:
+        """The effect has this value if the row times a has it too."""
+        return self.slope + value * self.lags
 
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The names of the coefficients: each group's `own` terms in turn, and then the `common` ones."""
+    """The names of the coefficients: each group's `own` terms in turn, and then the `common` ones.
+
+    Attributes:
+        families: The dummies that each factor's name stands for.
+        outcome_lags: The terms that are the outcome's own past.
+    """
 
     groups: Sequence[str]
     own: Sequence[str]
     common: Sequence[str] = ()
+    families: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    outcome_lags: Sequence[str] = ()
 
     @property
     def size(self) -> int:
@@ -38,6 +61,9 @@ class Coefficients:
     @property
     def names(self) -> list[str]:
         return [*(f"{term}[{group}]" for group in self.groups for term in self.own), *self.common]
+
+    def spelled_out(self, terms: Sequence[str] | None) -> list[str]:
+        return [name for term in terms or () for name in self.families.get(term, [term])]
 
     def position(self, term: str, group: str) -> int:
         """A common term is the same coefficient in every group."""
@@ -72,8 +98,11 @@ def named_hypotheses(given: Sequence[Hypothesis]) -> list[Hypothesis]:
 
 def restriction_of(hypothesis: Hypothesis, coefficients: Coefficients) -> Restriction:
     """Translate a named hypothesis, or say what is wrong with it."""
+    ratios: list[Ratio] = []
     try:
         match hypothesis:
+            case LongRun():
+                null, equations, ratios = _long_run(hypothesis, coefficients)
             case Homogeneity() | Zero():
                 null, equations = _on_terms(hypothesis, coefficients)
             case Linear():
@@ -90,12 +119,14 @@ def restriction_of(hypothesis: Hypothesis, coefficients: Coefficients) -> Restri
         raise InputError(
             error.code, f"Hypothesis '{hypothesis.name}': {error.message}", "hypotheses"
         ) from None
-    return Restriction(hypothesis.name or "", null, equations[:, :-1], equations[:, -1])
+    return Restriction(hypothesis.name or "", null, equations[:, :-1], equations[:, -1], ratios)
 
 
 def _on_terms(hypothesis: Homogeneity | Zero, coefficients: Coefficients) -> tuple[str, Floats]:
     everything = [*coefficients.own, *coefficients.common]
-    terms = hypothesis.terms or (everything if isinstance(hypothesis, Zero) else coefficients.own)
+    terms = coefficients.spelled_out(hypothesis.terms) or (
+        everything if isinstance(hypothesis, Zero) else coefficients.own
+    )
     groups = [str(group) for group in hypothesis.groups or coefficients.groups]
     if len(groups) * len(terms) > len(coefficients.groups) * len(everything):
         raise InputError("rank_deficient", "A term or a group is listed twice. List each once.")
@@ -117,6 +148,34 @@ def _on_terms(hypothesis: Homogeneity | Zero, coefficients: Coefficients) -> tup
     if len(groups) < 2:
         raise InputError("too_few_groups", "Homogeneity compares at least two groups, and there is only one.")
     return f"{subject} is the same in {place}", (picks[:1] - picks[1:]).reshape(-1, coefficients.size + 1)
+
+
+def _long_run(hypothesis: LongRun, coefficients: Coefficients) -> tuple[str, Floats, list[Ratio]]:
+    """b / (1 - r) = c is the linear restriction b + c r = c."""
+    lags = hypothesis.lags or coefficients.outcome_lags
+    slopes = [term for term in (*coefficients.own, *coefficients.common) if term not in (*lags, INTERCEPT)]
+    terms = coefficients.spelled_out(hypothesis.terms) or slopes
+    if not lags or not terms or not set(lags).isdisjoint(terms):
+        raise InputError(
+            "no_long_run",
+            'A long-run effect needs a lag of the outcome, such as {"lag": 1}, and another regressor as its '
+            "term. If a column holds the lag, name it in `lags`.",
+        )
+    picks, ratios = np.eye(coefficients.size), dict[tuple[str, str | None], Ratio]()
+    for term in terms:
+        differs = len(coefficients.groups) > 1 and not {term, *lags} <= set(coefficients.common)
+        for group in map(str, hypothesis.groups or coefficients.groups):
+            slope, *of_lags = (
+                picks[coefficients.position(name, group)] for name in (term, *dict.fromkeys(lags))
+            )
+            label = group if differs else None
+            ratios[term, label] = Ratio(term, label, slope, np.sum(of_lags, axis=0))
+    rows = {tuple(ratio.row_at(hypothesis.value)): None for ratio in ratios.values()}
+    subject = f"{'each of ' if len(terms) > 1 else ''}{quoted(terms)}"
+    null = f"The long-run effect of {subject} is {hypothesis.value:g}"
+    if chosen := [str(group) for group in hypothesis.groups or ()]:
+        null += f" in group{'s' if len(chosen) > 1 else ''} {listed(chosen)}"
+    return null, np.column_stack([list(rows), np.full(len(rows), hypothesis.value)]), list(ratios.values())
 
 
 def _linear(hypothesis: Linear, coefficients: Coefficients) -> tuple[str, Floats]:

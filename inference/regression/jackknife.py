@@ -51,7 +51,12 @@ def half_panel_jackknife(fit: GroupFit) -> Combination:
         for name, half in zip(("earlier", "later"), cells.halves(longer_first=longer_first), strict=True):
             try:
                 part = regression_data(data.panel, data.equation, known_groups=True, observed=half)
-                parts.append((-half.sum() / cells.counts.sum() / len(splits), fit_groups(part, fit.grouping)))
+                parts.append(
+                    (
+                        -part.cells.masses.sum() / cells.masses.sum() / len(splits),
+                        fit_groups(part, fit.grouping),
+                    )
+                )
             except InputError as error:
                 message = f"The jackknife fails in the {name} half of the periods. {error.message}"
                 raise InputError(error.code, message, "bias_correction") from None

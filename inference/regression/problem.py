@@ -1,20 +1,26 @@
 """A checked regression request, and its tests when the groups are known."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from inference.core.doubts import Doubt
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import Notice, remedy, warning
 from inference.core.progress import Progress
 from inference.core.results import Estimate, HypothesisTest
-from inference.core.wald import SingularVarianceError
+from inference.core.wald import SingularVarianceError, Wald
 from inference.regression.cautions import modelled_errors_notice
 from inference.regression.covariances import Estimates, estimates_of
 from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.hypotheses import Coefficients, Restriction, restriction_of
 from inference.regression.jackknife import Combination
+from inference.regression.long_run import (
+    LongRunEffect,
+    explosive_notices,
+    long_run_effects,
+    with_long_run_estimates,
+)
 from inference.regression.specs import Hypothesis, Larger, RegressionVariance, UnitClustered
 from inference.regression.variance_choice import with_cosine_terms
 from inference.variance.grouped_values import GroupedValues
@@ -30,10 +36,23 @@ class Answer:
     tests: list[HypothesisTest]
     estimates: list[Estimate]
     warnings: list[Notice]
+    long_run: Sequence[LongRunEffect] = ()
+
+    def with_long_run(
+        self, restrictions: Sequence[Restriction], wald: Wald, alpha: float, *, is_valid: bool
+    ) -> "Answer":
+        effects = long_run_effects(restrictions, wald, alpha, is_valid=is_valid)
+        return replace(
+            self,
+            tests=with_long_run_estimates(self.tests, restrictions, effects),
+            long_run=list(effects.values()),
+            warnings=[*self.warnings, *explosive_notices(list(effects.values()))],
+        )
 
 
 def coefficients_of(data: RegressionData, groups: Sequence[str]) -> Coefficients:
-    return Coefficients(groups, data.terms[: data.equation.n_own], data.terms[data.equation.n_own :])
+    own, common = data.terms[: data.equation.n_own], data.terms[data.equation.n_own :]
+    return Coefficients(groups, own, common, data.equation.families, data.outcome_lags)
 
 
 def restrictions_of(
@@ -93,7 +112,25 @@ class Problem:
             self.judged(tests, estimator.whole, estimates),
             [wald.element(index).estimate(self.alpha) for index in range(len(wald.value))],
             [modelled_errors_notice(estimator.whole.grouping)] if modelled else [],
-        )
+        ).with_long_run(restrictions, wald, self.alpha, is_valid=True)
+
+    def answer_without_tests(self, fit: GroupFit, reason: str, progress: Progress) -> Answer:
+        """For groups from a search that no test allows for."""
+        restrictions = restrictions_of(self.data, self.hypotheses, fit.grouping.names)
+        variance, estimates = self.estimates(Combination.of(fit), restrictions, progress, found=True)
+        wald = estimates.wald
+
+        def untested(_: int, item: Restriction) -> HypothesisTest:
+            test = wald.restricted(item.rows, item.target).test(item.name, item.null, self.alpha)
+            return test.model_copy(
+                update={"p_value": 1.0, "reject": False, "withheld": reason, "estimate": None}
+            )
+
+        naive = [wald.element(index).naive_estimate(self.alpha) for index in range(len(wald.value))]
+        advice = remedy("method", 'For p-values, set `method` to "split".')
+        notice = warning("not_tested", f"There are no p-values, because {reason}.", advice)
+        answer = Answer(fit, variance, run_tests(restrictions, untested), naive, [notice])
+        return answer.with_long_run(restrictions, wald, self.alpha, is_valid=False)
 
 
 def run_tests(

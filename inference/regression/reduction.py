@@ -1,6 +1,7 @@
 """What the clustering sees of a regression, and how the selective tests move it."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -22,7 +23,7 @@ class Reduction:
     """The linear map from outcomes to the vectors s_i that the clustering sees.
 
     s_i is the unit's own coefficients for `tsk`, and X_i'y_i for `pcr`. For `gfe`, y_i follows that. With
-    gaps, y_i comes first instead, as the period dummies are then ordinary terms.
+    gaps or weights, y_i comes first instead, as the period dummies are then ordinary terms.
     """
 
     def __init__(self, data: RegressionData, *, published: bool) -> None:
@@ -38,6 +39,7 @@ class Reduction:
                 squares = data.sizes[:, 1 : len(self._scales)].mean(axis=0) / data.cells.counts.mean()
                 self._scales[0] = np.exp(np.log(np.sqrt(squares)).mean())
 
+    @cached_property
     def model(self) -> Model:
         """What the clustering works on."""
         data = self._data
@@ -55,15 +57,18 @@ class Reduction:
             n_common=data.equation.n_common,
         )
 
-    def criterion(self, model: Model) -> SquaresCriterion:
-        """What chooses the number of groups. `model` must be this one's."""
+    @cached_property
+    def criterion(self) -> SquaresCriterion:
+        """What chooses the number of groups."""
+        model = self.model
         data, n_periods, n_own = self._data, self._data.panel.n_periods, self._data.equation.n_own
         n_cells, n_effects = data.cells.counts.sum(), n_periods * (data.estimator == "gfe")
         # Splitting pure noise gains a share of about 1 / T, however many units there are.
         per_group = ((DEFAULT_PENALTY * n_own + n_effects) * math.log(n_cells) + model.n_units) / n_cells
         if data.estimator == "gfe":
             part = slice(n_periods) if self._dummies else slice(-n_periods, None)
-            return SquaresCriterion(0.0, lambda totals: totals[:, part], per_group)
+            divisors = np.where(data.cells.observed, data.cells.constant, 1)
+            return SquaresCriterion(0.0, lambda totals: totals[:, part] / divisors, per_group)
         if data.estimator == "tsk":
             # Each unit's residuals, on the scale at which their noise reaches its coefficients.
             gains = np.square(self._weights / self._scales[:, None]).sum(axis=2).mean(axis=1)
@@ -118,11 +123,12 @@ class Reduction:
         totals = np.einsum("ikt,it->ik", self._weights, outcomes) / self._scales
         if data.estimator != "gfe":
             return np.asarray(totals)
-        return np.hstack([outcomes, totals] if self._dummies else [totals, outcomes])
+        return np.hstack([data.cells.weighted(outcomes), totals] if self._dummies else [totals, outcomes])
 
 
 def _grams_with_dummies(data: RegressionData) -> Floats:
     """Each unit's X'X with a dummy for each period in front of its regressors."""
-    dummies = data.cells.within(np.eye(data.panel.n_periods) * data.cells.observed[:, None])
-    across = data.regressors.transpose(0, 2, 1)
-    return np.block([[dummies * data.cells.observed[:, :, None], across], [data.regressors, data.grams]])
+    cells = data.cells
+    dummies = cells.within(np.eye(data.panel.n_periods) * cells.constant[:, None])
+    crossed = cells.weighted(data.regressors)
+    return np.block([[cells.weighted(dummies), crossed.transpose(0, 2, 1)], [crossed, data.grams]])

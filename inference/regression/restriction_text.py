@@ -5,7 +5,7 @@
     product  = factor {("*" | "/") factor}
     factor   = ("+" | "-") factor | number | term "[" group "]" | "(" sum ")"
 
-A term or a group that is not a plain word, a log or a lag goes in quotes.
+A term or a group that is not a plain word, or a log, a lag or a difference of one, goes in quotes.
 """
 
 import itertools
@@ -18,7 +18,7 @@ from inference.core.arrays import Floats
 from inference.core.errors import InputError
 
 _QUOTED = r""""[^"]*"|'[^']*'|`[^`]*`"""
-_LOG_OR_LAG = r"(?:log|lag_[0-9]+)\((?:log\([^()]*\)|[^()]*)\)"
+_LOG_OR_LAG = r"(?:log|lag_[0-9]+|diff_[0-9]+)\((?:log\([^()]*\)|[^()]*)\)"
 _TOKEN = re.compile(
     rf"""\s*(?:
         (?P<term>{_QUOTED}|{_LOG_OR_LAG}|\w[\w.]*) \s* \[ (?P<group>\s*(?:{_QUOTED})\s*|[^\]]*) \]

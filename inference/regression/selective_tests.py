@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from inference.clustering.notices import small_group_notices
-from inference.clustering.selection import search_notices, select
+from inference.clustering.selection import Selection
 from inference.core.progress import Progress, part_of
 from inference.regression.group_fits import fit_groups
 from inference.regression.jackknife import Combination
@@ -12,24 +11,12 @@ from inference.regression.reduction import Reduction
 from inference.regression.ties import judged_for_ties
 from inference.selective.tester import SelectiveTester
 
-_CLUSTERING_SHARE = 0.05  # of the time
 
-
-def answer_for_found(
-    problem: Problem, counts: range, *, starts: int, seed: int, intervals: bool, progress: Progress
+def selective_answer(
+    problem: Problem, reduction: Reduction, selection: Selection, *, intervals: bool, progress: Progress
 ) -> Answer:
-    """Find the groups and their number, and test given that they were found."""
-    data, reduction = problem.data, Reduction(problem.data, published=problem.published)
-    model = reduction.model()
-    selection = select(
-        model,
-        counts,
-        starts=starts,
-        seed=seed,
-        progress=part_of(progress, 0, 1, _CLUSTERING_SHARE),
-        criterion=reduction.criterion(model) if len(counts) > 1 else None,
-    )
-    progress = part_of(progress, _CLUSTERING_SHARE, 1, 1 - _CLUSTERING_SHARE)
+    """Test given that these groups, and their number, were found."""
+    data = problem.data
     fit = fit_groups(data, selection.grouping)
     restrictions = restrictions_of(data, problem.hypotheses, fit.grouping.names)
     variance, estimated = problem.estimates(Combination.of(fit), restrictions, progress, found=True)
@@ -53,10 +40,7 @@ def answer_for_found(
         if intervals and estimate.std_error:
             row, report = np.eye(1, len(names), index), part_of(progress, len(tests) + index, steps)
             estimates[index] = tester.test(names[index], "", row, 0.0, report).estimate or estimate
-    warnings = [
-        *small_group_notices(fit.grouping, data.panel.units),
-        *search_notices(selection),
-        *tester.warnings(tests[:1], "type", "the `heterogeneity` analysis"),
-    ]
+    warnings = tester.warnings(tests[:1], "method", '`method: "split"`')
     tests = problem.judged(judged_for_ties(tests, data, fit.grouping.n_groups), fit, estimated)
-    return Answer(fit, variance, tests, estimates, warnings)
+    answer = Answer(fit, variance, tests, estimates, warnings)
+    return answer.with_long_run(restrictions, estimated.wald, problem.alpha, is_valid=False)

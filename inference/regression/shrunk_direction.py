@@ -75,7 +75,8 @@ def _shrunk_variances(fit: GroupFit) -> Floats:
         (squares * half).sum(axis=1) / np.maximum(half.sum(axis=1), 1)
         for half in cells.halves(longer_first=True)
     )
-    share = _signal_share((own / pooled - 1) ** 2, ((early - late) / (2 * pooled)) ** 2)
+    scales = np.where(pooled > 0, pooled, 1)
+    share = _signal_share(((own - pooled) / scales) ** 2, ((early - late) / (2 * scales)) ** 2)
     return np.asarray(pooled + share * (own - pooled))
 
 

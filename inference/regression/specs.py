@@ -22,7 +22,7 @@ class _Named(Spec):
 
 class _OnTerms(_Named):
     terms: Annotated[list[Column], Field(min_length=1, max_length=100)] | None = None
-    """Regressors, or `intercept`; all by default."""
+    """Regressors, or `intercept`; all by default. A factor's name stands for all its dummies."""
     groups: Annotated[list[int | Column], Field(min_length=1, max_length=MOST_COEFFICIENTS)] | None = None
     """Group labels; all by default."""
 
@@ -60,7 +60,16 @@ class Text(_Named):
     )
 
 
-Hypothesis = Annotated[Homogeneity | Zero | Linear | Text, Field(discriminator="kind")]
+class LongRun(_OnTerms):
+    """Each term's slope, over one less the sum of those on the lagged outcome, is `value` in the groups."""
+
+    kind: Literal["long_run"]
+    value: float = 0
+    lags: Annotated[list[Column], Field(min_length=1, max_length=100)] | None = None
+    """The terms that are lags of the outcome. By default those that are `{"lag": k}`, or hold the first."""
+
+
+Hypothesis = Annotated[Homogeneity | Zero | Linear | Text | LongRun, Field(discriminator="kind")]
 
 
 class IndependentErrors(Spec):

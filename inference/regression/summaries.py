@@ -6,18 +6,22 @@ from inference.clustering.specs import GroupRange
 from inference.core.doubts import no_claim
 from inference.core.results import Estimate, Group, HypothesisTest
 from inference.core.wording import counted, level_text, listed, number_text, p_text, sizes_text
+from inference.regression.problem import Answer
 from inference.regression.request import RegressionSpec
+from inference.regression.splitting import Parts
 
 
 def regression_summary(
-    spec: RegressionSpec, tests: Sequence[HypothesisTest], groups: Sequence[Group], *, by_default: bool
+    spec: RegressionSpec, answer: Answer, groups: Sequence[Group], parts: Parts | None, *, by_default: bool
 ) -> str:
     """`by_default` says that the tests are the default ones: of all terms, and then of each."""
-    equation = spec._equation
+    equation, tests = answer.fit.data.equation, answer.tests
     own = [] if spec.groups == 1 else equation.terms[: equation.n_own]
     shared = [term for term in equation.terms[spec._has_intercept :] if term not in own]
-    sentences = [_opening(spec, groups)]
-    if not by_default:
+    sentences, is_tested = [_opening(spec, groups, parts)], spec._has_ordinary_tests or spec._is_selective
+    if not is_tested:
+        sentences.append(f"There are no p-values, because {tests[0].withheld}.")
+    elif not by_default:
         sentences += _on_hypotheses(tests, spec.alpha)
     elif own:
         sentences += _on_differences(tests, groups, own, spec.alpha)
@@ -25,13 +29,21 @@ def regression_summary(
         slopes = [f"{_value(groups[0].estimates[term])} on '{term}'" for term in shared]
         noun = f"{'common ' * (len(groups) > 1)}slope{'s are' if len(shared) > 1 else ' is'}"
         sentences.append(f"The {noun} {listed(slopes)}.")
-    if by_default and not own:
+    if effects := [(item, item.estimate) for item in answer.long_run if item.estimate]:
+        sizes = [
+            f"{_value(estimate)} for '{item.term}'" + (f" in '{item.group}'" if item.group else "")
+            for item, estimate in effects
+        ]
+        sentences.append(f"The long-run effect is {listed(sizes)}.")
+    if by_default and not own and is_tested:
         claim = "that they are not all zero" if len(shared) > 1 else "that it is not zero"
         sentences.append(_headline(tests[0], spec.alpha, claim))
+    if any(notice.code == "depends_on_seed" for notice in answer.warnings):
+        sentences.append("Beware that with another seed, some verdict differs.")
     return " ".join(sentences)
 
 
-def _opening(spec: RegressionSpec, groups: Sequence[Group]) -> str:
+def _opening(spec: RegressionSpec, groups: Sequence[Group], parts: Parts | None) -> str:
     sizes = sizes_text([group.size for group in groups])
     corrected = ", with the half-panel jackknife" * (spec.bias_correction != "none")
     if spec.groups == 1:
@@ -40,7 +52,15 @@ def _opening(spec: RegressionSpec, groups: Sequence[Group]) -> str:
         return f"The regression was fitted in {counted(len(groups), 'known cluster')} of {sizes}{corrected}."
     among = f" over 2 to {spec.groups.max} groups" if isinstance(spec.groups, GroupRange) else ""
     found = f"{counted(len(groups), 'group')} of {sizes}"
-    return f"The search{among} found {found}, and the tests allow for that search."
+    if parts:
+        early, late = (
+            f"{data.panel.periods[0]} to {data.panel.periods[-1]}" for data in (parts.early, parts.late)
+        )
+        return (
+            f"The search{among} found {found} in {early}. The estimates and tests are from {late}{corrected}."
+        )
+    allowance = ", and the tests allow for that search" if spec._is_selective else ""
+    return f"The search{among} found {found}{allowance}."
 
 
 def _headline(test: HypothesisTest, alpha: float, claim: str) -> str:

@@ -54,6 +54,23 @@ class Shaped:
             self._grids[column, field] = read_only(self._spread(self._rows(column, field), column, field))
         return self._grids[column, field]
 
+    def names_grid(self, column: str, field: str) -> Floats:
+        """The position of each cell's value among the column's names, with NaN where there is none."""
+        codes = self.table.labels(column, field=field).codes
+        rows = np.where(codes < 0, np.nan, codes)
+        grid = self.layout.spread(rows)
+        if (
+            self.layout.shares_cells
+            and (differs := (grid.reshape(-1)[self.layout.cells] != rows) & (codes >= 0)).any()
+        ):
+            message = (
+                f"Column '{column}' has several values for one unit and period, one of them in "
+                f"{self.table.describe_row(int(np.argmax(differs)))}, and names cannot be averaged. Give "
+                "each cell one."
+            )
+            raise InputError("conflicting_values", message, field)
+        return grid
+
     def placed(self, column: str | None) -> PlacedRows:
         """The models' rows with the values of another column, or by default with their own."""
         assert self.models is not None

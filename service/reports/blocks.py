@@ -15,12 +15,16 @@ class Cell:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table whose first `n_labels` columns are text and whose others are figures."""
+    """A table whose first `n_labels` columns are text and whose others are figures.
+
+    `rules` are the positions of the rows that have a line above them.
+    """
 
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     note: str = ""
     n_labels: int = 1
+    rules: Sequence[int] = ()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,14 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
-from inference import Estimate, HeterogeneityResult, LeaderboardResult, PanelResult, Series
+from inference import (
+    Estimate,
+    GroupRegressionResult,
+    HeterogeneityResult,
+    LeaderboardResult,
+    PanelResult,
+    Series,
+)
 from service.reports.exports import (
     Export,
     ends_of,
@@ -46,6 +53,8 @@ def frames_of(result: PanelResult) -> dict[str, pd.DataFrame]:
             frames[name] = _frame(_rows(value))
     if isinstance(result, HeterogeneityResult):
         frames["profiles"] = _frame(profile_rows(result))
+    if isinstance(result, GroupRegressionResult):
+        frames |= _of_regression(result)
     if result.series:
         frames |= _series(result.series)
     return {name: frame for name, frame in frames.items() if len(frame) or name in ("tests", "warnings")}
@@ -85,6 +94,33 @@ def _flat(part: BaseModel) -> dict[str, Any]:
         elif not isinstance(value, BaseModel | list | dict):
             row[name] = value
     return row
+
+
+def _of_regression(result: GroupRegressionResult) -> dict[str, pd.DataFrame]:
+    groups, fit = result.groups or [], result.fit
+    paths = [(group.label, *point) for group in groups for point in (group.time_path or {}).items()]
+    seeds = [
+        (run.seed, run.same_groups, *test) for run in result.other_seeds for test in run.p_values.items()
+    ]
+    frames = {
+        "time_paths": pd.DataFrame(paths, columns=["group", "period", "value"]),
+        "other_seeds": pd.DataFrame(seeds, columns=["seed", "same_groups", "name", "p_value"]),
+    }
+    if fit:
+        frames |= {
+            "fit": _frame([_flat(fit)]).drop(columns="rows", errors="ignore"),
+            "by_groups": _frame(_rows(fit.by_groups)),
+        }
+    if fit and (rows := fit.rows):
+        labels = {unit: group.label for group in groups for unit in group.units}
+        cells = [
+            (unit, period, labels[unit], fitted, residual)
+            for unit, *values in zip(rows.units, rows.fitted, rows.residuals, strict=True)
+            for period, fitted, residual in zip(rows.periods, *values, strict=True)
+            if residual is not None
+        ]
+        frames["residuals"] = pd.DataFrame(cells, columns=["unit", "period", "group", "fitted", "residual"])
+    return frames
 
 
 def _series(series: Series) -> dict[str, pd.DataFrame]:

@@ -24,6 +24,8 @@ _ESCAPES = str.maketrans(
         '"': "''",
         "\u2212": "$-$",
         "∞": r"$\infty$",
+        "†": r"$^\dagger$",
+        "²": "$^2$",
         "χ": r"$\chi$",
     }
 )
@@ -38,9 +40,13 @@ def render_latex(result: Result) -> str:
     grid = layout.main_table(result) or tables.tests(result.tests, result.settings.alpha)
     title = layout.title_of(result)
     caption = f"{title}{'.' if ':' in title else ':'} {layout.subject(result)}"
+    return latex_table(grid, caption, [notice.message for notice in result.warnings])
+
+
+def latex_table(grid: Grid, caption: str, warnings: Sequence[str]) -> str:
     lines = [
         r"% Needs \usepackage{booktabs,graphicx}",
-        *(f"% Warning: {_BLANKS.sub(' ', notice.message)}" for notice in result.warnings),
+        *(f"% Warning: {_BLANKS.sub(' ', message)}" for message in warnings),
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{_escaped(caption)}}}",
@@ -69,7 +75,9 @@ def _tabular(grid: Grid) -> Iterator[str]:
 
     yield rf"\begin{{tabular}}{{{''.join(map(alignment, range(len(grid.headers))))}}}"
     yield from (r"\toprule", _row([_escaped(header) for header in grid.headers]), r"\midrule")
-    for row in grid.rows:
+    for position, row in enumerate(grid.rows):
+        if position in grid.rules:
+            yield r"\midrule"
         yield _row([_text(cell) for cell in row])
         if any(cell.detail for cell in row):
             yield _row([cell.detail and rf"{{\footnotesize {_escaped(cell.detail)}}}" for cell in row])

@@ -9,7 +9,7 @@ import jinja2
 
 from inference import Result
 from service.reports import tables
-from service.reports.blocks import Terms
+from service.reports.blocks import Grid, Terms
 from service.reports.scorecard import TOPIC_TITLES, is_a_finding, withholds_verdict
 from service.reports.sections import layout_of
 from service.reports.wording import (
@@ -41,29 +41,42 @@ def render_report(
     layout, headline = layout_of(result), result.tests[0]
     has_headline = layout.has_headline and not withholds_verdict(json_for_scores(result))
     findings = getattr(result, "findings", [])
-    return _template().render(
-        title=layout.title_of(result),
-        subject=layout.subject(result),
-        extent=_extent(result),
-        labels=labels,
-        result=result,
-        headline=headline if has_headline else None,
-        headline_p=p_equals(
-            headline.p_value if headline.adjusted_p_value is None else headline.adjusted_p_value
-        ),
-        verdict=[(TOPIC_TITLES[item.topic], item.text) for item in findings if item.topic in _VERDICT],
-        opening=layout.opening(result),
-        details=[(TOPIC_TITLES[item.topic], item.text) for item in findings if item.topic not in _VERDICT],
-        warnings=[notice.message for notice in result.warnings if not is_a_finding(notice.code, findings)],
-        decision=f"{tables.decision(headline).text} at {percent(result.settings.alpha)}",
-        sections=[section for section in layout.sections(result) if any(section.blocks)],
-        record=_record(result, job_id, finished_at),
-        settings=_settings(result),
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(
+            title=layout.title_of(result),
+            subject=layout.subject(result),
+            extent=_extent(result),
+            labels=labels,
+            result=result,
+            headline=headline if has_headline else None,
+            headline_p=p_equals(
+                headline.p_value if headline.adjusted_p_value is None else headline.adjusted_p_value
+            ),
+            verdict=[(TOPIC_TITLES[item.topic], item.text) for item in findings if item.topic in _VERDICT],
+            opening=layout.opening(result),
+            details=[
+                (TOPIC_TITLES[item.topic], item.text) for item in findings if item.topic not in _VERDICT
+            ],
+            warnings=[
+                notice.message for notice in result.warnings if not is_a_finding(notice.code, findings)
+            ],
+            decision=f"{tables.decision(headline).text} at {percent(result.settings.alpha)}",
+            sections=[section for section in layout.sections(result) if any(section.blocks)],
+            record=_record(result, job_id, finished_at),
+            settings=_settings(result),
+        )
     )
 
 
+def html_table(grid: Grid, caption: str) -> str:
+    """One table with its own styles, to paste into a page."""
+    return _environment().get_template("table.html").render(block=grid, caption=caption)
+
+
 @cache
-def _template() -> jinja2.Template:
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("service.reports", "templates"),
         autoescape=True,
@@ -72,7 +85,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.get_template("report.html")
+    return environment
 
 
 def _extent(result: Result) -> str:

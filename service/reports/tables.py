@@ -53,7 +53,7 @@ def tests(items: Sequence[HypothesisTest], alpha: float) -> Grid:
             for test in shown
         ],
         "Statistic": [Cell(number(test.statistic), distribution(test)) for test in shown],
-        "p-value": [p_value(test.p_value) for test in shown],
+        "p-value": ["" if test.withheld and test.p_value == 1 else p_value(test.p_value) for test in shown],
         "Adjusted p": [p_value(test.adjusted_p_value) for test in shown],
         "Naive p": [p_value(test.naive_p_value) for test in shown],
         f"At {percent(alpha)}": [decision(test) for test in shown],

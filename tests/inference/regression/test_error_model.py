@@ -7,9 +7,9 @@ from scipy import linalg, optimize, signal, stats
 
 import inference
 from inference.inputs import Inputs
-from inference.panels.building import build_panel
 from inference.regression import error_model
 from inference.regression.data import regression_data
+from inference.regression.equations import read_equation
 from tests.inference.panel_cases import frame, noise, run
 from tests.inference.regression.cases import draw, table_of
 
@@ -18,8 +18,8 @@ MODEL = {"y": "y", "x": ["a"], "effects": "unit", "groups": 2, "missing": "avail
 
 def data_of(table):
     spec = inference.GroupRegression(unit="unit", time="time", **MODEL)
-    panel = build_panel(Inputs.of(table, None, inference.DEFAULT_LIMITS), spec, spec._equation.variables)
-    return regression_data(panel, spec._equation, known_groups=False)
+    panel, equation = read_equation(Inputs.of(table, None, inference.DEFAULT_LIMITS), spec)
+    return regression_data(panel, equation, known_groups=False)
 
 
 def test_the_likelihood_is_a_multivariate_t_and_the_gradient_is_its_own():

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from inference.clustering.starts import draw_starts
 from inference.regression import covariances
-from tests.inference.panel_cases import run
+from tests.inference.panel_cases import noise, run
 from tests.inference.regression.cases import draw, dummies, residual_maker, table_of, values
 from tests.inference.selective.twin import assert_set_is_right, labels_of, same_partition
 
@@ -19,15 +19,14 @@ STARTS = 4
 class Twin:
     """The whole procedure on the stacked rows, with the effects projected out by dense matrices."""
 
-    def __init__(self, x, observed, estimator, effects, common, counts, seed):
+    def __init__(self, x, observed, estimator, effects, common, counts, seed, roots):
         self.units, periods = np.nonzero(observed)
         self.estimator, self.counts, self.seed = estimator, counts, seed
-        self.members, self.periods = dummies(self.units), dummies(periods)
-        self.within = residual_maker(self.members * (effects != "time"))
+        self.members, self.periods = dummies(self.units), dummies(periods) * roots[observed, None]
+        constants, x = self.members * roots[observed, None] * (effects != "time"), x * roots
+        self.within = residual_maker(constants)
         projected = effects != "unit" and estimator != "gfe"
-        self.project = residual_maker(
-            np.hstack([self.members * (effects != "time"), self.periods * projected])
-        )
+        self.project = residual_maker(np.hstack([constants, self.periods * projected]))
         self.own, self.common = (self.project @ x[rows][:, observed].T for rows in ([0, 1], [2][:common]))
         self.paths = self.within @ self.periods if estimator == "gfe" else self.periods[:, :0]
         slopes = np.hstack([self.own * member[:, None] for member in self.members.T])
@@ -129,24 +128,28 @@ def request(seed, estimator, effects, common, groups, variance):
         "seed": seed,
         "hypotheses": [{"kind": "homogeneity"}, one],
         "intervals": False,
+        "other_seeds": 0,
     }
 
 
-def check(seed, estimator, effects, common, groups, variance, monkeypatch, missing=0.25, gap=0.7):
+def check(seed, estimator, effects, common, groups, variance, monkeypatch, missing=0.25, gap=0.7, spread=0):
     y, x, observed, true = draw(seed, 18, 8, missing=missing, gap=gap)
+    sizes = np.exp(spread * noise(18, 8, seed=seed))
+    roots = np.sqrt(sizes / sizes[observed].mean())
     models = []
     modelled = covariances._modelled
     monkeypatch.setattr(
         covariances, "_modelled", lambda *given: (models.append(given[1]), modelled(*given))[1]
     )
     result = run(
-        table_of(y, x, observed, true),
+        table_of(y, x, observed, true).assign(size=sizes[observed]),
         "group_regression",
+        weights="size" if spread else None,
         **request(seed, estimator, effects, common, groups, variance),
     )
     counts = [groups] if isinstance(groups, int) else range(2, groups["max"] + 1)
-    twin, labels = Twin(x, observed, estimator, effects, common, counts, seed), labels_of(result)
-    y = twin.project @ y[observed]
+    twin, labels = Twin(x, observed, estimator, effects, common, counts, seed, roots), labels_of(result)
+    y = twin.project @ (y * roots)[observed]
     assert same_partition(twin.select(y, y), labels)
     weights, n_groups = twin.weights(labels), len(result.groups)
     assert values(result, common=["w"][:common]) == pytest.approx(weights @ y)
@@ -190,6 +193,12 @@ MODELS = [
 @pytest.mark.parametrize(("seed", "design"), list(enumerate(itertools.product(MODELS, [0, 1]))), ids=str)
 def test_with_gaps_and_common_slopes(seed, design, monkeypatch):
     check(seed, *design[0], design[1], 2 + seed % 3 // 2, "by_unit", monkeypatch)
+
+
+@pytest.mark.parametrize(("groups", "variance"), [(2, "by_unit"), ({"max": 3}, "independent")], ids=str)
+@pytest.mark.parametrize(("seed", "model"), list(enumerate(MODELS[2:], 40)), ids=str)
+def test_with_weights(seed, model, groups, variance, monkeypatch):
+    check(seed, *model, seed % 2, groups, variance, monkeypatch, missing=0.25 * (seed % 3 > 0), spread=0.7)
 
 
 @pytest.mark.parametrize("estimator", ["tsk", "pcr", "gfe"])
