@@ -10,14 +10,17 @@ install: .venv/.everything
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: try make PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+	@echo "Making a Python environment in .venv."
+	@$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
 
 .venv/.service: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP_INSTALL) .
+	@echo "Installing panelinfer and its libraries, which takes about a minute, once."
+	@$(PIP_INSTALL) .
 	@touch $@
 
 .venv/.everything: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP_INSTALL) '.[dev,benchmarks]'
+	@echo "Installing panelinfer with the tools for its tests, which takes a minute or two, once."
+	@$(PIP_INSTALL) '.[dev,benchmarks]'
 	@touch $@ .venv/.service
 
 demo: .venv/.service

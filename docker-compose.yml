@@ -22,7 +22,8 @@ services:
     command: [api, --host, 0.0.0.0]
     environment:
       PANELINFER_REDIS_URL: redis://redis:6379/0
-      PANELINFER_API_KEYS: ${PANELINFER_API_KEYS:?set PANELINFER_API_KEYS to one or more keys}
+      # Without keys or tenants the API refuses to start, and says so in its log.
+      PANELINFER_API_KEYS: ${PANELINFER_API_KEYS:-}
     ports:
       - 127.0.0.1:8000:8000
 

@@ -4,6 +4,7 @@ Run `python -m benchmarks.sharing [SCENARIO ...]`. It uses `panelinfer serve` wi
 """
 
 import argparse
+import io
 import json
 import socket
 import tempfile
@@ -11,15 +12,17 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from itertools import count, takewhile
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import httpx
 import numpy as np
+import pandas as pd
 import psutil
 
 from benchmarks.deployment import ROOT, Serve, eventually
@@ -54,12 +57,13 @@ class Bench:
 
         def megabytes() -> float:
             with suppress(psutil.NoSuchProcess):
-                return sum(process.memory_info().rss for process in (api, *api.children())) / 1e6
+                family = (api, *api.children(recursive=True))
+                return sum(process.memory_full_info().pss for process in family) / 1e6
             return 0
 
         with sampling(megabytes) as sizes:
             yield
-        print(f"  the API's memory: {sizes[0]:,.0f} MB before, {max(sizes):,.0f} MB at the peak")
+        print(f"  the API and its helpers: {sizes[0]:,.0f} MB before, {max(sizes):,.0f} MB at the peak")
 
     def dataset(self, content: bytes) -> dict[str, str]:
         return {"dataset": self.heavy.post("/v1/datasets", content=content).raise_for_status().json()["id"]}
@@ -216,6 +220,81 @@ def callbacks(bench: Bench) -> None:
             bench.heavy.delete(job)
 
 
+def flood(bench: Bench) -> None:
+    """One tenant sends reports, workbooks, sparse checks and hanging callbacks, all at once, for a minute."""
+    probes = {
+        "submission": lambda: bench.light.post("/v1/jobs", json=small_job()),
+        "upload": lambda: bench.light.post("/v1/datasets", content=small_file),
+        "poll": lambda: bench.light.get(bench.done),
+        "export": lambda: bench.light.get(f"{bench.done}/tests.csv"),
+    }
+    small_file, fresh = simulated_panel(10, 20).to_parquet(), count(1)
+
+    def small_job() -> dict[str, Any]:
+        """No check is remembered for it."""
+        return bench.small_job | {"analysis": EPA | {"periods": {"to": 20 + next(fresh)}}}
+
+    def probed(seconds: float) -> dict[str, list[float]]:
+        times: dict[str, list[float]] = {name: [] for name in probes}
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            for name, probe in probes.items():
+                times[name].append(1000 * probe().raise_for_status().elapsed.total_seconds())
+            time.sleep(0.2)
+        return times
+
+    with ExitStack() as cleanup:
+        loads = _loads(bench, cleanup)
+        probed(1)
+        idle, done = probed(5), threading.Event()
+
+        def repeat(load: Callable[[], httpx.Response]) -> int:
+            return sum(1 for _ in takewhile(lambda _: not done.is_set(), iter(load, None)))
+
+        with bench.api_memory(), ThreadPoolExecutor(sum(threads for _, threads in loads.values())) as pool:
+            sent = {name: [pool.submit(repeat, load) for _ in range(n)] for name, (load, n) in loads.items()}
+            try:
+                flooded = probed(60)
+            finally:
+                done.set()
+    print("  answered:", ", ".join(f"{sum(one.result() for one in sent[name])} {name}" for name in sent))
+    for name, times in flooded.items():
+        print(
+            f"  the other's {name}: median {median(idle[name]):.0f} ms when idle; "
+            f"of {len(times)} in the flood, median {median(times):.0f} ms and slowest {max(times):.0f} ms"
+        )
+
+
+def _loads(bench: Bench, cleanup: ExitStack) -> dict[str, tuple[Callable[[], httpx.Response], int]]:
+    """Each kind of request, and how many threads send it."""
+    http = bench.heavy
+    review = json.loads((ROOT / "examples" / "forecast_evaluation.json").read_text())
+    body = {"data": bench.dataset((ROOT / "examples" / "demand.csv").read_bytes()), "analysis": review}
+    report = http.post("/v1/jobs", json=body, headers=WAIT).headers["location"] + "/report"
+    simulated_panel(300, 100).to_excel(workbook := io.BytesIO(), index=False)
+
+    unit, step = np.divmod(np.arange(40_000), 10)
+    y, x = np.random.default_rng(0).normal(size=(2, len(unit)))
+    sparse = bench.dataset(pd.DataFrame({"unit": unit, "time": unit + step, "y": y, "x": x}).to_parquet())
+    regression, fresh = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y"}, count(1)
+
+    def sparse_check() -> httpx.Response:
+        analysis = regression | {"x": ["x"], "groups": 2, "starts": next(fresh), "missing": "allow"}
+        accepted = http.post("/v1/jobs", json={"data": sparse, "analysis": analysis}).raise_for_status()
+        return http.delete(accepted.headers["location"])
+
+    small = {"data": upload(http, 10, 20), "analysis": EPA}
+    for _ in range(40):
+        port = cleanup.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+        for _ in range(8):
+            http.post("/v1/jobs", json=small | {"callback_url": f"http://127.0.0.1:{port}/"}, headers=WAIT)
+    return {
+        "reports": (lambda: http.get(report).raise_for_status(), 8),
+        "workbooks": (lambda: http.post("/v1/datasets", content=workbook.getvalue()).raise_for_status(), 12),
+        "sparse checks": (sparse_check, 4),
+    }
+
+
 def results(bench: Bench) -> None:
     """A guided job's result: the bytes served, and the bytes that the job takes in the store."""
     panel = simulated_panel(30_000, 14)
@@ -246,7 +325,7 @@ def stored_bytes(http: httpx.Client) -> int:
     return http.get("/v1/usage").json()["stored_bytes"]
 
 
-SCENARIOS = {each.__name__: each for each in (turns, scripts, checks, bodies, callbacks, results)}
+SCENARIOS = {each.__name__: each for each in (turns, scripts, checks, bodies, callbacks, flood, results)}
 
 
 def main() -> None:

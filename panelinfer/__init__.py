@@ -6,6 +6,9 @@
 `Client` runs the same analyses on a service. Each analysis's spec is here, and its result in `inference`.
 """
 
+import panelinfer._shadowing  # noqa: F401
+
+# isort: split
 from inference import (
     Epa,
     EpaDiagnostics,

@@ -21,7 +21,7 @@ from pydantic_settings import NoDecode
 from service.start_error import StartError
 from worker.settings import WorkerSettings
 
-_CLIENT_VARIABLES = {"PANELINFER_API_KEY"}
+_CLIENT_VARIABLES = {"PANELINFER_API_KEY", "PANELINFER_CA_FILE"}
 _HOST_AND_PORT = r"^([a-z0-9_.-]+|\[[0-9a-f:.]+\])(:[0-9]{1,5})?$"
 
 
@@ -46,10 +46,15 @@ class Settings(WorkerSettings):
 
     max_json_bytes: PositiveInt = 64 * 2**20
     max_json_memory_bytes: PositiveInt = 3 * 2**29
+    max_check_memory_bytes: PositiveInt = 2**30
+    max_check_seconds: float = Field(30, gt=0)
+    max_helper_memory_bytes: PositiveInt = 4 * 2**30
+    max_helper_seconds: float = Field(600, gt=0)
     max_batch_jobs: PositiveInt = 10_000
     max_waiting_jobs: PositiveInt = 100_000
     max_wait_seconds: PositiveInt = 300
     max_store_bytes: PositiveInt | None = None
+    max_start_seconds: float = Field(600, gt=0)
 
     @property
     def needs_keys(self) -> bool:

@@ -24,12 +24,12 @@ class StoppedError(BaseException):
 
 
 class Attempt:
-    """`compute` runs on the main thread. Others read `progress`, call `breach` and set `superseded`."""
+    """`compute` runs on the main thread. Others read `progress`, and call the other methods."""
 
     def __init__(self, claim: Claim, settings: WorkerSettings, process: psutil.Process) -> None:
         self.claim = claim
         self.progress = 0.0
-        self.superseded = False
+        self._superseded_at: float | None = None
         self.log = logging.LoggerAdapter(
             logging.getLogger(__name__),
             {"job_id": claim.id, "request_id": claim.request_id, "attempt": claim.attempts},
@@ -62,6 +62,19 @@ class Attempt:
         finally:
             self._computing = False
             signal.setitimer(signal.ITIMER_REAL, 0)
+
+    @property
+    def superseded(self) -> bool:
+        return self._superseded_at is not None
+
+    def supersede(self) -> None:
+        """The job has ended or has a newer attempt, so the analysis is to stop at its next report."""
+        self._superseded_at = self._superseded_at or time.monotonic()
+
+    def is_deaf(self) -> bool:
+        """Whether it goes on computing well after it was superseded."""
+        since = self._superseded_at
+        return self._computing and since is not None and time.monotonic() - since > _SECONDS_TO_STOP
 
     def breach(self) -> JobError | None:
         """The limit that the computation has passed, if any."""

@@ -66,7 +66,6 @@ class Connection:
         """The ways in which this server's configuration could lose accepted jobs."""
         info = self.redis.info()
         checks = {
-            "Redis 7 or later is needed": int(str(info["redis_version"]).split(".")[0]) >= 7,
             "set appendonly yes, or a restart of Redis loses jobs": info.get("aof_enabled") == 1,
             "set maxmemory-policy noeviction, or a full Redis drops jobs": (
                 info.get("maxmemory_policy") == "noeviction"

@@ -12,14 +12,19 @@ class Outbox:
     connection: Connection
 
     def take_due(
-        self, limit: int, hold_seconds: float, *, each: int, busy: Mapping[str, int]
+        self, limit: int, hold_seconds: float, *, each_owner: int, each_receiver: int, busy: Mapping[str, int]
     ) -> list[tuple[str, JobRecord | BatchRecord]]:
-        """Pairs of a receiver and a record, at most `each` for a receiver together with its `busy`.
+        """Pairs of a receiver and a record, where a receiver is an owner and a host. Those in `busy` count.
 
         A callback that is not settled within `hold_seconds` falls due again.
         """
         rows = self.connection.call(
-            "claim_callbacks", limit=limit, hold=milliseconds(hold_seconds), each=each, busy=busy
+            "claim_callbacks",
+            limit=limit,
+            hold=milliseconds(hold_seconds),
+            each_owner=each_owner,
+            each_receiver=each_receiver,
+            busy=busy,
         )
         return [
             (receiver.decode(), (JobRecord if kind == b"job" else BatchRecord).model_validate_json(text))

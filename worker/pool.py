@@ -9,12 +9,13 @@ import warnings
 from functools import cache
 from typing import Any
 
+import billiard
 from celery import Celery, signals
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
+from inference import warm_up
 from worker.broker import TASK, create_celery
-from worker.kernel_cache import load_kernels
 from worker.runner import Runner
 from worker.settings import WorkerSettings
 
@@ -36,7 +37,7 @@ class _PromptConsumer(Consumer):
 
 def run_worker(settings: WorkerSettings, *, concurrency: int) -> int:
     """Work until SIGTERM or SIGINT, then hand running jobs back. Returns the exit status."""
-    load_kernels()
+    warm_up()
     gc.freeze()  # so that collections in the children leave the shared pages alone
     celery = create_celery(settings.store_url)
     stopping = mmap.mmap(-1, 1)  # a flag that is shared with the children
@@ -76,6 +77,8 @@ def run_worker(settings: WorkerSettings, *, concurrency: int) -> int:
 
 def run_pool(celery: Celery, *, concurrency: int) -> int:
     """Consume the app's tasks in `concurrency` forked processes."""
+    # The processes inherit their task and the kernels. On macOS the default is to start them afresh.
+    billiard.set_start_method("fork", force=True)
     # With a receiver here, Celery leaves the logging as it is.
     signals.setup_logging.connect(lambda **_: None, weak=False)
     warnings.filterwarnings("ignore", r"\s*In Celery 5.1 we introduced an optional breaking change")

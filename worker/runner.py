@@ -108,7 +108,7 @@ class Runner:
             if attempt and self._stopping():
                 self._leases.hand_back(attempt.claim)  # now, since the analysis may not notice in time
             elif attempt and not self._leases.renew(attempt.claim, attempt.progress):
-                attempt.superseded = True
+                attempt.supersede()
             if not self._stopping():
                 presence.announce(self._connection, seconds=self._settings.lease_seconds)
         self._sweeper.sweep()
@@ -116,15 +116,21 @@ class Runner:
 
     def _enforce_limits(self) -> None:
         attempt = self._attempt
+        if attempt and attempt.is_deaf():
+            attempt.log.warning("the job does not stop, so its process is replaced")
+            self._exit()
         if attempt is None or (error := attempt.breach()) is None:
             return
         with suppress(RedisError):
             attempt.log_outcome(error, stored=self._leases.finish(attempt.claim, error))
-            attempt.superseded = True
+            attempt.supersede()
         if error is failures.MEMORY_LIMIT:
-            # Nothing else stops the growth at once. Celery starts a new process.
-            self.leave()
-            os._exit(1)
+            self._exit()
+
+    def _exit(self) -> None:
+        """Nothing else stops a computation at once. Celery starts a new process."""
+        self.leave()
+        os._exit(1)
 
 
 def _repeat(action: Callable[[], None], *, every: float) -> None:

@@ -49,7 +49,8 @@ def answer_for_found(
             intervals=spec.intervals,
             progress=part_of(progress, 0, n_runs),
         )
-        runs = with_other_seeds(problem, spec, search, counts, part_of(progress, 1, n_runs, n_runs - 1))
+        settled = replace(problem, variance=answer.variance)  # as the result's `settings` would have it
+        runs = with_other_seeds(settled, spec, search, counts, part_of(progress, 1, n_runs, n_runs - 1))
     else:
         reason = _UNTESTED["search" if spec.search == "thorough" else "criterion"]
         answer = problem.answer_without_tests(fit_groups(problem.data, search.grouping), reason, progress)

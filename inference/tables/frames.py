@@ -15,6 +15,8 @@ from inference.tables.cells import MIXED, Cells, cells_from_pandas, unmixed
 from inference.tables.inline import headers_of
 from inference.tables.source import Origin, Source, check_shape
 
+_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
 
 class _ArrowStream(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
@@ -65,10 +67,10 @@ def _storable(cells: Cells) -> Cells:
 
 
 def _pandas_source(frame: pd.DataFrame, limits: Limits) -> Source:
-    frame = frame.copy(deep=False)  # Copy-on-write keeps the caller's later edits out.
     levels = [i for i, name in enumerate(frame.index.names) if name is not None and name not in frame.columns]
     names = [*(frame.index.names[level] for level in levels), *frame.columns]
     check_shape(len(frame), len(names), limits)
+    frame = frame.copy(deep=not _COPIES_ON_WRITE)  # to keep the caller's later edits out
 
     def load(position: int) -> Cells:
         if position >= len(levels):

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 
 from service.api.problems import ProblemError
-from service.api.tenants import LOCAL_OWNER, key_digest, key_owner, read_tenants
+from service.api.tenants import LOCAL_OWNER, Tenant, key_digest, key_owner, read_tenants
 from service.settings import Settings
 from service.start_error import StartError
 from worker.accounts import Account
@@ -46,6 +46,13 @@ class Access:
         self._follow_the_file()
         return list(self._tenants.values())
 
+    def callback_secret(self, owner: str) -> str:
+        """What signs the callbacks of this owner's jobs: its tenant's secret, or else the shared one."""
+        assert self._settings.callback_secret is not None
+        self._follow_the_file()
+        shared = self._settings.callback_secret.get_secret_value()
+        return self._tenant_of.get(owner, Tenant()).callback_secret(shared)
+
     def check_origin(self, headers: Headers) -> None:
         """Without keys, keep web pages out, whether they come by a cross-site request or DNS rebinding."""
         if self._settings.needs_keys:
@@ -72,6 +79,9 @@ class Access:
     def _read_tenants(self) -> None:
         file = read_tenants(self._settings.tenants_file)
         self._tenants = file.accounts()
+        self._tenant_of = {
+            owner: file.tenants[name] for name, account in self._tenants.items() for owner in account.owners
+        }
         self._tenant_keys = {
             key.sha256: self._tenants[name] for name, tenant in file.tenants.items() for key in tenant.keys
         }

@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import random
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from functools import partial
 
 import httpx
@@ -15,6 +17,7 @@ from standardwebhooks import Webhook
 
 from service.api.problems import ProblemError
 from service.api.replies import Batch, Event, JobSummary
+from service.certificates import trusted_certificates
 from service.settings import Settings
 from worker.connection import Connection
 from worker.outbox import Outbox
@@ -25,7 +28,10 @@ log = logging.getLogger(__name__)
 _TIMEOUT_SECONDS = 10
 _MOST_ATTEMPTS = 32
 _LONGEST_DELAY_SECONDS = 3600
+_LONGEST_RETRY_AFTER_SECONDS = 86_400
+_JITTER = 0.25  # so that callbacks which failed together do not all come back together
 _MOST_IN_FLIGHT = 256
+_MOST_FOR_ONE_OWNER = 32
 _MOST_FOR_ONE_RECEIVER = 8
 _POLL_SECONDS = 0.25
 
@@ -54,71 +60,90 @@ def require_allowed(url: str, hosts: Sequence[str]) -> None:
 
 
 class CallbackSender:
-    def __init__(self, connection: Connection, settings: Settings, secret: str) -> None:
+    def __init__(self, connection: Connection, settings: Settings, secret_of: Callable[[str], str]) -> None:
+        """`secret_of` gives the secret for a record's owner."""
         self._outbox = Outbox(connection)
         self._settings = settings
-        self._signer = Webhook(secret)
+        self._secret_of = secret_of
 
     async def run(self) -> None:
         """Deliver due callbacks until cancelled. A slow receiver holds up no other."""
         in_flight: dict[asyncio.Task[None], str] = {}
-        trusted = httpx.create_ssl_context()
-        trusted.load_default_certs()  # the system's store too, where a private authority is installed
-        # With a transport of its own, the client takes no proxy from the environment.
+        # A bare transport keeps no cookies, follows no redirect and takes no proxy from the environment.
         transport = httpx.AsyncHTTPTransport(
-            verify=trusted, limits=httpx.Limits(max_keepalive_connections=20)
+            verify=trusted_certificates(), limits=httpx.Limits(max_keepalive_connections=20)
         )
-        client = httpx.AsyncClient(transport=transport, follow_redirects=False, timeout=None)
-        async with client, asyncio.TaskGroup() as group:
+        async with transport, asyncio.TaskGroup() as group:
             while True:
                 in_flight = {task: receiver for task, receiver in in_flight.items() if not task.done()}
                 for receiver, record in await self._take_due(Counter(in_flight.values())):
-                    in_flight[group.create_task(self._deliver(client, record))] = receiver
+                    in_flight[group.create_task(self._deliver(transport, record))] = receiver
                 if in_flight:
                     await asyncio.wait(in_flight, timeout=_POLL_SECONDS, return_when=asyncio.FIRST_COMPLETED)
                 else:
                     await asyncio.sleep(_POLL_SECONDS)
 
     async def _take_due(self, busy: Counter[str]) -> list[tuple[str, JobRecord | BatchRecord]]:
-        take = partial(self._outbox.take_due, each=_MOST_FOR_ONE_RECEIVER, busy=busy)
+        take = partial(
+            self._outbox.take_due,
+            each_owner=_MOST_FOR_ONE_OWNER,
+            each_receiver=_MOST_FOR_ONE_RECEIVER,
+            busy=busy,
+        )
         with suppress(RedisError):
             return await to_thread.run_sync(take, _MOST_IN_FLIGHT - busy.total(), _TIMEOUT_SECONDS + 5)
         return []
 
-    async def _deliver(self, client: httpx.AsyncClient, record: JobRecord | BatchRecord) -> None:
+    async def _deliver(self, transport: httpx.AsyncHTTPTransport, record: JobRecord | BatchRecord) -> None:
         url, attempt = record.callback_url or "", record.callback_attempts
         status: CallbackStatus
+        asked_delay = 0.0
         if not is_allowed(url, self._settings.callback_hosts):
             status, answer = "abandoned", "the host is no longer allowed"
         else:
-            answer = await self._post(client, url, record)
+            answer, asked_delay = await self._post(transport, url, record)
             if answer.startswith("2"):
                 status = "delivered"
             else:
                 status = "abandoned" if answer == "410" or attempt >= _MOST_ATTEMPTS else "pending"
         delay = min(self._settings.callback_retry_seconds * 2 ** min(attempt - 1, 30), _LONGEST_DELAY_SECONDS)
+        delay = max(delay, asked_delay) * (1 + _JITTER * random.random())
         subject = "job_id" if isinstance(record, JobRecord) else "batch_id"
         log.info("callback %s", status, extra={subject: record.id, "attempt": attempt, "answer": answer})
         with suppress(RedisError):
             await to_thread.run_sync(self._outbox.settle, record.id, status, delay)
 
-    async def _post(self, client: httpx.AsyncClient, url: str, record: JobRecord | BatchRecord) -> str:
-        """The receiver's status code, or the name of the error. Its body is never read."""
+    async def _post(
+        self, transport: httpx.AsyncHTTPTransport, url: str, record: JobRecord | BatchRecord
+    ) -> tuple[str, float]:
+        """The status code or the name of the error, and the delay that was asked for. No body is read."""
         body, now = _event(record).model_dump_json(), datetime.now(UTC)
         headers = {
             "Content-Type": "application/json",
+            "User-Agent": "panelinfer",
             "webhook-id": record.id,
             "webhook-timestamp": str(int(now.timestamp())),
-            "webhook-signature": self._signer.sign(record.id, now, body),
+            "webhook-signature": Webhook(self._secret_of(record.owner)).sign(record.id, now, body),
         }
         try:
-            async with (
-                asyncio.timeout(_TIMEOUT_SECONDS),
-                client.stream("POST", url, content=body, headers=headers) as reply,
-            ):
-                return str(reply.status_code)
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
+                request = httpx.Request("POST", url, content=body, headers=headers)
+                reply = await transport.handle_async_request(request)
+                await reply.aclose()
         except Exception as error:  # whatever a receiver does, the other callbacks must go on
-            return type(error).__name__
+            return type(error).__name__, 0
+        return str(reply.status_code), retry_after_seconds(reply.headers.get("retry-after", ""))
+
+
+def retry_after_seconds(header: str) -> float:
+    """It holds seconds or a date. Anything else asks for no delay."""
+    seconds = 0.0
+    with suppress(ValueError, TypeError, OverflowError):
+        if header.strip().isdigit():
+            seconds = float(header)
+        else:
+            seconds = (parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds()
+    return min(max(seconds, 0), _LONGEST_RETRY_AFTER_SECONDS)
 
 
 def _event(record: JobRecord | BatchRecord) -> Event:

@@ -1,90 +1,113 @@
-"""The checks that jobs must pass to be accepted, each made as seldom as possible."""
+"""The checks that jobs must pass to be accepted, each made as seldom as possible.
 
-import hashlib
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+A check that outgrows its budget is left to the worker, which makes it under the limits of a job.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from weakref import WeakValueDictionary
 
 from cachetools import LRUCache
+from pydantic import TypeAdapter
 from starlette.requests import ClientDisconnect
 
-from inference import InputError, Limits, Table
+from inference import Analysis, InputError, Table
 from inference.inputs import Inputs
+from service.api.helpers import Budget, Helpers, OverBudgetError, Workspace
 from service.api.parsing import Entry, Submission
 from service.api.problems import input_problem
+from service.api.turns import Pool
 from worker.records import datasets_in
 from worker.store import Store
-from worker.tables import Tables
 
+log = logging.getLogger(__name__)
+
+_ANALYSIS: TypeAdapter[Analysis] = TypeAdapter(Analysis)
+_BUDGET = Budget(memory="max_check_memory_bytes", seconds="max_check_seconds")
 _CHECKS_REMEMBERED = 50_000
+_MOST_SECONDS_FOR_A_BATCH = 600  # a proxy would not wait much longer for the reply
 
 
 class Checks:
-    """Safe to share between threads. A table never changes, so a check that has passed holds for good."""
+    """Use it from the event loop. A table never changes, so a check that has passed holds for good."""
 
-    def __init__(self, tables: Tables, limits: Limits) -> None:
-        self._tables = tables
-        self._limits = limits
-        self._lock = threading.Lock()
+    def __init__(self, helpers: Helpers, turns: Pool) -> None:
+        self._helpers = helpers
+        self._turns = turns
         self._passed: LRUCache[bytes, bool] = LRUCache(_CHECKS_REMEMBERED)
-        self._table_locks: WeakValueDictionary[str, threading.Lock] = WeakValueDictionary()
+        self._table_locks: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
-    def require_sound(self, submission: Submission, store: Store, is_gone: Callable[[], bool]) -> None:
+    async def require_sound(self, submission: Submission, store: Store, is_gone: Callable[[], bool]) -> None:
         """Raise the first job's fault. If the caller goes, stop; its retry starts from there."""
+        deadline = time.monotonic() + _MOST_SECONDS_FOR_A_BATCH
+        owned = set(submission.inline)
 
-        @lru_cache(maxsize=2)
-        def table(name: str, field: str) -> Table:
-            if packed := submission.inline.get(name):
-                return Table.from_bytes(packed.data)
-            for dataset_id in datasets_in(name):
-                store.dataset(dataset_id)  # reading the record checks its owner
-            try:
-                return self._tables.load(name, self._limits)
-            except InputError as error:
-                raise input_problem(error, within=field) from None
-
-        @lru_cache(maxsize=1)
-        def shared_inputs(dataset: str, actuals: str | None) -> Inputs:
-            data = table(dataset, "data")
-            return Inputs(data, None if actuals is None else table(actuals, "actuals"), self._limits)
+        def check(entry: Entry) -> None:
+            if is_gone():
+                raise ClientDisconnect
+            for name in entry.tables:
+                if name not in owned:
+                    for dataset_id in datasets_in(name):
+                        store.dataset(dataset_id)  # reading the record checks its owner
+                    owned.add(name)
+            inline = {
+                name: submission.inline[name].data for name in entry.tables if name in submission.inline
+            }
+            run = partial(self._helpers.run, budget=_BUDGET, table=entry.dataset)
+            # The helper may still have the tables from the job before, and then they are not sent again.
+            if not run(check_job, entry, dict.fromkeys(inline)):
+                run(check_job, entry, inline)
 
         for entry in submission.entries:
-            digest = _digest(entry)
-            if self._has_passed(digest):
+            if self._passed.get(entry.digest):
                 continue
-            with self._alone_with([name for name in (entry.dataset, entry.actuals) if name is not None]):
-                if is_gone():
-                    raise ClientDisconnect
-                if not self._has_passed(digest):
-                    _check(entry, shared_inputs(entry.dataset, entry.actuals))
-                with self._lock:
-                    self._passed[digest] = True
+            try:
+                async with self._alone_with(entry, store):
+                    if not self._passed.get(entry.digest):
+                        await self._turns.run(store.account, check, entry)
+            except OverBudgetError as error:
+                log.info("checks left to the workers", extra={"limit": error.limit})
+                return
+            self._passed[entry.digest] = True
+            if time.monotonic() > deadline:
+                return
 
-    def _has_passed(self, digest: bytes) -> bool:
-        with self._lock:
-            return self._passed.get(digest, False)
-
-    @contextmanager
-    def _alone_with(self, datasets: Sequence[str]) -> Iterator[None]:
+    @asynccontextmanager
+    async def _alone_with(self, entry: Entry, store: Store) -> AsyncIterator[None]:
         """So that a table is fetched and parsed once, however many requests come for it together."""
-        with self._lock:
-            locks = [self._table_locks.setdefault(name, threading.Lock()) for name in sorted(set(datasets))]
-        with ExitStack() as held:
+        keys = [(store.account.owners[0], name) for name in sorted(set(entry.tables))]
+        locks = [self._table_locks.setdefault(key, asyncio.Lock()) for key in keys]
+        async with AsyncExitStack() as held:
             for lock in locks:
-                held.enter_context(lock)
+                await held.enter_async_context(lock)
             yield
 
 
-def _digest(entry: Entry) -> bytes:
-    """The seed and the level matter only to the computation."""
-    parts = (entry.dataset, entry.actuals, entry.analysis.model_dump_json(exclude={"seed", "alpha"}))
-    return hashlib.sha256(repr(parts).encode()).digest()
+def check_job(workspace: Workspace, entry: Entry, inline: Mapping[str, bytes | None]) -> bool:
+    """A helper's task. False, with nothing checked, if it needs an inline table that is given as None."""
+    limits, names = workspace.settings.limits, (entry.dataset, entry.actuals)
 
+    def table(name: str, field: str) -> Table:
+        if data := inline.get(name):
+            return Table.from_bytes(data)
+        try:
+            return workspace.tables.load(name, limits)
+        except InputError as error:
+            raise input_problem(error, within=field) from None
 
-def _check(entry: Entry, inputs: Inputs) -> None:
+    if names not in workspace.latest_inputs:
+        if None in inline.values():
+            return False
+        workspace.latest_inputs.clear()
+        data = table(entry.dataset, "data")
+        actuals = None if entry.actuals is None else table(entry.actuals, "actuals")
+        workspace.latest_inputs[names] = Inputs(data, actuals, limits)
     try:
-        entry.analysis._prepare(inputs)
+        _ANALYSIS.validate_json(entry.analysis)._prepare(workspace.latest_inputs[names])
     except InputError as error:
         raise input_problem(error, within=f"{entry.path}analysis") from None
+    return True

@@ -44,6 +44,8 @@ class RequestMiddleware:
 
         try:
             self._backend.access.check_origin(headers)
+            if scope["path"].endswith("\n"):  # the router would overlook it, where a proxy's rules do not
+                raise ProblemError(404, "not_found", "No route ends in a line break. /docs lists the routes.")
             await self._app(scope, receive, send_with_id)
         except ProblemError as error:
             await error.response()(scope, receive, send_with_id)

@@ -1,26 +1,16 @@
-"""From the JSON of a job or a batch to one flat form, with inline tables packed for storage.
-
-Pydantic holds the GIL while it parses, so a large body goes to a process of its own, which runs this
-module. Other requests are served meanwhile, its memory can be capped, and it is returned afterwards.
-"""
+"""From the JSON of a job or a batch to one flat form, with inline tables packed for storage."""
 
 import hashlib
-import pickle
-import signal
-import subprocess
-import sys
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
 from typing import TypeVar
 
-import psutil
 from pydantic import BaseModel, ValidationError
 
-from inference import Analysis, InputError, Limits
-from service.api.problems import ProblemError, input_problem, limit_problem, validation_problem
+from inference import InputError
+from service.api.helpers import Budget, Helpers, OverBudgetError, Workspace
+from service.api.problems import input_problem, limit_problem, validation_problem
 from service.api.requests import BatchEntry, BatchRequest, Data, JobRequest
 from service.settings import Settings
 from worker.records import new_id, table_name
@@ -29,22 +19,26 @@ from worker.tables import PackedTable
 RequestModel = type[JobRequest] | type[BatchRequest]
 _Body = TypeVar("_Body", bound=BaseModel)
 
-_MOST_BYTES_IN_PROCESS = 8 * 2**20
-_MOST_MEMORY_IN_PROCESS = 64 * 2**20
+_BUDGET = Budget(memory="max_json_memory_bytes")
 # About the least that parsing takes for each value, array and object, by the byte that marks it.
 _LEAST_BYTES = {b",": 32, b"[": 100, b"{": 250}
-_WATCH_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One job. `path` is its place in the body: empty, or like `jobs[3].`."""
+    """One job. `path` is its place in the body: empty, or like `jobs[3].`. `analysis` is JSON."""
 
     path: str
     dataset: str
     actuals: str | None
-    analysis: Analysis
+    analysis: str
     labels: dict[str, str]
+    digest: bytes
+    """Jobs share it if they differ only in what no check looks at: the seed and the level."""
+
+    @property
+    def tables(self) -> list[str]:
+        return [name for name in (self.dataset, self.actuals) if name is not None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,61 +53,24 @@ class Submission:
     """Spacing and the order of fields make no difference to it, nor do defaults added by a later release."""
 
 
-def parse_submission(model: RequestModel, body: bytes, settings: Settings) -> Submission:
-    most_jobs = min(
-        (settings.max_batch_jobs, "max_batch_jobs"), (settings.max_waiting_jobs, "max_waiting_jobs")
-    )
-    arguments = (model, body, settings.limits, most_jobs)
-    least_memory = sum(size * body.count(mark) for mark, size in _LEAST_BYTES.items())
-    if least_memory > settings.max_json_memory_bytes:
-        raise _too_much_memory(settings.max_json_memory_bytes)
-    if len(body) <= _MOST_BYTES_IN_PROCESS and least_memory <= _MOST_MEMORY_IN_PROCESS:
-        return _parse(*arguments)
-    outcome = _parse_in_child(arguments, settings.max_json_memory_bytes)
-    if isinstance(outcome, ProblemError):
-        raise outcome
-    return outcome
-
-
-def _parse_in_child(arguments: tuple[object, ...], most_memory: int) -> Submission | ProblemError:
-    command = [sys.executable, "-P", "-c", f"import {__name__} as parsing; parsing._serve_parent()"]
-    with (
-        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as child,
-        ThreadPoolExecutor(1) as pool,
-    ):
-        process, reply = psutil.Process(child.pid), pool.submit(child.communicate, pickle.dumps(arguments))
-        while wait([reply], _WATCH_SECONDS).not_done:
-            with suppress(psutil.NoSuchProcess):
-                if process.memory_info().rss > most_memory:
-                    child.kill()
-    if child.returncode == -signal.SIGTERM:
-        detail = "The service is stopping. Try again."
-        return ProblemError(503, "store_unavailable", detail, headers={"Retry-After": "2"})
-    if child.returncode:
-        return _too_much_memory(most_memory)
-    outcome: Submission | ProblemError = pickle.loads(reply.result()[0])
-    return outcome
-
-
-def _too_much_memory(most: int) -> ProblemError:
-    detail = (
-        f"Reading this body takes more than {most:,} bytes of memory. Upload the table as a dataset instead."
-    )
-    return limit_problem(413, "body_too_large", detail, "max_json_memory_bytes")
-
-
-def _serve_parent() -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # an orderly stop lets the request end
-    outcome: Submission | ProblemError
+def parse_in_a_helper(helpers: Helpers, model: RequestModel, body: bytes) -> Submission:
     try:
-        outcome = _parse(*pickle.load(sys.stdin.buffer))
-    except ProblemError as error:
-        outcome = error
-    pickle.dump(outcome, sys.stdout.buffer)
+        return helpers.run(parse_submission, model, body, budget=_BUDGET)
+    except OverBudgetError as error:
+        raise _too_large(error) from None
 
 
-def _parse(model: RequestModel, body: bytes, limits: Limits, most_jobs: tuple[int, str]) -> Submission:
-    request = _validated(model, body, *most_jobs)
+def _too_large(error: OverBudgetError) -> Exception:
+    return error.problem("body_too_large", "Reading this body", "Upload the table as a dataset instead.")
+
+
+def parse_submission(workspace: Workspace, model: RequestModel, body: bytes) -> Submission:
+    """A helper's task."""
+    settings = workspace.settings
+    least_memory = sum(size * body.count(mark) for mark, size in _LEAST_BYTES.items())
+    if least_memory > (most := settings.max_json_memory_bytes):
+        raise _too_large(OverBudgetError(_BUDGET.memory, f"{most:,} bytes of memory"))
+    request = _validated(model, body, settings)
     inline: dict[str, PackedTable] = {}
     renewed: set[str] = set()
 
@@ -123,7 +80,7 @@ def _parse(model: RequestModel, body: bytes, limits: Limits, most_jobs: tuple[in
             return table_name(data.dataset_ids)
         dataset = new_id("dataset")
         try:
-            inline[dataset] = PackedTable.of(data.inline_table(limits))
+            inline[dataset] = PackedTable.of(data.inline_table(settings.limits))
         except InputError as error:
             raise input_problem(error, within=path) from None
         return dataset
@@ -137,7 +94,10 @@ def _parse(model: RequestModel, body: bytes, limits: Limits, most_jobs: tuple[in
         actuals = dataset_of(job.actuals, f"{path}actuals") if job.actuals else None
         if actuals is None and request.actuals and getattr(job.analysis, "actual", None):
             actuals = shared("actuals")
-        return Entry(path, dataset, actuals, job.analysis, request.labels | job.labels)
+        checked = (dataset, actuals, job.analysis.model_dump_json(exclude={"seed", "alpha"}))
+        digest = hashlib.sha256(repr(checked).encode()).digest()
+        analysis = job.analysis.model_dump_json(by_alias=True)
+        return Entry(path, dataset, actuals, analysis, request.labels | job.labels, digest)
 
     if isinstance(request, JobRequest):
         entries = [entry(request, "")]
@@ -155,7 +115,10 @@ def _parse(model: RequestModel, body: bytes, limits: Limits, most_jobs: tuple[in
     )
 
 
-def _validated(model: RequestModel, body: bytes, most_jobs: int, limit: str) -> JobRequest | BatchRequest:
+def _validated(model: RequestModel, body: bytes, settings: Settings) -> JobRequest | BatchRequest:
+    most_jobs, limit = min(
+        (settings.max_batch_jobs, "max_batch_jobs"), (settings.max_waiting_jobs, "max_waiting_jobs")
+    )
     positions = count(1)
 
     def count_job() -> None:
@@ -167,7 +130,7 @@ def _validated(model: RequestModel, body: bytes, most_jobs: int, limit: str) -> 
 
 
 def validated_body(model: type[_Body], body: bytes, context: dict[str, object] | None = None) -> _Body:
-    """Parse a JSON body in this process, refusing a bad one with its causes."""
+    """Parse a JSON body, refusing a bad one with its causes."""
     try:
         return model.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"), strict=True, context=context)
     except ValidationError as error:

@@ -9,7 +9,13 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field, ValidationError
 from redis import RedisError
-from redis.exceptions import AuthenticationError, NoPermissionError, OutOfMemoryError, ReadOnlyError
+from redis.exceptions import (
+    AuthenticationError,
+    NoPermissionError,
+    OutOfMemoryError,
+    ReadOnlyError,
+    ResponseError,
+)
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
@@ -105,6 +111,8 @@ def _store_problem(error: RedisError) -> ProblemError:
         cause = "Too few replicas of Redis are keeping up, so a failover could undo the answer"
     elif "MISCONF" in str(error):
         cause = "Redis cannot write to its disk"
+    elif isinstance(error, ResponseError):
+        cause = "Redis refuses a command of the service; the log says why"
     else:
         cause = "Redis does not answer"
     detail = f"{cause}. Try again; an Idempotency-Key makes it safe to repeat a submission."
@@ -143,7 +151,7 @@ _MEANINGS = {
     403: "The service has no keys, and the Host or Origin is not local.",
     404: "There is no such object for this key.",
     409: "The job has no result, or a request with this Idempotency-Key is still being checked.",
-    413: "The body or the table is too large, or does not fit the tenant's quota.",
+    413: "The body, the table or the result is too large, or does not fit the tenant's quota.",
     422: "The request or the data cannot be used.",
     429: "Too many jobs are waiting, in all or for this tenant.",
     503: "Redis is away, full or takes no writes, or no worker is up.",

@@ -5,11 +5,9 @@ import hashlib
 import json
 import secrets
 import time
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
-from functools import partial
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 
-from anyio import to_thread
 from redis import RedisError
 
 from service.api.backend import Backend
@@ -33,18 +31,27 @@ async def submit(
     """The record of the new job or batch, or of the one first accepted under this idempotency key."""
 
     async def accept(idempotency: Idempotency | None) -> JobRecord | BatchRecord:
-        work = partial(_accept, submission, idempotency, store, backend, is_gone)
-        return await backend.threads.admit(work, store.account)
+        if submission.callback_url is not None:
+            require_allowed(submission.callback_url, backend.settings.callback_hosts)
+        with _explaining_refusals(submission, backend.settings.max_waiting_jobs):
+            await backend.checks.require_sound(submission, store, is_gone)
+            return await backend.turns.admissions.run(
+                store.account, _write, submission, idempotency, store, backend
+            )
 
     if not key:
         return await accept(None)
     idempotency = Idempotency(hashlib.sha256(key.encode()).hexdigest(), submission.fingerprint)
-    reserve = partial(store.reserve, idempotency.key, secrets.token_hex(8))
+    token = secrets.token_hex(8)
+
+    async def reserve(seconds: float) -> tuple[str, str] | None:
+        return await backend.turns.records.run(store.account, store.reserve, idempotency.key, token, seconds)
+
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while time.monotonic() < deadline:
         with suppress(RepeatError):
-            if earlier := await to_thread.run_sync(reserve, _HOLD_SECONDS):
-                return await to_thread.run_sync(_repeated, submission, store, *earlier)
+            if earlier := await reserve(_HOLD_SECONDS):
+                return await backend.turns.records.run(store.account, _repeated, submission, store, *earlier)
             async with _holding(reserve):
                 return await accept(idempotency)
         await asyncio.sleep(0.1)
@@ -55,7 +62,7 @@ async def submit(
 
 
 @asynccontextmanager
-async def _holding(reserve: Callable[[float], object]) -> AsyncIterator[None]:
+async def _holding(reserve: Callable[[float], Awaitable[object]]) -> AsyncIterator[None]:
     """Keep the key reserved for the block. A lapse costs only a second check: the write looks again."""
     done = asyncio.Event()
 
@@ -66,7 +73,7 @@ async def _holding(reserve: Callable[[float], object]) -> AsyncIterator[None]:
                 await asyncio.wait_for(done.wait(), _RENEWAL_SECONDS)
                 seconds = 0
             with suppress(RedisError, RepeatError):
-                await to_thread.run_sync(reserve, seconds)
+                await reserve(seconds)
 
     renewal = asyncio.create_task(renew_then_free())
     try:
@@ -86,27 +93,30 @@ def _repeated(
     return store.work("batch" if submission.is_batch else "job", record_id)
 
 
-def _accept(
-    submission: Submission,
-    idempotency: Idempotency | None,
-    store: Store,
-    backend: Backend,
-    is_gone: Callable[[], bool],
+def _write(
+    submission: Submission, idempotency: Idempotency | None, store: Store, backend: Backend
 ) -> JobRecord | BatchRecord:
-    most_waiting, batch = backend.settings.max_waiting_jobs, None
-    if submission.callback_url is not None:
-        require_allowed(submission.callback_url, backend.settings.callback_hosts)
+    store.renew_datasets(submission.renewed)
+    batch = None
+    if submission.is_batch:
+        labels = json.dumps(submission.labels)
+        batch = NewBatch(id=new_id("batch"), labels=labels, callback_url=submission.callback_url)
+    with backend.tables.staging(submission.inline) as inline:
+        record = store.submit(
+            _new_jobs(submission),
+            batch=batch,
+            inline=inline,
+            idempotency=idempotency,
+            max_waiting_jobs=backend.settings.max_waiting_jobs,
+        )
+    backend.broker.wake_a_worker()
+    return record
+
+
+@contextmanager
+def _explaining_refusals(submission: Submission, most_waiting: int) -> Iterator[None]:
     try:
-        backend.checks.require_sound(submission, store, is_gone)
-        store.renew_datasets(submission.renewed)
-        if submission.is_batch:
-            labels = json.dumps(submission.labels)
-            batch = NewBatch(id=new_id("batch"), labels=labels, callback_url=submission.callback_url)
-        with backend.tables.staging(submission.inline) as inline:
-            jobs = _new_jobs(submission)
-            record = store.submit(
-                jobs, batch=batch, inline=inline, idempotency=idempotency, max_waiting_jobs=most_waiting
-            )
+        yield
     except QueueFullError:
         detail = f"At most {most_waiting:,} jobs may wait. Try again when some have run."
         raise limit_problem(429, "queue_full", detail, "max_waiting_jobs") from None
@@ -119,8 +129,6 @@ def _accept(
         raise ProblemError(
             422, "unknown_dataset", detail, field=_field_of(error.args[-1], submission)
         ) from None
-    backend.broker.wake_a_worker()
-    return record
 
 
 def _field_of(dataset_id: str, submission: Submission) -> str:
@@ -137,7 +145,7 @@ def _new_jobs(submission: Submission) -> list[NewJob]:
             id=job_id,
             dataset=entry.dataset,
             actuals=entry.actuals,
-            analysis=entry.analysis.model_dump_json(by_alias=True),
+            analysis=entry.analysis,
             labels=json.dumps(entry.labels),
             callback_url=None if submission.is_batch else submission.callback_url,
         )

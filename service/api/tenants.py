@@ -1,7 +1,9 @@
 """The tenants file: each tenant's quotas, the hashes of its keys, and the data that it has taken over."""
 
+import base64
 import fcntl
 import hashlib
+import hmac
 import os
 import shutil
 from collections import Counter
@@ -54,6 +56,14 @@ class Tenant(_Strict):
     max_stored_bytes: NonNegativeInt | None = None
     max_waiting_jobs: NonNegativeInt | None = None
     took_over: list[_KeyOwner] = []
+    callback_salt: str | None = Field(default=None, pattern=r"^[0-9a-f]{32}$")
+
+    def callback_secret(self, shared_secret: str) -> str:
+        """Its own secret is derived from the shared one, so that the file holds nothing that can sign."""
+        if self.callback_salt is None:
+            return shared_secret
+        key = base64.b64decode(shared_secret.removeprefix("whsec_"))
+        return "whsec_" + base64.b64encode(hmac.digest(key, self.callback_salt.encode(), "sha256")).decode()
 
 
 class Tenants(_Strict):

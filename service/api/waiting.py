@@ -9,10 +9,10 @@ from contextlib import asynccontextmanager, suppress
 from typing import Any
 from urllib.request import parse_http_list
 
-from anyio import to_thread
 from fastapi import Request
 from redis import RedisError
 
+from service.api.turns import Pool
 from worker.connection import ENDED_CHANNEL, Connection
 from worker.records import BatchRecord, JobRecord, Kind
 from worker.store import Store
@@ -45,10 +45,11 @@ async def watching(request: Request) -> AsyncIterator[Callable[[], bool]]:
 
 
 class Waiters:
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, turns: Pool) -> None:
         self.closing = False
         """Set when the server is stopping, so that every wait ends."""
         self._connection = connection
+        self._turns = turns
         self._events: dict[str, set[asyncio.Event]] = {}
 
     def listen(self) -> None:
@@ -65,7 +66,7 @@ class Waiters:
             async with watching(request) as is_gone:
                 while True:
                     event.clear()
-                    record = await to_thread.run_sync(store.work, kind, record_id)
+                    record = await self._turns.run(store.account, store.work, kind, record_id)
                     left = deadline - time.monotonic()
                     if record.finished_at or left <= 0 or self.closing or is_gone():
                         return record

@@ -13,12 +13,13 @@ from service.cli.plain_text import plain
 from service.cli.store_commands import DATA_DIR, DataDir
 from service.cli.submit_options import submit
 from service.client import ClientError
+from service.launch.cores import usable_cores
 from service.start_error import StartError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_CORES = usable_cores()
 
 Host = Annotated[str, typer.Option(help="The address to listen on. Beyond loopback needs keys or tenants.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free port.")]
@@ -95,5 +96,16 @@ def main() -> None:
     try:
         app(prog_name="panelinfer")
     except (ClientError, StartError, OSError) as error:
-        Console(stderr=True, soft_wrap=True).print(plain(f"Error: {error}", "red"))
-        sys.exit(1)
+        _fail(str(error))
+    except ModuleNotFoundError as error:
+        if error.name != "fcntl":  # every command that runs or looks after a service imports it
+            raise
+        _fail(
+            "The service needs Linux or macOS; on Windows, run it in WSL or Docker. `panelinfer submit` "
+            "works here by itself, or with the --url of a service."
+        )
+
+
+def _fail(message: str) -> None:
+    Console(stderr=True, soft_wrap=True).print(plain(f"Error: {message}", "red"))
+    sys.exit(1)

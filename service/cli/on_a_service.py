@@ -18,11 +18,13 @@ def run_on_a_service(order: Order) -> Iterator[Outcome]:
         if url is None:
             from service.launch.roles import temporary_stack
 
-            say("Starting a temporary service.")
+            say(
+                "Starting a temporary service. The first start compiles the kernels, which can take a minute."
+            )
             api_key = secrets.token_hex(24)  # keeps the machine's other users out
             stack = cleanup.enter_context(temporary_stack(api_key))
             url = stack.url
-        client = cleanup.enter_context(Client(url, api_key))
+        client = cleanup.enter_context(Client(url, api_key, ca_file=order.ca_file))
         job = _submit(client, order)
         with client._cancelled_by_interrupt("jobs", job.id), progress_bar() as show:
             for state in client._states(job):

@@ -25,6 +25,7 @@ class Order:
     url: str | None
     temporary_service: bool
     api_key: str | None
+    ca_file: Path | None
     report: Path | None
     scorecard: Path | None
     choices: Path | None

@@ -41,6 +41,9 @@ def submit(
     api_key: Annotated[
         str | None, typer.Option(envvar="PANELINFER_API_KEY", help="The service's key.")
     ] = None,
+    ca_file: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="A PEM file of authorities to trust for the service.")
+    ] = None,
     report: Annotated[Path | None, typer.Option(dir_okay=False, help="Write an HTML report here.")] = None,
     scorecard: Annotated[
         Path | None, typer.Option(dir_okay=False, help="Write the ranking as CSV here.")
@@ -134,6 +137,7 @@ def submit(
             url=url,
             temporary_service=temporary_service,
             api_key=api_key,
+            ca_file=ca_file,
             report=report,
             scorecard=scorecard,
             choices=choices,

@@ -53,6 +53,8 @@ def list_tenants(file: File) -> None:
                 print(f"  {quota} {most:,}")
         for key in tenant.keys:
             print(f"  key {key.id}" + (f", made {key.created}" if key.created else ""))
+        if tenant.callback_salt:
+            print("  its own callback secret")
         for owner in tenant.took_over:
             print(f"  took over owner:{owner}")
 
@@ -81,6 +83,23 @@ def revoke_key(name: str, key_id: str, file: File) -> None:
         if key_id not in (ids := [key.id for key in tenant.keys]):
             raise StartError(f"That is not the id of a key of {name}, which has: {', '.join(ids) or 'none'}.")
         del tenant.keys[ids.index(key_id)]
+
+
+@app.command()
+def callback_secret(
+    name: str, file: File, new: Annotated[bool, typer.Option("--new", help="Replace the one it has.")] = False
+) -> None:
+    """Print a tenant's own secret for callbacks. The first call makes it, and it signs from then on."""
+    from service.settings import read_settings
+
+    if (shared := read_settings().callback_secret) is None:
+        raise StartError(
+            "Set PANELINFER_CALLBACK_SECRET as the service has it. A tenant's is derived from it."
+        )
+    with _editing(file, name) as tenant:
+        if new or tenant.callback_salt is None:
+            tenant.callback_salt = secrets.token_hex(16)
+    print(tenant.callback_secret(shared.get_secret_value()))
 
 
 @app.command()

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
+from service.certificates import CaFile
 from service.client.arguments import Data, Options, Question, as_json, given_options, opened
 from service.client.errors import ClientError, input_error
 from service.client.questions import settled_analysis
@@ -36,14 +37,22 @@ class Client:
         api_key: By default PANELINFER_API_KEY.
         retry_seconds: How long a request is repeated while the service is away or busy. A submission that
             is repeated never runs twice.
+        ca_file: A PEM file of authorities to trust besides the system's. By default PANELINFER_CA_FILE.
 
     Its methods raise `InputError` for a fault of the data or the analysis, and else `ClientError`.
     """
 
     def __init__(
-        self, url: str = "http://127.0.0.1:8000", api_key: str | None = None, *, retry_seconds: float = 60
+        self,
+        url: str = "http://127.0.0.1:8000",
+        api_key: str | None = None,
+        *,
+        retry_seconds: float = 60,
+        ca_file: CaFile = None,
     ) -> None:
-        self._transport = Transport(url, api_key or os.environ.get("PANELINFER_API_KEY"), retry_seconds)
+        api_key = api_key or os.environ.get("PANELINFER_API_KEY")
+        ca_file = ca_file or os.environ.get("PANELINFER_CA_FILE")
+        self._transport = Transport(url, api_key, retry_seconds, ca_file)
 
     def __repr__(self) -> str:
         return f"<Client of {self._transport.url}>"

@@ -6,9 +6,14 @@ from urllib.parse import urlsplit
 
 import httpx
 
+from service.certificates import CaFile, trusted_certificates
 from service.client.errors import ClientError, input_error
 
 _TRY_AGAIN = (429, 502, 503, 504)
+_TRUST = (
+    "Add its authority to the system's store, or give the authority's PEM file as `ca_file` "
+    "(--ca-file on the command line) or PANELINFER_CA_FILE."
+)
 _BAD_INPUT = (413, 422)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
 
@@ -16,7 +21,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0
 class Transport:
     """Every request must be safe to repeat."""
 
-    def __init__(self, url: str, api_key: str | None, retry_seconds: float) -> None:
+    def __init__(self, url: str, api_key: str | None, retry_seconds: float, ca_file: CaFile) -> None:
         try:
             parts = urlsplit(url)
             if parts.scheme not in ("http", "https") or not parts.hostname:
@@ -25,8 +30,14 @@ class Transport:
                 base_url=url,
                 headers={"Authorization": f"Bearer {api_key.strip()}"} if api_key else {},
                 timeout=httpx.Timeout(600, connect=10),
+                verify=trusted_certificates(ca_file) if parts.scheme == "https" else True,
                 trust_env=parts.hostname not in ("localhost", "127.0.0.1", "::1"),
             )
+        except OSError as error:
+            cause = (
+                f"The certificates of `ca_file` or SSL_CERT_FILE cannot be read ({error.strerror or error})."
+            )
+            raise input_error("invalid_request", f"{cause} Give a PEM file.", "ca_file") from None
         except (httpx.InvalidURL, ValueError):
             message = "The URL must look like http://127.0.0.1:8000, and the key must be ASCII."
             raise input_error("invalid_request", message, "url") from None
@@ -53,6 +64,10 @@ class Transport:
                 reply = self._http.request(method, path, content=body, **more)
             except httpx.TransportError as error:
                 cause = str(error) or type(error).__name__
+                if "certificate" in cause.lower():
+                    raise ClientError(
+                        f"The certificate of {self.url} is not trusted ({cause}). {_TRUST}"
+                    ) from None
                 failure: Exception = ClientError(f"No answer from {self.url} ({cause}). Check the URL.")
                 unknown = isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
                 may_pass = self._has_answered or not unknown

@@ -16,7 +16,7 @@ from service.launch.disk import DiskGuard
 from service.launch.embedded import EmbeddedServer, embedded_server
 from service.launch.listener import url_of
 from service.launch.supervision import Part
-from service.settings import Settings
+from service.settings import Settings, variable
 from service.start_error import StartError
 from worker.connection import Connection
 
@@ -53,9 +53,19 @@ class Stack:
 
         self.supervise(started_or_hopeless)
 
-    def await_ready(self) -> None:
+    def await_ready(self, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+
+        def has_started() -> bool:
+            if (obstacle := _obstacle(client)) and time.monotonic() > deadline:
+                raise StartError(
+                    f"The service is not ready after {seconds:g} seconds. {obstacle} See the log above. "
+                    f"On a slow machine, raise {variable('max_start_seconds')}."
+                )
+            return not obstacle
+
         with httpx.Client(base_url=self.url, trust_env=False, timeout=1) as client:
-            self.await_start(lambda: _has_started(client))
+            self.await_start(has_started)
 
 
 @contextmanager
@@ -120,9 +130,15 @@ def _stop(parts: list[Part], seconds: float) -> None:
         part.await_stop(seconds)
 
 
-def _has_started(api: httpx.Client) -> bool:
-    """A store or a queue that is full is no reason to wait: the service is needed to make room."""
-    with suppress(httpx.HTTPError):
+def _obstacle(api: httpx.Client) -> str | None:
+    """Why the service is not ready. A full store or queue is no reason, as the service must make room."""
+    try:
         reply = api.get("/readyz")
-        return reply.is_success or reply.json().get("code") in ("store_full", "queue_full")
-    return False
+    except httpx.HTTPError:
+        return "The API does not answer."
+    if reply.is_success or (code := reply.json()["code"]) in ("store_full", "queue_full"):
+        return None
+    if code == "no_worker":
+        return "No worker process has come up."
+    cause, _, _advice_to_callers = reply.json()["detail"].partition(". ")
+    return f"{cause}."

@@ -10,17 +10,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from redis import RedisError
-from redis.exceptions import AuthenticationError, NoPermissionError
 
 from service.api.tenants import read_tenants
 from service.launch.launcher import Stack, launch
 from service.launch.listener import listen, url_of
+from service.launch.store_check import require_usable
 from service.settings import Settings, read_settings, unknown_variables, variable
 from service.start_error import StartError
-from worker.connection import ENDED_CHANNEL
 from worker.logs import configure_logging
 from worker.presence import worker_hosts
-from worker.records import Condition
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +31,7 @@ def serve(host: str, port: int, data_dir: Path, workers: int) -> None:
     try:
         with launch(settings, listener, data_dir=data_dir, workers=workers, stop_seconds=15) as stack:
             log.info("starting; the first start compiles the kernels", extra={"url": stack.url})
-            stack.await_ready()
+            stack.await_ready(settings.max_start_seconds)
             print(f"panelinfer is ready at {stack.url} (interactive docs: {stack.url}/docs)", flush=True)
             stack.supervise(until=lambda: False)
     except KeyboardInterrupt:
@@ -80,7 +78,7 @@ def temporary_stack(api_key: str) -> Iterator[Stack]:
     with tempfile.TemporaryDirectory(prefix="panelinfer-") as scratch:
         os.environ["TMPDIR"] = scratch  # the parts are killed, and cannot tidy up for themselves
         with launch(settings, listener, data_dir=Path(scratch), workers=1, stop_seconds=0) as stack:
-            stack.await_ready()
+            stack.await_ready(settings.max_start_seconds)
             yield stack
 
 
@@ -93,7 +91,7 @@ def _start(*, needs_redis: bool = False) -> Settings:
         log.warning("%s is not a setting and has no effect", name)
     _find_temporary_directory()
     if settings.redis_url:
-        _check_permissions(settings)
+        require_usable(settings.connect())
     return settings
 
 
@@ -105,27 +103,6 @@ def _find_temporary_directory() -> None:
         if not os.access("/dev/shm", os.W_OK):
             raise StartError("No directory for temporary files is writable. Set TMPDIR to one.") from None
         os.environ["TMPDIR"] = "/dev/shm"
-
-
-def _check_permissions(settings: Settings) -> None:
-    """A server that is away may come back, and /readyz tells of it meanwhile."""
-    connection = settings.connect()
-    try:
-        if not Condition.model_validate_json(connection.call("readiness")).may_publish:
-            log.warning(
-                "the Redis user lacks the channel &%s, so waits end up to a second late", ENDED_CHANNEL
-            )
-        if connection.replicas:
-            connection.redis.wait(0, 1)
-    except (NoPermissionError, AuthenticationError) as error:
-        raise StartError(
-            f"Redis refuses the user in PANELINFER_REDIS_URL: {str(error).rstrip('.')}. "
-            "Check the password, and grant the rules in deploy/users.acl."
-        ) from None
-    except RedisError as error:
-        log.warning("Redis is not usable", extra={"reason": str(error)})
-    finally:
-        connection.redis.close()
 
 
 def _interrupt_once_on(*signals: signal.Signals) -> None:

@@ -34,8 +34,10 @@ class _Server(uvicorn.Server):
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
-    server = _Server(Backend(settings))
-    # A poll needs the interpreter a dozen times, so neither a check nor a collection may keep it long.
+    backend = Backend(settings)
+    server = _Server(backend)
+    # A poll needs the interpreter a dozen times, so neither a thread nor a collection may keep it long.
     sys.setswitchinterval(0.001)
     gc.freeze()
+    backend.prepare_helpers(listener)
     server.run(sockets=[listener])

@@ -45,8 +45,10 @@ _GROUP_COLUMNS = (
 
 _ROW_ORDER = {"overall": 0, "known_clusters": 1, "discovered_clusters": 1}
 
-# A spreadsheet set to another locale also starts a cell after a semicolon, a tab or a line break.
-_FORMULA_START = re.compile(r'(^|[;\t\r\n])(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+# A spreadsheet set to another locale also starts a cell after a semicolon, a tab or a line break. Some skip
+# blank and invisible characters before the sign.
+_SKIPPED = r'\s"\x00-\x1f\x7f-\x9f\u00ad\u061c\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff'
+_FORMULA_START = re.compile(rf"(^|[;\t\r\n])(?=[{_SKIPPED}]*[-=+@\uff0d\uff1d\uff0b\uff20])")
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(?:\.[0-9]+)?")
 
 

@@ -114,7 +114,7 @@ def _of_regression(result: GroupRegressionResult) -> dict[str, pd.DataFrame]:
     if fit and (rows := fit.rows):
         labels = {unit: group.label for group in groups for unit in group.units}
         cells = [
-            (unit, period, labels[unit], fitted, residual)
+            (unit, period, labels.get(unit), fitted, residual)
             for unit, *values in zip(rows.units, rows.fitted, rows.residuals, strict=True)
             for period, fitted, residual in zip(rows.periods, *values, strict=True)
             if residual is not None

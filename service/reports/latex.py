@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from inference import Result
 from service.reports import tables
 from service.reports.blocks import Cell, Grid
+from service.reports.safe_text import without_controls
 from service.reports.sections import layout_of
 
 _LONGEST_UNBROKEN = 32  # characters in a column of text
@@ -93,5 +94,5 @@ def _text(cell: Cell) -> str:
 
 
 def _escaped(text: str) -> str:
-    text = _BLANKS.sub(" ", text).translate(_ESCAPES)
+    text = without_controls(_BLANKS.sub(" ", text)).translate(_ESCAPES)
     return _OPENING_QUOTE.sub("`", _LIGATURE.sub("{}", text))

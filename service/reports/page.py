@@ -10,6 +10,7 @@ import jinja2
 from inference import Result
 from service.reports import tables
 from service.reports.blocks import Grid, Terms
+from service.reports.safe_text import as_plain_text, for_a_page
 from service.reports.scorecard import TOPIC_TITLES, is_a_finding, withholds_verdict
 from service.reports.sections import layout_of
 from service.reports.wording import (
@@ -80,11 +81,13 @@ def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("service.reports", "templates"),
         autoescape=True,
+        finalize=for_a_page,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["plain"] = as_plain_text
     return environment
 
 

@@ -1,13 +1,17 @@
 import queue
+import select
 import socket
 import threading
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from standardwebhooks import Webhook
 
 from benchmarks.deployment import eventually
-from service.api.callbacks import is_allowed
+from service.api.callbacks import is_allowed, retry_after_seconds
 from tests.service.calls import (
     ENDLESS,
     ended,
@@ -29,6 +33,9 @@ class Handler(BaseHTTPRequestHandler):
         self.server.received.put((self.path, dict(self.headers), body))
         self.send_response(status)
         self.send_header("Location", "/elsewhere")
+        self.send_header("Set-Cookie", "session=private")
+        if wait := getattr(self.server, "retry_after", None):
+            self.send_header("Retry-After", wait)
         self.end_headers()
 
     def log_message(self, *_):
@@ -46,10 +53,11 @@ def receiver():
         server.shutdown()
 
 
-def next_event(receiver):
+def next_event(receiver, secret=CALLBACK_SECRET):
     path, headers, body = receiver.received.get(timeout=60)
     assert path == "/hook"
-    event = Webhook(CALLBACK_SECRET).verify(body, headers)
+    assert "cookie" not in map(str.lower, headers)
+    event = Webhook(secret).verify(body, headers)
     assert headers["webhook-id"] == event["data"]["id"]
     return event
 
@@ -107,6 +115,42 @@ def test_a_receiver_that_hangs_holds_up_no_other(guarded, receiver):
         )
         for job in owed:
             guarded.first.delete(f"/v1/jobs/{job['id']}")
+
+
+def test_one_callers_many_hanging_receivers_leave_room_for_another(guarded, receiver):
+    with ExitStack() as cleanup:
+        hanging = [cleanup.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(40)]
+        ports = [server.getsockname()[1] for server in hanging]
+        owed = [run(guarded.first, quick_job(callback_url=f"http://127.0.0.1:{port}/hook")) for port in ports]
+        job = submit(guarded.second, quick_job(callback_url=receiver.url))
+        assert next_event(receiver)["data"]["id"] == job["id"]
+        # None of them ever accepts, so those that were called have a connection waiting.
+        assert len(select.select(hanging, [], [], 0)[0]) == 32
+        for job in owed:
+            guarded.first.delete(f"/v1/jobs/{job['id']}")
+
+
+def test_a_receiver_that_asks_for_a_pause_gets_it_with_jitter(guarded, receiver):
+    receiver.statuses, receiver.retry_after = [429], "1000"
+    jobs = [run(guarded.second, quick_job(callback_url=receiver.url)) for _ in range(5)]
+    (schedule,) = guarded.redis.keys(f"panelinfer:due:callbacks:*:{receiver.server_port}")
+
+    def pauses():
+        now = guarded.redis.time()[0]
+        return [due / 1000 - now for _, due in guarded.redis.zrange(schedule, 0, -1, withscores=True)]
+
+    eventually(lambda: min(pauses()) > 900)
+    assert len(pauses()) == receiver.received.qsize() == 5
+    assert min(pauses()) + 5 < max(pauses()) < 1252
+    for job in jobs:
+        guarded.second.delete(f"/v1/jobs/{job['id']}")
+
+
+def test_retry_after_is_seconds_or_a_date_and_at_most_a_day():
+    soon = format_datetime(datetime.now(UTC) + timedelta(hours=1), usegmt=True)
+    assert 3000 < retry_after_seconds(soon) <= 3600
+    headers = ("120", "9" * 400, "", "-5", "nan", "\u00b2", "Sun, 06 Nov 1994 08:49:37 GMT")
+    assert list(map(retry_after_seconds, headers)) == [120, 86_400, 0, 0, 0, 0, 0]
 
 
 def test_no_host_is_allowed_by_default_and_only_listed_ones_otherwise(http, guarded, receiver):

@@ -1,5 +1,6 @@
 """The checks at submission are shared, stop when the caller goes, and hold up nobody else."""
 
+import asyncio
 import json
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -12,11 +13,14 @@ from benchmarks.deployment import eventually
 from inference import Epa
 from inference.scoring import reading
 from service.api.checks import Checks
+from service.api.helpers import Workspace
 from service.api.parsing import parse_submission
-from service.api.problems import ProblemError
 from service.api.requests import BatchRequest
+from service.api.turns import Turns
 from service.settings import Settings
 from tests.service.calls import QUICK, WAIT, body_of, inline, panel, problem_of, quick_job, run, submit
+from worker.accounts import Account
+from worker.store import Store
 
 
 @pytest.fixture
@@ -65,12 +69,19 @@ def test_long_checks_give_a_repeat_409_let_reports_through_and_stop_with_their_c
     assert service.redis.keys("panelinfer:checking:*") == []
 
 
-def batch_of(analyses, frame=None):
-    body = {
-        "data": inline(panel() if frame is None else frame),
-        "jobs": [{"analysis": one} for one in analyses],
-    }
-    return parse_submission(BatchRequest, json.dumps(body).encode(), Settings())
+class InThisProcess:
+    """Stands in for the helpers, so that their work can be counted."""
+
+    def __init__(self):
+        self.workspace = Workspace(Settings())
+
+    def run(self, task, *arguments, **_):
+        return task(self.workspace, *arguments)
+
+
+def batch_of(analyses):
+    body = {"data": inline(panel()), "jobs": [{"analysis": one} for one in analyses]}
+    return InThisProcess().run(parse_submission, BatchRequest, json.dumps(body).encode())
 
 
 def calls_of(monkeypatch, owner, name):
@@ -84,11 +95,11 @@ def test_jobs_share_their_shaping_and_a_retry_goes_on_where_the_checks_stopped(m
     batch = batch_of(
         [QUICK | {"horizon": horizon, "seed": seed} for horizon in (1, 2, 3) for seed in range(5)]
     )
-    checks = Checks(None, Settings().limits)
+    checks, store = Checks(InThisProcess(), Turns().checks), Store(None, Account(("local",)), 60)
     with pytest.raises(ClientDisconnect):
-        checks.require_sound(batch, None, is_gone=lambda: len(checked) == 2)
+        asyncio.run(checks.require_sound(batch, store, is_gone=lambda: len(checked) == 2))
     assert len(shapings) == 1
-    checks.require_sound(batch, None, is_gone=lambda: False)
+    asyncio.run(checks.require_sound(batch, store, is_gone=lambda: False))
     assert [spec.horizon for spec, _ in checked] == [1, 2, 3]
 
 
@@ -102,11 +113,8 @@ def test_jobs_share_their_shaping_and_a_retry_goes_on_where_the_checks_stopped(m
         {"missing_codes": [7]},
     ],
 )
-def test_a_sound_job_does_not_vouch_for_the_next(change):
+def test_a_sound_job_does_not_vouch_for_the_next(http, change):
     frame = panel().assign(zero=0.0)
     frame.loc[3, "gap"] = 7
-    with pytest.raises(ProblemError) as caught:
-        Checks(None, Settings().limits).require_sound(
-            batch_of([QUICK, QUICK | change], frame), None, lambda: False
-        )
-    assert caught.value.problem.detail.startswith("jobs[1]: ")
+    body = {"data": inline(frame), "jobs": [{"analysis": QUICK}, {"analysis": QUICK | change}]}
+    assert body_of(http.post("/v1/batches", json=body), 422)["detail"].startswith("jobs[1]: ")

@@ -12,14 +12,17 @@ from tests.service.conftest import CALLBACK_SECRET, KEYS, serving
 from tests.service.test_stored_formats import holds
 
 
-@pytest.fixture(scope="module", params=[1, 2], ids="format {}".format)
+@pytest.fixture(scope="module", params=[1, 2, 3], ids="format {}".format)
 def old(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("old")
     with tarfile.open(Path(__file__).with_name("data_dirs") / f"format_{request.param}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
-    with serving(folder, workers=1, api_keys=",".join(KEYS), callback_secret=CALLBACK_SECRET) as service:
+    access = {"api_keys": ",".join(KEYS)}
+    if (folder / "tenants.json").exists():
+        access["tenants_file"] = folder / "tenants.json"
+    with serving(folder, workers=1, callback_secret=CALLBACK_SECRET, **access) as service:
         service.told = json.loads((folder / "told.json").read_text())
-        service.first, service.second = map(service.client, KEYS)
+        service.first, service.second = map(service.client, service.told.get("keys", KEYS))
         yield service
 
 
@@ -65,4 +68,4 @@ def test_old_records_are_listed_counted_and_deleted_without_a_trace(old):
             for item in list(pages(http, f"/v1/{kind}")):
                 assert http.delete(f"/v1/{kind}/{item['id']}").status_code == 204
     lasting = {b"panelinfer:counters", b"panelinfer:workers"}
-    eventually(lambda: set(old.redis.keys("panelinfer:*")) == lasting)
+    eventually(lambda: set(old.redis.keys("panelinfer:*")) - {b"panelinfer:quotas"} == lasting)

@@ -1,11 +1,13 @@
+import psutil
 import pytest
 
-from benchmarks.deployment import eventually
+from benchmarks.deployment import ROOT, eventually, is_alive
 from tests.service.calls import (
     ENDLESS,
     QUICK,
     WAIT,
     large_panel,
+    logged,
     panel,
     problem_of,
     quick_job,
@@ -58,3 +60,22 @@ def test_everything_expires_with_its_index_entries(strict):
     problem_of(http.get(f"/v1/jobs/{job['id']}"), 404, "not_found")
     problem_of(http.get(f"/v1/datasets/{data['dataset']}"), 404, "not_found")
     assert submit(http, quick_job(), {"Idempotency-Key": "expiring"})["id"] != job["id"]
+
+
+def test_a_cancelled_job_that_does_not_notice_loses_its_process(tmp_path, monkeypatch):
+    """Its analysis is made to report no progress, as inside one long call of a library."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys\n"
+        "if 'worker' in sys.orig_argv:\n"
+        "    import inference\n"
+        "    run = inference.run\n"
+        "    inference.run = lambda *given, progress, **more: run(*given, **more)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}:{ROOT}")
+    with serving(tmp_path, workers=1) as service:
+        job = submit(service.http, {"data": upload(service.http, large_panel()), "analysis": ENDLESS})
+        process = psutil.Process(running_in(service, job))
+        assert service.http.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "cancelled"
+        assert run(service.http, quick_job())["attempts"] == 1
+        assert not is_alive(process)
+        assert logged(service, "its process is replaced")

@@ -6,10 +6,6 @@ import pandas as pd
 import pytest
 
 from benchmarks.deployment import eventually
-from service.api.parsing import parse_submission
-from service.api.problems import ProblemError
-from service.api.requests import JobRequest
-from service.settings import Settings
 from tests.service.calls import (
     ENDLESS,
     QUICK,
@@ -133,7 +129,7 @@ def test_a_full_store_refuses_new_work_and_keeps_what_it_has(guarded):
     assert ended(http, waiting)["result"] == done["result"]
 
 
-def test_a_body_too_large_to_parse_in_the_api_process_is_treated_like_any_other(http):
+def test_a_body_of_many_megabytes_is_treated_like_any_other(http):
     def padded(body):
         return json.dumps(body) + " " * 9 * 2**20
 
@@ -149,10 +145,3 @@ def test_a_body_too_large_to_parse_in_the_api_process_is_treated_like_any_other(
 def test_a_body_built_to_expand_is_refused_under_the_memory_cap(http):
     content = b'{"data": {"rows": [' + b"[]," * (21 * 2**20) + b"[]]}}"
     assert limit_of(http.post("/v1/jobs", content=content), 413) == "max_json_memory_bytes"
-
-
-def test_the_parser_is_stopped_at_the_memory_cap():
-    content = json.dumps(quick_job()).encode() + b" " * 9 * 2**20
-    with pytest.raises(ProblemError) as caught:
-        parse_submission(JobRequest, content, Settings(max_json_memory_bytes=50 * 2**20))
-    assert caught.value.problem.limit == "max_json_memory_bytes"

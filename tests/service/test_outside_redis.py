@@ -1,5 +1,6 @@
 """A Redis that someone else runs: its users, its URL's options and its failovers."""
 
+import re
 import select
 import socket
 import socketserver
@@ -7,9 +8,10 @@ import threading
 from contextlib import suppress
 
 import pytest
+from redis import Redis
 
 from benchmarks import replication
-from benchmarks.deployment import Cluster, OutsideRedis, eventually
+from benchmarks.deployment import Cluster, OutsideRedis, eventually, free_port
 from tests.service.calls import (
     QUICK,
     WAIT,
@@ -76,6 +78,31 @@ def test_a_missing_permission_stops_a_start_and_fails_readiness(pair):
         pair.redis.execute_command("ACL", "SETUSER", "plain", "+@all")
 
 
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        (["--cluster-enabled", "yes"], "cluster mode"),
+        (["--rename-command", "INFO", ""], "call INFO"),
+        (["--rename-command", "EVALSHA", ""], "EVALSHA"),
+    ],
+)
+@pytest.mark.parametrize("database", ["/0", "/1"])
+def test_a_server_that_can_never_serve_stops_a_start_and_is_told_why(tmp_path, options, named, database):
+    server = OutsideRedis(tmp_path, *options, "--cluster-port", free_port()).start()
+    try:
+        url = server.url.removesuffix("/1")
+        eventually(Redis.from_url(url).ping)
+        assert named in operate("serve", "--port", 0, redis_url=url + database, fails=True)
+    finally:
+        server.kill()
+
+
+def test_a_start_that_never_gets_ready_ends_with_the_reason(tmp_path):
+    url = f"unix://{tmp_path}/nothing"
+    said = operate("serve", "--port", 0, "--workers", 1, redis_url=url, max_start_seconds=1, fails=True)
+    assert re.search(r"not ready after 1 seconds\. (Redis|The API) does not answer\.", said)
+
+
 def test_after_a_failover_behind_one_address_jobs_run_again(pair):
     api = pair.apis[0]
     done = run(api.http, quick_job())
@@ -90,14 +117,16 @@ def test_after_a_failover_behind_one_address_jobs_run_again(pair):
 
 
 @pytest.mark.skipif(not replication.IS_INSTALLED, reason="redis-server and redis-sentinel are not installed")
-def test_the_recipes_sentinels_and_least_acl_carry_jobs_through_the_death_of_the_primary(tmp_path):
-    servers = replication.ReplicatedRedis(tmp_path, down_after=1500)
+def test_the_recipes_sentinels_with_tls_and_least_acl_carry_jobs_through_the_death_of_the_primary(tmp_path):
+    servers = replication.ReplicatedRedis(tmp_path, down_after=1500, tls=True)
     with Cluster(tmp_path, apis=1, workers=1, server=servers, lease_seconds=3) as cluster:
         api, (worker,) = cluster.apis[0], cluster.workers[0].children()
         servers.await_whole()
         primary, data = servers.primary, upload(api.http, panel())
         done = run(api.http, quick_job(data=data))
-        backup_url = f"redis://backup:BACKUP_PASSWORD@127.0.0.1:{primary.port}"
+        distrusting, _, trust = servers.url.rpartition("&")
+        assert "?ssl_ca_certs=FILE" in operate("serve", "--port", 0, redis_url=distrusting, fails=True)
+        backup_url = f"rediss://backup:BACKUP_PASSWORD@localhost:{primary.port}?{trust}"
         assert "Wrote" in operate("backup", tmp_path / "backup.rdb", redis_url=backup_url)
         worker.suspend()
         batch = submit_batch(api.http, data, [QUICK] * 150, {"Idempotency-Key": "kept"})

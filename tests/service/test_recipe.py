@@ -1,5 +1,6 @@
 """The files in deploy/: the unit's command and settings on a read-only file system, behind nginx."""
 
+import json
 import os
 import queue
 import re
@@ -16,7 +17,7 @@ import httpx
 import pytest
 
 from benchmarks.deployment import PANELINFER, Process, Serve, eventually, free_port
-from benchmarks.replication import DEPLOY
+from benchmarks.replication import DEPLOY, certificate
 from tests.service.calls import DEMAND, WAIT, body_of, large_panel, logged, operate, quick_job, run, upload
 from tests.service.conftest import CALLBACK_SECRET, OWN_MOUNTS, needs_own_mounts
 from tests.service.test_callbacks import Handler, next_event
@@ -25,6 +26,13 @@ UNIT = (DEPLOY / "panelinfer.service").read_text()
 NGINX = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
 SYSTEM_STORE = Path(ssl.get_default_verify_paths().openssl_cafile)
 ORIGIN = "https://dashboards.example.org"
+LEADERBOARD = {
+    "type": "leaderboard",
+    "unit": "store",
+    "time": "week",
+    "actual": "sales",
+    "forecasts": ["last_week", "smoothing"],
+}
 
 # Stricter than the unit: not even a cache or /tmp is writable. $0 is the data, $1 the trusted certificates.
 READ_ONLY = """set -e
@@ -44,9 +52,7 @@ def deployed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recipe")
     if not shutil.which("openssl"):
         pytest.skip("openssl is not installed")
-    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=receiver -addext subjectAltName=IP:127.0.0.1"
-    files = ["-keyout", folder / "key.pem", "-out", folder / "certificate.pem"]
-    subprocess.run(["openssl", *request.split(), *files], check=True, capture_output=True)
+    certificate(folder, "IP:127.0.0.1")
     lines = re.findall(r"^PANELINFER_(\w+)=(.*)", (DEPLOY / "panelinfer.env").read_text(), re.M)
     settings = {name.lower(): value for name, value in lines} | {"tenants_file": folder / "tenants.json"}
     key = operate("tenants", "add", "research", **settings)
@@ -70,14 +76,15 @@ def deployed(tmp_path_factory):
 def proxied(deployed):
     if not NGINX:
         pytest.skip("nginx is not installed")
-    folder, port = deployed.log.parent, free_port()
+    folder, port, secure_port = deployed.log.parent, free_port(), free_port()
     snippet = (DEPLOY / "nginx.conf").read_text().replace("http://127.0.0.1:8000", deployed.url)
     scratch = "".join(
         f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     )
+    tls = f"listen 127.0.0.1:{secure_port} ssl; ssl_certificate certificate.pem; ssl_certificate_key key.pem;"
     (folder / "nginx.conf").write_text(
         "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}\n"
-        f"http {{ access_log off; {scratch} server {{ listen 127.0.0.1:{port};\n{snippet} }} }}"
+        f"http {{ access_log off; {scratch} server {{ listen 127.0.0.1:{port}; {tls}\n{snippet} }} }}"
     )
     nginx = Process([NGINX, "-p", folder, "-c", "nginx.conf", "-e", "stderr"], folder / "nginx.log").start()
     headers = {"Authorization": f"Bearer {deployed.key}"}
@@ -86,6 +93,7 @@ def proxied(deployed):
             base_url=f"http://127.0.0.1:{port}", headers=headers, timeout=120, trust_env=False
         ) as http:
             eventually(lambda: http.head("/panelinfer/readyz").is_success)
+            http.secure_url = f"https://127.0.0.1:{secure_port}/panelinfer"
             yield http
     finally:
         nginx.kill()
@@ -143,7 +151,50 @@ def test_locations_and_the_docs_page_keep_the_prefix_behind_nginx(proxied):
     assert "/panelinfer/openapi.json" in links
     assert [proxied.get(link).status_code for link in links] == [200] * 4
     assert proxied.get("/panelinfer/openapi.json").json()["servers"] == [{"url": "/panelinfer"}]
-    assert proxied.get("/panelinfer/metrics").status_code == 404
+
+
+@needs_own_mounts
+def test_no_spelling_of_the_metrics_passes_nginx(proxied, deployed):
+    for path in ("metrics", "metrics%0a", "%6detrics", "metrics/", "/metrics", "panelinfer/metrics%0a"):
+        assert proxied.get(f"/panelinfer/{path}").status_code == 404, path
+    assert deployed.http.get("/metrics%0a").status_code == 404
+
+
+@needs_own_mounts
+def test_a_refusal_that_comes_before_the_end_of_the_body_passes_nginx(proxied):
+    body = b" " * (65 * 2**20)
+    for headers, status in (({}, 413), ({"Authorization": "Bearer wrong"}, 401)):
+        replies = [proxied.post("/panelinfer/v1/jobs", content=body, headers=headers) for _ in range(15)]
+        assert [reply.status_code for reply in replies] == [status] * 15
+
+
+@needs_own_mounts
+def test_the_client_trusts_the_system_the_usual_variable_or_a_file_and_nothing_else(proxied, deployed):
+    trusted, url = deployed.log.with_name("certificate.pem"), proxied.secure_url
+    submit = (
+        "submit",
+        DEMAND,
+        "--analysis",
+        json.dumps(LEADERBOARD),
+        "--url",
+        url,
+        "--api-key",
+        deployed.key,
+    )
+    assert "--ca-file" in operate(*submit, fails=True)
+    assert "cannot be read" in operate(*submit, "--ca-file", DEMAND, fails=True)
+    assert "smoothing" in operate(*submit, "--ca-file", trusted)
+    assert "smoothing" in operate(*submit, prefix=("env", f"SSL_CERT_FILE={trusted}"))
+    if SYSTEM_STORE.exists():
+        installed = f'mount --bind "{trusted}" "{SYSTEM_STORE}" && exec env -u SSL_CERT_FILE "$@"'
+        assert "smoothing" in operate(*submit, prefix=(*OWN_MOUNTS, "sh", "-c", installed, "sh"))
+
+
+@needs_own_mounts
+def test_a_job_in_the_callers_process_needs_no_writable_cache(deployed):
+    analysis = LEADERBOARD | {"type": "epa_unknown_clusters", "groups": 2}
+    mounts = (*OWN_MOUNTS, "sh", "-c", READ_ONLY, deployed.data_dir, SYSTEM_STORE)
+    assert "smoothing" in operate("submit", DEMAND, "--analysis", json.dumps(analysis), prefix=mounts)
 
 
 @needs_own_mounts

@@ -15,7 +15,7 @@ from tests.service.calls import WAIT, body_of, submit_batch
 from tests.service.public_surface import surface
 
 
-@pytest.fixture(params=["4f2c7c9"])
+@pytest.fixture(params=["4f2c7c9", "73b3c7f"])
 def release(request):
     return json.loads(Path(__file__).with_name(f"release_{request.param}.json").read_text("utf-8"))
 

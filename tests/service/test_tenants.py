@@ -29,7 +29,8 @@ from tests.service.calls import (
     submit_batch,
     upload,
 )
-from tests.service.conftest import KEYS, serving
+from tests.service.conftest import CALLBACK_SECRET, KEYS, serving
+from tests.service.test_callbacks import next_event, receiver  # noqa: F401
 
 
 def command(file, *arguments, stdin=None, **variables):
@@ -45,7 +46,9 @@ def stack(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tenants")
     file = folder / "tenants.json"
     operate("tenants", "add", "first", "--file", file)
-    with serving(folder, workers=1, tenants_file=file, api_keys=",".join(KEYS), lease_seconds=2) as started:
+    settings = {"tenants_file": file, "api_keys": ",".join(KEYS), "lease_seconds": 2}
+    settings |= {"callback_hosts": "127.0.0.1", "callback_secret": CALLBACK_SECRET}
+    with serving(folder, workers=1, **settings) as started:
         started.file = file
         started.tenants = lambda *arguments, **more: command(file, "tenants", *arguments, **more)
         started.operate = lambda *arguments: command(file, *arguments, "--data-dir", started.data_dir)
@@ -55,6 +58,27 @@ def stack(tmp_path_factory):
 
 def ids(http, path, **params):
     return [item["id"] for item in pages(http, path, **params)]
+
+
+def test_a_tenant_has_the_shared_callback_secret_until_it_is_given_its_own(stack, receiver):  # noqa: F811
+    def secret(*more):
+        return stack.tenants("callback-secret", "signing", *more, PANELINFER_CALLBACK_SECRET=CALLBACK_SECRET)
+
+    def is_signed_by(http, secret):
+        job = submit(http, quick_job(callback_url=receiver.url))
+        return next_event(receiver, secret)["data"]["id"] == job["id"]
+
+    tenant = stack.add("signing")
+    assert is_signed_by(tenant, CALLBACK_SECRET)
+    first = secret()
+    assert first == secret() != CALLBACK_SECRET
+    assert is_signed_by(tenant, first)
+    assert is_signed_by(stack.add("other"), CALLBACK_SECRET)
+    assert is_signed_by(stack.client(KEYS[0]), CALLBACK_SECRET)
+    second = secret("--new")
+    assert second != first
+    assert is_signed_by(tenant, second)
+    assert second.removeprefix("whsec_") not in stack.file.read_text()
 
 
 def test_a_key_is_replaced_without_a_restart_and_without_losing_data(stack):

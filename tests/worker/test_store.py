@@ -150,7 +150,7 @@ def test_new_work_leaves_room_for_results(records):
 
 def test_a_callback_is_due_again_if_its_sender_dies(records):
     job = records.submit(callback_url="http://receiver.invalid/")
-    due = partial(Outbox(records.connection).take_due, 10, 60, each=10, busy={})
+    due = partial(Outbox(records.connection).take_due, 10, 60, each_owner=10, each_receiver=10, busy={})
     assert due() == []
     records.store.cancel("job", job.id)
 

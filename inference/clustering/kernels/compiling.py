@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 from numba import njit
 from numba.extending import overload, register_jitable
 
+from inference.clustering.kernels.caching import KernelCache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Numba's disk cache does not notice a change in another file's functions, so its names carry this checksum.
@@ -19,7 +21,9 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 def kernel(function: _Function) -> _Function:
     """One that Python calls. It is saved to disk with all that it calls in turn."""
     function.__qualname__ += f"_{_SOURCES:08x}"
-    return cast("_Function", njit(**_OPTIONS, cache=True)(function))
+    compiled: Any = njit(**_OPTIONS)(function)
+    compiled._cache = KernelCache(function)  # type: ignore[no-untyped-call]
+    return cast("_Function", compiled)
 
 
 def routine(function: _Function, **options: Any) -> _Function:

@@ -23,14 +23,14 @@ _OPENERS: dict[str, Callable[[io.BytesIO], io.BufferedIOBase]] = {
 
 def decompress(data: bytes, limits: Limits) -> tuple[bytes, list[str]]:
     """The file's contents, and a note if it was compressed."""
-    method = _method(data)
+    method = compression_of(data)
     if method is None:
         return data, []
     unpacked = io.BytesIO()
     with blaming_the_file(method), _OPENERS[method](io.BytesIO(data)) as stream:
         block = stream.read(HEAD_BYTES)
         refuse_foreign(block)  # R compresses its files, and a large one should be named too.
-        if _method(block):
+        if compression_of(block):
             raise unsupported("compressed twice", "Unpack it once, and send that file.")
         while block:
             check_bytes(unpacked.tell() + len(block), limits)
@@ -39,5 +39,5 @@ def decompress(data: bytes, limits: Limits) -> tuple[bytes, list[str]]:
     return unpacked.getvalue(), [f"The file was compressed with {method}."]
 
 
-def _method(data: bytes) -> str | None:
+def compression_of(data: bytes) -> str | None:
     return next((method for method, signature in _SIGNATURES.items() if re.match(signature, data)), None)

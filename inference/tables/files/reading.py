@@ -7,7 +7,7 @@ from inference.core.limits import DEFAULT_LIMITS, Limits
 from inference.tables.eurostat import with_dimensions, with_notes_on_marks
 from inference.tables.files import arrow_ipc, stata, zip_members
 from inference.tables.files.archive import read_archive
-from inference.tables.files.compression import decompress
+from inference.tables.files.compression import compression_of, decompress
 from inference.tables.files.damage import blaming_the_file
 from inference.tables.files.delimited import read_delimited
 from inference.tables.files.foreign_formats import refuse_foreign, unsupported
@@ -31,6 +31,12 @@ def read_table(data: bytes, options: ReadOptions | None = None, *, limits: Limit
     options = options or ReadOptions()
     check_bytes(len(data), limits)
     return Table(_read(data, options, limits, in_archive=False), options)
+
+
+def is_packed(data: bytes) -> bool:
+    """Whether the file is of a kind that can hold far more than its size suggests."""
+    signatures = (*zip_members.SIGNATURES, *arrow_ipc.SIGNATURES, ole.SIGNATURE, b"PAR1")
+    return data.startswith(signatures) or compression_of(data) is not None
 
 
 def _read(data: bytes, options: ReadOptions, limits: Limits, *, in_archive: bool) -> Source:

@@ -9,7 +9,14 @@ from service.api.batch_results import results_page
 from service.api.problems import documented
 from service.api.replies import Batch, BatchPage, BatchResults
 from service.api.requests import BatchRequest
-from service.api.routes.dependencies import BackendDep, BatchPaging, OwnStore, Paging, WaitSeconds
+from service.api.routes.dependencies import (
+    BackendDep,
+    BatchPaging,
+    OwnStore,
+    Paging,
+    StoreInTurn,
+    WaitSeconds,
+)
 from service.api.routes.work import VARY, Resource, work_router
 from worker.records import BatchRecord
 
@@ -32,7 +39,7 @@ router = work_router(
 
 
 @router.get("")
-def list_batches(paging: Annotated[BatchPaging, Query()], store: OwnStore) -> BatchPage:
+def list_batches(paging: Annotated[BatchPaging, Query()], store: StoreInTurn) -> BatchPage:
     """List your batches, newest first."""
     page = store.page("batch", cursor=paging.cursor, limit=paging.limit)
     return BatchPage(items=[Batch.of(batch) for batch in page.items], next_cursor=page.next_cursor)
@@ -49,5 +56,7 @@ async def get_batch_results(
 ) -> Response:
     """Page through a batch's jobs, with headline p-values adjusted across it once it has ended."""
     batch = cast("BatchRecord", await backend.waiters.until_ended(request, store, "batch", batch_id, wait))
-    body = await backend.threads.page(lambda: results_page(store, batch, paging.cursor, paging.limit))
+    body = await backend.turns.pages.run(
+        store.account, results_page, store, batch, paging.cursor, paging.limit
+    )
     return Response(body, headers=VARY, media_type="application/json")

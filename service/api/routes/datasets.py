@@ -7,12 +7,14 @@ from pydantic import ValidationError
 
 from inference import ReadOptions, read_table, suggest_analysis
 from inference.suggestions import Wishes, drafted_analysis
+from inference.tables.files.reading import is_packed
 from service.api import request_examples
 from service.api.bodies import ByteLimit, multipart_body, raw_body
+from service.api.helpers import OverBudgetError, Workspace
 from service.api.parsing import validated_body
 from service.api.problems import ProblemError, documented, validation_problem
 from service.api.replies import Dataset, DatasetPage, SuggestedAnalysis
-from service.api.routes.dependencies import BackendDep, DatasetPaging, OwnStore
+from service.api.routes.dependencies import BackendDep, DatasetPaging, OwnStore, StoreInTurn
 from worker.records import DatasetRecord, new_id
 from worker.tables import PackedTable
 
@@ -28,6 +30,7 @@ _UPLOAD = {
         "application/octet-stream": {"schema": _FILE, "example": request_examples.CSV},
     },
 }
+_SEND_LESS = "Leave out unused columns, or send Parquet."
 _WISHES = {"content": {"application/json": {"schema": {"$ref": "#/components/schemas/Wishes"}}}}
 
 
@@ -43,35 +46,34 @@ async def upload_dataset(
 
     The format is recognised from the bytes. Read `notes` in the reply to see how it was understood.
     """
-    limits = backend.settings.limits
-    limit = ByteLimit(
-        "max_upload_bytes", limits.max_upload_bytes, "Leave out unused columns, or send Parquet."
-    )
+    limit = ByteLimit("max_upload_bytes", backend.settings.limits.max_upload_bytes, _SEND_LESS)
     is_form = request.headers.get("content-type", "").lower().startswith("multipart/form-data")
     async with (multipart_body if is_form else raw_body)(request, limit) as body:
         options = _with_form_fields(options, body.form_fields)
 
         def read_and_store() -> DatasetRecord:
-            table = read_table(body.read(), options, limits=limits)
-            packed = PackedTable.of(table, suggest_analysis(table))
-            del table
+            try:
+                packed = backend.readers.run(_read_upload, body.read(), options)
+            except OverBudgetError as error:
+                raise error.problem("body_too_large", "Reading this file", _SEND_LESS) from None
             with backend.tables.staging({new_id("dataset"): packed}) as (staged,):
                 return store.add_dataset(staged)
 
-        record = await backend.threads.parse(read_and_store, is_large=body.is_large)
+        turns = backend.turns.bodies(is_large=body.is_large or is_packed(body.read()))
+        record = await turns.run(store.account, read_and_store)
     response.headers["Location"] = f"{backend.settings.root_path}{router.prefix}/{record.id}"
     return Dataset.of(record)
 
 
 @router.get("")
-def list_datasets(paging: Annotated[DatasetPaging, Query()], store: OwnStore) -> DatasetPage:
+def list_datasets(paging: Annotated[DatasetPaging, Query()], store: StoreInTurn) -> DatasetPage:
     """List your uploaded datasets, newest first."""
     page = store.page("dataset", cursor=paging.cursor, limit=paging.limit)
     return DatasetPage(items=[Dataset.of(dataset) for dataset in page.items], next_cursor=page.next_cursor)
 
 
 @router.get("/{dataset_id}", responses=documented(404))
-def get_dataset(dataset_id: str, store: OwnStore) -> Dataset:
+def get_dataset(dataset_id: str, store: StoreInTurn) -> Dataset:
     """Describe a dataset."""
     return Dataset.of(store.dataset(dataset_id))
 
@@ -83,32 +85,42 @@ async def suggest_for_dataset(
     dataset_id: str, request: Request, store: OwnStore, backend: BackendDep
 ) -> SuggestedAnalysis:
     """Suggest an analysis of this type, for these rows and this benchmark. Nothing is stored."""
-    wishes = await _wishes(request, backend.settings.max_json_bytes)
+    advice = "Send only `type`, `benchmark` and a short `where`."
+    async with raw_body(
+        request, ByteLimit("max_json_bytes", backend.settings.max_json_bytes, advice)
+    ) as body:
+        if body.is_large:
+            raise ProblemError(413, "body_too_large", f"The body is too large for a suggestion. {advice}")
+        wishes = validated_body(Wishes, body.read() or b"{}")
 
     def suggest() -> SuggestedAnalysis:
-        table = backend.tables.load(store.dataset(dataset_id).id)
-        found = suggest_analysis(table, **wishes.model_dump(exclude_unset=True))
-        return SuggestedAnalysis(
-            analysis=found.analysis if found else None,
-            notes=found.notes if found else drafted_analysis(table, wishes),
-        )
+        table = store.dataset(dataset_id).id
+        try:
+            return backend.checkers.run(_suggestion, table, wishes, table=table)
+        except OverBudgetError as error:
+            raise error.problem(
+                "table_too_large", "This suggestion", "Write the analysis yourself."
+            ) from None
 
-    return await backend.threads.parse(suggest, is_large=True)
+    return await backend.turns.checks.run(store.account, suggest)
 
 
 @router.delete("/{dataset_id}", status_code=204, responses=documented(404))
-def delete_dataset(dataset_id: str, store: OwnStore) -> None:
+def delete_dataset(dataset_id: str, store: StoreInTurn) -> None:
     """Delete a dataset. Jobs already accepted on it still run, and the data goes when the last has ended."""
     store.remove("dataset", dataset_id)
 
 
-async def _wishes(request: Request, most_bytes: int) -> Wishes:
-    """The body is optional. It is parsed in this process, so it has to be small."""
-    advice = "Send only `type`, `benchmark` and a short `where`."
-    async with raw_body(request, ByteLimit("max_json_bytes", most_bytes, advice)) as body:
-        if body.is_large:
-            raise ProblemError(413, "body_too_large", f"The body is too large for a suggestion. {advice}")
-        return validated_body(Wishes, body.read() or b"{}")
+def _read_upload(workspace: Workspace, data: bytes, options: ReadOptions) -> PackedTable:
+    table = read_table(data, options, limits=workspace.settings.limits)
+    return PackedTable.of(table, suggest_analysis(table))
+
+
+def _suggestion(workspace: Workspace, dataset_id: str, wishes: Wishes) -> SuggestedAnalysis:
+    table = workspace.tables.load(dataset_id)
+    if found := suggest_analysis(table, **wishes.model_dump(exclude_unset=True)):
+        return SuggestedAnalysis(analysis=found.analysis, notes=found.notes)
+    return SuggestedAnalysis(analysis=None, notes=drafted_analysis(table, wishes))
 
 
 def _with_form_fields(options: ReadOptions, fields: dict[str, str]) -> ReadOptions:

@@ -1,5 +1,6 @@
 """What the routes ask for by annotation."""
 
+from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Request
@@ -31,6 +32,18 @@ async def _store(
     return Store(backend.connection, account, backend.settings.retention_seconds)
 
 
+OwnStore = Annotated[Store, Depends(_store)]
+
+
+async def _store_in_turn(store: OwnStore, backend: BackendDep) -> AsyncIterator[Store]:
+    async with backend.turns.records.turn(store.account):
+        yield store
+
+
+StoreInTurn = Annotated[Store, Depends(_store_in_turn, scope="function")]
+"""For a route that is not `async`, and so runs in one of FastAPI's threads."""
+
+
 async def _wait(
     request: Request,
     backend: BackendDep,
@@ -41,7 +54,6 @@ async def _wait(
     return requested_wait(",".join(request.headers.getlist("prefer")), backend.settings.max_wait_seconds)
 
 
-OwnStore = Annotated[Store, Depends(_store)]
 WaitSeconds = Annotated[float, Depends(_wait)]
 IdempotencyKey = Annotated[
     str,

@@ -8,7 +8,7 @@ from pydantic import Field
 from service.api import request_examples
 from service.api.replies import Job, JobPage, JobSummary, with_stored
 from service.api.requests import JobRequest
-from service.api.routes.dependencies import OwnStore, Paging
+from service.api.routes.dependencies import Paging, StoreInTurn
 from service.api.routes.work import Resource, work_router
 from worker.records import JobRecord, Status
 from worker.store import Store
@@ -47,7 +47,7 @@ class JobFilters(Paging):
 
 
 @router.get("")
-def list_jobs(filters: Annotated[JobFilters, Query()], store: OwnStore) -> JobPage:
+def list_jobs(filters: Annotated[JobFilters, Query()], store: StoreInTurn) -> JobPage:
     """List your jobs, newest first and without their results."""
     page = store.page(
         "job",

@@ -6,15 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from anyio import to_thread
 from fastapi import APIRouter, Path, Request, Response
 from redis import RedisError
 
 from service.api.bodies import ByteLimit, raw_body
-from service.api.parsing import RequestModel, parse_submission
+from service.api.parsing import RequestModel, parse_in_a_helper
 from service.api.problems import documented
 from service.api.replies import Reply
-from service.api.routes.dependencies import BackendDep, IdempotencyKey, OwnStore, WaitSeconds
+from service.api.routes.dependencies import BackendDep, IdempotencyKey, OwnStore, StoreInTurn, WaitSeconds
 from service.api.submission import submit
 from service.api.waiting import watching
 from worker.records import WorkRecord
@@ -76,18 +75,18 @@ def work_router(work: Resource) -> APIRouter:
         settings = backend.settings
         limit = ByteLimit("max_json_bytes", settings.max_json_bytes, "Upload the table as a dataset instead.")
         async with raw_body(request, limit) as body:
-            submission = await backend.threads.parse(
-                lambda: parse_submission(work.request, body.read(), settings), is_large=body.is_large
+            submission = await backend.turns.bodies(is_large=body.is_large).run(
+                store.account, lambda: parse_in_a_helper(backend.readers, work.request, body.read())
             )
         async with watching(request) as is_gone:
             record = await submit(submission, key, store, backend, is_gone)
         del submission  # it holds the inline tables
         log.info("accepted", extra={f"{kind}_id": record.id})
-        response = await to_thread.run_sync(work.response, store, record, 202)
+        response = await backend.turns.records.run(store.account, work.response, store, record, 202)
         if wait and not record.finished_at:
             with suppress(RedisError, NotFoundError):  # it is accepted whatever happens now
                 record = await backend.waiters.until_ended(request, store, kind, record.id, wait)
-                response = await to_thread.run_sync(work.response, store, record, 202)
+                response = await backend.turns.records.run(store.account, work.response, store, record, 202)
         response.headers["Location"] = f"{settings.root_path}{router.prefix}/{record.id}"
         return response
 
@@ -100,15 +99,15 @@ def work_router(work: Resource) -> APIRouter:
         wait: WaitSeconds,
     ) -> Response:
         record = await backend.waiters.until_ended(request, store, kind, record_id, wait)
-        return await to_thread.run_sync(work.response, store, record)
+        return await backend.turns.records.run(store.account, work.response, store, record)
 
     @router.post(f"{one}/cancel", response_model=work.reply, responses=documented(404), **named("cancel"))
-    def cancel(record_id: Annotated[str, id_in_path], store: OwnStore) -> Response:
+    def cancel(record_id: Annotated[str, id_in_path], store: StoreInTurn) -> Response:
         store.cancel(kind, record_id)
         return work.response(store, store.work(kind, record_id))
 
     @router.delete(one, status_code=204, responses=documented(404), **named("delete"))
-    def delete(record_id: Annotated[str, id_in_path], store: OwnStore) -> None:
+    def delete(record_id: Annotated[str, id_in_path], store: StoreInTurn) -> None:
         store.remove(kind, record_id)
 
     return router

@@ -108,7 +108,7 @@ def test_a_huge_loss_that_both_forecasts_share_hides_nothing():
     ("column", "value", "loss", "words"),
     [
         ("y", 0, "absolute_percentage", "'y' is zero"),
-        ("y", 0, "qlike", "'y' is not positive"),
+        ("y", -1, "qlike", "'y' is negative"),
         ("b", -1, "qlike", "'b' is not positive"),
         ("a", 1e200, "squared", "too large to represent"),
         ("a", -1e4, {"kind": "linex", "a": 1}, "too large to represent"),

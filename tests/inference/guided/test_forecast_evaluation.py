@@ -227,9 +227,9 @@ def test_a_drifting_differential_is_pointed_out():
 
 
 def test_the_table_is_shaped_once_and_each_model_is_scored_once(monkeypatch):
-    shaped, scored, shape, score = [], [], reading.shape, Scores._score
+    shaped, scored, shape, score = [], [], reading.shape, Scores.score
     monkeypatch.setattr(reading, "shape", lambda *given: shaped.append(given) or shape(*given))
-    monkeypatch.setattr(Scores, "_score", lambda self, item: scored.append(item.name) or score(self, item))
+    monkeypatch.setattr(Scores, "score", lambda self, item: scored.append(item.name) or score(self, item))
     table = TABLE.assign(bad=TABLE.bad.mask(TABLE.time < 20), near=TABLE.near.mask(TABLE.unit == "u3"))
     result = evaluate(table, clusters="g", missing="available")
     assert all(item.wins and item.stability for item in result.comparisons)

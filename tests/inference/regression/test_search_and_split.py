@@ -145,6 +145,8 @@ def test_a_unit_with_a_time_path_of_its_own_leaves_the_common_slope_to_the_other
     y[0] *= 100
     fields = {"y": "y", "common": ["x"], "estimator": "gfe", "variance": variance}
     result = run(frame(y=y, x=x), KIND, **fields, groups=2)
+    # For a known group `by_unit` is another estimator, and noisy. The true errors are independent.
+    fields["variance"] = "independent" if variance == "by_unit" else variance
     others = run(frame(y=y[1:], x=x[1:]), KIND, **fields, groups=1)
     assert ([group.size for group in result.groups], values(result)[0]) == (
         [19, 1],

@@ -3,7 +3,8 @@
     git archive --prefix=old/ COMMIT | tar -x -C /tmp
     python -m tests.service.data_dirs.make /tmp/old tests/service/data_dirs/format_N.tar.xz
 
-Format 1 is from 4f2c7c9 and format 2 from f24db85. An archive must never be made again by later code.
+Format 1 is from 4f2c7c9, format 2 from f24db85, and format 3, which has tenants, from 73b3c7f.
+An archive must never be made again by later code.
 """
 
 import json
@@ -71,18 +72,29 @@ def main(checkout, archive):
     callbacks = {"callback_hosts": "127.0.0.1", "callback_secret": CALLBACK_SECRET}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        service = Serve(folder, workers=1, api_keys=",".join(KEYS), retention_seconds=CENTURY, **callbacks)
+        file = folder / "tenants.json"
+        access, keys = {"api_keys": ",".join(KEYS)}, KEYS
+        if Path(checkout, "service", "api", "tenants.py").exists():
+            access["tenants_file"] = file
+            keys = (calls.operate("tenants", "add", "desk", "--max-stored-bytes", "1GB", **access), KEYS[1])
+        service = Serve(folder, workers=1, retention_seconds=CENTURY, **access, **callbacks)
         try:
-            first, second = map(service.start().await_answer().client, KEYS)
+            first, second = map(service.start().await_answer().client, keys)
             replies = {path: first.get(path).text for path in finished_work(first)}
             others = calls.run(second, calls.quick_job())["id"]
-            told = {"replies": replies, "other_keys_job": others, **unfinished_work(service, first)}
+            told = {
+                "keys": keys,
+                "replies": replies,
+                "other_keys_job": others,
+                **unfinished_work(service, first),
+            }
         finally:
             service.kill()
         (folder / "told.json").write_text(json.dumps(told))
         with tarfile.open(archive, "w:xz") as tar:
-            for member in ("told.json", "data/redis"):
-                tar.add(folder / member, member)
+            for member in ("told.json", "tenants.json", "data/redis"):
+                if (folder / member).exists():
+                    tar.add(folder / member, member)
 
 
 if __name__ == "__main__":

@@ -104,6 +104,8 @@ def test_names_cannot_become_formulas(analyse, panel):
         "-2+3": "'-2+3",
         "@SUM(A1)": "'@SUM(A1)",
         "a;=1": "a;'=1",
+        "a;\v=1": "a;'\v=1",
+        "\u200b=1": "'\u200b=1",
         "-5": "-5",
     }
     frame = panel(n_units=len(names))

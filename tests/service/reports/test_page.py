@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import inference
+import panelinfer
 from inference import Interval
 from service.reports import wording
 from service.reports.page import render_report
@@ -123,6 +124,19 @@ def test_users_text_is_never_markup_or_mathematics(analyse, panel):
     assert all(text in page.text for text in (script, formula, "<b>unit 3", '<i>: "><u>'))
     assert formula in page.plots["Estimates by group"]
     assert {formula, "_東京"} <= {text.strip() for text in page.plots["When the difference arose"]}
+
+
+def test_a_name_neither_hides_characters_nor_moves_the_figures_beside_it(analyse, panel):
+    hebrew, reversing = "\u05de\u05d5\u05d3\u05dc \u05d7\u05d3\u05e9", "old\u202e\x1b"
+    frame = panel().rename(columns={"new": hebrew, "old": reversing})
+    result = analyse("forecast_evaluation", frame, forecasts=[reversing, hebrew])
+    html = panelinfer.report(result).html
+    body = html[html.index("<body>") :]
+    assert body.count(hebrew) == body.count(f"<bdi>{hebrew}</bdi>") + body.count(f"\u2067{hebrew}\u2069") > 5
+    assert "old\\u202e\\u001b" in body
+    plotted = "".join(text for texts in Page(result).plots.values() for text in texts)
+    assert plotted.count(hebrew) == plotted.count(f"\u2067{hebrew}\u2069") > 0
+    assert not {"\u202e", "\x1b"} & set(html + plotted + panelinfer.latex(result))
 
 
 def test_names_in_the_findings_are_text_and_the_method_comes_last(analyse, panel):
