@@ -2,9 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Python compiles what is imported, once, which is much quicker than pip compiling everything.
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+OLD := .venv-pandas2
+OLD_INSTALL := $(OLD)/bin/python -m pip install --quiet --no-compile --constraint $(OLD)/constraints.txt
+PYTEST := -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo serve test lint format openapi
+.PHONY: install demo serve kernels test quick test-pandas2 lint format openapi
 
 install: .venv/.everything
 
@@ -30,9 +33,28 @@ serve: .venv/.service
 	$(BIN)/panelinfer serve
 
 # The kernels are compiled once, rather than by every test process and worker at the same time.
-test: install
+kernels: install
 	$(BIN)/python -c 'import inference; inference.warm_up()'
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+test: kernels
+	$(BIN)/python $(PYTEST) --durations 15
+
+quick: kernels
+	$(BIN)/python $(PYTEST) -m 'not slow' tests/inference tests/service/reports
+
+# As a user of statsforecast has it: that first, with the oldest pandas that we support, and then our wheel.
+$(OLD)/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv --clear $(OLD)
+	grep -v '^pandas==' constraints.txt > $(OLD)/constraints.txt
+	$(OLD_INSTALL) statsforecast==2.1.1 pandas==2.2.3
+	$(OLD)/bin/python -m pip wheel --quiet --no-deps --wheel-dir $(OLD) .
+	$(OLD_INSTALL) "$$(ls $(OLD)/*.whl)[benchmarks]" \
+		hypothesis mpmath openpyxl polars pytest pytest-timeout pytest-xdist xlwt
+	@touch $@
+
+test-pandas2: $(OLD)/.installed kernels
+	$(OLD)/bin/python $(PYTEST) -m 'not slow' \
+		tests/test_statsforecast.py tests/service/test_python.py tests/service/reports/test_views.py tests/inference
 
 lint: install
 	$(BIN)/ruff check .

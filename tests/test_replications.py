@@ -17,6 +17,8 @@ TABLES = [
     for table in re.findall(r"(?:^\|.*\n)+", PAGE, re.M)
 ]
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("row", TABLES[0], ids=lambda row: row[0])
 def test_grouped_fixed_effects_reach_the_published_optimum(row):

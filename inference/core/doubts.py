@@ -55,6 +55,7 @@ class Doubt:
         n_looks: Among how many such statistics the finding is the largest.
         costs_dof: Whether the inflation is so rough a guess that it divides the degrees of freedom too.
         unseen_inflation: That of a strong persistence which the panel is too short to rule out.
+        unseen_shift: The same for `shift`.
         inflated_by: The reason to give for `inflation`.
     """
 
@@ -64,6 +65,7 @@ class Doubt:
     n_looks: int = 1
     costs_dof: bool = False
     unseen_inflation: Floats | float = 1.0
+    unseen_shift: float = 0.0
     inflated_by: str = PERSISTENT
 
     def with_persistence_of(self, *others: "Doubt") -> "Doubt":
@@ -96,7 +98,8 @@ class Doubt:
         self, p_values: Floats | float, alpha: float, dofs: Floats | float | None = None
     ) -> Booleans:
         """The same for the persistence that is not ruled out."""
-        return Doubt(self.unseen_inflation, n_looks=self.n_looks).overturns(p_values, alpha, dofs)
+        unseen = Doubt(self.unseen_inflation, shift=self.unseen_shift, n_looks=self.n_looks)
+        return unseen.overturns(p_values, alpha, dofs)
 
     def judged(self, tests: Iterable[HypothesisTest], alpha: float) -> list[HypothesisTest]:
         """The tests, with each rejection withheld if this overturns it, or noted if this weakens it."""

@@ -18,7 +18,7 @@ from inference.heterogeneity.specs import HeterogeneitySpec
 from inference.heterogeneity.terms import MomentName
 from inference.heterogeneity.trials import Trial
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.persistence import carried_over, mean_doubt
+from inference.variance.persistence import carried_over, mean_doubt, unseen_carry_over
 from inference.variance.specs import Cosine
 
 _TOLERATED_DRIFT = 0.5  # in standard errors; it would raise a 5% test's level to 8%
@@ -32,10 +32,11 @@ def doubt_about(spec: HeterogeneitySpec, features: Features, grouping: Grouping)
     grouped, parts = GroupedValues(features.late, grouping), features.sample.parts
     n_early, n_late = len(parts.early.periods), features.late.shape[2]
     n_terms = spec.variance.terms if isinstance(spec.variance, Cosine) else None
-    doubt = mean_doubt(grouped, n_terms, n_late) if n_terms else doubt_about_shocks(grouped)
+    doubt = mean_doubt(grouped, n_terms, n_late) if n_terms else doubt_about_shocks(grouped, features.early)
     if parts.gap is None:
         return doubt
-    return replace(doubt, shift=carried_over(grouped, n_early, parts.gap, n_late))
+    split = (grouped, n_early, parts.gap, n_late)
+    return replace(doubt, shift=carried_over(*split), unseen_shift=unseen_carry_over(*split))
 
 
 def judged(

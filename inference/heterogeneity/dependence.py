@@ -12,6 +12,7 @@ _CHANCE = 0.001  # that independent units look dependent
 _SLIGHT_OVERLAP = 2  # times that of independent units
 _MOST_COSINES = 20
 _CHANCE_IN_GROUPS = 0.025  # that groups of independent units seem to move apart together
+_CHANCE_FOR_A_CAVEAT = 0.1
 
 
 def share_shocks(values: Floats, observed: Booleans) -> bool:
@@ -39,25 +40,32 @@ def share_shocks(values: Floats, observed: Booleans) -> bool:
     return False
 
 
-def doubt_about_shocks(grouped: GroupedValues) -> Doubt:
-    """By how much the gaps between the groups move more over time than independent units explain.
+def doubt_about_shocks(grouped: GroupedValues, early: Floats) -> Doubt:
+    """By how much the gap between high and low groups moves more over time than independent units explain.
 
     A search sorts the units by their response to a shock, so their groups show one that `share_shocks`
-    misses. The shock may also last for longer than these periods can show.
+    misses. The shock may also last for longer than these periods can show. `early`, of shape (N, K), holds
+    the values by which the groups were found.
     """
     grouping, n_terms = grouped.grouping, grouped.values.shape[2] - 1
-    sizes = grouping.sizes * (grouping.sizes > 1)
-    if not n_terms or np.count_nonzero(sizes) < 2:
+    if not n_terms or np.count_nonzero(grouping.sizes > 1) < 2:
         return Doubt()
-    doubt = Doubt(inflated_by=SHARED_SHOCKS)
-    for values in grouped.values.transpose(1, 0, 2):
+    doubt, is_large = Doubt(inflated_by=SHARED_SHOCKS), grouping.sizes[grouping.labels] > 1
+    levels = grouping.means(early)[grouping.labels]
+    contrasts = (levels - levels[is_large].mean(axis=0)) * is_large[:, None]
+    for values, weights in zip(grouped.values.transpose(1, 0, 2), contrasts.T, strict=True):
         noise = noise_coefficients(values)
-        means = grouping.means(noise)
-        between = np.square(means - np.average(means, axis=0, weights=sizes)).T @ sizes.astype(float)
-        within = grouping.sums(np.square(noise - means[grouping.labels]).sum(axis=1))
-        explained = within @ ((1 - sizes / sizes.sum()) / np.maximum(sizes - 1, 1))
-        if between.sum() * n_terms > special.chdtri(n_terms, _CHANCE_IN_GROUPS) * explained > 0:
-            ratio = float(between.sum() / explained)
-            lasting = Persistence.not_ruled_out(between[None]).inflations(n_terms + 1, n_terms)[0]
-            doubt = doubt.with_persistence_of(Doubt(ratio, unseen_inflation=ratio * lasting))
+        gap = np.square(weights @ noise)
+        within = np.square(noise - grouping.means(noise)[grouping.labels]).sum(axis=1)
+        explained = np.square(weights) @ (
+            within * (grouping.sizes / np.maximum(grouping.sizes - 1, 1))[grouping.labels]
+        )
+        if not explained:
+            continue
+        ratio = float(gap.sum() / explained)
+        chance = special.chdtrc(n_terms, n_terms * ratio)
+        if chance < _CHANCE_FOR_A_CAVEAT:
+            lasting = Persistence.not_ruled_out(gap[None]).inflations(n_terms + 1, n_terms)[0]
+            shown = ratio if chance < _CHANCE_IN_GROUPS else 1.0
+            doubt = doubt.with_persistence_of(Doubt(shown, unseen_inflation=ratio * lasting))
     return doubt

@@ -30,6 +30,8 @@ _SMALL_GROUP = 0.25  # of the units
 _SMALL_GROUPS_DISTANCE = 2  # its units' early means, in their standard deviations
 _STRONG = (0.79, 0.91)  # the autocorrelations that a panel must rule out
 _RULED_OUT = 2.71  # the rise in deviance at which a one-sided test at the 5% level rejects
+_HIDDEN_SHARE, _HIDDEN_DECAY = 0.05, 0.9
+_FINDING = 2  # standard errors
 _CHANCE_OF_SHOCKS = 0.1  # that independent units seem to share shocks
 _AUTOREGRESSIONS = np.append(
     np.linspace(0, MOST_DECAY, 20), [0.98, 0.999]
@@ -128,6 +130,30 @@ def carried_over(grouped: GroupedValues, n_early: int, gap: int, n_late: int) ->
         scales = np.append(math.sqrt(sizes.sum()), _SMALL_GROUPS_DISTANCE * np.sqrt(sizes[small]))
         most = max(most, float(np.max(fits.carry_over(n_early, gap, n_late) * scales)))
     return _UNEQUAL_UNITS * most
+
+
+def unseen_carry_over(grouped: GroupedValues, n_early: int, gap: int, n_late: int) -> float:
+    """What `carried_over` would be if one unit in 20 had an AR(1) of 0.9, unless the panel rules that out.
+
+    Only a panel that is both wide and short has one: there so few units would pass for a finding.
+    """
+    n_units, _, n_periods = grouped.values.shape
+    hidden = Persistence(np.array([_HIDDEN_SHARE * _HIDDEN_DECAY]), np.array([_HIDDEN_DECAY]))
+    shift = float(hidden.carry_over(n_early, gap, n_late)[0]) * math.sqrt(n_units)
+    if shift < _FINDING:
+        return 0.0
+    if n_periods < _LEAST_PERIODS:
+        return shift
+    bands = Bands.of(n_periods)
+    shape = spectral_shape(hidden.decays, bands.terms, n_periods)
+    variances = 1 + 2 * np.array([[0], hidden.correlations]) * shape
+    for values in grouped.values.transpose(1, 0, 2):
+        noise = noise_coefficients(values - mean_observed(values, axis=0))
+        if noise.any():
+            white, persistent = bands.deviances(np.square(noise).sum(axis=0)[None], variances)[:, 0]
+            if effective_units(noise) * (persistent - white) <= _RULED_OUT:
+                return shift
+    return 0.0
 
 
 def mean_doubt(

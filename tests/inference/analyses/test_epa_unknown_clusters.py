@@ -34,6 +34,7 @@ ELECTRICITY = {"actual": "actual", "forecasts": ["dnn_ensemble", "lear_ensemble"
         ("electricity_prices_de.csv", ELECTRICITY, 32, [15, 9], 3.539659584, 0.11061372),
     ],
 )
+@pytest.mark.slow
 def test_real_panels_agree_with_exhaustive_search(name, fields, terms, sizes, statistic, p_value):
     variance = {"estimator": "cosine", "terms": terms}
     result = run(real_frame(name), KIND, **fields, groups=2, starts=200, variance=variance)

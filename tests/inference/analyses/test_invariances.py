@@ -105,6 +105,7 @@ def test_progress_never_goes_back(request_):
     st.sampled_from(["drop_units", "drop_periods", "available"]),
 )
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_degenerate_panels_give_a_result_or_a_clear_error(values, missing):
     table = inference.Table.from_frame(panel(values))
     for request in REQUESTS:

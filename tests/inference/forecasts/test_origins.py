@@ -62,6 +62,7 @@ def test_clusters_across_units_each_have_their_own_t_test():
     )
 
 
+@pytest.mark.slow
 def test_naming_the_origin_brings_false_rejections_down_to_the_level():
     results = [
         [run(backtest(1, 28, seed=seed), **PAIR, **fields) for fields in ({}, {"origin": "cutoff"})]

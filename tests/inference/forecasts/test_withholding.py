@@ -143,6 +143,20 @@ def test_groups_that_only_respond_differently_to_a_lasting_shock_are_withheld_or
     assert unqualified <= 8 < sum(test.withheld == SHARED_SHOCKS for test in tests)
 
 
+def test_a_few_persistent_units_in_a_wide_short_panel_give_no_claim_without_a_caveat():
+    def headline(seed, gap):
+        values = noise(1_000, 8, seed=seed) + gap * per_unit(np.arange(1_000) % 2)
+        values[:50] = np.sqrt(1 - 0.9**2) * autoregressions(0.9, 50, 8, 100 + seed)
+        return run(frame(d=values), "heterogeneity", variables=["d"], starts=3).tests[0]
+
+    tests = [headline(seed, 0) for seed in range(20)]
+    assert (
+        sum(test.reject and not test.caveat for test in tests) <= 1 < 5 < sum(test.reject for test in tests)
+    )
+    assert (headline(0, 1).reject, headline(0, 1).caveat) == (True, None)
+
+
+@pytest.mark.slow
 def test_ties_alone_do_not_make_groups_of_slopes_but_real_groups_stand():
     def headline(seed, slope):
         generator = np.random.default_rng(seed)

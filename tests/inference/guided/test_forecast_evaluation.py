@@ -120,6 +120,7 @@ def test_a_cluster_that_goes_against_the_overall_verdict_is_named():
     assert "'uneven' has a significantly higher average loss than the benchmark in cluster 'true'" in summary
 
 
+@pytest.mark.slow
 def test_the_search_of_the_wins_can_still_reject_among_a_hundred_forecasts():
     errors = {f"m{model}": noise(6, 30, seed=model) for model in range(99)}
     table = frame(y=0.0, mixed=per_unit([0.1, 10] * 3) * noise(6, 30, seed=99), **errors)

@@ -139,6 +139,7 @@ class Facts:
 @given(st.integers(0, 10_000))
 @example(0)
 @settings(max_examples=40, deadline=None)
+@pytest.mark.slow
 def test_every_sentence_has_the_direction_and_the_size_of_its_test(seed):
     table = table_with_gaps(seed)
     result = leaderboard(table, **GUIDED, parts=["wins"])

@@ -125,6 +125,7 @@ def test_clear_groups_need_no_other_seeds():
     assert (result.other_seeds, result.warnings, result.fit.starts_at_best > 1) == ([], [], True)
 
 
+@pytest.mark.slow
 def test_on_democracy_a_missed_optimum_and_a_verdict_that_moves_with_the_seed_are_said():
     rows = real_frame("democracy_income_90.csv")
     assert "better_fit_exists" in codes(run(rows, KIND, **DEMOCRACY, groups=3, intervals=False))

@@ -134,6 +134,7 @@ def assert_same(result, expected):
     form=st.sampled_from(["frame", "csv", "zip"]),
 )
 @settings(max_examples=150)
+@pytest.mark.slow
 def test_any_mix_of_layouts_gives_the_plain_numbers(seed, ways, kind, gaps, form):
     generator = np.random.default_rng(seed)
     table, analysis = plain_table(generator, gaps), PLAIN | kind | {"missing": "available"}
