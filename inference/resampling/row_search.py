@@ -8,9 +8,9 @@ them has the gain -S / sqrt(k (n - k)), and the best one leaves the least sum of
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.kernel_cache import compiled
 
 _BUCKET_SIZE = 8  # on average
 _MOST_BUCKETS = 2_048  # they stay in the fastest cache
@@ -48,7 +48,7 @@ class RowSearch:
         return summary, ranked[:, self._places]
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _sift(rows: Floats, summary: Floats, ranks: Integers, buckets: _Buckets, kept: Floats) -> int:
     """Fill the summary, and copy the values of each row's chosen buckets to `kept`.
 
@@ -90,7 +90,7 @@ def _sift(rows: Floats, summary: Floats, ranks: Integers, buckets: _Buckets, kep
     return longest
 
 
-@njit(cache=True, fastmath={"reassoc", "nnan", "nsz"})  # so that it vectorises; the values are finite
+@compiled(fastmath={"reassoc", "nnan", "nsz"})  # so that it vectorises; the values are finite
 def _summarise(values: Floats, summary: Floats) -> None:
     total, squares, lowest, highest = 0.0, 0.0, values[0], values[0]
     for index in range(len(values)):
@@ -100,7 +100,7 @@ def _summarise(values: Floats, summary: Floats) -> None:
     summary[0], summary[1], summary[2], summary[3] = total, squares, lowest, highest
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _choose(counts: Integers, sums: Floats, width: float, ranks: Integers, chosen: Booleans) -> None:
     """Mark the buckets that hold a rank, and those in which, or at whose end, the best cut may lie.
 
@@ -125,7 +125,7 @@ def _choose(counts: Integers, sums: Floats, width: float, ranks: Integers, chose
         chosen[bucket] = True
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _cut(
     rows: Floats, summary: Floats, ranks: Integers, buckets: _Buckets, kept: Floats, ranked: Floats
 ) -> None:

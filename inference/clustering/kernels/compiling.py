@@ -5,10 +5,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
 from numba.extending import overload, register_jitable
 
-from inference.clustering.kernels.caching import KernelCache
+from inference.core.kernel_cache import compiled
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -21,9 +20,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 def kernel(function: _Function) -> _Function:
     """One that Python calls. It is saved to disk with all that it calls in turn."""
     function.__qualname__ += f"_{_SOURCES:08x}"
-    compiled: Any = njit(**_OPTIONS)(function)
-    compiled._cache = KernelCache(function)  # type: ignore[no-untyped-call]
-    return cast("_Function", compiled)
+    return compiled(**_OPTIONS)(function)
 
 
 def routine(function: _Function, **options: Any) -> _Function:

@@ -1,13 +1,28 @@
 """Numba's disk cache, made to work where it cannot be written. Numba has no setting for that."""
 
 import logging
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
+from numba import njit
 from numba.core import caching, config
 
 log = logging.getLogger(__name__)
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(**options: Any) -> Callable[[_Function], _Function]:
+    """Use it in place of `njit(cache=True, **options)`."""
+
+    def decorate(function: _Function) -> _Function:
+        dispatcher: Any = njit(**options)(function)
+        dispatcher._cache = _KernelCache(function)  # type: ignore[no-untyped-call]
+        return cast("_Function", dispatcher)
+
+    return decorate
 
 
 class _ReadOnlyLocator:
@@ -27,7 +42,7 @@ class _Locating(caching.CompileResultCacheImpl):
     _locator_classes: Any = [*caching.CacheImpl._locator_classes, _ReadOnlyLocator]  # noqa: RUF012
 
 
-class KernelCache(caching.FunctionCache):
+class _KernelCache(caching.FunctionCache):
     _impl_class: Any = _Locating
 
     def save_overload(self, sig: Any, data: Any) -> None:
