@@ -7,15 +7,15 @@ true ones, and where the two agree on the sizes of the groups, the partition is 
 """
 
 import numpy as np
-from numba import njit
 
 from inference.core.arrays import Floats, Integers
+from inference.core.kernel_cache import compiled
 
 _SLACK = 1e-9  # of a boundary: far more than the kernels' tolerance for ties
 _MOST_STEPS = 200
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def common_cuts(floors: Floats, ceilings: Floats, lows: Floats, highs: Floats) -> tuple[Integers, int]:
     """For each start, how many units lie below each of the G - 1 boundaries, or -1; and the steps taken.
 

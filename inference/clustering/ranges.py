@@ -1,12 +1,12 @@
 """The compiled dynamic programme that cuts sorted values into ranges with the least sum of squares."""
 
 import numpy as np
-from numba import njit
 
 from inference.core.arrays import Floats, Integers
+from inference.core.kernel_cache import compiled
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def best_cuts(points: Floats, counts: Floats, most_groups: int) -> tuple[Floats, Integers]:
     """For 1, 2, ... groups: the least sum of squares, and where the last group of the first n points starts.
 
@@ -42,7 +42,7 @@ def best_cuts(points: Floats, counts: Floats, most_groups: int) -> tuple[Floats,
     return least, cuts
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _running(points: Floats, counts: Floats) -> Floats:
     """Running sums of 1, x and x^2 that start from the middle, so that a far outlier does not blur others."""
     middle = np.searchsorted(np.cumsum(counts), counts.sum() / 2)
@@ -57,7 +57,7 @@ def _running(points: Floats, counts: Floats) -> Floats:
     return totals
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@compiled(nogil=True, error_model="numpy", inline="always")
 def _spread(totals: Floats, start: int, end: int) -> float:
     total = totals[end, 1] - totals[start, 1]
     squares = totals[end, 2] - totals[start, 2] - total**2 / (totals[end, 0] - totals[start, 0])

@@ -7,10 +7,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import optimize, special
 
 from inference.core.arrays import Floats
+from inference.core.kernel_cache import compiled
 from inference.selective.intervals import Intervals, within
 
 UNBOUNDED = 1e6
@@ -82,7 +82,7 @@ def _sides(offsets: Intervals) -> tuple[Floats, Floats]:
     return np.array(above, dtype=np.float64).reshape(-1, 2), np.array(below, dtype=np.float64).reshape(-1, 2)
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _log_odds(above: Floats, below: Floats, shift: float, power: int, scales: Floats) -> Floats:
     """The log of the mass above over the mass below, with everything stretched by each scale in turn."""
     odds = np.empty(len(scales))
@@ -91,7 +91,7 @@ def _log_odds(above: Floats, below: Floats, shift: float, power: int, scales: Fl
     return odds
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _log_mass(intervals: Floats, shift: float, power: int, scale: float) -> float:
     """The log of the integral of (shift + x)^power exp(-shift x - x^2 / 2) over the intervals.
 

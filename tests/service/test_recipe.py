@@ -192,7 +192,7 @@ def test_the_client_trusts_the_system_the_usual_variable_or_a_file_and_nothing_e
 
 @needs_own_mounts
 def test_a_job_in_the_callers_process_needs_no_writable_cache(deployed):
-    analysis = LEADERBOARD | {"type": "epa_unknown_clusters", "groups": 2}
+    analysis = LEADERBOARD | {"type": "forecast_evaluation"}  # which uses every kernel of the forecast tests
     mounts = (*OWN_MOUNTS, "sh", "-c", READ_ONLY, deployed.data_dir, SYSTEM_STORE)
     assert "smoothing" in operate("submit", DEMAND, "--analysis", json.dumps(analysis), prefix=mounts)
 
