@@ -62,6 +62,20 @@ def grouped_effects(n_units: int = 2_000, n_periods: int = 200) -> Job:
     return long_frame(y=outcomes, a=first, b=second), analysis | {"estimator": "gfe", "starts": 10}
 
 
+def spells(*, own_dates: bool, n_units: int = 3_000, length: int = 30) -> pd.DataFrame:
+    """The same rows on the same dates, or with each unit's spell starting a period after the last one's."""
+    y, x, first, second = np.random.default_rng(0).normal(size=(4, n_units, length))
+    table = long_frame(y=y + x, x=x, model_0=x + 0.5 * first, model_1=x + 0.52 * second)
+    return table.assign(time=table.time + own_dates * table.unit)
+
+
+def known_clusters(n_clusters: int, n_units: int = 800, n_periods: int = 12) -> Job:
+    y, x = np.random.default_rng(0).normal(size=(2, n_units, n_periods))
+    table = long_frame(y=y + x, x=x)
+    analysis = {"type": "group_regression", **KEYS, "y": "y", "x": ["x"], "clusters": "cluster"}
+    return table.assign(cluster=table.unit % n_clusters), analysis
+
+
 def conditional(n_units: int = 1_000, n_periods: int = 100) -> Job:
     generator = np.random.default_rng(0)
     gaps = 0.5 * generator.normal(size=n_periods) + generator.normal(size=(n_units, n_periods))

@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 
 from inference import DEFAULT_LIMITS, InputError, Limits, Result, Table
+from inference.core.parallel import using_cores
 from inference.core.progress import ignore_progress
 from inference.inputs import Inputs
 from inference.leaderboard.listing import score_frame
 from inference.scoring.specs import ScoredSpec
 from service.client import local
 from service.client.arguments import Data, Options, Question
+from service.cores import usable_cores
 
 log = logging.getLogger("panelinfer")
 
@@ -40,7 +42,8 @@ def run(
         InputError: The data or the analysis cannot be used. The message is the one that the API gives.
     """
     table, outcomes, analysis = _read(data, analysis, actuals, read_options, limits, fields)
-    return local.accept(table, analysis, outcomes, limits)(ignore_progress)
+    with using_cores(usable_cores):
+        return local.accept(table, analysis, outcomes, limits)(ignore_progress)
 
 
 def scores(

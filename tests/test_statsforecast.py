@@ -36,7 +36,7 @@ def test_the_wheel_left_pandas_as_it_was_and_every_requirement_holds():
 
 
 def test_its_cross_validation_goes_straight_in(validation):
-    scores = panelinfer.frames(panelinfer.run(validation, loss="absolute"))["scorecard"].set_index("forecast")
+    scores = panelinfer.frames(panelinfer.run(validation, loss="absolute"))["ranking"].set_index("forecast")
     assert list(scores.index) == ["SeasonalNaive", "HistoricAverage", "Naive"]
     for model in scores.index:
         assert scores.mean_loss[model] == pytest.approx(

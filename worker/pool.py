@@ -15,6 +15,7 @@ from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 
 from inference import warm_up
+from inference.core.parallel import using_cores
 from worker.broker import TASK, create_celery
 from worker.runner import Runner
 from worker.settings import WorkerSettings
@@ -41,7 +42,16 @@ def run_worker(settings: WorkerSettings, *, concurrency: int) -> int:
     gc.freeze()  # so that collections in the children leave the shared pages alone
     celery = create_celery(settings.store_url)
     stopping = mmap.mmap(-1, 1)  # a flag that is shared with the children
+    is_busy = mmap.mmap(-1, concurrency)  # and one for each of them
     signalled: list[int] = []
+
+    def mark_busy(value: bool) -> None:
+        process: Any = billiard.current_process()
+        is_busy[process.index] = value
+
+    def cores() -> int:
+        """A job may borrow the cores of the idle processes."""
+        return 1 + is_busy[:].count(0)
 
     @cache
     def runner() -> Runner:
@@ -49,14 +59,18 @@ def run_worker(settings: WorkerSettings, *, concurrency: int) -> int:
 
     def start_process(**_: object) -> None:
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        mark_busy(False)  # the process that it replaces may have died at work
         runner().start()
 
     def run_waiting_jobs() -> None:
         """systemd signals every process, and Celery's own handler would exit with the job in hand."""
         usual = signal.signal(signal.SIGTERM, lambda number, _frame: signalled.append(number))
+        mark_busy(True)
         try:
-            runner().run_waiting_jobs()
+            with using_cores(cores):
+                runner().run_waiting_jobs()
         finally:
+            mark_busy(False)
             signal.signal(signal.SIGTERM, usual)
         if signalled and not stopping[0]:
             signal.raise_signal(signal.SIGTERM)

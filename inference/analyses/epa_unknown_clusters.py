@@ -67,6 +67,8 @@ class EpaUnknownClusters(SplitSpec, PairAnalysis):
     """Random starts of k-means. `rotation` finds the exact optimum, and needs none."""
     draws: int | None = Field(default=None, ge=19, le=MOST_DRAWS)
     """For `rotation`; 1,999 by default."""
+    stop_early: bool = False
+    """For `rotation`: stop drawing once the p-value is settled. `simulation_error` allows for that."""
     variant: Literal["default", "published"] = "default"
     """`published` follows the paper's selective test, for replication only."""
     variance: Annotated[_Variance, by_name_too(_Variance)] | None = None
@@ -91,8 +93,8 @@ class EpaUnknownClusters(SplitSpec, PairAnalysis):
         check_pairs(self.pairs, self.groups if isinstance(self.groups, int) else self.groups.max)
         if self.method != "selective" and self.variant == "published":
             raise ValueError("`variant` applies to the selective method only; leave it out")
-        if self.method != "rotation" and self.draws is not None:
-            raise ValueError('`draws` needs `method: "rotation"`')
+        if self.method != "rotation" and (self.draws is not None or self.stop_early):
+            raise ValueError('`draws` and `stop_early` need `method: "rotation"`')
         if self.method == "rotation" and (self.instruments or isinstance(self.variance, Independent)):
             raise ValueError("the rotation test takes no `instruments`, and only the cosine variance")
         if self.variance is None and self._has_known_default_variance:
@@ -161,7 +163,9 @@ def _prepare_rotation(
         assert isinstance(asked, Cosine)
         plan = plan_rotation(data, asked)
         settings = spec.model_copy(update={"variance": plan.variance, "draws": draws})
-        findings = rotation_findings(data, settings, plan, counts, draws, progress, penalty=spec.penalty)
+        findings = rotation_findings(
+            data, settings, plan, counts, draws, progress, penalty=spec.penalty, stops_early=spec.stop_early
+        )
         warnings = [*origin_notices(data.sample, plan.variance), *findings.warnings]
         return _result(settings, data, findings, warnings)
 

@@ -89,11 +89,13 @@ def screen_for(units: Units, tiles: Singles, n_groups: int, n_starts: int) -> Sc
 
 
 def ranking_for(units: Units, start: float, end: float) -> tuple[Units, Ranking]:
-    """The units in their order at the middle of a stretch. It is quickest if they are nearly in order."""
+    """The units in their order at the middle of a stretch."""
     n_units = len(units.keys)
-    order = np.argsort(units.features[:, 1] + (start + end) / 2 * units.features[:, 2], kind="stable")
+    order = np.argsort(units.features[:, 1] + (start + end) / 2 * units.features[:, 2])
     ranked = units._replace(features=units.features.take(order, axis=0), keys=units.keys[order])
     ranking = Ranking(
+        values=np.empty(n_units),
+        speeds=np.empty(n_units),
         highs=np.empty(n_units),
         lows=np.empty(n_units),
         sums=np.empty((n_units + 1, 3)),

@@ -144,8 +144,8 @@ class Sweep:
             return 0
         centres = self._nodes.centres[: len(self._endings.keys), :, :, 0]
         ends = [
-            np.sort(values + pick(start * speeds, end * speeds), kind="stable")  # nearly in order
-            for values, speeds in (ranked.features.T[1:], centres.transpose(1, 0, 2))
+            np.sort(values + pick(start * speeds, end * speeds))
+            for values, speeds in ((ranking.values, ranking.speeds), centres.transpose(1, 0, 2))
             for pick in (np.minimum, np.maximum)
         ]
         cuts, steps = common_cuts(*ends)

@@ -115,8 +115,10 @@ def _autoregression(centred: Floats) -> float:
 def require_common_periods(values: Floats) -> None:
     """Refuse an (N, T) panel with gaps in which no two units can be correlated."""
     observed = (~np.isnan(_sampled(values))).astype(np.float32)
-    if np.triu(observed @ observed.T, 1).max() < LEAST_PERIODS:
-        raise _no_pairs()
+    for rows in unit_blocks(len(observed), len(observed)):
+        if np.triu(observed[rows] @ observed.T, rows.start + 1).max() >= LEAST_PERIODS:
+            return
+    raise _no_pairs()
 
 
 def _no_pairs() -> InputError:
@@ -136,19 +138,27 @@ def _sampled(values: Floats) -> Floats:
 def _sums_with_gaps(centred: Floats) -> Floats:
     """As `_sums`, with a column for each T_ij. Each pair is centred on the periods that it shares."""
     centred = _sampled(centred)
-    observed, values = (~np.isnan(centred)).astype(np.float64), np.nan_to_num(centred)
-    values /= np.abs(values).max(axis=1, keepdims=True)
+    is_seen = ~np.isnan(centred)
+    entries, exits = is_seen.argmax(axis=1), centred.shape[1] - is_seen[:, ::-1].argmax(axis=1)
+    by_entry = np.argsort(entries, kind="stable")
+    entries, exits = entries[by_entry], exits[by_entry]
     sums = np.zeros((3, centred.shape[1] + 1))
-    for rows in unit_blocks(len(values), len(values)):
-        lengths = observed[rows] @ observed.T
-        firsts, seconds = values[rows] @ observed.T, observed[rows] @ values.T
-        raw = np.stack([values[rows] ** 2 @ observed.T, observed[rows] @ (values**2).T])
+    for rows in unit_blocks(len(centred), len(centred)):
+        # The block's units are paired with those that enter after them and before they have all left.
+        end, n_own = exits[rows].max(), len(entries[rows])
+        part = centred[by_entry[rows.start : np.searchsorted(entries, end)], entries[rows.start] : end]
+        observed, values = (~np.isnan(part)).astype(np.float64), np.nan_to_num(part)
+        sizes = np.abs(values).max(axis=1, keepdims=True)
+        values /= np.where(sizes > 0, sizes, 1)
+        lengths = observed[:n_own] @ observed.T
+        firsts, seconds = values[:n_own] @ observed.T, observed[:n_own] @ values.T
+        raw = np.stack([values[:n_own] ** 2 @ observed.T, observed[:n_own] @ (values**2).T])
         with np.errstate(invalid="ignore", divide="ignore"):
             spreads = raw - np.stack([firsts, seconds]) ** 2 / lengths
-            correlations = (values[rows] @ values.T - firsts * seconds / lengths) / np.sqrt(
+            correlations = (values[:n_own] @ values.T - firsts * seconds / lengths) / np.sqrt(
                 spreads.prod(axis=0)
             )
-        valid = np.triu((lengths >= LEAST_PERIODS) & (spreads > _ROUNDING * raw).all(axis=0), rows.start + 1)
+        valid = np.triu((lengths >= LEAST_PERIODS) & (spreads > _ROUNDING * raw).all(axis=0), 1)
         for power in range(3):
             sums[power] += np.bincount(
                 lengths[valid].astype(np.int64), correlations[valid] ** power, sums.shape[1]

@@ -14,6 +14,7 @@ from inference.analyses.pair import PairAnalysis
 from inference.core.errors import InputError, for_fields
 from inference.core.multiplicity import holm_family
 from inference.core.output import Output
+from inference.core.parallel import for_each
 from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest, PanelResult
 from inference.forecasts.differentials import Differentials, build_differentials
@@ -96,7 +97,9 @@ class _Pair:
             "known_clusters": Epa(**shared, clusters=job.clusters),
             "discovered_clusters": EpaUnknownClusters(**shared),
             "win_rate": Epa(**plain, compare="wins"),
-            "wins": EpaUnknownClusters(**plain, compare="wins", method="rotation", draws=draws),
+            "wins": EpaUnknownClusters(
+                **plain, compare="wins", method="rotation", draws=draws, stop_early=True
+            ),
             "stability": EpaStability(**plain, draws=draws),
         }
         return {step: spec for step, spec in plan.items() if _FAMILIES.get(step, step) in job.parts}
@@ -167,8 +170,7 @@ def require_a_comparison(job: Job) -> None:
 def compare_rivals(job: Job, progress: Progress) -> list[Comparison]:
     """In the order given, with each family of tests adjusted across the rivals."""
     pairs = [_Pair(job, rival) for rival in job.rivals]
-    for index, pair in enumerate(pairs):
-        pair.run(part_of(progress, index, len(pairs)))
+    for_each(pairs, _Pair.run, progress, n_cells=job.n_cells)
     tests: dict[str, list[HypothesisTest]] = {rival: [] for rival in job.rivals}
     for name in _FAMILIES:
         ran = [pair for pair in pairs if name in pair.results]

@@ -1,5 +1,6 @@
 """What all the parts of a guided job work from."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +34,11 @@ class Job:
     def rivals(self) -> list[str]:
         """In the order given, with those that were set aside."""
         return self.spec._names[1:]
+
+    @property
+    def n_cells(self) -> int:
+        """Those of the whole grid, with its gaps."""
+        return math.prod(self.entrants.everyone.layout.shape)
 
     def shared_fields(self, names: Sequence[str]) -> dict[str, Any]:
         """What a part's own `settings` repeat of the request, so that it can be submitted alone."""

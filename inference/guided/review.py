@@ -7,6 +7,7 @@ from inference.analyses.forecast_efficiency import ForecastEfficiency, ForecastE
 from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
 from inference.core.errors import InputError
 from inference.core.multiplicity import holm_family
+from inference.core.parallel import for_each
 from inference.core.progress import Progress, part_of
 from inference.core.results import StepTest
 from inference.forecasts.by_step import adjusted_steps
@@ -114,11 +115,18 @@ def _efficiency(job: Job, attempts: Attempts, progress: Progress) -> dict[str, F
         scores = job.scores if job.scores.metric == SQUARED else Scores.of_spec(job.scores.forecasts, spec)
         return spec._prepare_on(choose(scores, spec, [name]))(progress)
 
+    def attempt(name: str, progress: Progress) -> tuple[ForecastEfficiencyResult | None, list[Skipped]]:
+        single = job.attempts()
+        return single.run(
+            "efficiency", partial(analyse, name, progress), subject=f"For '{name}': "
+        ), single.skipped
+
     results: dict[str, ForecastEfficiencyResult] = {}
-    for index, name in enumerate(names):
-        progress(index / len(names))
-        compute = partial(analyse, name, part_of(progress, index, len(names)))
-        if result := attempts.run("efficiency", compute, subject=f"For '{name}': "):
+    for name, (result, skipped) in zip(
+        names, for_each(names, attempt, progress, n_cells=job.n_cells), strict=True
+    ):
+        attempts.skipped.extend(skipped)
+        if result:
             results[name] = result
     tests = {name: {test.name: test for test in result.tests} for name, result in results.items()}
     for family in {name for own_tests in tests.values() for name in own_tests}:

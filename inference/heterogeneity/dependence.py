@@ -12,7 +12,7 @@ _CHANCE = 0.001  # that independent units look dependent
 _SLIGHT_OVERLAP = 2  # times that of independent units
 _MOST_COSINES = 20
 _CHANCE_IN_GROUPS = 0.025  # that groups of independent units seem to move apart together
-_CHANCE_FOR_A_CAVEAT = 0.1
+_CHANCE_FOR_A_CAVEAT = 0.06
 
 
 def share_shocks(values: Floats, observed: Booleans) -> bool:

@@ -74,7 +74,7 @@ class _Leverage:
         # What the units' regressors share in a period acts through a mean, and so counts in `even`.
         self._fit, self._design = fit, data.pooled_design if data.time_effects else fit.design
         self._grams = self._design @ self._design.transpose(0, 2, 1)
-        self._breads = fit.bread.reshape(len(fit.bread), grouping.n_groups, n_terms).transpose(1, 0, 2)
+        self._group_grams = grouping.sums(self._grams)
         self.of_means = data.estimator == "tsk"
         masses = np.ones(len(grouping.labels)) if data.cells.roots is None else data.cells.masses
         shares = masses / grouping.sums(masses)[grouping.labels]
@@ -83,7 +83,8 @@ class _Leverage:
             self._turns = np.broadcast_to(np.eye(n_terms), self._grams.shape)
             self._shares = np.zeros(self._grams.shape[:2])
         else:
-            own = np.take_along_axis(self._breads, fit.positions[:, :, None], axis=1)
+            breads = fit.bread.reshape(len(fit.bread), grouping.n_groups, n_terms).transpose(1, 0, 2)
+            own = np.take_along_axis(breads, fit.positions[:, :, None], axis=1)
             roots = (inverse_roots(own) @ own)[grouping.labels]  # R'R is the group's inverse X'X
             self._shares, axes = np.linalg.eigh(roots @ self._grams @ roots.transpose(0, 2, 1))
             self._turns = axes.transpose(0, 2, 1) @ roots
@@ -97,10 +98,15 @@ class _Leverage:
 
     def dof(self, rows: Floats) -> int:
         """That of the Wishart law whose total variance is that of the estimated covariance of `rows` a."""
-        grouping, weights = self._fit.grouping, rows @ self._breads
-        model = (weights @ grouping.sums(self._grams) @ weights.transpose(0, 2, 1)).sum(axis=0)
-        weights = inverse_roots(model[None]) @ weights
-        parts = self._grams @ (weights.transpose(0, 2, 1) @ weights)[grouping.labels]
+        grouping, used = self._fit.grouping, rows.any(axis=0)
+        weights = rows[:, used] @ self._fit.bread[used]  # a column for each group and term
+        shape = (len(rows), *self._group_grams.shape[:2])
+        model = (
+            np.einsum("qgk,gkl->qgl", weights.reshape(shape), self._group_grams).reshape(weights.shape)
+            @ weights.T
+        )
+        by_group = (inverse_roots(model[None])[0] @ weights).reshape(shape).transpose(1, 0, 2)
+        parts = self._grams @ (by_group.transpose(0, 2, 1) @ by_group)[grouping.labels]
         spread = np.einsum("ikk->i", parts) ** 2 + np.einsum("ikl,ilk->i", parts, parts)
         kept = (1 - self._shares.mean(axis=1)) * (1 - self.even)
         return max(1, math.floor(len(rows) * (len(rows) + 1) / (spread / kept).sum() + 1e-6))

@@ -5,17 +5,28 @@ Under the null, the columns of X are close to independent draws from one normal 
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
 from inference.core.arrays import Floats, Integers
 from inference.core.progress import Progress
+from inference.resampling.tail_bounds import tail_bounds
 
 _BLOCK_CELLS = 2**16  # stays in the cache
 _FULL_SPEED_ROWS = 64  # with fewer, a matrix product spends its time on reading X
 _GRID_RATIO = 1.5
 _ROUNDING = 1e-10
+_SINGLE_FROM = (
+    100_000  # coefficients; then the products are most of the work, and are made in single precision
+)
+_SINGLE_ROUNDING = 1e-5
+_FIRST_LOOK = 200  # directions
+_FULL_PRECISION = 2_000  # directions that a p-value near the level gets, as do the bounds on units
+_ENOUGH_BETTER = 40  # directions that do as well as the data; the p-value's error is then a sixth of it
+_FAR_ABOVE = 3  # times the level
 
 
 @dataclass(frozen=True)
@@ -24,24 +35,39 @@ class Rotations:
 
     Attributes:
         statistics: The absolute sum of x = X u, its sum of squares, its largest absolute value, and the
-            share of u that the two groups of its best cut span.
+            share of u that the two groups of its best cut span. Contrasts have no sum, and leave it out.
         orders: The k at which `extremes` holds the k-th largest x, and then the k-th largest -x.
+        rounding: The share by which values that are equal in theory may differ.
+        n_unbeaten: If not 0, a bound shows that the data would come first among so many directions.
     """
 
     statistics: Floats
     orders: Integers
     extremes: Floats
+    rounding: float
+    n_unbeaten: int = 0
 
-    def p_value(self, *, with_sum: bool = True) -> tuple[float, float]:
+    @property
+    def n_directions(self) -> int:
+        return self.n_unbeaten or len(self.statistics)
+
+    def p_value(self) -> tuple[float, float]:
         """The smallest of the statistics' own p-values, and the share of directions that do as well."""
-        best = _best_ranks(self.statistics if with_sum else self.statistics[:, 1:])
+        if self.n_unbeaten:  # each statistic has some direction in its first place
+            return 1 / self.n_unbeaten, self.statistics.shape[1] / self.n_unbeaten
+        best = _best_ranks(self.statistics, self.rounding)
         return float(best[0] / len(best)), float(np.mean(best <= best[0]))
 
     def thresholds(self, alpha: float) -> Floats:
         """Limits for `extremes`, shape (2, orders), that a share 1 - alpha of directions respects in full."""
-        best = np.sort(_best_ranks(self.extremes))
+        best, ordered = self._ranked_extremes
         rank = best[math.floor(alpha * len(best) + 1e-9)]
-        return np.asarray(np.sort(self.extremes, axis=0)[-rank].reshape(2, -1))
+        limits = ordered[-rank].reshape(2, -1)
+        return np.asarray(limits + self.rounding * np.abs(limits))  # a flip can give the data's value again
+
+    @cached_property
+    def _ranked_extremes(self) -> tuple[Integers, Floats]:
+        return np.sort(_best_ranks(self.extremes, self.rounding)), np.sort(self.extremes, axis=0)
 
 
 def rotate(
@@ -50,41 +76,83 @@ def rotate(
     generator: np.random.Generator,
     progress: Progress,
     *,
-    with_extremes: bool = True,
+    of_contrasts: bool = False,
     by_signs: bool = False,
+    settled_at: float | None = None,
 ) -> Rotations:
     """Search X of shape (N, B + 1) in the data's direction and in `n_draws` random ones.
 
     `by_signs` is for columns that are sums over blocks of periods. The data's direction is then (1, ..., 1),
-    and the others flip its signs.
+    and the others flip its signs. With the test's level as `settled_at`, the draws stop once more of them
+    would change little.
     """
+    n_units, n_rows = len(coefficients), n_draws + 1
+    steps = 0 if of_contrasts else math.ceil(math.log(n_units + 1, _GRID_RATIO))
+    orders = np.unique((_GRID_RATIO ** np.arange(steps)).round().astype(np.int64))
+    orders = orders[orders <= (n_units + 1) // 2]
+    is_single = coefficients.size >= _SINGLE_FROM
+    rounding = _SINGLE_ROUNDING if is_single and by_signs else _ROUNDING
+    statistics, extremes = np.empty((n_rows, 4)), np.empty((n_rows, 2 * len(orders)))
+    first, done, look = int(of_contrasts), 0, _FIRST_LOOK
+
+    @cache
+    def is_beyond_all_draws() -> bool:
+        return min(tail_bounds(coefficients, statistics[0], by_signs=by_signs)[first:]) * n_rows <= 1
+
+    for some, their_extremes in _searches(coefficients, orders, n_rows, generator, by_signs, is_single):
+        statistics[done : done + len(some)], extremes[done : done + len(some)] = some, their_extremes
+        done += len(some)
+        progress(done / n_rows)
+        if settled_at is None or not look <= done < n_rows:
+            continue
+        look = _FULL_PRECISION if done < _FULL_PRECISION < 3 * done else 2 * done
+        so_far = Rotations(statistics[:done, first:], orders, extremes[:done], rounding)
+        least, p_value = so_far.p_value()
+        is_precise = done >= _FULL_PRECISION
+        if p_value * done >= _ENOUGH_BETTER and (is_precise or p_value > _FAR_ABOVE * settled_at):
+            return so_far
+        if least * done < 2 and (is_precise or of_contrasts) and is_beyond_all_draws():
+            return replace(so_far, n_unbeaten=n_rows)
+    return Rotations(statistics[:, first:], orders, extremes, rounding)
+
+
+def _searches(
+    coefficients: Floats,
+    orders: Integers,
+    n_rows: int,
+    generator: np.random.Generator,
+    by_signs: bool,
+    is_single: bool,
+) -> Iterator[tuple[Floats, Floats]]:
+    """The statistics and the extremes of one block of directions after another."""
     # This loads compiled kernels, which a process that only checks requests can do without.
     from inference.resampling.row_search import RowSearch
 
-    n_units, width = coefficients.shape
-    steps = math.ceil(math.log(n_units + 1, _GRID_RATIO)) if with_extremes else 0
-    orders = np.unique((_GRID_RATIO ** np.arange(steps)).round().astype(np.int64))
-    orders = orders[orders <= (n_units + 1) // 2]
-    statistics, extremes = np.empty((n_draws + 1, 4)), np.empty((n_draws + 1, 2 * len(orders)))
+    (n_units, width), kind = coefficients.shape, np.float32 if is_single else np.float64
+    # Very large or small values would leave the range of single precision.
+    scale = 2.0 ** math.frexp(np.abs(coefficients).max())[1] if is_single else 1.0
     height = max(min(width, _FULL_SPEED_ROWS), _BLOCK_CELLS // max(n_units, width))
+    height = min(height, _FIRST_LOOK)
     search = RowSearch(height, n_units, np.concatenate([n_units - orders, orders - 1]))
-    block, total = np.empty((height, n_units)), coefficients.sum(axis=0)
-    columns = np.ascontiguousarray(coefficients.T)  # with many units, the products read this twice as fast
-    for start in range(0, n_draws + 1, height):
-        progress(start / (n_draws + 1))
-        directions = generator.standard_normal((min(height, n_draws + 1 - start), width))
+    block, total = np.empty((height, n_units), kind), coefficients.sum(axis=0)
+    columns = np.ascontiguousarray(coefficients.T / scale, kind)  # the products read this twice as fast
+    for start in range(0, n_rows, height):
+        directions = generator.standard_normal((min(height, n_rows - start), width))
         if by_signs:
             directions = np.copysign(1.0, directions)
         if start == 0:
             directions[0] = 1 if by_signs else np.arange(width) == 0
         directions /= np.sqrt(np.vecdot(directions, directions))[:, None]
-        rows, means = slice(start, start + height), block[: len(directions)]
-        np.matmul(directions, columns, out=means)
-        (sums, squares, lowest, highest), extremes[rows] = search(means)
-        shares = _share_spanned(directions, means @ columns.T, total)  # `means` now marks the groups
-        statistics[rows] = np.column_stack([np.abs(sums), squares, np.maximum(highest, -lowest), shares])
-    extremes[:, len(orders) :] *= -1
-    return Rotations(statistics, orders, extremes)
+        means = np.matmul(directions.astype(kind), columns, out=block[: len(directions)])
+        (sums, squares, lowest, highest), extremes = search(means)
+        group_sums = scale * (means @ columns.T).astype(np.float64)  # `means` now marks the groups
+        shares = _share_spanned(directions, group_sums, total)
+        extremes[:, len(orders) :] *= -1
+        largest = np.maximum(highest, -lowest)
+        yield (
+            np.column_stack([scale * np.abs(sums), scale**2 * squares, scale * largest, shares]),
+            scale * extremes,
+        )
 
 
 def at_least(means: Floats, orders: Integers, limits: Floats) -> int:
@@ -107,12 +175,12 @@ def _share_spanned(directions: Floats, group_sums: Floats, total: Floats) -> Flo
     )
 
 
-def _best_ranks(statistics: Floats) -> Integers:
+def _best_ranks(statistics: Floats, rounding: float) -> Integers:
     """For each row, the fewest rows that are at least as large in any one column. Rounding breaks no tie."""
     best = np.full(len(statistics), len(statistics))
     for column in statistics.T:
         order = np.argsort(column)
         ordered = column[order]
-        below = np.searchsorted(ordered, ordered - _ROUNDING * np.abs(ordered))
+        below = np.searchsorted(ordered, ordered - rounding * np.abs(ordered))
         best[order] = np.minimum(best[order], len(column) - below)
     return best

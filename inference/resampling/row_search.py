@@ -5,9 +5,10 @@ or that may hold the best cut, are sorted. With S the sum of the k lowest of n c
 them has the gain -S / sqrt(k (n - k)), and the best one leaves the least sum of squares within the groups.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.kernel_cache import compiled
@@ -36,19 +37,20 @@ class RowSearch:
         self._ranks, self._places = np.unique(ranks, return_inverse=True)
         self._kept = np.empty((height, n_values))
 
-    def __call__(self, rows: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, rows: NDArray[np.floating]) -> tuple[Floats, Floats]:
         """Each row's sum, sum of squares, lowest and highest, shape (4, rows), and its values at the ranks.
 
         `rows` is overwritten: with 1 in the lower group of the best cut, and 0 in the upper.
         """
         summary, ranked = np.empty((4, len(rows))), np.empty((len(rows), len(self._ranks)))
-        n_kept = _sift(rows, summary, self._ranks, self._buckets, self._kept)
+        values = cast("Floats", rows)  # the kernels are compiled for either precision
+        n_kept = _sift(values, summary, self._ranks, self._buckets, self._kept)
         self._kept[: len(rows), :n_kept].sort(axis=1)
-        _cut(rows, summary, self._ranks, self._buckets, self._kept, ranked)
+        _cut(values, summary, self._ranks, self._buckets, self._kept, ranked)
         return summary, ranked[:, self._places]
 
 
-@compiled(error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _sift(rows: Floats, summary: Floats, ranks: Integers, buckets: _Buckets, kept: Floats) -> int:
     """Fill the summary, and copy the values of each row's chosen buckets to `kept`.
 
@@ -92,15 +94,15 @@ def _sift(rows: Floats, summary: Floats, ranks: Integers, buckets: _Buckets, kep
 
 @compiled(fastmath={"reassoc", "nnan", "nsz"})  # so that it vectorises; the values are finite
 def _summarise(values: Floats, summary: Floats) -> None:
-    total, squares, lowest, highest = 0.0, 0.0, values[0], values[0]
+    total, squares, lowest, highest = 0.0, 0.0, np.float64(values[0]), np.float64(values[0])
     for index in range(len(values)):
-        value = values[index]
+        value = np.float64(values[index])
         total, squares = total + value, squares + value * value
         lowest, highest = value if value < lowest else lowest, value if value > highest else highest
     summary[0], summary[1], summary[2], summary[3] = total, squares, lowest, highest
 
 
-@compiled(error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _choose(counts: Integers, sums: Floats, width: float, ranks: Integers, chosen: Booleans) -> None:
     """Mark the buckets that hold a rank, and those in which, or at whose end, the best cut may lie.
 
@@ -125,7 +127,7 @@ def _choose(counts: Integers, sums: Floats, width: float, ranks: Integers, chose
         chosen[bucket] = True
 
 
-@compiled(error_model="numpy")
+@compiled(nogil=True, error_model="numpy")
 def _cut(
     rows: Floats, summary: Floats, ranks: Integers, buckets: _Buckets, kept: Floats, ranked: Floats
 ) -> None:

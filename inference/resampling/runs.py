@@ -5,12 +5,13 @@ mean that strays further than that model allows, and so passes for one with a la
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from inference.core.arrays import Floats, Integers
+from inference.core.arrays import Floats, Integers, mean_observed
 
 _CHANCE = 0.01  # that each of the two checks fires on an equally persistent panel
 
@@ -23,14 +24,16 @@ def outlying_persistence(values: Floats, means: Floats, *, is_coarse: bool, anyw
     """
     if len(values) < 2:
         return 0.0
-    middles = (np.nanmean if is_coarse else np.nanmedian)(values, axis=1, keepdims=True)
-    sides = np.nan_to_num(np.sign(values - middles)).astype(np.int8)
-    above, below, runs = _counts(sides)
+    middles = mean_observed(values, axis=1) if is_coarse else _medians(values)
+    above, below, runs = _counts(_sides(values, middles[:, None]))
     if not (varies := (above > 0) & (below > 0)).any():
         return 0.0
     above, below, runs = above[varies], below[varies], runs[varies]
-    kinds, places = np.unique(np.stack([above, below, runs]), axis=1, return_inverse=True)
-    scores = np.array([_score(*kind) for kind in kinds.T.tolist()])[places]
+    shape = (values.shape[1] + 1,) * 3
+    kinds, places = np.unique(np.ravel_multi_index((above, below, runs), shape), return_inverse=True)
+    scores = np.array([_score(*kind) for kind in np.transpose(np.unravel_index(kinds, shape)).tolist()])[
+        places
+    ]
     scores -= max(float(np.median(scores)), 0)
     if not len(outlying := _standing_out(scores, np.abs(means)[varies], anywhere)):
         return 0.0
@@ -40,7 +43,7 @@ def outlying_persistence(values: Floats, means: Floats, *, is_coarse: bool, anyw
 
 def fewest_runs(values: Floats) -> int:
     """The fewest runs of one sign in any unit of an (N, T) panel. Zeros and gaps are passed over."""
-    above, below, runs = _counts(np.nan_to_num(np.sign(values)).astype(np.int8))
+    above, below, runs = _counts(_sides(values, 0.0))
     return int(runs[above + below > 0].min(initial=values.shape[1]))
 
 
@@ -56,15 +59,27 @@ def _standing_out(scores: Floats, distances: Floats, anywhere: bool) -> Integers
     return furthest[:0]
 
 
+def _medians(values: Floats) -> Floats:
+    """Of each row's observed values. A sort puts the gaps last, and is far quicker than `nanmedian`."""
+    ordered, counts = np.sort(values, axis=1), np.count_nonzero(~np.isnan(values), axis=1)
+    rows = np.arange(len(values))
+    return np.asarray((ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2)
+
+
+def _sides(values: Floats, middles: Floats | float) -> NDArray[np.int8]:
+    """1 above the middle, -1 below it, and 0 at it or in a gap."""
+    return np.asarray((values > middles).view(np.int8) - (values < middles).view(np.int8))
+
+
 def _counts(sides: NDArray[np.int8]) -> tuple[Integers, Integers, Integers]:
     """Each unit's values above and below its middle, and its runs of either. A 0 is passed over."""
-    units, _ = np.nonzero(sides)
-    seen = sides[sides != 0]
-    changes = units[1:][(seen[1:] != seen[:-1]) & (units[1:] == units[:-1])]
-    above, below = (np.bincount(units[seen == side], minlength=len(sides)) for side in (1, -1))
-    return above, below, 1 + np.bincount(changes, minlength=len(sides))
+    above, below = (np.count_nonzero(sides == side, axis=1) for side in (1, -1))
+    seen, ends = sides[sides != 0], np.cumsum(above + below)  # each unit's values end there
+    changes_up_to = np.concatenate([[0, 0], np.cumsum(seen[1:] != seen[:-1])])
+    return above, below, 1 + changes_up_to[ends] - changes_up_to[np.minimum(ends - above - below + 1, ends)]
 
 
+@lru_cache(maxsize=2**14)
 def _score(above: int, below: int, runs: int) -> float:
     """The exact chance of fewer runs in a random order (Wald and Wolfowitz 1940), as a normal score.
 
@@ -81,6 +96,6 @@ def _score(above: int, below: int, runs: int) -> float:
         log_choices(above - 1, ours) + log_choices(below - 1, theirs)
         for ours, theirs in ((more, fewer), (fewer, more))
     ]
-    shares = np.where(cuts == runs - 2, 0.5, 1)
-    chance = float(special.logsumexp(orders, b=shares) - log_choices(above + below, above))
+    log_shares = np.where(cuts == runs - 2, math.log(0.5), 0)
+    chance = float(np.logaddexp.reduce(orders + log_shares, axis=None) - log_choices(above + below, above))
     return -float(special.ndtri_exp(min(chance, -1e-12)))

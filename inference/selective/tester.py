@@ -74,7 +74,8 @@ class SelectiveTester:
         if self._tied:
             message = (
                 "The groups rest on an exact tie, as happens with coarsely rounded data: the least change "
-                f"gives other groups. So {quoted(self._tied)} can show nothing, and the p-value is set to 1."
+                f"gives other groups. So {quoted(sorted(self._tied))} can show nothing, and the p-value is "
+                "set to 1."
             )
             notices.append(Notice(code="tied_partition", message=message))
         return notices

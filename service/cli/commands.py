@@ -13,7 +13,7 @@ from service.cli.plain_text import plain
 from service.cli.store_commands import DATA_DIR, DataDir
 from service.cli.submit_options import submit
 from service.client import ClientError
-from service.launch.cores import usable_cores
+from service.cores import usable_cores
 from service.start_error import StartError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

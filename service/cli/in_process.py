@@ -7,10 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from inference import DEFAULT_LIMITS, InputError, Limits, Result, Table
+from inference.core.parallel import using_cores
 from inference.registry import prepare
 from service.api.replies import JobSummary
 from service.cli.order import Order, Outcome, progress_bar, show_table
 from service.client import local
+from service.cores import usable_cores
 from service.reports.exports import choices_csv, scorecard_csv
 from worker.records import JobError, new_id
 
@@ -30,7 +32,7 @@ def run_in_process(order: Order) -> Outcome:
     compute = prepare(table, spec, actuals, limits)
     result, error, started_at = None, None, datetime.now(UTC)
     try:
-        with _while_compiling(spec.type), progress_bar() as show:
+        with _while_compiling(spec.type), progress_bar() as show, using_cores(usable_cores):
             result = compute(partial(show, "running"))
     except InputError as fault:
         error = JobError(code=fault.code, message=fault.message, field=fault.field)

@@ -26,7 +26,7 @@ def for_a_page(value: object) -> object:
     """What a template prints. Its own markup passes as it is."""
     if isinstance(value, Markup) or not isinstance(value, str):
         return value
-    return Markup(_RUN.sub(r"<bdi>\g<0></bdi>", escape(without_controls(value))))
+    return Markup(_RUN.sub(r"<bdi>\g<0></bdi>", str(escape(without_controls(value)))))
 
 
 def as_plain_text(text: str) -> Markup:

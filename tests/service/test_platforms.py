@@ -9,7 +9,7 @@ import pytest
 from packaging.requirements import Requirement
 
 from benchmarks.deployment import ROOT, environment
-from service.launch.cores import usable_cores
+from service.cores import usable_cores
 from tests.service.calls import DEMAND, quick_job, run
 from tests.service.conftest import serving
 

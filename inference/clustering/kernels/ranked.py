@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.clustering.kernels.basics import first_root, sort
-from inference.clustering.kernels.compiling import kernel, step
+from inference.clustering.kernels.compiling import kernel, step, summing
 from inference.clustering.kernels.records import TIE, Nodes, Ranking, Scratch, Units
 from inference.core.arrays import Floats
 
@@ -11,11 +11,12 @@ from inference.core.arrays import Floats
 @kernel
 def fill_ranking(units: Units, ranking: Ranking, end: float) -> None:
     """Fill the ranking of units that are in order in the middle of its stretch."""
-    values, speeds = units.features[:, 1], units.features[:, 2]
+    values, speeds = ranking.values, ranking.speeds
     n_units, start = len(units.keys), ranking.start
     high, low = -np.inf, np.inf
     ranking.sums[0], ranking.keys[0] = 0, 0
     for unit in range(n_units):
+        values[unit], speeds[unit] = units.features[unit, 1], units.features[unit, 2]
         high = ranking.highs[unit] = max(high, values[unit] + max(start * speeds[unit], end * speeds[unit]))
         ranking.keys[unit + 1] = ranking.keys[unit] + units.keys[unit]
         for feature in range(3):
@@ -32,9 +33,9 @@ def assign_ranked(
     Fills the scratch's `sums` and `keys`, in order of the centres. Only the units near the midpoint of two
     neighbouring centres are looked at one by one.
     """
-    centres, lows = nodes.centres[node], ranking.lows
+    centres = nodes.centres[node]
     order, sums, keys = scratch.order, scratch.sums, scratch.keys
-    n_groups, n_units, values, speeds = len(order), len(lows), units.features[:, 1], units.features[:, 2]
+    n_groups, n_units = len(order), len(ranking.lows)
     for group in range(n_groups):
         sums[group, 0] = centres[0, group, 0] + at * centres[1, group, 0]
     sort(sums[:, 0], order)
@@ -50,28 +51,15 @@ def assign_ranked(
             sums[:], keys[:] = 0, 0
             return min(room, 3 * margin / abs(parting))
         room = first_root(high - low, parting, 0.0, room)
-        first = unit = _count_below(ranking.highs, min(boundary, boundary + room * drift) - 2 * margin)
-        last = max(boundary, boundary + room * drift) + 2 * margin
-        count, level, slope, key = (
-            ranking.sums[unit, 0],
-            ranking.sums[unit, 1],
-            ranking.sums[unit, 2],
-            ranking.keys[unit],
-        )
-        while unit < n_units and lows[unit] <= last:  # without branches on the side, which is hard to predict
-            value, speed = values[unit], speeds[unit]
-            above = value + at * speed - boundary
-            below = np.float64(above <= margin)
-            count, level, slope = count + below, level + below * value, slope + below * speed
-            key += units.keys[unit] * np.uint64(above <= margin)
-            side = 1 - 2 * below
-            gap, closing = side * above + 2 * margin * below, side * (drift - speed)
-            if gap < room * closing:
-                room = gap / closing
-            unit += 1
-        sums[rank, 0], sums[rank, 1], sums[rank, 2], keys[rank] = count, level, slope, key
+        first = _count_below(ranking.highs, min(boundary, boundary + room * drift) - 2 * margin)
+        last = max(first, _count_below(ranking.lows, max(boundary, boundary + room * drift) + 3 * margin))
+        count, level, slope, key, haste = _look_at(ranking, units, first, last, at, boundary, drift, margin)
+        if haste * room > 1:
+            room = 1 / haste
+        sums[rank, 0], keys[rank] = ranking.sums[first, 0] + count, ranking.keys[first] + key
+        sums[rank, 1], sums[rank, 2] = ranking.sums[first, 1] + level, ranking.sums[first, 2] + slope
         ranking.work[int(at > ranking.start)] += 1
-        ranking.work[2] += unit - first
+        ranking.work[2] += last - first
     keys[n_groups - 1] = ranking.keys[n_units]
     for feature in range(3):
         sums[n_groups - 1, feature] = ranking.sums[n_units, feature]
@@ -80,6 +68,36 @@ def assign_ranked(
         for feature in range(3):
             sums[rank, feature] -= sums[rank - 1, feature]
     return room
+
+
+@summing
+def _look_at(
+    ranking: Ranking,
+    units: Units,
+    first: int,
+    last: int,
+    at: float,
+    boundary: float,
+    drift: float,
+    margin: float,
+) -> tuple[float, float, float, np.uint64, float]:
+    """Of these units, the count, the sums and the key of those below the boundary.
+
+    The last value is 1 over how far x can go on before any of them crosses it.
+    """
+    values, speeds, keys = ranking.values[first:last], ranking.speeds[first:last], units.keys[first:last]
+    count = level = slope = 0.0
+    key, haste = np.uint64(0), np.int64(0)
+    for unit in range(len(values)):
+        value, speed = values[unit], speeds[unit]
+        above = value + at * speed - boundary
+        below = np.float64(above <= margin)
+        count, level, slope = count + below, level + below * value, slope + below * speed
+        key += keys[unit] * np.uint64(above <= margin)
+        # Positive floats are ordered as their bits are, and only a maximum of integers vectorises.
+        closing = np.float64((drift - speed) / (above - 2 * margin * below))
+        haste = max(haste, closing.view(np.int64))
+    return count, level, slope, key, np.int64(haste).view(np.float64)
 
 
 @step

@@ -52,6 +52,7 @@ class Ranking(NamedTuple):
     """For k-means on one value, where groups are ranges: the units in order, so most are placed in bulk.
 
     Attributes:
+        values, speeds: Each unit's place at x = 0, and how fast it moves with x.
         highs, lows: Within a stretch of the line, no unit up to this one rises higher, and none from this one
             on falls lower.
         sums, keys: Running totals of the features, shape (N + 1, 3), and of the keys.
@@ -59,6 +60,8 @@ class Ranking(NamedTuple):
             have been looked at one by one.
     """
 
+    values: Floats
+    speeds: Floats
     highs: Floats
     lows: Floats
     sums: Floats

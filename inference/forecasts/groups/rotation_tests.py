@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +36,6 @@ from inference.variance.group_means import group_means
 
 DEFAULT_DRAWS = 1_999
 MOST_DRAWS = 199_999
-_ROUNDING = 1e-10
 _SHARING_FIRST_PLACE = 4  # draws, one for each statistic
 
 
@@ -57,7 +57,6 @@ class _Search:
     def bound(self, members: Integers, sign: float, alpha: float) -> tuple[int, Integers]:
         """How many of these units truly lie on one side, and those that do by name, the clearest first."""
         limits, means = self.rotations.thresholds(alpha)[int(sign < 0)], self.means[members] * sign
-        limits = limits + _ROUNDING * np.abs(limits)  # a flip can give the data's own value again
         named = members[np.argsort(-means, kind="stable")[: np.count_nonzero(means > limits[0])]]
         return at_least(means, self.rotations.orders, limits), named
 
@@ -79,6 +78,7 @@ def rotation_findings(
     progress: Progress,
     *,
     penalty: float,
+    stops_early: bool,
 ) -> FoundGroups:
     """`clustered` searches the differential, and `homogeneity` what is left after each period's mean."""
     values, variance = data.values[:, 0], plan.variance
@@ -92,7 +92,8 @@ def rotation_findings(
     if plan.obstacle:
         tests = [_undrawn(name, null, variance.terms) for name, null in nulls.items()]
     else:
-        searches, of_contrasts = _searches(values, plan, n_draws, spec.seed, progress)
+        settled_at = spec.alpha if stops_early else None
+        searches, of_contrasts = _searches(values, plan, n_draws, spec.seed, settled_at, progress)
         laws = {"clustered": [search.rotations for search in searches], "homogeneity": of_contrasts}
         tests = [_test(name, null, laws[name], variance.terms, spec.alpha) for name, null in nulls.items()]
         if any(test.reject for test in tests):
@@ -131,7 +132,7 @@ def rotation_findings(
 
 
 def _searches(
-    values: Floats, plan: RotationPlan, n_draws: int, seed: int, progress: Progress
+    values: Floats, plan: RotationPlan, n_draws: int, seed: int, settled_at: float | None, progress: Progress
 ) -> tuple[list[_Search], list[Rotations]]:
     """Those of the differential, and those of the contrasts between units, if there are several."""
     assert plan.variance.terms is not None
@@ -144,11 +145,10 @@ def _searches(
     for index, (whole, rest, by_signs) in enumerate(kinds):
         first, second = (part_of(progress, 2 * index + half, 2 * len(kinds)) for half in (0, 1))
         means = whole.sum(axis=1) / math.sqrt(whole.shape[1]) if by_signs else whole[:, 0]
-        searches.append(_Search(rotate(whole, n_draws, generator, first, by_signs=by_signs), means))
+        drawn = partial(rotate, by_signs=by_signs, settled_at=settled_at)
+        searches.append(_Search(drawn(whole, n_draws, generator, first), means))
         if len(values) > 1:
-            of_contrasts.append(
-                rotate(rest, n_draws, generator, second, with_extremes=False, by_signs=by_signs)
-            )
+            of_contrasts.append(drawn(rest, n_draws, generator, second, of_contrasts=True))
     return searches, of_contrasts
 
 
@@ -191,9 +191,10 @@ def require_distinct_means(data: Differentials, n_groups: int) -> None:
 
 
 def _test(name: str, null: str, laws: list[Rotations], n_terms: int, alpha: float) -> HypothesisTest:
-    """Every law must reject, so the largest p-value counts. Contrasts have no sum to test."""
-    with_sum = name == "clustered"
-    statistic, p_value = max((law.p_value(with_sum=with_sum) for law in laws), key=lambda found: found[1])
+    """Every law must reject, so the largest p-value counts."""
+    statistic, p_value, n_directions = max(
+        ((*law.p_value(), law.n_directions) for law in laws), key=lambda found: found[1]
+    )
     return HypothesisTest(
         name=name,
         null=null,
@@ -202,7 +203,7 @@ def _test(name: str, null: str, laws: list[Rotations], n_terms: int, alpha: floa
         df=[n_terms],
         p_value=p_value,
         reject=p_value <= alpha,
-        simulation_error=combined_simulation_error(statistic, p_value, len(laws[0].statistics)),
+        simulation_error=combined_simulation_error(statistic, p_value, n_directions),
     )
 
 

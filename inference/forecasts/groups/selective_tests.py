@@ -12,6 +12,7 @@ from inference.core.found_groups import FoundGroups
 from inference.core.grouping import Grouping
 from inference.core.multiplicity import holm_family, merged_test
 from inference.core.notices import Notice
+from inference.core.parallel import for_each
 from inference.core.progress import Progress, part_of
 from inference.core.results import Estimate, HypothesisTest
 from inference.core.wald import SingularVarianceError, Wald, equality_rows
@@ -79,7 +80,9 @@ def selective_findings(
         tester = SelectiveTester(found.selection, noise, alpha=alpha / n_tried, published=one.published)
         with_first = [[1, other] for other in range(2, grouping.n_groups + 1)]
         merged = pair_hypotheses(data, "all" if pairs == "all" else with_first, grouping.n_groups)
-        tests = _run(tester, merged, part_of(part, _CLUSTERING_SHARE, 1, 1 - _CLUSTERING_SHARE))
+        tests = _run(
+            tester, merged, data.values.size, part_of(part, _CLUSTERING_SHARE, 1, 1 - _CLUSTERING_SHARE)
+        )
         p_values = [tests[name].p_value if name in tests else 1.0 for name in merged]
         equal, same = _headline_nulls(data)
         clustered = merged_test("clustered", equal, [*p_values, overall.p_value], alpha, exponent=exponent)
@@ -90,7 +93,7 @@ def selective_findings(
     shown, grouping = choice.shown, choice.shown.selection.grouping
     asked, own = pair_hypotheses(data, pairs, grouping.n_groups), _own_hypotheses(data, grouping)
     hypotheses = _joint_hypotheses(data, grouping) | shown.merged_pairs | asked | own
-    tests = _run(shown.tester, hypotheses, part_of(progress, n_tried, n_tried + 1))
+    tests = _run(shown.tester, hypotheses, data.values.size, part_of(progress, n_tried, n_tried + 1))
     alone = [[name] for name in tests if name not in asked | own] if n_tried > 1 else []
     for names in (list(asked), list(own), *alone):
         family = holm_family([tests[name] for name in names if name in tests], alpha, n_tried=n_tried)
@@ -147,13 +150,19 @@ def _own_hypotheses(data: Differentials, grouping: Grouping) -> _Hypotheses:
     }
 
 
-def _run(tester: SelectiveTester, hypotheses: _Hypotheses, progress: Progress) -> dict[str, HypothesisTest]:
+def _run(
+    tester: SelectiveTester, hypotheses: _Hypotheses, n_cells: int, progress: Progress
+) -> dict[str, HypothesisTest]:
     """A test whose variance is singular is left out; the others are still valid."""
-    tests = {}
-    for index, (name, (null, rows)) in enumerate(hypotheses.items()):
+
+    def test(name: str, progress: Progress) -> HypothesisTest | None:
         with suppress(SingularVarianceError):
-            tests[name] = tester.test(name, null, rows, 0.0, part_of(progress, index, len(hypotheses)))
-    return tests
+            return tester.test(name, *hypotheses[name], 0.0, progress)
+        return None
+
+    return {
+        found.name: found for found in for_each(list(hypotheses), test, progress, n_cells=n_cells) if found
+    }
 
 
 def _undefined_notices(names: Sequence[str]) -> list[Notice]:

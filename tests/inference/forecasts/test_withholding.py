@@ -153,7 +153,8 @@ def test_a_few_persistent_units_in_a_wide_short_panel_give_no_claim_without_a_ca
     assert (
         sum(test.reject and not test.caveat for test in tests) <= 1 < 5 < sum(test.reject for test in tests)
     )
-    assert (headline(0, 1).reject, headline(0, 1).caveat) == (True, None)
+    plain = [headline(seed, 1) for seed in range(10)]
+    assert sum(test.reject and not test.caveat for test in plain) >= 8
 
 
 @pytest.mark.slow

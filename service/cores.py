@@ -4,9 +4,11 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 
+@cache
 def usable_cores(root: Path = Path("/")) -> int:
     """Those that it may run on, or fewer under the CPU quota of a container or a systemd unit."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
