@@ -78,7 +78,7 @@ def row_of(name: str, ours: Version, earlier: Version, patience: float) -> list[
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
-    parser.add_argument("--commit", default="4f2c7c9")
+    parser.add_argument("--commit", default="73b3c7f")
     parser.add_argument("--patience", type=float, default=12, help="stop it at this multiple of our time")
     options, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:

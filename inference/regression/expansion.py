@@ -13,7 +13,7 @@ from inference.core.errors import InputError, LimitError
 from inference.core.limits import Limits
 from inference.core.wording import quoted
 from inference.panels.panel import Panel, Variable
-from inference.regression.terms import Difference, Factor, LagOf, LogOf, Nested, Product, name_of
+from inference.regression.terms import Difference, FactorOf, LagOf, LogOf, Nested, Product, name_of
 
 MOST_TERMS = 100
 
@@ -25,7 +25,7 @@ def sources_of(term: Nested, origin: str, outcome: Nested, lag: int = 0) -> Iter
             yield Variable(term, origin, lag)
         case LogOf(log=str() as column):
             yield Variable(column, origin, lag, log=True)
-        case Factor():
+        case FactorOf():
             yield Variable(term.factor, origin, lag, is_name=True)
         case LogOf():
             yield from sources_of(term.log, origin, outcome, lag)
@@ -62,7 +62,7 @@ class Expansion:
 
     def _columns(self, term: Nested, origin: str, lag: int) -> list[tuple[str, Floats]]:
         match term:
-            case Factor():
+            case FactorOf():
                 return self._dummies(term, origin, lag)
             case LogOf(log=inner) if not isinstance(inner, str):
                 return [
@@ -88,7 +88,7 @@ class Expansion:
                 return [_product(factors) for factors in itertools.product(*parts)]
         return [(name_of(term), self.panel.values[next(sources_of(term, origin, self.outcome, lag))])]
 
-    def _dummies(self, term: Factor, origin: str, lag: int) -> list[tuple[str, Floats]]:
+    def _dummies(self, term: FactorOf, origin: str, lag: int) -> list[tuple[str, Floats]]:
         """The levels are those that the column has at any of its lags, so that differences pair up."""
         names = self.panel.table.labels(term.factor, field=origin).names
         grids = [grid for key, grid in self.panel.values.items() if key.is_name and key.column == term.factor]

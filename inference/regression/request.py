@@ -10,7 +10,7 @@ from inference.panels.split import SplitSpec
 from inference.regression.data import INTERCEPT
 from inference.regression.expansion import sources_of
 from inference.regression.specs import Effects, Estimator, Hypothesis, NamedRegressionVariance
-from inference.regression.terms import Factor, LagOf, Nested, Term, name_of, parts_of
+from inference.regression.terms import FactorOf, LagOf, Nested, Term, name_of, parts_of
 from inference.specs import Column, PanelSpec
 
 
@@ -74,7 +74,7 @@ class RegressionSpec(SplitSpec, PanelSpec):
         if not (self._has_intercept or self._own) and self.estimator != "gfe":
             raise ValueError('nothing is left to differ between groups; put a regressor in `x`, or use "gfe"')
         if any(
-            isinstance(part, Factor) or (isinstance(part, LagOf) and part.of is None)
+            isinstance(part, FactorOf) or (isinstance(part, LagOf) and part.of is None)
             for part in parts_of(self.y)
         ):
             raise ValueError("`y` can have no factor, and a lag in it needs `of`")

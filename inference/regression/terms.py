@@ -37,7 +37,7 @@ class Product(Spec):
     product: "list[Nested]" = Field(min_length=2, max_length=3)
 
 
-class Factor(Spec):
+class FactorOf(Spec):
     """A dummy for each of a column's values but the base. Their terms are called `COLUMN=VALUE`."""
 
     factor: Column
@@ -45,7 +45,7 @@ class Factor(Spec):
     """The value without a dummy; by default the first in sorted order."""
 
 
-Nested = Column | LogOf | LagOf | Difference | Product | Factor
+Nested = Column | LogOf | LagOf | Difference | Product | FactorOf
 for _model in (LogOf, LagOf, Difference, Product):
     _model.model_rebuild()
 
@@ -74,7 +74,7 @@ def name_of(term: Nested) -> str:
             return f"diff_{term.diff}({name_of(term.of)})"
         case Product():
             return ":".join(map(name_of, term.product))
-        case Factor():
+        case FactorOf():
             return term.factor
     return term
 

@@ -68,8 +68,8 @@ def test_a_small_file_that_unpacks_past_the_budget_is_refused_with_the_limit(tig
 
 
 def test_the_parser_of_json_is_stopped_at_its_budget(tight):
-    frame = panel(600, 500).assign(unit=lambda frame: "a long name of unit " + frame.unit.astype(str))
-    body = json.dumps(quick_job(data=inline(frame)))
+    frame = panel(400, 500).assign(note="a long text, " * 20)  # few values, so no count of them refuses it
+    body = json.dumps(quick_job(data=inline(frame))).replace("text,", "text.")
     assert body_of(tight.http.post("/v1/jobs", content=body), 413)["limit"] == "max_json_memory_bytes"
 
 

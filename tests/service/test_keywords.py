@@ -145,9 +145,9 @@ def test_the_command_line_has_options_for_the_usual_fields(on_service, request, 
 
 def test_conditions_are_gathered_by_column():
     def where(*options):
-        return analysis_fields(kind=None, loss=None, benchmark=None, by=[], metrics=[], where=options)[
-            "where"
-        ]
+        return analysis_fields(
+            kind=None, loss=None, benchmark=None, forecasts=[], margin=None, by=[], metrics=[], where=options
+        )["where"]
 
     assert where("a=x,y=z", "b=1", "b=2", "c!=US", "c!=PR", "d>=2019Q1", "d<=2020", '{"e": null}') == {
         "a": "x,y=z",

@@ -17,7 +17,11 @@ from tests.service.public_surface import surface
 
 @pytest.fixture(params=["4f2c7c9", "73b3c7f"])
 def release(request):
-    return json.loads(Path(__file__).with_name(f"release_{request.param}.json").read_text("utf-8"))
+    record = json.loads(Path(__file__).with_name(f"release_{request.param}.json").read_text("utf-8"))
+    for job in record["jobs"]:
+        if parts := job["result"]["settings"].get("parts"):
+            parts.append("leaderboard")  # the default is every part, and there is one more
+    return record
 
 
 def test_every_name_route_field_command_option_and_setting_is_still_there(release):

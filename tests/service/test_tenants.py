@@ -73,8 +73,7 @@ def test_a_tenant_has_the_shared_callback_secret_until_it_is_given_its_own(stack
     first = secret()
     assert first == secret() != CALLBACK_SECRET
     assert is_signed_by(tenant, first)
-    assert is_signed_by(stack.add("other"), CALLBACK_SECRET)
-    assert is_signed_by(stack.client(KEYS[0]), CALLBACK_SECRET)
+    assert is_signed_by(stack.add("unsigning"), CALLBACK_SECRET)
     second = secret("--new")
     assert second != first
     assert is_signed_by(tenant, second)

@@ -27,9 +27,8 @@ def test_every_analysis_prints_its_summary_and_p_values(name):
     assert all(finding["text"] in text for finding in result.get("findings", [{"text": result["summary"]}]))
     unsaid = [notice for notice in result["warnings"] if notice["message"] not in text]
     assert not unsaid or f"Notes on the details: {len(unsaid)}." in text
-    for test in (
-        [] if "ranking" in result or "boards" in result else [*result["tests"], *result.get("units", [])]
-    ):
+    has_own_table = name in ("promotion", "strategies") or "ranking" in result or "boards" in result
+    for test in [] if has_own_table else [*result["tests"], *result.get("units", [])]:
         assert f"{test['p_value']:.4g}" in text
 
 

@@ -27,7 +27,7 @@ from inference.clustering.kernels.solving import solve
 from inference.core.arrays import Floats, Integers
 
 # Puts each unit in the cheapest of a node's groups, and returns how far x can go on before one moves.
-_assign = by_record({Ranking: assign_ranked, Screen: assign_screened})
+_assign = by_record({Ranking: assign_ranked, Screen: assign_screened})  # type: ignore[dict-item]
 
 
 @kernel

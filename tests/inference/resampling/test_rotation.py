@@ -7,6 +7,7 @@ from scipy import fft, linalg, signal
 import inference
 from inference.core.progress import ignore_progress
 from inference.resampling import rotation
+from inference.resampling.tail_bounds import tail_bounds
 from inference.variance.spectrum import relative_variances
 from tests.inference.panel_cases import IMF, codes, frame, named, noise, per_unit, real_frame, run
 
@@ -149,3 +150,66 @@ def test_what_it_cannot_do_is_refused_or_warned_of():
 def test_the_imfs_growth_forecasts_win_in_some_countries_and_lose_in_others():
     result = run(real_frame("imf_gdp_growth.csv"), KIND, **IMF, method="rotation", compare="wins")
     assert [test.reject for test in result.tests] == [True, False, True]
+
+
+@pytest.mark.parametrize("by_signs", [False, True])
+@pytest.mark.parametrize("shift", [0.3, 0.6, 0.9])
+def test_the_bounds_that_spare_draws_are_never_below_the_true_chance(by_signs, shift):
+    coefficients = noise(8, 14, seed=3) * per_unit(np.linspace(1, 2, 8))
+    coefficients += shift * (np.ones(14) if by_signs else np.sqrt(14) * np.eye(14)[0])
+    drawn = rotation.rotate(
+        coefficients, 99_999, np.random.default_rng(0), ignore_progress, by_signs=by_signs
+    )
+    chances = (drawn.statistics[1:] >= drawn.statistics[0]).mean(axis=0)[:3]
+    bounds = np.array(tail_bounds(coefficients, drawn.statistics[0], by_signs=by_signs))
+    assert (bounds >= chances - 3 * np.sqrt(chances / 99_999)).all()
+    assert shift < 0.9 or bounds.min() < 0.01
+    if not by_signs:
+        assert bounds[0] == pytest.approx(chances[0], abs=4 * np.sqrt(bounds[0] / 99_999))
+
+
+@pytest.mark.parametrize("shift", [0, 0.1, 0.15, 0.2, 1])
+@pytest.mark.parametrize("compare", ["loss", "wins"])
+def test_stopping_early_moves_a_p_value_only_within_its_error(shift, compare):
+    for seed in range(3):
+        values = noise(30, 40, seed=seed) + shift * per_unit(np.resize([1, -1], 30))
+        full, early = (
+            rotate(values, draws=9_999, stop_early=stops, compare=compare) for stops in (False, True)
+        )
+        for name in ("clustered", "homogeneity"):
+            one, other = named(full, name), named(early, name)
+            assert abs(one.p_value - other.p_value) <= 3.5 * np.hypot(
+                one.simulation_error, other.simulation_error
+            )
+
+
+def test_draws_stop_soon_on_noise_and_on_a_plain_difference_but_not_near_the_level():
+    def n_drawn(size):
+        coefficients = noise(30, 20, seed=1)
+        coefficients[:, 0] = size
+        found = rotation.rotate(
+            coefficients, 19_999, np.random.default_rng(0), ignore_progress, settled_at=0.05
+        )
+        return len(found.statistics), found.p_value()[1]
+
+    assert [n_drawn(size)[0] for size in (0.1, 5)] == [200, 2_000]
+    assert n_drawn(5)[1] == 4 / 20_000
+    assert all(count >= 2_000 for count, p_value in map(n_drawn, np.linspace(0.3, 0.8, 11)) if p_value < 0.15)
+
+
+@pytest.mark.parametrize("scale", [1e-60, 1, 1e60])
+@pytest.mark.parametrize("by_signs", [False, True])
+def test_single_precision_gives_the_statistics_of_double(monkeypatch, scale, by_signs):
+    coefficients = scale * noise(5_000, 20)
+
+    def drawn():
+        return rotation.rotate(
+            coefficients, 199, np.random.default_rng(0), ignore_progress, by_signs=by_signs
+        )
+
+    single = drawn()
+    monkeypatch.setattr(rotation, "_SINGLE_FROM", np.inf)
+    double = drawn()
+    assert (single.statistics != double.statistics).any()
+    assert single.statistics[:, 1:3] == pytest.approx(double.statistics[:, 1:3], rel=2e-6)
+    assert single.p_value()[1] == pytest.approx(double.p_value()[1], abs=1 / 200)

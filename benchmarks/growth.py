@@ -1,0 +1,130 @@
+"""How a job's cost grows with its models, its clusters and the span of its dates, and what idle cores save.
+
+Run `python -m benchmarks.growth [models clusters dates cores]`. Each ratio is of two jobs in one run.
+"""
+
+import argparse
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+import inference
+from benchmarks.calibration.harness import markdown_table
+from benchmarks.deployment import Serve, eventually
+from benchmarks.throughput import seconds, succeed
+from benchmarks.workloads import KEYS, Job, counts, known_clusters, spells, unequal_scales
+
+Rows = Iterator[list[str]]
+QUICK = 1.0  # seconds. A job that takes less is repeated, and the median taken.
+
+
+def cpu_seconds(job: Job) -> float:
+    times: list[float] = []
+    while not times or (times[0] < QUICK and len(times) < 5):
+        start = time.process_time()
+        inference.run(*job)
+        times.append(time.process_time() - start)
+    return median(times)
+
+
+def peak_megabytes(job: Job) -> float:
+    tracemalloc.start()
+    try:
+        inference.run(*job)
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def compared(title: str, usual: Job, larger: Job, *, with_memory: bool = False) -> list[str]:
+    row = [title]
+    for measure, unit in ((cpu_seconds, "s"), (peak_megabytes, "MB"))[: 1 + with_memory]:
+        try:
+            first, second = measure(usual), measure(larger)
+        except inference.LimitError:
+            return [title, "refused by `max_cells`"]
+        row.append(f"{first:,.3g} and {second:,.4g} {unit}: {second / first:.1f} times")
+    return row
+
+
+def models() -> Rows:
+    yield compared("The review of 10 and 100 models", *(unequal_scales(100, 40, n) for n in (10, 100)))
+
+
+def clusters() -> Rows:
+    few, many = known_clusters(40), known_clusters(400)
+    yield compared("A regression with 40 and 400 known clusters", few, many)
+    epa = {"type": "epa", **KEYS, "differential": "x", "clusters": "cluster", "variance": "independent"}
+    yield compared("`epa` with the same", (few[0], epa), (many[0], epa))
+
+
+def dates() -> Rows:
+    tables = [spells(own_dates=own_dates) for own_dates in (False, True)]
+    forecasts = {"actual": "y", "forecasts": ["model_0", "model_1"]}
+    regression = {"type": "group_regression", "y": "y", "x": ["x"], "groups": 2, "starts": 10}
+    analyses: dict[str, dict[str, Any]] = {
+        **{
+            f"`{kind}`": {"type": kind, **forecasts}
+            for kind in ("leaderboard", "forecast_evaluation", "epa_units")
+        },
+        "A regression with found groups": regression,
+        "Grouped fixed effects": regression | {"estimator": "gfe"},
+    }
+    for title, analysis in analyses.items():
+        jobs = ((table, KEYS | analysis | {"missing": "available"}) for table in tables)
+        yield compared(f"{title}, on shared dates and on each unit's own", *jobs, with_memory=True)
+
+
+def cores() -> Rows:
+    """Through a service with two worker processes, of which a lone job may borrow the second's core."""
+    shapes = {"3,000 series and 10 models": unequal_scales(), "30,490 series and 4 models": counts()}
+    times: dict[tuple[str, int, int], float] = {}
+    for workers in (1, 2):
+        with tempfile.TemporaryDirectory() as folder:
+            service = Serve(Path(folder), workers=workers).start()
+            try:
+                eventually(lambda: service.await_answer().metric("workers") == workers)  # noqa: B023
+                for title, (table, analysis) in shapes.items():
+                    dataset = service.http.post("/v1/datasets", content=table.to_parquet()).json()["id"]
+                    for n_jobs in (workers, *range(1, workers + 1)):  # the first round warms the processes
+                        body = {"data": {"dataset": dataset}, "jobs": [{"analysis": analysis}] * n_jobs}
+                        times[title, workers, n_jobs] = seconds(
+                            partial(succeed, service.http, "/v1/batches", body)
+                        )
+            finally:
+                service.kill()
+    for title in shapes:
+        alone, helped, two = (times[title, *load] for load in ((1, 1), (2, 1), (2, 2)))
+        yield [
+            f"One review of {title}, on one core and on two",
+            f"{alone:.1f} and {helped:.1f} s: {alone / helped:.2f} times as fast",
+        ]
+        yield ["Two of them on two workers", f"{two:.1f} s: {2 * alone / two:.2f} times the jobs a second"]
+
+
+SCENARIOS = {each.__name__: each for each in (models, clusters, dates, cores)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*", help=f"by default all: {', '.join(SCENARIOS)}")
+    names = parser.parse_args().scenarios or list(SCENARIOS)
+    if unknown := set(names) - set(SCENARIOS):
+        parser.error(f"there is no scenario {unknown.pop()}")
+    inference.run(*unequal_scales(3_000, 40, 2))  # compiles every kernel, and loads what is imported late
+    inference.warm_up()
+    with threadpool_limits(1):
+        for name in names:
+            rows = [[*row, ""][:3] for row in SCENARIOS[name]()]
+            print(markdown_table(["Jobs", "Time", "Peak memory"], rows), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
