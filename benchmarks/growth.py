@@ -61,6 +61,10 @@ def models() -> Rows:
 def clusters() -> Rows:
     few, many = known_clusters(40), known_clusters(400)
     yield compared("A regression with 40 and 400 known clusters", few, many)
+    named = {"variance": "independent"}
+    yield compared(
+        "The same with one variance for both", (few[0], few[1] | named), (many[0], many[1] | named)
+    )
     epa = {"type": "epa", **KEYS, "differential": "x", "clusters": "cluster", "variance": "independent"}
     yield compared("`epa` with the same", (few[0], epa), (many[0], epa))
 

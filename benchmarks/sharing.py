@@ -279,7 +279,7 @@ def _loads(bench: Bench, cleanup: ExitStack) -> dict[str, tuple[Callable[[], htt
     regression, fresh = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y"}, count(1)
 
     def sparse_check() -> httpx.Response:
-        analysis = regression | {"x": ["x"], "groups": 2, "starts": next(fresh), "missing": "allow"}
+        analysis = regression | {"x": ["x"], "groups": 2, "starts": next(fresh), "missing": "available"}
         accepted = http.post("/v1/jobs", json={"data": sparse, "analysis": analysis}).raise_for_status()
         return http.delete(accepted.headers["location"])
 

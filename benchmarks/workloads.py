@@ -34,11 +34,11 @@ def review(actual: Any, forecasts: list[Any]) -> Job:
 
 
 def unequal_scales(n_units: int = 3_000, n_periods: int = 84, n_models: int = 10) -> Job:
-    """Series with log-normal scales, whose models share most of their error."""
+    """Series with log-normal scales, whose models share most of their error. Every tenth is as good."""
     generator, shape = np.random.default_rng(0), (n_units, n_periods)
     scales = generator.lognormal(0, 1, (n_units, 1))
     actual = scales * (10 + generator.standard_t(5, shape) + 0.3 * generator.normal(size=n_periods))
-    noises = [(0.5 + 0.02 * model) * generator.normal(size=shape) for model in range(n_models)]
+    noises = [(0.5 + 0.02 * (model % 10)) * generator.normal(size=shape) for model in range(n_models)]
     return review(actual, [scales * (10 + noise) for noise in noises])
 
 

@@ -37,8 +37,11 @@ def test_the_statistics_and_the_p_value_follow_their_definitions(centred):
     found = rotation.rotate(coefficients, 199, np.random.default_rng(5), ignore_progress)
     assert found.statistics == pytest.approx(expected, abs=1e-10)
     used = expected[:, int(centred) :]
+    tested = rotation.rotate(
+        coefficients, 199, np.random.default_rng(5), ignore_progress, of_contrasts=centred
+    )
     best = (used[None] >= used[:, None]).sum(axis=1).min(axis=1)
-    assert found.p_value(with_sum=not centred)[1] == np.mean(best <= best[0])
+    assert tested.p_value()[1] == np.mean(best <= best[0])
     within = (found.extremes <= found.thresholds(0.1).ravel()).all(axis=1)
     assert 0.9 <= within.mean() < 0.95
 
