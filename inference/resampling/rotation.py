@@ -25,7 +25,8 @@ _SINGLE_FROM = (
 _SINGLE_ROUNDING = 1e-5
 _FIRST_LOOK = 200  # directions
 _FULL_PRECISION = 2_000  # directions that a p-value near the level gets, as do the bounds on units
-_ENOUGH_BETTER = 40  # directions that do as well as the data; the p-value's error is then a sixth of it
+# Directions that do as well as the data, which leave a p-value an error of a sixth of itself, or a third.
+_ENOUGH_EARLY, _ENOUGH_LATE = 40, 10
 _FAR_ABOVE = 3  # times the level
 
 
@@ -93,6 +94,7 @@ def rotate(
     is_single = coefficients.size >= _SINGLE_FROM
     rounding = _SINGLE_ROUNDING if is_single and by_signs else _ROUNDING
     statistics, extremes = np.empty((n_rows, 4)), np.empty((n_rows, 2 * len(orders)))
+    for_bounds = n_rows if settled_at is None else _FULL_PRECISION
     first, done, look = int(of_contrasts), 0, _FIRST_LOOK
 
     @cache
@@ -106,14 +108,16 @@ def rotate(
         if settled_at is None or not look <= done < n_rows:
             continue
         look = _FULL_PRECISION if done < _FULL_PRECISION < 3 * done else 2 * done
-        so_far = Rotations(statistics[:done, first:], orders, extremes[:done], rounding)
+        so_far = Rotations(statistics[:done, first:], orders, extremes[: min(done, for_bounds)], rounding)
         least, p_value = so_far.p_value()
         is_precise = done >= _FULL_PRECISION
-        if p_value * done >= _ENOUGH_BETTER and (is_precise or p_value > _FAR_ABOVE * settled_at):
+        if is_precise and (of_contrasts or p_value * done >= _ENOUGH_LATE):
+            return so_far  # only the test of the differential itself is adjusted for other rivals
+        if p_value * done >= _ENOUGH_EARLY and p_value > _FAR_ABOVE * settled_at:
             return so_far
         if least * done < 2 and (is_precise or of_contrasts) and is_beyond_all_draws():
             return replace(so_far, n_unbeaten=n_rows)
-    return Rotations(statistics[:, first:], orders, extremes, rounding)
+    return Rotations(statistics[:, first:], orders, extremes[:for_bounds], rounding)
 
 
 def _searches(
