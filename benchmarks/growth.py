@@ -55,7 +55,9 @@ def compared(title: str, usual: Job, larger: Job, *, with_memory: bool = False) 
 
 
 def models() -> Rows:
-    yield compared("The review of 10 and 100 models", *(unequal_scales(100, 40, n) for n in (10, 100)))
+    yield compared(
+        "The forecast evaluation of 10 and 100 models", *(unequal_scales(100, 40, n) for n in (10, 100))
+    )
 
 
 def clusters() -> Rows:
@@ -107,7 +109,7 @@ def cores() -> Rows:
     for title in shapes:
         alone, helped, two = (times[title, *load] for load in ((1, 1), (2, 1), (2, 2)))
         yield [
-            f"One review of {title}, on one core and on two",
+            f"One forecast evaluation of {title}, on one core and on two",
             f"{alone:.1f} and {helped:.1f} s: {alone / helped:.2f} times as fast",
         ]
         yield ["Two of them on two workers", f"{two:.1f} s: {2 * alone / two:.2f} times the jobs a second"]

@@ -296,7 +296,7 @@ def _loads(bench: Bench, cleanup: ExitStack) -> dict[str, tuple[Callable[[], htt
 
 
 def results(bench: Bench) -> None:
-    """A guided job's result: the bytes served, and the bytes that the job takes in the store."""
+    """A forecast evaluation's result: the bytes served, and the bytes that the job takes in the store."""
     panel = simulated_panel(30_000, 14)
     noise = np.random.default_rng(1).normal(size=(3, len(panel)))
     panel = panel.assign(

@@ -96,8 +96,8 @@ def jobs(folder: Path) -> dict[str, Callable[[], Job]]:
     }
     return (real if folder.exists() else {}) | {
         "Conditional selective test, N = 1,000, T = 100": conditional,
-        "Guided job, 3,000 series of unequal scale, 84 periods, 10 models": unequal_scales,
-        "Guided job, 30,490 series of counts, 28 periods, 4 models": counts,
+        "Forecast evaluation, 3,000 series of unequal scale, 84 periods, 10 models": unequal_scales,
+        "Forecast evaluation, 30,490 series of counts, 28 periods, 4 models": counts,
         "GFE, N = 2,000, T = 200, 10 starts": grouped_effects,
     }
 

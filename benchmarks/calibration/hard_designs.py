@@ -154,7 +154,7 @@ OTHERS: dict[str, Callable[[Generator], Figures]] = {
         heterogeneity, 30, 0, 1
     ),
     "`heterogeneity`, N = 100, T = 10, AR 0.5": partial(heterogeneity, 10, 0.5, 0),
-    "The guided job's `where`: 3 forecasts, 3 clusters, N = 30, T = 40": where,
+    "The forecast evaluation's `where`: 3 forecasts, 3 clusters, N = 30, T = 40": where,
     "Any of 12 steps, 3 series, 24 origins, steady against exponential errors": steps,
     "`equal_accuracy`, T = 100, one of ten forecasts with AR 0.8": confidence_set,
 }
@@ -206,7 +206,7 @@ def write(runner: Runner) -> None:
         "The last column counts the rejections without a warning of persistence, skewness or dependence.",
         markdown_table(["Design", "Rejects", "Unwarned"], others),
         "## Cautions on harmless data",
-        "How often the guided job's verdict holds a caution, for independent normal errors and squared loss.",
+        "How often the forecast evaluation's verdict holds a caution, for independent normal errors and squared loss.",
         markdown_table(["N", "T", "The rival's errors over the benchmark's", "Cautions"], cautions),
     )
 

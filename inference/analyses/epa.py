@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from inference.analyses.pair import PairAnalysis
 from inference.core.limits import Limits
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.progress import Progress, part_of
 from inference.core.results import ForecastResult, StepTest
 from inference.core.wald import Side, Wald
@@ -176,5 +176,5 @@ def _warnings(spec: Epa, variance: MeanVariance, data: Differentials, values: Gr
     notices = variance_notices(data.sample, variance, values.series)
     if spec.clusters is not None and spec.alternative != "two_sided":
         message = "`clustered` is two-sided. The alternative applies to the other tests and to each cluster."
-        notices.append(Notice(code="clustered_is_two_sided", message=message))
+        notices.append(warning("clustered_is_two_sided", message))
     return notices

@@ -11,11 +11,12 @@ from inference.core.arrays import Floats, mean_observed
 from inference.core.doubts import no_claim
 from inference.core.errors import refusal
 from inference.core.limits import Limits
-from inference.core.notices import Notice, remedy
+from inference.core.notices import Notice, remedy, warning
 from inference.core.output import Output
 from inference.core.progress import Progress, part_of
 from inference.core.results import ForecastResult, HypothesisTest
 from inference.core.wald import SingularVarianceError
+from inference.core.warning_codes import WarningCode
 from inference.core.wording import counted, level_text, p_text, quoted
 from inference.diagnostics.autocorrelation import Autoregression, autocorrelation_test, lag_limit
 from inference.diagnostics.dependence import (
@@ -231,7 +232,7 @@ def _guideline_sentence(guideline: Guideline, data: Differentials) -> str:
 def _warnings(
     spec: EpaDiagnostics, data: Differentials, factors: Factors, serial: HypothesisTest | None
 ) -> list[Notice]:
-    messages = {}
+    messages: dict[WarningCode, str] = {}
     if constant := [unit for unit, varies in zip(data.sample.units, data.varies, strict=True) if not varies]:
         messages["constant_units"] = (
             f"The differential never changes for {quoted(constant)}, so the tests of dependence leave "
@@ -252,5 +253,5 @@ def _warnings(
             "The factors take each missing cell to be its unit's mean. Units that come and go together can "
             "then look like a factor of their own."
         )
-    notices = [Notice(code=code, message=message) for code, message in messages.items()]
+    notices = [warning(code, message) for code, message in messages.items()]
     return [*origin_notices(data.sample, DriscollKraay()), *notices]

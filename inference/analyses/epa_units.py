@@ -13,11 +13,12 @@ from inference.core.doubts import no_claim, with_caveat, withheld
 from inference.core.errors import InputError
 from inference.core.limits import Limits
 from inference.core.multiplicity import adjust_p_values, bonferroni_test, independent_test
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.output import Output
 from inference.core.progress import Progress, part_of
 from inference.core.results import Distribution, Estimate, ForecastResult, HypothesisTest, Interval
 from inference.core.wald import SingularVarianceError, Wald
+from inference.core.warning_codes import WarningCode
 from inference.core.wording import counted, level_text, p_text, quoted
 from inference.forecasts.diebold_mariano import (
     UnitVariance,
@@ -271,7 +272,7 @@ def _findings(data: Differentials, rows: list[UnitTest]) -> str:
 def _warnings(
     variance: UnitVariance, horizon: int, rows: list[UnitTest], joint: HypothesisTest | None
 ) -> list[Notice]:
-    messages = {}
+    messages: dict[WarningCode, str] = {}
     if undefined := [row.unit for row in rows if row.p_value is None]:
         messages["constant_units"] = (
             f"The test is undefined for {quoted(undefined)}, where the differential has no variance or too "
@@ -287,5 +288,5 @@ def _warnings(
             "The kernel weights leave out part of the variance of overlapping forecasts, so the p-values "
             "tend to be too small. The cosine variance is safer at this horizon."
         )
-    notices = [Notice(code=code, message=message) for code, message in messages.items()]
+    notices = [warning(code, message) for code, message in messages.items()]
     return [*notices, *overlap_warnings(variance, horizon)]

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from inference.core.errors import InputError, LimitError
 from inference.core.findings import Finding, summary_of
 from inference.core.limits import Limits
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.progress import Progress, part_of
 from inference.core.results import PanelResult
 from inference.core.wording import quoted
@@ -171,7 +171,7 @@ def _left_out_notices(errors: Mapping[str, InputError]) -> list[Notice]:
     if not errors:
         return []
     message = f"There is no board for {quoted(list(errors), 10)}. {next(iter(errors.values())).message}"
-    return [Notice(code="board_left_out", message=message)]
+    return [warning("board_left_out", message)]
 
 
 def _require_room(n_cells: int, limits: Limits) -> None:

@@ -9,7 +9,7 @@ from inference.core.doubts import doubt_notices, withheld
 from inference.core.errors import InputError
 from inference.core.findings import Finding, findings_from, summary_of
 from inference.core.multiplicity import bonferroni_test
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest, PanelResult
 from inference.core.wording import quoted
@@ -134,7 +134,5 @@ def _headline(comparison: Comparison, alpha: float) -> HypothesisTest:
 def _absent_notices(trial: Trial) -> list[Notice]:
     sample = trial.sample
     if absent := [name for name in sample.forecasts.names if name not in sample.levels]:
-        return [
-            Notice(code="set_aside", message=f"{quoted(absent)} made no forecast that can be scored here.")
-        ]
+        return [warning("set_aside", f"{quoted(absent)} made no forecast that can be scored here.")]
     return []

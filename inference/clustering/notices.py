@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from inference.core.grouping import Grouping
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.wording import counted, listed, quoted
 
 _SMALL_SHARE = 0.05
@@ -25,4 +25,4 @@ def small_group_notices(grouping: Grouping, units: Sequence[str]) -> list[Notice
         f"The groups mostly reflect outliers: {listed(descriptions)}. Tests on so few units are unreliable. "
         "Check those units, or put all units on a common scale."
     )
-    return [Notice(code="outlier_groups", message=message)]
+    return [warning("outlier_groups", message)]

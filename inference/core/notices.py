@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from pydantic import Field
 
 from inference.core.output import Output
+from inference.core.warning_codes import WarningCode
 
 
 class Remedy(Output):
@@ -47,8 +48,9 @@ class Notice(Output):
     remedies: list[Remedy] = Field(default_factory=list)
 
 
-def warning(code: str, cause: str, *remedies: Remedy) -> Notice:
-    return Notice(code=code, message=advised(cause, remedies), remedies=list(remedies))
+def warning(code: WarningCode, cause: str, *remedies: Remedy, about: str | None = None) -> Notice:
+    """The one way to make a notice, so that the type checker holds every code to the list."""
+    return Notice(code=code, message=advised(cause, remedies), about=about, remedies=list(remedies))
 
 
 def notices_for(fields: Collection[str], notices: Iterable[Notice]) -> list[Notice]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from inference.core.doubts import no_claim
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.results import HypothesisTest
 from inference.core.wording import counted, quoted
 from inference.decisions.gap import Gap
@@ -109,7 +109,7 @@ class Verdict:
                 f"On average, though, its loss is {size_text(ratio, in_differences=False)}, since an average "
                 'gives large losses more weight. If those matter most to you, set `measure` to "mean".'
             )
-            yield Notice(code="measures_disagree", message=message, about="mean")
+            yield warning("measures_disagree", message, about="mean")
 
     @property
     def _shown_bar(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from inference.core.doubts import no_claim
 from inference.core.multiplicity import adjust_p_values
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.output import Output
 from inference.core.results import HypothesisTest
 from inference.core.wording import counted, listed
@@ -138,7 +138,7 @@ class Comparison:
                 f"On average, though, the loss of `{self.recommended}` was "
                 f"{size_text(ratio, in_differences=False)}, since an average gives large losses more weight."
             )
-            yield Notice(code="measures_disagree", message=message, about="mean")
+            yield warning("measures_disagree", message, about="mean")
 
     @property
     def _in_differences(self) -> bool:

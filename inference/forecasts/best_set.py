@@ -10,7 +10,8 @@ from inference.core.arrays import Floats, mean_observed
 from inference.core.doubts import Doubt
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
+from inference.core.warning_codes import WarningCode
 from inference.core.wording import counted, listed, quoted
 from inference.forecasts.fragility import FEW_COSINES, skewed_average_notices
 from inference.forecasts.ranking import Losses, Rank, gap_text, named_with
@@ -120,7 +121,7 @@ def set_warnings(
     """`variance` is `None` for the bootstrap."""
     rows = dict(zip(sample.names, series.rows, strict=True))
     outside = {rank.forecast: series.values[rows[rank.forecast]] for rank in ranking if not rank.in_best_set}
-    messages = {}
+    messages: dict[WarningCode, str] = {}
     if twins := [name for name, row in rows.items() if series.rows.count(row) > 1]:
         messages["identical_forecasts"] = (
             f"{quoted(twins, 10)} each have the same losses as another forecast, and share its place in the "
@@ -143,7 +144,7 @@ def set_warnings(
             "cannot be ruled out. Being in the set says little here."
         )
     skewed = skewed_average_notices(np.array(list(outside.values()))) if outside else []
-    notices = [Notice(code=code, message=message) for code, message in messages.items()]
+    notices = [warning(code, message) for code, message in messages.items()]
     return [*origin_notices(sample, variance or Cosine()), *notices, *skewed]
 
 

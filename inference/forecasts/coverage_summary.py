@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.results import Coverage
 from inference.core.wording import share_text
 from inference.forecasts.ranking import named_with
@@ -37,4 +37,4 @@ def coverage_sentences(coverage: Sequence[Coverage] | None) -> list[str]:
 
 def coverage_notices(coverage: Sequence[Coverage] | None) -> list[Notice]:
     sentences = coverage_sentences(coverage)
-    return [Notice(code="poor_coverage", message=" ".join(sentences))] if sentences else []
+    return [warning("poor_coverage", " ".join(sentences))] if sentences else []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.progress import Progress, part_of
 from inference.core.results import Estimate, HypothesisTest
 from inference.core.wald import Wald
@@ -120,9 +120,7 @@ class EfficiencyTester:
         try:
             yield
         except InputError as error:
-            outcome.warnings.append(
-                Notice(code="test_undefined", message=f"`{name}` was left out. {error.message}")
-            )
+            outcome.warnings.append(warning("test_undefined", f"`{name}` was left out. {error.message}"))
 
 
 def is_of_favourites(spec: ScoredSpec) -> bool:

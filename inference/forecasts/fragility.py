@@ -63,7 +63,7 @@ def skewed_average_notices(rows: Floats, subject: str = "difference in loss") ->
     message = (
         f"The {subject} is skewed: a few large values decide its mean, so the p-values can be too small."
     )
-    return [Notice(code="skewed_differential", message=message)]
+    return [warning("skewed_differential", message)]
 
 
 def _skew_notice(place: str) -> Notice:
@@ -119,7 +119,7 @@ def power_notices(
         f"{size}. But the difference is so persistent, for so short a panel, that a test of the average "
         "loss has little power. Not rejecting says little here."
     )
-    return [Notice(code="low_power", message=message)]
+    return [warning("low_power", message)]
 
 
 def _size_text(data: Differentials, mean: float, steadiness: float) -> str | None:

@@ -86,10 +86,10 @@ def origin_notices(sample: Sample, variance: MeanVariance, n_periods: int | None
             f"{few + ', the' if sample.few_origins else 'The'} test compares the units' average losses. It "
             "takes the units to be independent, so a shock that hit them all counts as a real difference."
         )
-        return [Notice(code="few_origins" if sample.few_origins else "units_independent", message=message)]
+        return [warning("few_origins" if sample.few_origins else "units_independent", message)]
     if sample.few_origins and sample.has_steps:
         message = f"{few}, a variance over time is unreliable. Forecasts from more origins would settle it."
-        return [Notice(code="few_origins", message=message)]
+        return [warning("few_origins", message)]
     if outruns_overlap(variance, n_periods, sample.overlap_allowed):
         message = (
             f"Up to {sample.overlap_allowed:,} successive origins overlap, which is more than this "

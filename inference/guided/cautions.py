@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator, Sequence
 
 from inference.core.doubts import UNSEEN
 from inference.core.findings import Topic
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.results import PanelResult
+from inference.core.warning_codes import WarningCode
 from inference.core.wording import counted, listed, quoted
 from inference.guided.parts import Part
 from inference.guided.review import Review
@@ -118,7 +119,7 @@ def _fragility(review: Review) -> Iterator[Notice]:
     lasting = "is strongly autocorrelated for so short a panel, so the p-values may be too small."
     skewed = [item.rival for item in rivals if _has(skew, item.overall, item.known_clusters)]
     drifting = [item.rival for item in rivals if _has(persistence, item.overall)]
-    gathered: list[tuple[str, Topic | None, list[str], str]] = [
+    gathered: list[tuple[WarningCode, Topic | None, list[str], str]] = [
         (
             skew,
             None if by_mean_alone.isdisjoint(skewed) else "mean",
@@ -172,7 +173,7 @@ def _fragility(review: Review) -> Iterator[Notice]:
     ]
     for code, topic, names, text in gathered:
         if names:
-            yield Notice(code=code, message=f"For {_names(names)} {text}", about=topic)
+            yield warning(code, f"For {_names(names)} {text}", about=topic)
     yield from _low_power(review)
     for notice in review.best_set.warnings if review.best_set else []:
         if notice.code in (skew, persistence, "unseen_persistence", "identical_forecasts", "low_power"):
@@ -189,7 +190,7 @@ def _low_power(review: Review) -> Iterator[Notice]:
     }
     yield from list(weak.values())[:_MOST_OWN_MESSAGES]
     if others := list(weak)[_MOST_OWN_MESSAGES:]:
-        yield Notice(code="low_power", message=f"The same holds for {_names(others)}.")
+        yield warning("low_power", f"The same holds for {_names(others)}.")
 
 
 def _names(names: Sequence[str]) -> str:
@@ -212,7 +213,7 @@ def _skips(review: Review) -> Iterator[Notice]:
         titles = listed([_PARTS[part][0].lower() for part in parts], len(parts))
         whose = f" for {_names(concerned)}" if 0 < len(concerned) < len(review.comparisons) else ""
         message = f"{titles.capitalize()} {'was' if len(parts) == 1 else 'were'} skipped{whose}. {reason}"
-        yield Notice(code="part_skipped", message=message, about=_PARTS[parts[0]][1])
+        yield warning("part_skipped", message, about=_PARTS[parts[0]][1])
 
 
 def _samples(review: Review) -> Iterator[Notice]:
@@ -221,10 +222,10 @@ def _samples(review: Review) -> Iterator[Notice]:
         message = (
             "No cell has a value of every forecast, so `ranking` is empty. Each pair uses its own cells."
         )
-        yield Notice(code="samples_differ", message=message)
+        yield warning("samples_differ", message)
     elif others := [item.rival for item in review.comparisons if item.overall and item.n_cells != n_shared]:
         message = (
             f"The comparisons with {_names(others)} use the cells of their own pair. `ranking` and the set "
             f"of best forecasts use only the {counted(n_shared, 'cell')} that all forecasts share."
         )
-        yield Notice(code="samples_differ", message=message)
+        yield warning("samples_differ", message)

@@ -9,8 +9,9 @@ import numpy as np
 
 from inference.core.doubts import CARRIED_OVER, SHARED_SHOCKS, Doubt, with_caveat, withheld
 from inference.core.grouping import Grouping
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.results import HypothesisTest
+from inference.core.warning_codes import WarningCode
 from inference.core.wording import counted, listed, quoted
 from inference.heterogeneity.dependence import doubt_about_shocks, share_shocks
 from inference.heterogeneity.features import Features
@@ -65,7 +66,7 @@ def is_explained(test: HypothesisTest, assumptions: Sequence[Notice]) -> bool:
 
 
 def assumption_warnings(spec: HeterogeneitySpec, features: Features, doubt: Doubt) -> list[Notice]:
-    messages = {}
+    messages: dict[WarningCode, str] = {}
     if spec.variant == "published":
         messages["published_variant"] = (
             "The published iid and by_unit statistics reject too often when groups are small or periods few. "
@@ -90,12 +91,13 @@ def assumption_warnings(spec: HeterogeneitySpec, features: Features, doubt: Doub
             "The noise is autocorrelated, so chance differences in the early "
             f"periods carry over into the late ones and the p-value may be too small. {remedy}"
         )
-    return [Notice(code=code, message=message) for code, message in messages.items()]
+    return [warning(code, message) for code, message in messages.items()]
 
 
 def bias_warnings(spec: HeterogeneitySpec, measured: Features, shown: Trial) -> list[Notice]:
     """Warn where the small-sample law of a moment or a lag's coefficient can pass for a difference."""
-    messages, counts = {}, measured.sample.parts.late.counts
+    messages: dict[WarningCode, str] = {}
+    counts = measured.sample.parts.late.counts
     dynamic = any(
         regressor.lag and regressor.column == spec._regression[0].column for regressor in spec._regression
     )
@@ -116,11 +118,11 @@ def bias_warnings(spec: HeterogeneitySpec, measured: Features, shown: Trial) -> 
             f"One group has only {counted(fewest, 'tested observation')}. Moments from so few are skewed, so "
             "with heavy tails the p-values may be too small. Lower `groups`, or raise `min_share`."
         )
-    return [Notice(code=code, message=message) for code, message in messages.items()]
+    return [warning(code, message) for code, message in messages.items()]
 
 
 def trial_warnings(trials: list[Trial], shown: Trial, *, rejected: bool) -> list[Notice]:
-    messages = {}
+    messages: dict[WarningCode, str] = {}
     if not rejected and shown.test and shown.late.dofs is not None and shown.test.df[-1] <= _FEW_DEGREES:
         smallest = int(shown.late.grouping.sizes[shown.n_tested - 1])
         messages["low_power"] = (
@@ -141,4 +143,4 @@ def trial_warnings(trials: list[Trial], shown: Trial, *, rejected: bool) -> list
             f"With {listed(untested)} groups the test is undefined, as they are too small or do not vary. "
             "It counts as p = 1."
         )
-    return [Notice(code=code, message=message) for code, message in messages.items()]
+    return [warning(code, message) for code, message in messages.items()]

@@ -6,7 +6,8 @@ import numpy as np
 
 from inference.core.arrays import Booleans
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import warning
+from inference.core.warning_codes import WarningCode
 from inference.core.wording import counted, quoted
 from inference.heterogeneity.coefficients import Regressions
 from inference.heterogeneity.moments import varies
@@ -93,7 +94,9 @@ def _affordable(part: Part, least: int, wanted: int) -> int:
     )
 
 
-def _keeping(sample: Sample, spec: HeterogeneitySpec, keep: Booleans, code: str, reason: str) -> Sample:
+def _keeping(
+    sample: Sample, spec: HeterogeneitySpec, keep: Booleans, code: WarningCode, reason: str
+) -> Sample:
     if keep.all():
         return sample
     names = [sample.panel.units[unit] for unit in np.flatnonzero(~keep).tolist()]
@@ -102,7 +105,7 @@ def _keeping(sample: Sample, spec: HeterogeneitySpec, keep: Booleans, code: str,
             f"There are only units {reason}: {quoted(names)}. Change the terms, the split or the variance."
         )
         raise InputError("too_few_units", message)
-    notice = Notice(code=code, message=f"Left out {counted(len(names), 'unit')} {reason}: {quoted(names)}.")
+    notice = warning(code, f"Left out {counted(len(names), 'unit')} {reason}: {quoted(names)}.")
     observations = sample.observations.keeping_units(keep, notice)
     return Sample(observations, split_observations(observations, spec, 1))
 

@@ -32,12 +32,12 @@ def board_notices(standings: Standings, rows: Sequence[Standing]) -> Iterator[No
     if aside := [row for row in rows if row.rank is None]:
         reasons = " ".join(f"'{row.forecast}': {row.note}" for row in aside[:_MOST_REASONS])
         names = quoted([row.forecast for row in aside], _MOST_NAMED)
-        yield Notice(code="set_aside", message=f"{names} could not be ranked. {reasons}")
+        yield warning("set_aside", f"{names} could not be ranked. {reasons}")
     if standings.pairs.in_differences:
         message = (
             "Some losses are negative, and so have no ratio. Their mean differences are compared instead."
         )
-        yield Notice(code="negative_losses", message=message)
+        yield warning("negative_losses", message)
     if standings.is_tested:
         yield from _basis_notices(standings)
         yield from _persistence_notices(standings)
@@ -59,15 +59,15 @@ def _basis_notices(standings: Standings) -> Iterator[Notice]:
     if across:
         is_forced = is_dated and not set(across).isdisjoint(few)
         cause = f", for lack of {noun}" if is_forced else ""
-        yield Notice(
-            code="few_origins" if is_forced else "units_independent",
-            message=f"{subject(across)} run across the units{cause}. They take the units to be independent, "
+        yield warning(
+            "few_origins" if is_forced else "units_independent",
+            f"{subject(across)} run across the units{cause}. They take the units to be independent, "
             "so a shock that hit them all counts as a real difference.",
             about="benchmark",
         )
     if short := [name for name in few if name not in across]:
         message = f"{subject(short)} rest on too few separate {noun} to be reliable. More would settle them."
-        yield Notice(code="few_origins", message=message, about="benchmark")
+        yield warning("few_origins", message, about="benchmark")
 
 
 def _persistence_notices(standings: Standings) -> Iterator[Notice]:

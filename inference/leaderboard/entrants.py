@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.wording import counted, quoted
 from inference.scoring.choosing import choose, choose_any
 from inference.scoring.naming import likely_benchmark
@@ -77,7 +77,7 @@ def screen(scores: Scores, spec: ScoredSpec, *, keeps_benchmark: bool) -> Entran
         stand_in = likely_benchmark(names) or max(names, key=n_cells.__getitem__)
         names.sort(key=lambda name: name != stand_in)
         message = f"'{asked[0]}' cannot be compared here, so '{stand_in}' is the benchmark in its place."
-        notices.append(Notice(code="benchmark_replaced", message=message))
+        notices.append(warning("benchmark_replaced", message))
     set_aside |= _faulty_rivals(scores, spec, names)
     names = [name for name in names if name not in set_aside]
     return Entrants(

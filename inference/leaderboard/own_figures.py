@@ -8,7 +8,7 @@ import numpy as np
 
 from inference.core.arrays import Floats, mean_observed
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.wording import quoted
 from inference.leaderboard.entrants import Entrants
 from inference.scoring.choosing import choose
@@ -37,7 +37,7 @@ def own_figures(entrants: Entrants, metrics: Sequence[MetricName]) -> tuple[dict
             message = (
                 f"There is no {subject} for {quoted(list(faults))}. {next(iter(faults.values())).message}"
             )
-            notices.append(Notice(code="metric_undefined", message=message))
+            notices.append(warning("metric_undefined", message))
     return figures, notices
 
 

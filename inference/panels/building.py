@@ -158,7 +158,7 @@ def period_gap_notices(layout: Layout, gaps: list[str], *, skips_lags: bool = Fa
     )
     if skips_lags:
         message += " Lags are the exception: a period whose lag is missing is left out."
-    return [Notice(code="period_gaps", message=message)] if gaps else []
+    return [warning("period_gaps", message)] if gaps else []
 
 
 def alpha_notices(alpha: float) -> list[Notice]:

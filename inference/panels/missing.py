@@ -8,7 +8,7 @@ import numpy as np
 
 from inference.core.arrays import Booleans, Integers
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.wording import counted, listed, quoted
 from inference.shaping.hints import near_duplicates
 from inference.shaping.layout import Layout
@@ -79,7 +79,7 @@ class Gaps:
                 sentences.append("The periods on either side are treated as neighbours.")
         if self.policy == "available":
             sentences.append("The analysis uses the cells that are there.")
-        return [Notice(code="missing_values", message=" ".join(sentences))]
+        return [warning("missing_values", " ".join(sentences))]
 
     @cached_property
     def _lost(self) -> tuple[Booleans, Booleans]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.core.grouping import Grouping
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.wording import counted, quoted
 from inference.regression.data import RegressionData
 from inference.regression.specs import IndependentErrors, RegressionVariance
@@ -20,7 +20,7 @@ def unit_rank_notices(data: RegressionData) -> list[Notice]:
         f"'{data.terms[found[1]]}' is constant or follows from the others. Such a unit says nothing of "
         "that coefficient, and so of its group's."
     )
-    return [Notice(code="collinear_within_unit", message=message)]
+    return [warning("collinear_within_unit", message)]
 
 
 def variance_notices(variance: RegressionVariance, data: RegressionData) -> list[Notice]:
@@ -30,7 +30,7 @@ def variance_notices(variance: RegressionVariance, data: RegressionData) -> list
             "Some periods have far more rows than others. A variance taken over time then comes out too "
             "small, and so do the p-values. The by_unit variance does not depend on that."
         )
-        return [Notice(code="uneven_periods", message=message)]
+        return [warning("uneven_periods", message)]
     if not isinstance(variance, IndependentErrors):
         return []
     message = (
@@ -38,7 +38,7 @@ def variance_notices(variance: RegressionVariance, data: RegressionData) -> list
         "does not depend on the regressors. Otherwise the p-values are too small; the by_unit variance "
         "allows for persistent errors and for such a variance."
     )
-    return [Notice(code="independent_errors", message=message)]
+    return [warning("independent_errors", message)]
 
 
 def modelled_errors_notice(grouping: Grouping) -> Notice:
@@ -51,7 +51,7 @@ def modelled_errors_notice(grouping: Grouping) -> Notice:
         "The variance comes instead from one model of the errors for all units, in which any difference "
         "between units' slopes counts as real. Join small groups, or test fewer terms at once, to avoid that."
     )
-    return Notice(code="modelled_errors", message=message)
+    return warning("modelled_errors", message)
 
 
 def dynamic_notices(data: RegressionData, *, known_groups: bool, corrected: bool) -> list[Notice]:
@@ -71,4 +71,4 @@ def dynamic_notices(data: RegressionData, *, known_groups: bool, corrected: bool
         f"{n_periods:.3g} periods a unit, that biases the persistence downwards, by some {1 / n_periods:.2g} "
         f"or more, and the other coefficients with it (Nickell 1981). {remedy}"
     )
-    return [Notice(code="dynamic_bias", message=message)]
+    return [warning("dynamic_bias", message)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.output import Output
 from inference.core.results import Estimate, HypothesisTest, Interval
 from inference.core.wald import Wald
@@ -61,7 +61,7 @@ def explosive_notices(effects: Sequence[LongRunEffect]) -> list[Notice]:
         f"The slopes on the lagged outcome add up to 1 or more{where}, so it never settles, and there is no "
         "long-run effect. Model its difference instead."
     )
-    return [Notice(code="no_long_run", message=message)]
+    return [warning("no_long_run", message)]
 
 
 def _estimate(ratio: Ratio, wald: Wald, alpha: float, is_valid: bool) -> Estimate | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import warning
 from inference.core.wording import counted, quoted
 from inference.panels.panel import Panel
 from inference.regression.data import Equation
@@ -32,4 +32,4 @@ def without_short_units(
         raise InputError("too_few_periods", f"{need}, and {have}. {remedy}", field)
     names = [panel.units[unit] for unit in np.flatnonzero(short).tolist()]
     message = f"{need}. Left out for having fewer: {counted(len(names), 'unit')}, {quoted(names)}."
-    return panel.keeping_units(~short, Notice(code="short_units", message=message))
+    return panel.keeping_units(~short, warning("short_units", message))

@@ -81,7 +81,7 @@ def _level_notices(sample: Sample) -> list[Notice]:
             f"Some of the quantile levels {others} are not given by {lacking}. Two models are compared on "
             "the levels that both have, and a model's own mean loss is over its own."
         )
-    return [Notice(code="levels_differ", message=message)]
+    return [warning("levels_differ", message)]
 
 
 def _ensemble_notices(sample: Sample) -> list[Notice]:
@@ -100,7 +100,7 @@ def _ensemble_notices(sample: Sample) -> list[Notice]:
         f"'{few}' has {counted(sizes[few], 'member')} and '{many}' has {sizes[many]:,}. Were both drawn from "
         f"the outcome's own distribution, the CRPS of the smaller would be {handicap:.0%} higher."
     )
-    return [Notice(code="ensemble_sizes_differ", message=message)]
+    return [warning("ensemble_sizes_differ", message)]
 
 
 def _zero_proxy_notices(sample: Sample) -> list[Notice]:
@@ -111,4 +111,4 @@ def _zero_proxy_notices(sample: Sample) -> list[Notice]:
         "alike. Their differences are exact, but the mean losses and their ratios rest on a convention: the "
         "loss there is the log of the forecast over the unit's least positive outcome."
     )
-    return [Notice(code="zero_outcomes", message=message)]
+    return [warning("zero_outcomes", message)]

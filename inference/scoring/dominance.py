@@ -87,4 +87,4 @@ def _cell_notices(sample: Sample, by_cell: dict[int, list[str]]) -> list[Notice]
         outcome = f"the ranking {change} {listed(ranked, 6)}"
     opening, them = ("One cell weighs", "it") if len(cells) == 1 else ("A few cells weigh", "them")
     message = f"{opening} heavily: {'; '.join(facts)}. Without {them}, {outcome}."
-    return [Notice(code="dominant_cell", message=message)]
+    return [warning("dominant_cell", message)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import warning
 from inference.core.wording import quoted, value_text
 from inference.scoring.columns import BASELINES, forecast_columns
 from inference.scoring.sources import families_in
@@ -48,7 +48,7 @@ def named_forecasts(rows: Rows, spec: ScoredSpec) -> tuple[Rows, list[str]]:
             others = f' "all" {columns.others_text(form)}'
         message = f'"all" passed over {quoted(list(faults))}. {next(iter(faults.values()))}' if faults else ""
         if message := (message + others).strip():
-            notice = Notice(code="columns_passed_over", message=message)
+            notice = warning("columns_passed_over", message)
             rows = replace(rows, warnings=[*rows.warnings, notice])
     if not 2 <= len(names) <= most:
         found = f"over {most:,}" if len(names) > most else quoted(names) or "none"

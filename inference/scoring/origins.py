@@ -28,7 +28,7 @@ def uneven_step_notices(sample: Sample) -> list[Notice]:
         f"{n_short:,} of the {np.count_nonzero(counts):,} unit-origin cells lack some of the {n_steps:,} "
         "steps. Each averages the steps at which the outcome and all compared forecasts have a value."
     )
-    return [Notice(code="uneven_steps", message=message)]
+    return [warning("uneven_steps", message)]
 
 
 def step_unit_notices(sample: Sample) -> list[Notice]:
@@ -59,7 +59,7 @@ def one_outcome_notices(sample: Sample) -> list[Notice]:
         f"Each unit has the same outcome in all {periods}, so its forecasts are of one event and count as "
         f"one piece of evidence. {evidence}"
     )
-    return [Notice(code="one_outcome", message=message)]
+    return [warning("one_outcome", message)]
 
 
 def shared_origin_notices(sample: Sample) -> list[Notice]:

@@ -67,7 +67,7 @@ def _member_notices(found: Mapping[str, ModelColumns], spec: ScoredSpec) -> list
         f"There is no column {quoted(averaged)}, so each is the mean of its members, such as "
         f"{quoted(found[averaged[0]].members)}."
     )
-    return [Notice(code="members_averaged", message=message)]
+    return [warning("members_averaged", message)]
 
 
 def _interval_notices(found: Mapping[str, ModelColumns], spec: ScoredSpec) -> list[Notice]:

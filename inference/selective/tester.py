@@ -70,14 +70,14 @@ class SelectiveTester:
                 "The published variant is for replication only. It ignores the choice of the best start "
                 "and of the number of groups, and can reject a true null too often."
             )
-            notices.append(Notice(code="published_variant", message=message))
+            notices.append(warning("published_variant", message))
         if self._tied:
             message = (
                 "The groups rest on an exact tie, as happens with coarsely rounded data: the least change "
                 f"gives other groups. So {quoted(sorted(self._tied))} can show nothing, and the p-value is "
                 "set to 1."
             )
-            notices.append(Notice(code="tied_partition", message=message))
+            notices.append(warning("tied_partition", message))
         return notices
 
     def _test(self, name: str, rows: Floats, target: Floats | float, progress: Progress) -> HypothesisTest:

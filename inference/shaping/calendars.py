@@ -7,7 +7,7 @@ import numpy as np
 
 from inference.core.arrays import Booleans, Integers
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.shaping.dating import Series
 from inference.shaping.specs import Join
 from inference.tables.periods.frequencies import (
@@ -131,7 +131,7 @@ def week_notices(calendars: Calendars, join: Join, first_weekday: int) -> list[N
         f"Weeks were taken to run from {_WEEKDAYS[first_weekday]} to {_WEEKDAYS[first_weekday - 1]}, since "
         "a forecast dated on a Monday opens its week, and one dated on any other day closes it."
     )
-    return [Notice(code="weeks_assumed", message=message), *_numbering_notices(calendars)]
+    return [warning("weeks_assumed", message), *_numbering_notices(calendars)]
 
 
 def _numbering_notices(calendars: Calendars) -> Iterator[Notice]:
@@ -148,7 +148,7 @@ def _numbering_notices(calendars: Calendars) -> Iterator[Notice]:
                 f"begin on Sundays. If they are epidemiological (MMWR) weeks, those of {differing[0]} are "
                 "matched one week off, and the result is wrong. Give each week as a date."
             )
-            yield Notice(code="week_numbers_ambiguous", message=message)
+            yield warning("week_numbers_ambiguous", message)
 
 
 def _have_their_business_days(

@@ -8,7 +8,7 @@ import numpy as np
 
 from inference.core.arrays import Booleans, Floats
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.wording import counted, quoted
 from inference.shaping.categories import outcomes_in, with_categories
 from inference.shaping.keys import units_of
@@ -113,7 +113,7 @@ def _transformed(kept: KeptRows, compared: Compared) -> KeptRows:
     )
     if lost.all():
         raise InputError("no_actuals", f"{message} Send earlier actuals, or lower `growth`.", "transform")
-    return kept.keeping(~lost, [Notice(code="no_base", message=f"{message} They were left out.")])
+    return kept.keeping(~lost, [warning("no_base", f"{message} They were left out.")])
 
 
 def _unmatched_notices(table: Table, spec: PanelSpec, lost: Booleans) -> list[Notice]:
@@ -127,4 +127,4 @@ def _unmatched_notices(table: Table, spec: PanelSpec, lost: Booleans) -> list[No
     counts = np.bincount(units.codes[~lost], minlength=len(units.names))
     if absent := [units.names[unit] for unit in np.flatnonzero(counts == 0).tolist()]:
         message += f" There is none at all for {quoted(absent)}."
-    return [Notice(code="no_actual", message=message)]
+    return [warning("no_actual", message)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from inference.core.arrays import Booleans, Floats, Integers
 from inference.core.errors import InputError
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.wording import counted, quoted
 from inference.shaping.calendars import Calendars, mixed_frequencies_error, week_notices
 from inference.shaping.categories import outcomes_in
@@ -105,7 +105,7 @@ class Actuals:
         if (repeated := np.append(counts > 1, False)[cells]).any():
             self._refuse_repeats(int(cells[np.argmax(repeated)]))
             message = f"{np.count_nonzero(repeated):,} row(s) have several actuals, which were averaged."
-            warnings.append(Notice(code="repeats_averaged", message=message))
+            warnings.append(warning("repeats_averaged", message))
         matched = np.append(values, np.nan)[cells]
         if (partial := np.append((counts > 0) & np.isnan(values), False)[cells]).any():
             warnings.append(_incomplete_notice(table, partial, is_fatal=bool(np.isnan(matched).all())))
@@ -289,7 +289,7 @@ def _incomplete_notice(table: Table, partial: Booleans, *, is_fatal: bool) -> No
     if is_fatal:
         advice = "Complete the actuals, or gather them into these periods before sending them."
         raise InputError("no_actuals", f"{message} {advice}", "join.aggregate")
-    return Notice(code="incomplete_periods", message=message)
+    return warning("incomplete_periods", message)
 
 
 @contextmanager
@@ -340,4 +340,4 @@ def _revision_notices(errors: Floats, first_errors: Floats) -> list[Notice]:
         "first release, so revisions or a change of base make up much of the loss. "
         "Set `join.release` to 1, or compare growth rates."
     )
-    return [Notice(code="large_revisions", message=message)]
+    return [warning("large_revisions", message)]

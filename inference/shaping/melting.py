@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from inference.core.errors import InputError
 from inference.core.limits import Limits
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.wording import quoted
 from inference.shaping.steps import LabelledStep, step_sets
 from inference.shaping.subsets import keep_rows
@@ -84,7 +84,7 @@ def melted(
     keys = {key: texts}
     if models:
         keys[models] = _model_names([step.label for step in numbered.values()])
-    notices = [Notice(code="total_left_out", message=f"Left out {total} as a total.") for total in totals]
+    notices = [warning("total_left_out", f"Left out {total} as a total.") for total in totals]
     return _Melted(table, stacked, keys, values), notices
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from inference.core.arrays import Floats, Integers, read_only
 from inference.core.errors import InputError
 from inference.core.limits import Limits
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.wording import counted, listed
 from inference.shaping.categories import require_whole_probabilities
 from inference.shaping.compared import Compared, KeptRows, compared_rows
@@ -186,7 +186,7 @@ def _repeats_notice(table: Table, spec: PanelSpec, layout: Layout, cells: Intege
         message = (
             f"{counted(n_repeats, 'row')} repeated an earlier one's cell, and each cell's were averaged."
         )
-        return Notice(code="repeats_averaged", message=message)
+        return warning("repeats_averaged", message)
     ordered = np.sort(cells)
     first, second = np.flatnonzero(cells == ordered[np.argmax(ordered[1:] == ordered[:-1])])[:2].tolist()
     places = layout.describe(first, spec) or ["without `unit` and `time`, the one cell"]

@@ -6,6 +6,7 @@ import numpy as np
 
 from inference.core.arrays import Floats
 from inference.core.notices import LONGER_PANEL, Notice, remedy, warning
+from inference.core.warning_codes import WarningCode
 from inference.core.wording import counted
 from inference.variance.cosine import bias_factor, contrast_autocorrelation, pooled_autocorrelation
 from inference.variance.kernels import kernel_weights
@@ -29,7 +30,7 @@ def variance_warnings(spec: MeanVariance, n_periods: int, n_means: int, horizon:
     """What to know about a settled estimator that is used for this many means."""
     if isinstance(spec, AcrossUnits):
         return []
-    messages = {}
+    messages: dict[WarningCode, str] = {}
     if n_periods == 1:
         messages["single_period"] = (
             "With one period, a shock that hit all units cannot be told from a lasting difference, and the "
@@ -58,7 +59,7 @@ def variance_warnings(spec: MeanVariance, n_periods: int, n_means: int, horizon:
             "The variance leaves out the units' own noise. The p-values are far too small unless there are "
             "many units and the factors move their average. Leave `idiosyncratic` out to be safe."
         )
-    notices = [Notice(code=code, message=message) for code, message in messages.items()]
+    notices = [warning(code, message) for code, message in messages.items()]
     return notices if n_periods == 1 else overlap_warnings(spec, horizon) + notices
 
 
@@ -70,7 +71,7 @@ def overlap_warnings(spec: MeanVariance, horizon: int) -> list[Notice]:
         f"Forecasts {horizon} periods ahead overlap, but this variance allows for only "
         f"{counted(lags, 'lag')} of autocorrelation, so the p-values may be too small."
     )
-    return [Notice(code="overlap_ignored", message=message)]
+    return [warning("overlap_ignored", message)]
 
 
 def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:

@@ -6,7 +6,7 @@ from typing import Generic, Protocol, TypeVar
 
 from inference.core.errors import InputError
 from inference.core.multiplicity import bonferroni_test
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest
 from inference.core.wording import listed
@@ -72,4 +72,4 @@ def _unreached_notices(counts: list[int]) -> list[Notice]:
         f"No start gave {listed([str(count) for count in counts])} groups without leaving one empty, which "
         "counts as p = 1. There may be too few distinct units."
     )
-    return [Notice(code="group_count_unreached", message=message)] if counts else []
+    return [warning("group_count_unreached", message)] if counts else []

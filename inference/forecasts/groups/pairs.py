@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from inference.core.arrays import Floats
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.results import HypothesisTest
 from inference.core.wording import counted, listed, p_text
 from inference.forecasts.differentials import Differentials
@@ -47,7 +47,7 @@ def absent_pair_notices(pairs: GroupPairs | None, n_groups: int) -> list[Notice]
     """Name the pairs that were asked for, but need more groups than were chosen."""
     absent = [f"[{first}, {second}]" for first, second in _listed(pairs) if second > n_groups]
     message = f"Only {n_groups} groups were chosen, so there is no test of {listed(absent)} in `pairs`."
-    return [Notice(code="pair_not_found", message=message)] if absent else []
+    return [warning("pair_not_found", message)] if absent else []
 
 
 def pairs_sentence(tests: Sequence[HypothesisTest]) -> str:

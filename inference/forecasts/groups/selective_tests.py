@@ -11,7 +11,7 @@ from inference.core.arrays import Floats
 from inference.core.found_groups import FoundGroups
 from inference.core.grouping import Grouping
 from inference.core.multiplicity import holm_family, merged_test
-from inference.core.notices import Notice
+from inference.core.notices import Notice, warning
 from inference.core.parallel import for_each
 from inference.core.progress import Progress, part_of
 from inference.core.results import Estimate, HypothesisTest
@@ -170,7 +170,7 @@ def _undefined_notices(names: Sequence[str]) -> list[Notice]:
         f"Left out as undefined: {quoted(names, 10)}. A group's differential does not vary over time, or "
         "some groups move together exactly. An undefined pair counts as p = 1 in the merged tests."
     )
-    return [Notice(code="singular_variance", message=message)] if names else []
+    return [warning("singular_variance", message)] if names else []
 
 
 def _estimates(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from inference.core.errors import refusal
-from inference.core.notices import Notice, remedy
+from inference.core.notices import remedy, warning
 from inference.core.wording import counted, quoted
 from inference.forecasts.differentials import Differentials
 from inference.panels.split import Split
@@ -36,7 +36,7 @@ def with_long_enough_spells(data: Differentials, split: Split | None) -> Differe
         )
     short = [data.sample.units[unit] for unit in np.flatnonzero(~keep).tolist()]
     message = f"Left out {counted(len(short), 'unit')} without {need}: {quoted(short)}."
-    return data.keeping_units(keep, Notice(code="short_units", message=message))
+    return data.keeping_units(keep, warning("short_units", message))
 
 
 def filled(

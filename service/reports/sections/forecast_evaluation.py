@@ -1,4 +1,4 @@
-"""The report of the guided review."""
+"""The report of a forecast evaluation."""
 
 from collections.abc import Iterator
 
