@@ -1,4 +1,4 @@
-"""The forecast evaluation against utilsforecast's `evaluate`, and the rotation test against its bare arithmetic.
+"""`forecast_evaluation` against utilsforecast's `evaluate`, and the rotation test against its arithmetic.
 
 Run `python -m benchmarks.many_series`. These are CPU times with one thread, and both sides start each round.
 """

@@ -206,7 +206,8 @@ def write(runner: Runner) -> None:
         "The last column counts the rejections without a warning of persistence, skewness or dependence.",
         markdown_table(["Design", "Rejects", "Unwarned"], others),
         "## Cautions on harmless data",
-        "How often the forecast evaluation's verdict holds a caution, for independent normal errors and squared loss.",
+        "How often the forecast evaluation's verdict holds a caution, "
+        "for independent normal errors and squared loss.",
         markdown_table(["N", "T", "The rival's errors over the benchmark's", "Cautions"], cautions),
     )
 

@@ -114,7 +114,8 @@ def _fragility(review: Review) -> Iterator[Notice]:
     by_mean_alone = {
         item.rival for item in rivals if side_of(item, "overall") not in (0, review.typical_side(item))
     }
-    skew, persistence = "skewed_differential", "strong_autocorrelation"
+    skew: WarningCode = "skewed_differential"
+    persistence: WarningCode = "strong_autocorrelation"
     large = "a few large values decide the difference in average loss"
     lasting = "is strongly autocorrelated for so short a panel, so the p-values may be too small."
     skewed = [item.rival for item in rivals if _has(skew, item.overall, item.known_clusters)]
