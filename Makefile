@@ -28,6 +28,7 @@ $(BIN)/python:
 
 demo: .venv/.service
 	$(BIN)/panelinfer submit examples/demand.csv --analysis examples/forecast_evaluation.json --temporary-service
+	$(BIN)/panelinfer submit examples/demand.csv --analysis examples/forecast_evaluation.json --type strategies
 
 serve: .venv/.service
 	$(BIN)/panelinfer serve

@@ -7,10 +7,15 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
+import numpy as np
+import pandas as pd
 import pytest
+from typer.main import get_command
 
 import panelinfer
+from inference.core.warning_codes import WarningCode
 from service.cli.commands import app
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -21,16 +26,17 @@ def blocks(language, text):
     return re.findall(rf"```{language}\n(.*?)```", text, re.S)
 
 
-README, CHOOSING, LEADERBOARD, DECISIONS, EXAMPLES = (
-    (ROOT / name).read_text("utf-8")
-    for name in (
-        "README.md",
-        "docs/choosing.md",
-        "docs/methods/leaderboard.md",
-        "docs/decisions.md",
-        "docs/examples.md",
-    )
-)
+TEXTS = {str(page.relative_to(ROOT)): page.read_text("utf-8") for page in PAGES}
+README, EXAMPLES = TEXTS["README.md"], TEXTS["docs/examples.md"]
+# The two pages that are left out have tests of their own, on other data.
+JSON = [
+    json.loads(block)
+    for name, text in TEXTS.items()
+    if name not in ("docs/examples.md", "docs/replications.md")
+    for block in blocks("json", text)
+]
+ANALYSES = [block for block in JSON if "unit" in block]
+VARIANCES = [block for block in JSON if "estimator" in block and "unit" not in block]
 WORKED = dict(section.split("\n", 1) for section in EXAMPLES.split("\n## ")[1:])
 
 
@@ -43,13 +49,55 @@ def clone(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize(
-    "block",
-    blocks("json", README + CHOOSING + LEADERBOARD + DECISIONS),
-    ids=lambda block: json.loads(block)["type"],
-)
-def test_each_example_analysis_runs_on_the_example_panel(block):
-    assert panelinfer.run(ROOT / "examples" / "demand.csv", json.loads(block)).tests
+@pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis["type"])
+def test_each_example_analysis_runs_on_the_example_panel(analysis):
+    assert panelinfer.run(ROOT / "examples" / "demand.csv", analysis).tests
+
+
+@pytest.mark.parametrize("variance", VARIANCES, ids=range(len(VARIANCES)))
+def test_each_example_variance_runs(variance):
+    gaps = np.random.default_rng(0).normal(size=60)
+    table = pd.DataFrame({"unit": ["DE", "FR"] * 30, "time": np.arange(60) // 2, "gap": gaps})
+    table = table.assign(lat=[52.5, 48.9] * 30, lon=[13.4, 2.4] * 30)
+    assert panelinfer.run(
+        table, type="epa", unit="unit", time="time", differential="gap", variance=variance
+    ).tests
+
+
+def test_no_example_is_of_a_kind_that_no_test_runs():
+    """tests/service/test_manual.py runs the shell's blocks, and the rest of the API's page."""
+    assert len(JSON) - len(ANALYSES) - len(VARIANCES) == len(blocks("json", TEXTS["docs/api.md"]))
+    for language, pages in {
+        "python": {"README.md", "docs/examples.md", "docs/python.md", "docs/api.md"},
+        "text": {"README.md", "docs/examples.md"},
+    }.items():
+        assert {name for name, text in TEXTS.items() if blocks(language, text)} == pages
+
+
+def test_the_demo_prints_what_the_readme_shows(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    monkeypatch.setenv("COLUMNS", "1000")
+    for command in re.findall(r"panelinfer (submit .*)", (ROOT / "Makefile").read_text()):
+        assert not app(shlex.split(command.removesuffix("--temporary-service")), standalone_mode=False)
+    printed, (shown,) = " ".join(capsys.readouterr().out.split()), blocks("text", README)
+    for line in shown.splitlines():
+        assert " ".join(line.split()) in printed
+
+
+def test_the_page_of_warnings_explains_each_code_once_and_each_is_in_use():
+    codes = get_args(WarningCode)
+    assert sorted(re.findall(r"^\| `(\w+)` \| .+ \| .+ \|$", TEXTS["docs/warnings.md"], re.M)) == list(codes)
+    everything = "".join(path.read_text("utf-8") for path in (ROOT / "inference").rglob("*.py"))
+    assert [code for code in codes if everything.count(f'"{code}"') < 2] == []
+    # mypy holds the codes to the list only in calls of `warning`.
+    assert everything.count("Notice(") == (ROOT / "inference/core/notices.py").read_text().count("Notice(")
+
+
+def test_the_page_of_the_command_line_has_every_option_of_submit():
+    options = [name for item in get_command(app).commands["submit"].params for name in item.opts]
+    assert [
+        name for name in options if name.startswith("--") and f"`{name}" not in TEXTS["docs/command-line.md"]
+    ] == []
 
 
 def test_the_readmes_python_prints_a_ranking(monkeypatch, capsys):

@@ -1,4 +1,4 @@
-"""What is stored about jobs, batches and datasets. docs/operations.md lists the keys."""
+"""What is stored about jobs, batches and datasets. docs/internals.md lists the keys."""
 
 import secrets
 import time

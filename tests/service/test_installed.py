@@ -66,7 +66,7 @@ def test_python_takes_every_kind_of_table_here_and_on_a_service(site, service, t
 
 
 def test_the_demo_goes_through_a_service_and_leaves_nothing_behind(site, tmp_path):
-    (command,) = re.findall(r"panelinfer (submit .*)", (ROOT / "Makefile").read_text())
+    command, _ = re.findall(r"panelinfer (submit .*)", (ROOT / "Makefile").read_text())
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     (scratch := tmp_path / "scratch").mkdir()
     arguments = ("-m", "service", *shlex.split(command), "--report", "out.html")
