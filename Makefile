@@ -4,7 +4,8 @@ BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 OLD := .venv-pandas2
 OLD_INSTALL := $(OLD)/bin/python -m pip install --quiet --no-compile --constraint $(OLD)/constraints.txt
-PYTEST := -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+PROCESSES ?= 2
+PYTEST := -m pytest --numprocesses $(PROCESSES) --dist loadfile --no-loadscope-reorder
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install demo serve kernels test quick test-pandas2 lint format openapi

@@ -101,6 +101,7 @@ def as_workbook(frame):
 
 @pytest.mark.parametrize("saved", [as_european_csv, as_unicode_text, as_workbook])
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_each_layout_gives_the_same_as_a_spreadsheet_saves_it(name, saved):
     def resaved(name):
         frame = real_frame(f"../cases/{name}.csv")

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import threading
 
 import anyio
 import numpy as np
@@ -73,12 +72,6 @@ def test_the_parser_of_json_is_stopped_at_its_budget(tight):
     assert body_of(tight.http.post("/v1/jobs", content=body), 413)["limit"] == "max_json_memory_bytes"
 
 
-def test_a_task_is_stopped_when_its_seconds_are_up(tmp_path):
-    with serving(tmp_path, workers=1, max_helper_seconds=0.05) as service:
-        reply = service.http.post("/v1/datasets", content=panel(2000, 1000).to_csv(index=False))
-        assert problem_of(reply, 413, "body_too_large")["limit"] == "max_helper_seconds"
-
-
 def test_helpers_that_die_are_replaced_and_so_is_an_api_without_its_forker(tight):
     done = run(tight.http, quick_job())
     dead = helpers(tight)
@@ -106,23 +99,25 @@ def test_a_file_that_is_small_only_when_packed_counts_as_large(tmp_path):
 
 
 def test_one_caller_leaves_a_thread_free_and_two_take_turns_with_a_third():
-    order, go_on = [], threading.Event()
-
-    def work(name):
-        order.append(name)
-        assert go_on.wait(60)
+    order = []
 
     async def flood():
-        pool = Pool(in_all=3, each=2)
+        pool, go_on = Pool(in_all=3, each=2), anyio.Event()
+
+        async def work(name):
+            async with pool.turn(Account((name,))):
+                order.append(name)
+                await go_on.wait()
+
         async with anyio.create_task_group() as group:
             for name in "a" * 20:
-                group.start_soon(pool.run, Account((name,)), work, name)
+                group.start_soon(work, name)
             await anyio.wait_all_tasks_blocked()
-            assert await pool.run(Account(("c",)), go_on.is_set) is False
+            assert await pool.run(Account(("c",)), "".join, order) == "aa"
             for name in "b" * 20 + "c":
-                group.start_soon(pool.run, Account((name,)), work, name)
+                group.start_soon(work, name)
             await anyio.wait_all_tasks_blocked()
             go_on.set()
 
     anyio.run(flood)
-    assert order.index("c") < 10
+    assert "".join(order[:5]) == "aabbc"

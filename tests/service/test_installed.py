@@ -41,6 +41,9 @@ def site(tmp_path_factory):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", site]
     subprocess.run(build, cwd=source if tracked else ROOT, check=True)
     zipfile.ZipFile(next(site.glob("*.whl"))).extractall(site)
+    for compiled in (ROOT / "inference").rglob("*.nb[ci]"):  # which spares the demo a minute
+        (copy := site / compiled.relative_to(ROOT)).parent.mkdir(exist_ok=True)
+        shutil.copy(compiled, copy)
     return site
 
 

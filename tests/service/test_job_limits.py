@@ -62,20 +62,45 @@ def test_everything_expires_with_its_index_entries(strict):
     assert submit(http, quick_job(), {"Idempotency-Key": "expiring"})["id"] != job["id"]
 
 
-def test_a_cancelled_job_that_does_not_notice_loses_its_process(tmp_path, monkeypatch):
-    """Its analysis is made to report no progress, as inside one long call of a library."""
-    (tmp_path / "sitecustomize.py").write_text(
-        "import sys\n"
-        "if 'worker' in sys.orig_argv:\n"
-        "    import inference\n"
-        "    run = inference.run\n"
-        "    inference.run = lambda *given, progress, **more: run(*given, **more)\n"
-    )
-    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}:{ROOT}")
-    with serving(tmp_path, workers=1) as service:
-        job = submit(service.http, {"data": upload(service.http, large_panel()), "analysis": ENDLESS})
-        process = psutil.Process(running_in(service, job))
-        assert service.http.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "cancelled"
-        assert run(service.http, quick_job())["attempts"] == 1
-        assert not is_alive(process)
-        assert logged(service, "its process is replaced")
+ODD_WORKER = """
+import sys
+if "worker" in sys.orig_argv:
+    import inference
+    from billiard import context
+
+    context._default_context._default_context = context._concrete_contexts["spawn"]
+    run = inference.run
+    inference.run = lambda *given, progress, **more: run(*given, **more)
+"""
+
+
+@pytest.fixture(scope="module")
+def odd(tmp_path_factory):
+    """Its workers spawn by default, as on macOS. Its analyses report no progress, as in one long call."""
+    folder = tmp_path_factory.mktemp("odd")
+    (folder / "sitecustomize.py").write_text(ODD_WORKER)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", f"{folder}:{ROOT}")
+        with serving(folder, workers=1, max_check_seconds=0.02) as started:
+            patch.undo()
+            yield started
+
+
+def test_workers_start_where_processes_are_spawned_by_default(odd):
+    assert run(odd.http, quick_job())["attempts"] == 1
+
+
+def test_a_check_is_left_to_the_worker_when_its_seconds_are_up(odd):
+    dataset = odd.http.post("/v1/datasets", content=panel(4000, 1000).to_parquet()).json()
+    before = len(logged(odd, "left to the workers"))
+    assert run(odd.http, quick_job(data={"dataset": dataset["id"]}))["result"]["panel"]["n_units"] == 4000
+    assert [entry["limit"] for entry in logged(odd, "left to the workers")[before:]] == ["max_check_seconds"]
+
+
+def test_a_cancelled_job_that_does_not_notice_loses_its_process(odd):
+    job = submit(odd.http, {"data": upload(odd.http, large_panel()), "analysis": ENDLESS})
+    process = psutil.Process(running_in(odd, job))
+    assert odd.http.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "cancelled"
+    assert run(odd.http, quick_job())["attempts"] == 1
+    assert not is_alive(process)
+    assert logged(odd, "its process is replaced")

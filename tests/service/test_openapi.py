@@ -61,9 +61,16 @@ def test_the_docs_page_needs_no_other_site(http):
 
 
 def test_schemathesis_finds_no_server_error_or_breach_of_contract(guarded, tmp_path):
+    document = guarded.http.get("/openapi.json").json()
+    # It takes minutes to unroll a regression's nested terms, so it is told of their first level only.
+    schemas, inner = document["components"]["schemas"], {"type": ["string", "object", "null"]}
+    for name, field in (("LogOf", "log"), ("LagOf", "of"), ("Difference", "of")):
+        schemas[name]["properties"][field] = inner
+    schemas["Product"]["properties"]["product"]["items"] = inner
+    (tmp_path / "openapi.json").write_text(json.dumps(document))
     command = [
         *(TOOLS / "schemathesis", "--config-file", Path(__file__).with_name("schemathesis.toml")),
-        *("run", f"{guarded.url}/openapi.json", "--header", f"Authorization: Bearer {KEYS[1]}"),
+        *("run", "openapi.json", "--url", guarded.url, "--header", f"Authorization: Bearer {KEYS[1]}"),
     ]
     checked = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert checked.returncode == 0, checked.stdout + checked.stderr

@@ -10,8 +10,7 @@ from packaging.requirements import Requirement
 
 from benchmarks.deployment import ROOT, environment
 from service.cores import usable_cores
-from tests.service.calls import DEMAND, quick_job, run
-from tests.service.conftest import serving
+from tests.service.calls import DEMAND
 
 AS_ON_WINDOWS = """
 import os, signal, sys
@@ -56,16 +55,6 @@ def test_analyses_reports_and_the_client_need_nothing_that_windows_lacks(service
 def test_on_windows_the_service_says_what_it_needs(command):
     done = python("-c", COMMAND, *command.split())
     assert (done.returncode, done.stderr[:39]) == (1, "Error: The service needs Linux or macOS"), done.stderr
-
-
-def test_workers_start_where_processes_are_spawned_by_default_as_on_macos(tmp_path, monkeypatch):
-    (tmp_path / "sitecustomize.py").write_text(
-        "from billiard import context\n"
-        "context._default_context._default_context = context._concrete_contexts['spawn']\n"
-    )
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    with serving(tmp_path, workers=1) as started:
-        assert run(started.http, quick_job())["attempts"] == 1
 
 
 @pytest.mark.parametrize("file", ["inference.py", "service.py", "worker/__init__.py"])

@@ -79,6 +79,7 @@ def test_the_merged_tests_and_the_group_family_follow_their_formulas():
     assert named(result, "overall") == named(known, "overall")
 
 
+@pytest.mark.slow
 def test_on_pure_noise_the_selective_test_keeps_its_level_and_the_naive_one_does_not():
     tests = [
         named(run(frame(d=noise(20, 30, seed=seed)), KIND, groups=2, starts=3), "pair_1_2")

@@ -78,6 +78,7 @@ def test_row_order_does_not_matter(request_):
 
 @each(REQUESTS)
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
+@pytest.mark.slow
 def test_the_unit_of_measurement_does_not_matter(request_, scale):
     scaled = inference.run(TABLE.assign(**{name: scale * TABLE[name] for name in "yabx"}), request_)
     plain = inference.run(TABLE, request_)
@@ -118,6 +119,7 @@ def test_degenerate_panels_give_a_result_or_a_clear_error(values, missing):
             assert "nan" not in result.summary.split()
 
 
+@pytest.mark.slow
 def test_checking_a_request_loads_no_compiled_kernel(tmp_path):
     TABLE.to_csv(tmp_path / "panel.csv", index=False)
     script = (

@@ -126,6 +126,7 @@ def test_the_set_holds_the_best_and_the_summary_says_who_is_tied():
     assert inference.run(TABLE, result.settings) == result
 
 
+@pytest.mark.slow
 def test_the_set_holds_all_of_many_equal_forecasts_as_often_as_it_says():
     tables = (
         pd.DataFrame(noise(20, 8, seed=seed)).add_prefix("m").rename_axis("time") for seed in range(300)

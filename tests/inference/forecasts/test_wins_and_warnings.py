@@ -116,6 +116,7 @@ def test_a_skewed_average_is_warned_of_in_the_guided_job():
 
 
 @pytest.mark.parametrize("kind", ["epa", "epa_units"])
+@pytest.mark.slow
 def test_normal_panels_are_seldom_warned_of(kind):
     fragile = {"skewed_differential", "dominant_unit", "dominant_cell", "strong_autocorrelation", "low_power"}
     assert (

@@ -45,6 +45,7 @@ def test_a_slight_fault_overturns_nothing():
 
 
 @pytest.mark.parametrize("name", ON_WALKS)
+@pytest.mark.slow
 def test_random_walks_give_small_p_values_but_few_claims(name):
     kind, fields = ON_WALKS[name]
     results = [run(walks(seed), kind, **fields) for seed in range(60)]

@@ -41,6 +41,7 @@ def test_the_typical_ratio_and_its_test_follow_their_definition(gaps, n_steps):
 
 
 @pytest.mark.parametrize(("n_origins", "n_steps"), [(5, 2), (30, 1), (40, 4)])
+@pytest.mark.slow
 def test_both_tests_choose_their_variance_as_epa_does(n_origins, n_steps):
     table = forecasts(SIZES, n_origins=n_origins, n_steps=n_steps, gaps=0.1)
     drifting = table.value + (table.model == "near") * table.y * np.sin(table.made / 8) / 4

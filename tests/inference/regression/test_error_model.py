@@ -48,6 +48,7 @@ def test_the_likelihood_is_a_multivariate_t_and_the_gradient_is_its_own():
 
 
 @pytest.mark.parametrize("spread", [np.ones_like, np.abs, lambda x: np.exp(x / 2)])
+@pytest.mark.slow
 def test_it_recovers_the_noise_in_the_slopes_which_the_residuals_do_not_hold(spread):
     x, errors = signal.lfilter([0.51**0.5], [1, -0.7], noise(2, 1500, 40))[:, :, 30:]
     observed = np.random.default_rng(1).random(x.shape) > 0.2
@@ -70,6 +71,7 @@ def test_the_units_of_measurement_do_not_matter():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_rounding_does_not_move_the_fit_of_a_very_short_panel(seed):
     generator = np.random.default_rng(seed)
     x, errors = signal.lfilter([1], [1, -0.7], generator.normal(size=(2, 100, 27)))[:, :, 20:]

@@ -41,6 +41,7 @@ def theirs(table, effects, estimator="pcr", common=()):
 
 @pytest.mark.parametrize(("model", "common"), list(itertools.product(MODELS, [(), ("w",)])), ids=str)
 @pytest.mark.parametrize("shape", [(36, 9), (12, 20)], ids=["wide", "long"])
+@pytest.mark.slow
 def test_coefficients_and_errors_agree_with_linearmodels(model, common, shape):
     table, (effects, estimator) = table_of(*draw(1, *shape)), model
     for variance, options in [
@@ -170,6 +171,7 @@ class TestSmallSample:
         assert "'4', has 1 unit" in warning(result, "modelled_errors")
         assert result.groups[3].estimates["a"].std_error > 2 * result.groups[0].estimates["a"].std_error
 
+    @pytest.mark.slow
     def test_persistent_errors_no_longer_pass_for_differences(self):
         def rejects(seed, variance):
             x, y = signal.lfilter([1], [1, -0.8], noise(2, 40, 30, seed=seed))[:, :, 20:]
@@ -243,6 +245,7 @@ class TestLarger:
 
     @pytest.mark.parametrize("n_periods", [19, 40])
     @pytest.mark.parametrize("name", ["by_unit", "cosine"])
+    @pytest.mark.slow
     def test_the_default_is_the_variance_that_the_dependence_calls_for(self, name, n_periods):
         shared = (50, 1) if name == "by_unit" else (1, n_periods)
         result, named_one = self.pooled(shared, n_periods), self.pooled(shared, n_periods, variance=name)

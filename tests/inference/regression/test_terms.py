@@ -136,6 +136,7 @@ def test_a_hypothesis_must_suit_every_number_of_groups():
 
 @pytest.mark.parametrize("estimator", ["tsk", "pcr", "gfe"])
 @pytest.mark.parametrize("n_groups", [2, 3])
+@pytest.mark.slow
 def test_the_number_of_distinct_groups_is_found(estimator, n_groups):
     y, x, observed, groups = draw(4, 90, 15, gap=3, missing=0.1)
     table = table_of(y, x, observed & (groups[:, None] < n_groups), groups)

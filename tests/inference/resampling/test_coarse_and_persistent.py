@@ -25,6 +25,7 @@ def with_five_persistent_units(n_periods, seed):
 
 
 @pytest.mark.parametrize("fields", [{"compare": "wins"}, {}], ids=["wins", "given as signs"])
+@pytest.mark.slow
 def test_coin_flips_in_a_wide_short_panel_are_no_signal(fields):
     results = [search(np.sign(noise(100, 8, seed=seed)), seed=seed, **fields) for seed in range(60)]
     assert sum(result.tests[0].reject for result in results) <= 7

@@ -46,6 +46,7 @@ def test_the_statistics_and_the_p_value_follow_their_definitions(centred):
     assert 0.9 <= within.mean() < 0.95
 
 
+@pytest.mark.slow
 def test_the_simulation_error_is_the_spread_over_seeds():
     values = noise(20, 12) + 0.2 * noise(20, 1, seed=1)
     tests = [rotate(values, draws=499, seed=seed).tests[0] for seed in range(150)]
@@ -80,6 +81,7 @@ def test_the_fitted_variances_are_those_of_the_process(numerator, denominator):
     assert relative_variances(exact[1:], 1e4) == pytest.approx(exact / exact[0], abs=0.003)
 
 
+@pytest.mark.slow
 def test_many_persistent_units_do_not_pass_for_a_signal():
     generator = np.random.default_rng(0)
     panels = (signal.lfilter([1], [1, -0.6], generator.normal(size=(300, 60)))[:, 30:] for _ in range(100))
@@ -166,7 +168,7 @@ def test_the_bounds_that_spare_draws_are_never_below_the_true_chance(by_signs, s
     chances = (drawn.statistics[1:] >= drawn.statistics[0]).mean(axis=0)[:3]
     bounds = np.array(tail_bounds(coefficients, drawn.statistics[0], by_signs=by_signs))
     assert (bounds >= chances - 3 * np.sqrt(chances / 99_999)).all()
-    assert shift < 0.9 or bounds.min() < 0.01
+    assert bounds[0] < 50 * chances[0] + 1e-3, "it is too loose to be of use"
     if not by_signs:
         assert bounds[0] == pytest.approx(chances[0], abs=4 * np.sqrt(bounds[0] / 99_999))
 

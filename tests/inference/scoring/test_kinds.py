@@ -49,6 +49,7 @@ def test_each_analysis_gives_what_it_gives_on_the_same_scores_ready_made(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_the_guided_job_finds_the_better_forecast_and_its_parts_run_alone(kind):
     make, fields = KINDS[kind]
     result = analyse(make(), "forecast_evaluation", **fields)

@@ -129,6 +129,7 @@ DESIGNS = list(itertools.product([1, 2, 3], [2, 3, 4, 5, {"max": 3}, {"max": 5}]
 
 
 @pytest.mark.parametrize(("seed", "design"), list(enumerate(DESIGNS)), ids=str)
+@pytest.mark.slow
 def test_the_set_is_where_the_whole_procedure_returns_the_same_partition(seed, design):
     case = Case(seed, *design)
     result = case.run()
@@ -243,6 +244,7 @@ def test_a_far_outlier_does_not_blur_the_choice_among_the_other_groups(n_terms):
 
 
 @pytest.mark.parametrize(("seed", "groups"), list(enumerate([2, 3, 4, {"max": 4}, {"max": 5}])))
+@pytest.mark.slow
 def test_the_set_is_right_with_heavy_tails_where_starts_take_shortcuts(seed, groups, monkeypatch):
     shares, common_cuts = [], sweep.common_cuts
 

@@ -145,12 +145,14 @@ DESIGNS = list(itertools.product(["tsk", "pcr", "gfe"], [2, 3], [1, 6], [1, 2]))
 
 
 @pytest.mark.parametrize(("seed", "design"), list(enumerate(DESIGNS)), ids=str)
+@pytest.mark.slow
 def test_the_set_is_where_the_whole_procedure_returns_the_same_partition(seed, design):
     case = Case(seed, *design[:3], n_terms=design[3], variance={"estimator": "cosine"})
     case.check()
 
 
 @pytest.mark.parametrize("estimator", ["tsk", "pcr", "gfe"])
+@pytest.mark.slow
 def test_common_shocks_keep_a_share_of_each_units_own_direction(estimator):
     case = Case(0, estimator, 2, 3, n_periods=60, n_units=90, shocks=2)
     case.check()

@@ -197,6 +197,7 @@ def test_with_gaps_and_common_slopes(seed, design, monkeypatch):
 
 @pytest.mark.parametrize(("groups", "variance"), [(2, "by_unit"), ({"max": 3}, "independent")], ids=str)
 @pytest.mark.parametrize(("seed", "model"), list(enumerate(MODELS[2:], 40)), ids=str)
+@pytest.mark.slow
 def test_with_weights(seed, model, groups, variance, monkeypatch):
     check(seed, *model, seed % 2, groups, variance, monkeypatch, missing=0.25 * (seed % 3 > 0), spread=0.7)
 
@@ -208,6 +209,7 @@ def test_with_common_slopes_in_a_balanced_panel(estimator, monkeypatch):
 
 @pytest.mark.parametrize("estimator", ["tsk", "pcr", "gfe"])
 @pytest.mark.parametrize(("seed", "common", "missing"), [(30, 0, 0.25), (31, 1, 0.25), (32, 1, 0)])
+@pytest.mark.slow
 def test_with_a_chosen_number_of_groups(estimator, seed, common, missing, monkeypatch):
     """The groups are set just so far apart that three are chosen, which makes the choice matter."""
     near, far = 0.0, 10.0
