@@ -3,7 +3,6 @@
 Run `python -m benchmarks.growth [models clusters dates cores]`. Each ratio is of two jobs in one run.
 """
 
-import argparse
 import tempfile
 import time
 import tracemalloc
@@ -18,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import inference
 from benchmarks.calibration.harness import markdown_table
 from benchmarks.deployment import Serve, eventually
-from benchmarks.throughput import seconds, succeed
+from benchmarks.throughput import chosen_scenarios, seconds, succeed
 from benchmarks.workloads import KEYS, Job, counts, known_clusters, spells, unequal_scales
 
 Rows = Iterator[list[str]]
@@ -119,11 +118,7 @@ SCENARIOS = {each.__name__: each for each in (models, clusters, dates, cores)}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="*", help=f"by default all: {', '.join(SCENARIOS)}")
-    names = parser.parse_args().scenarios or list(SCENARIOS)
-    if unknown := set(names) - set(SCENARIOS):
-        parser.error(f"there is no scenario {unknown.pop()}")
+    names = chosen_scenarios(SCENARIOS, __doc__)
     inference.run(*unequal_scales(3_000, 40, 2))  # compiles every kernel, and loads what is imported late
     inference.warm_up()
     with threadpool_limits(1):

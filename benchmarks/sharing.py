@@ -3,7 +3,6 @@
 Run `python -m benchmarks.sharing [SCENARIO ...]`. It uses `panelinfer serve` with one worker process.
 """
 
-import argparse
 import io
 import json
 import socket
@@ -26,7 +25,7 @@ import pandas as pd
 import psutil
 
 from benchmarks.deployment import ROOT, Serve, eventually
-from benchmarks.throughput import COLUMNS, WAIT, seconds, simulated_panel, upload
+from benchmarks.throughput import COLUMNS, WAIT, chosen_scenarios, seconds, simulated_panel, upload
 from service.api.tenants import Key, Tenant, editing_tenants, key_digest
 
 EPA = {"type": "epa", **COLUMNS}
@@ -329,11 +328,7 @@ SCENARIOS = {each.__name__: each for each in (turns, scripts, checks, bodies, ca
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", nargs="*", help=f"by default all: {', '.join(SCENARIOS)}")
-    names = parser.parse_args().scenarios or list(SCENARIOS)
-    if unknown := set(names) - set(SCENARIOS):
-        parser.error(f"there is no scenario {unknown.pop()}")
+    names = chosen_scenarios(SCENARIOS, __doc__)
     with tempfile.TemporaryDirectory() as directory:
         file = Path(directory) / "tenants.json"
         with editing_tenants(file) as tenants:

@@ -7,7 +7,7 @@ import argparse
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -27,6 +27,16 @@ def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+def chosen_scenarios(known: Collection[str], description: str | None) -> list[str]:
+    """Those that the command line names, or else all."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("scenarios", nargs="*", help=f"by default all: {', '.join(known)}")
+    names = parser.parse_args().scenarios or list(known)
+    if unknown := set(names) - set(known):
+        parser.error(f"there is no scenario {unknown.pop()}")
+    return names
 
 
 def simulated_panel(n_units: int, n_periods: int) -> pd.DataFrame:
