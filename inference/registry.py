@@ -168,6 +168,10 @@ def warm_up() -> None:
     run(table, {"type": "epa_unknown_clusters", "differential": "y", "method": "rotation", **shared})
     run(table, {"type": "group_regression", "y": "y", "x": ["x"], **shared})
 
+    from inference.resampling.row_search import RowSearch
+
+    RowSearch(1, 8, np.array([0]))(np.arange(8, dtype=np.float32)[None])  # as for a large panel
+
 
 def prepare(
     table: Table | Frame,

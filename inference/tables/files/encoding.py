@@ -36,8 +36,8 @@ def to_utf8(data: bytes, encoding: str | None, limits: Limits) -> tuple[bytes, s
     data = data[len(mark) :]
     if known is None and b"\0" in data:
         message = (
-            "The file is not CSV, TSV, Excel, OpenDocument, Parquet or Stata data, or it is damaged: it "
-            "holds bytes that no text has. Save it again in one of these formats."
+            "The file is not CSV, TSV, Excel, OpenDocument, Parquet, Arrow or Stata data, or it is damaged: "
+            "it holds bytes that no text has. Save it again in one of these formats."
         )
         raise InputError("unsupported_format", message)
     if known is None and not _is_utf8(data):
