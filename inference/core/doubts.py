@@ -51,6 +51,7 @@ class Doubt:
     Attributes:
         inflation: Its true variance over the one that was used.
         skewness: That of the mean under test, taken to lie against the finding.
+        share_left: What is left of it without the units that may have missed their large values by luck.
         shift: How far from zero it lies even though the null holds.
         n_looks: Among how many such statistics the finding is the largest.
         costs_dof: Whether the inflation is so rough a guess that it divides the degrees of freedom too.
@@ -67,6 +68,7 @@ class Doubt:
     unseen_inflation: Floats | float = 1.0
     unseen_shift: float = 0.0
     inflated_by: str = PERSISTENT
+    share_left: float = 1.0
 
     def with_persistence_of(self, *others: "Doubt") -> "Doubt":
         """This doubt, with the largest of their inflations and its own."""
@@ -82,7 +84,7 @@ class Doubt:
         """The gravest of the faults."""
         alone = {
             self.inflated_by: Doubt(inflation=float(np.max(self.inflation)), n_looks=self.n_looks),
-            SKEWED: Doubt(skewness=self.skewness, n_looks=self.n_looks),
+            SKEWED: Doubt(skewness=self.skewness, share_left=self.share_left, n_looks=self.n_looks),
             CARRIED_OVER: Doubt(shift=self.shift, n_looks=self.n_looks),
         }
         return max(alone, key=lambda reason: float(alone[reason]._allowed_for(0.05, None)))
@@ -125,7 +127,7 @@ class Doubt:
     def _allowed_for(self, p_values: Floats | float, dofs: Floats | float | None) -> Floats:
         dofs = _NORMAL if dofs is None else dofs
         tails = np.maximum(p_values, _SMALLEST_P) / (2 * self.n_looks)
-        sizes = np.minimum(-special.stdtrit(dofs, tails), 1e50) / np.sqrt(self.inflation)
+        sizes = np.minimum(-special.stdtrit(dofs, tails), 1e50) * self.share_left / np.sqrt(self.inflation)
         if self.skewness:  # Hall's (1992) transformation
             sizes = (1 - (1 - self.skewness * sizes / 3) ** 3) / self.skewness
         if self.costs_dof:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from inference.core.arrays import Floats, mean_observed
+from inference.core.arrays import Floats, Integers, mean_observed
 from inference.core.grouping import Grouping
 from inference.core.notices import Notice, remedy, warning
 from inference.core.results import HypothesisTest
@@ -49,7 +49,7 @@ def unit_skew_notices(data: Differentials, search: Search) -> list[Notice]:
     return [_skew_notice("within the units")] if unit_skewness(data, search) else []
 
 
-def unit_skewness(data: Differentials, search: Search, periods: slice = slice(None)) -> float:
+def unit_skewness(data: Differentials, search: Search, periods: slice | Integers = slice(None)) -> float:
     """That of a typical unit's mean; 0 if it is too slight to harm this search, or could be chance."""
     rows = data.values[:, 0, periods]
     skewness = 0.0 if data.on_wins else skewness_of_means(rows, _MOST_SKEW_OF_UNITS[search])

@@ -11,6 +11,8 @@ from inference.variance.blocks import unit_blocks
 _CHANCE = 0.002  # that normal data look so skewed
 _ALIKE_UNITS = 1.5**2  # units that share shocks share their chance skewness too
 _LEAST_VALUES = 4
+_MANY_LARGE_VALUES = 100  # so many are never all missed
+_CHANCE_OF_MORE = 0.025  # that more rows are lucky, if their expected number is right
 _MOST_BY_CHANCE = 1.5  # the root mean square skewness of samples of a difference of squared normal errors
 _MOST_IMBALANCE = 1.15  # in mean square; symmetric samples stay below it about nine times in ten
 _MOST_SHARED_IMBALANCE = 0.35  # in the mean, which common shocks move by chance
@@ -27,6 +29,18 @@ def skewness_of_means(rows: Floats, least: float) -> float:
     )
     skewness = math.sqrt(np.mean(squares / lengths))
     return skewness if is_clear and skewness > least else 0.0
+
+
+def most_lucky_rows(rows: Floats, n_tested: int) -> int:
+    """Roughly how many such rows may miss their large values in `n_tested` periods, and so look steady.
+
+    A row with k equal large values among T has a squared skewness of about T / k. It would have had none
+    with the chance exp(-k). So each row that shows its large values stands for 1 / (exp(k) - 1) that do not.
+    """
+    squares, _ = np.hstack([_squared_skewness(rows[block]) for block in unit_blocks(*rows.shape)])
+    n_large = n_tested / np.maximum(squares, n_tested / _MANY_LARGE_VALUES)
+    expected = float(np.sum(1 / np.expm1(n_large)))
+    return math.ceil(special.pdtrik(1 - _CHANCE_OF_MORE, expected)) if expected > _CHANCE_OF_MORE else 0
 
 
 def are_only_heavy_tailed(rows: Floats, skewness_of_mean: float) -> bool:

@@ -10,7 +10,8 @@ from inference.core.doubts import Doubt
 from inference.core.grouping import Grouping
 from inference.core.results import Estimate, HypothesisTest
 from inference.forecasts.differentials import Differentials
-from inference.forecasts.fragility import unit_skewness
+from inference.forecasts.fragility import Search, unit_skewness
+from inference.forecasts.skewness import most_lucky_rows
 from inference.panels.split import Split
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.persistence import (
@@ -19,11 +20,13 @@ from inference.variance.persistence import (
     mean_doubt,
     noise_coefficients,
     pooled_persistence,
+    unseen_in_shocks,
 )
 from inference.variance.specs import Cosine, MeanVariance
 from inference.variance.spectrum import effective_units
 
 _LEAST_SIZE = 0.02  # of a unit's average coefficient; discrete values give some that are zero
+_LUCKY_TOGETHER = 4  # on real panels a crisis is missed by many units at once, so up to 4 times as many
 
 
 def doubt_about_means(
@@ -56,8 +59,16 @@ def judged_overall(data: Differentials, test: HypothesisTest, variance: MeanVari
         losses = replace(data.overall, values=_over_typical_size(data.of_losses())[:, None])
         of_units = doubt_about_means(losses, variance, by_units_alone=data.sample.n_units > 1)
         unseen = Doubt(unseen_inflation=doubt_about_means(losses, variance).unseen_inflation)
-        doubt = doubt.with_persistence_of(of_units, unseen)
+        doubt = _at_even_odds(doubt.with_persistence_of(of_units, unseen), data.overall.series[0, 0])
     return doubt.judged([test], data.sample.spec.alpha)[0]
+
+
+def _at_even_odds(doubt: Doubt, wins: Floats) -> Doubt:
+    """A lucky run of wins hardly varies. So if the noise may persist, the caveat takes them about zero."""
+    inflation = max(float(doubt.inflation), float(doubt.unseen_inflation))
+    if inflation == 1 or not wins.var():
+        return doubt
+    return replace(doubt, unseen_inflation=inflation * float(np.mean(wins**2) / wins.var()))
 
 
 def trusted_p_values(
@@ -79,16 +90,38 @@ def doubt_about_groups(
     n_periods = data.sample.n_periods
     if split is None:
         doubt = mean_doubt(data.grouped(grouping), variance.terms, n_periods)
-        return replace(doubt, skewness=unit_skewness(data, "selective"))
+        return _with_skewness(doubt, data, grouping, None)
     n_early, n_late = (len(range(n_periods)[part]) for part in (split.early, split.late))
     gap = n_periods - n_early - n_late
     views = [data.grouped(grouping, split.late)]
     if gap <= 1:  # a wider one may be there to leave something out
         views.append(data.overall)  # in groups, the early periods would show the search's own marks
-    return Doubt(
-        skewness=unit_skewness(data, "split", split.late),
-        shift=max(carried_over(view, n_early, gap, n_late) for view in views),
-    ).with_persistence_of(*(mean_doubt(view, variance.terms, n_late, n_looks=len(views)) for view in views))
+    doubt = Doubt(shift=max(carried_over(view, n_early, gap, n_late) for view in views))
+    doubt = doubt.with_persistence_of(
+        *(mean_doubt(view, variance.terms, n_late, n_looks=len(views)) for view in views)
+    )
+    return _with_skewness(doubt, data, grouping, split)
+
+
+def _with_skewness(doubt: Doubt, data: Differentials, grouping: Grouping, split: Split | None) -> Doubt:
+    """The evidence of each group counts without those of its units that may only have been lucky."""
+    search: Search = "split" if split else "selective"
+    tested = split.late if split else slice(None)
+    periods = np.arange(data.sample.n_periods)
+    used = np.append(periods[split.early], periods[split.late]) if split else tested
+    skewness = unit_skewness(data, search, tested)
+    if not (skewness or (split and unit_skewness(data, search, used))):  # all large values may come early
+        return doubt
+    values = data.values[:, 0, tested]
+    n_lucky, means = most_lucky_rows(data.values[:, 0, used], values.shape[1]), values.mean(axis=1)
+    whole, left = np.zeros((2, grouping.n_groups))
+    for group, series in enumerate(grouping.sums(values)):
+        if spread := series.std():
+            toward = np.sort(means[grouping.labels == group] * np.sign(series.mean()))[::-1]
+            whole[group] = toward.sum() / spread
+            left[group] = max(whole[group] - toward[:n_lucky].clip(min=0).sum() / spread, 0)
+    share_left = float(np.linalg.norm(left) / np.linalg.norm(whole)) if whole.any() else 1.0
+    return replace(doubt, skewness=skewness, share_left=share_left)
 
 
 def doubt_about_units(data: Differentials, units: list[int], n_terms: int) -> Doubt:
@@ -102,21 +135,26 @@ def doubt_about_units(data: Differentials, units: list[int], n_terms: int) -> Do
         fits.append(pooled_persistence(values[units]))
         fits.append(Persistence.fitted(np.square(noise_coefficients(values[units]))))
     inflations = np.broadcast_arrays(*(fit.inflations(n_periods, n_terms) for fit in fits))
+    skewness = unit_skewness(data, "units")
+    # The largest t statistics belong to the units whose slow movements happen to be smallest.
+    unseen = unseen_in_units(data, units, n_terms, n_looks=1 + len(values) / max(len(units), 1))
+    may_all_be_lucky = skewness and 0 < len(units) <= _LUCKY_TOGETHER * most_lucky_rows(values, n_periods)
     return Doubt(
         np.max(inflations, axis=0),
-        unit_skewness(data, "units"),
+        skewness,
+        share_left=0.0 if may_all_be_lucky else 1.0,
         n_looks=len(values),
         costs_dof=True,
-        unseen_inflation=unseen_in_units(data, units, n_terms),
+        unseen_inflation=max(unseen, unseen_in_shocks(data.overall, n_terms)),
     )
 
 
-def unseen_in_units(data: Differentials, units: Sequence[int], n_terms: int) -> float:
+def unseen_in_units(data: Differentials, units: Sequence[int], n_terms: int, n_looks: float = 1) -> float:
     """The inflation that the units behind a claim cannot rule out together, by their losses."""
     if not len(units):
         return 1.0
     noise = noise_coefficients(_over_typical_size(data.of_losses()[units]))
-    fit = Persistence.not_ruled_out(np.square(noise).sum(axis=0)[None], effective_units(noise))
+    fit = Persistence.not_ruled_out(np.square(noise).sum(axis=0)[None], effective_units(noise), n_looks)
     return float(fit.inflations(data.sample.n_periods, n_terms)[0])
 
 

@@ -107,6 +107,6 @@ def doubt_from_units(shared: SharedLosses, ours: str, theirs: str, n_terms: int,
     """What the persistence of the units' own parts in a gap can add to its test over time."""
     parts = shared.relative_differences(shared.of(ours), shared.of(theirs), in_ratios=measure == "typical")
     units = GroupedValues(parts[:, None], Grouping.single(len(parts)), shared.sample.complete)
-    doubt = mean_doubt(units, n_terms, parts.shape[1], by_units_alone=True)
+    doubt = mean_doubt(units, n_terms, parts.shape[1], by_units_alone=len(parts) > 1)
     unseen = max(float(doubt.unseen_inflation), unseen_in_shocks(units, n_terms))
     return replace(doubt, unseen_inflation=unseen)

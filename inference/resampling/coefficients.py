@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from inference.core.arrays import Floats, mean_observed
+from inference.variance.persistence import share_shocks
 from inference.variance.spectrum import effective_units, relative_variances
 
 _LEAST_TERMS = 4
@@ -52,7 +53,11 @@ class Coefficients:
 
     @cached_property
     def mean_variances(self) -> Floats:
-        return relative_variances(fft.dct(self.mean_series, norm="ortho")[1:] ** 2, 1.0)
+        return relative_variances(self._mean_squares, 1.0)
+
+    @property
+    def _mean_squares(self) -> Floats:
+        return np.asarray(fft.dct(self.mean_series, norm="ortho")[1:] ** 2)
 
     def default_terms(self) -> int:
         """As many as keep the bias small. It is the same in every unit, so more units allow less of it."""
@@ -62,11 +67,11 @@ class Coefficients:
         return min(max(most, least_terms(n_periods)), n_periods - 1)
 
     def is_too_persistent(self, n_terms: int) -> bool:
-        """Whether the cosines miss much of the variance of the mean, or of the contrasts."""
-        shortfalls = (
-            _shortfall(part)[n_terms - 1] for part in (self.mean_variances, self.contrast_variances)
-        )
-        return bool(max(shortfalls) > _TOLERATED_BIAS)
+        """Whether the cosines miss much of the variance of the contrasts, or of shocks that move the mean."""
+        parts, noise = [self.contrast_variances], self.contrasts[:, 1:]
+        if share_shocks(self._mean_squares, float(np.einsum("ij,ij->", noise, noise)), len(noise)):
+            parts.append(self.mean_variances)
+        return bool(max(_shortfall(part)[n_terms - 1] for part in parts) > _TOLERATED_BIAS)
 
     def is_far_too_persistent(self, n_terms: int) -> bool:
         """Whether the contrasts' correction is large beside their noise, or as large as for random walks."""

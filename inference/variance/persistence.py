@@ -11,8 +11,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from inference.core.arrays import Floats, Integers, mean_observed
+from inference.core.arrays import Booleans, Floats, Integers, mean_observed
 from inference.core.doubts import Doubt
+from inference.core.grouping import Grouping
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.spectrum import (
     MOST_DECAY,
@@ -24,12 +25,11 @@ from inference.variance.spectrum import (
 )
 
 _LEAST_PERIODS = 3  # two cosines, which many units can compare
-_CHANCE = 0.025  # that white noise passes for persistent
+_CHANCE = 0.025  # that white noise passes for persistent, or that persistent noise passes for white
 _UNEQUAL_UNITS = 2.5  # units of unequal persistence carry over this many times what one fit to them all does
 _SMALL_GROUP = 0.25  # of the units
 _SMALL_GROUPS_DISTANCE = 2  # its units' early means, in their standard deviations
 _STRONG = (0.79, 0.91)  # the autocorrelations that a panel must rule out
-_RULED_OUT = 2.71  # the rise in deviance at which a one-sided test at the 5% level rejects
 _HIDDEN_SHARE, _HIDDEN_DECAY = 0.05, 0.9
 _FINDING = 2  # standard errors
 _CHANCE_OF_SHOCKS = 0.1  # that independent units seem to share shocks
@@ -58,12 +58,14 @@ class Persistence:
         deviances = bands.deviances(np.where(varies[:, None], squares, 1), variances)
         deviances *= n_effective
         deviances[models.correlations != models.decays] += SECOND_PARAMETER
-        deviances[1:] += special.ndtri(_CHANCE / n_looks) ** 2
+        deviances[1:] += _telling_deviance(n_looks)
         best = np.where(varies, deviances.argmin(axis=0), 0)
         return cls(models.correlations[best], models.decays[best])
 
     @classmethod
-    def not_ruled_out(cls, squares: Floats, n_effective: Floats | float = 1.0) -> "Persistence":
+    def not_ruled_out(
+        cls, squares: Floats, n_effective: Floats | float = 1.0, n_looks: float = 1
+    ) -> "Persistence":
         """For each row, the strongest AR(1) of 0.8 to 0.9 that fits about as well as any weaker one.
 
         It is white noise if there is none. The arguments are those of `fitted`.
@@ -76,7 +78,8 @@ class Persistence:
         deviances = n_effective * bands.deviances(
             np.where(varies[:, None], squares, 1), variances[: len(tried)]
         )
-        fits = (deviances - np.minimum.accumulate(deviances) <= _RULED_OUT) & (tried > _STRONG[0]) & varies
+        excess = deviances - np.minimum.accumulate(deviances)
+        fits = (excess <= _telling_deviance(n_looks)) & (tried > _STRONG[0]) & varies
         strongest = np.where(fits, tried, 0).max(axis=0)
         return cls(strongest, strongest)
 
@@ -151,7 +154,7 @@ def unseen_carry_over(grouped: GroupedValues, n_early: int, gap: int, n_late: in
         noise = noise_coefficients(values - mean_observed(values, axis=0))
         if noise.any():
             white, persistent = bands.deviances(np.square(noise).sum(axis=0)[None], variances)[:, 0]
-            if effective_units(noise) * (persistent - white) <= _RULED_OUT:
+            if effective_units(noise) * (persistent - white) <= _telling_deviance(1):
                 return shift
     return 0.0
 
@@ -175,20 +178,48 @@ def mean_doubt(
         of_means = np.square(noise_coefficients(series))
         contrasts = noise_coefficients(values - series[grouping.labels])
         n_effective = np.clip(effective_units(contrasts) * sizes / len(values), 1, np.maximum(sizes - 1, 1))
-        of_units = grouping.sums(np.square(contrasts, out=contrasts))
+        squares = np.square(contrasts, out=contrasts)
+        of_units = grouping.sums(squares)
         explained = of_units[:, :n_terms].sum(axis=1) / np.maximum(sizes * (sizes - 1), 1)
         seen = of_means[:, :n_terms].sum(axis=1)
         shares = np.divide(explained, seen, out=np.ones(len(seen)), where=seen > explained)
+        distances = mean_observed(values - series[grouping.labels], axis=1)
+        shown_singly, unseen_singly = _through_single_units(squares, distances, grouping, n_terms, n_tested)
         inflations = Persistence.fitted(of_units, n_effective, n_looks).inflations(n_tested, n_terms)
-        shown = max(shown, float(np.max(1 + shares * (inflations - 1))))
+        shown = max(shown, float(np.max(1 + shares * (np.maximum(inflations, shown_singly) - 1))))
         inflations = Persistence.not_ruled_out(of_units, n_effective).inflations(n_tested, n_terms)
-        unseen = max(unseen, float(np.max(1 + shares * (inflations - 1))))
+        unseen = max(unseen, float(np.max(1 + shares * (np.maximum(inflations, unseen_singly) - 1))))
         if not by_units_alone:
             inflations = Persistence.fitted(of_means, n_looks=n_looks).inflations(n_tested, n_terms)
             shown = max(shown, float(inflations.max()))
     if not by_units_alone:
         unseen = max(unseen, unseen_in_shocks(grouped, n_terms, n_tested))
     return Doubt(shown, unseen_inflation=unseen)
+
+
+def _through_single_units(
+    squares: Floats, distances: Floats, grouping: Grouping, n_terms: int, n_tested: int
+) -> tuple[Floats, Floats]:
+    """Each group's inflation from a few persistent units: those that clearly are, and those that may be.
+
+    One fit to all the units would miss them. Such a unit counts only as far as its mean has strayed from its
+    group's, so units that agree cast no doubt, however short they are.
+
+    Args:
+        squares: Each unit's squared coefficients 1..T-1, after its group's mean is taken out.
+        distances: Each unit's mean, less its group's.
+    """
+    measured, strayed = squares[:, :n_terms].mean(axis=1), n_tested * np.nan_to_num(distances) ** 2
+    clear = Persistence.fitted(squares, n_looks=len(squares)).inflations(n_tested, n_terms)
+    possible = Persistence.not_ruled_out(squares).inflations(n_tested, n_terms)
+    possible[clear > 1] *= _FINDING**2  # its mean may have strayed by two standard errors, not just by one
+    totals = grouping.sums(measured)
+
+    def inflation(of_units: Floats) -> Floats:
+        variances = np.where(of_units > 1, np.minimum(strayed, of_units * measured), measured)
+        return np.divide(grouping.sums(variances), totals, out=np.ones(len(totals)), where=totals > 0)
+
+    return inflation(clear), inflation(possible)
 
 
 def unseen_in_shocks(grouped: GroupedValues, n_terms: int, n_tested: int | None = None) -> float:
@@ -199,16 +230,33 @@ def unseen_in_shocks(grouped: GroupedValues, n_terms: int, n_tested: int | None 
     if (n_periods := grouped.values.shape[2]) < _LEAST_PERIODS:
         return 1.0
     grouping, most = grouped.grouping, 1.0
-    n_pairs = np.maximum(grouping.sizes * (grouping.sizes - 1), 1)
-    by_chance = special.chdtri(n_periods - 1, _CHANCE_OF_SHOCKS) / (n_periods - 1)
     for values, series in zip(
         grouped.values.transpose(1, 0, 2), grouped.series.transpose(1, 0, 2), strict=True
     ):
         of_means = np.square(noise_coefficients(series))
-        explained = grouping.sums(_sums_of_squares(values - series[grouping.labels])) / n_pairs
+        of_units = grouping.sums(_sums_of_squares(values - series[grouping.labels]))
         inflations = Persistence.not_ruled_out(of_means).inflations(n_tested or n_periods, n_terms)
-        most = float(inflations[of_means.sum(axis=1) > by_chance * explained].max(initial=most))
+        most = float(inflations[share_shocks(of_means, of_units, grouping.sizes)].max(initial=most))
     return most
+
+
+def share_shocks(of_means: Floats, of_units: Floats | float, sizes: Integers | int) -> Booleans:
+    """Whether each group's mean moves more than that of so many independent units would.
+
+    Args:
+        of_means: The squared coefficients 1..T-1 of each group's mean.
+        of_units: Their total over its units, after that mean is taken out.
+    """
+    n_terms = of_means.shape[-1]
+    explained = of_units / np.maximum(sizes * (sizes - 1), 1)
+    return np.asarray(
+        of_means.mean(axis=-1) > special.chdtri(n_terms, _CHANCE_OF_SHOCKS) * explained / n_terms**2
+    )
+
+
+def _telling_deviance(n_looks: float) -> float:
+    """The difference in deviance at which a one-sided test, among so many, tells two models apart."""
+    return float(special.ndtri(_CHANCE / n_looks) ** 2)
 
 
 def _sums_of_squares(values: Floats) -> Floats:

@@ -6,6 +6,7 @@ from scipy import signal, stats
 
 import panelinfer
 from inference.core.doubts import PERSISTENT, SHARED_SHOCKS, SKEWED, TIED_OUTCOMES, UNSEEN, Doubt
+from inference.forecasts.skewness import most_lucky_rows
 from tests.inference.panel_cases import codes, frame, named, noise, per_unit, run
 
 FOUND = "epa_unknown_clusters"
@@ -21,6 +22,10 @@ ON_WALKS = {
     "heterogeneity": ("heterogeneity", {"variables": ["d"], "starts": 5}),
     "regression": ("group_regression", {"y": "d", "x": ["e"], "clusters": "side", "variance": "cosine"}),
 }
+
+
+def unqualified(test):
+    return test.reject and not test.caveat
 
 
 def walks(seed, shift=0.0):
@@ -140,8 +145,7 @@ def test_groups_that_only_respond_differently_to_a_lasting_shock_are_withheld_or
         run(table, "heterogeneity", variables=["d"], variance="by_unit", starts=5).tests[0]
         for table in tables
     ]
-    unqualified = sum(test.reject and not test.caveat for test in tests)
-    assert unqualified <= 8 < sum(test.withheld == SHARED_SHOCKS for test in tests)
+    assert sum(map(unqualified, tests)) <= 8 < sum(test.withheld == SHARED_SHOCKS for test in tests)
 
 
 def test_a_few_persistent_units_in_a_wide_short_panel_give_no_claim_without_a_caveat():
@@ -151,11 +155,9 @@ def test_a_few_persistent_units_in_a_wide_short_panel_give_no_claim_without_a_ca
         return run(frame(d=values), "heterogeneity", variables=["d"], starts=3).tests[0]
 
     tests = [headline(seed, 0) for seed in range(20)]
-    assert (
-        sum(test.reject and not test.caveat for test in tests) <= 1 < 5 < sum(test.reject for test in tests)
-    )
+    assert sum(map(unqualified, tests)) <= 1 < 5 < sum(test.reject for test in tests)
     plain = [headline(seed, 1) for seed in range(10)]
-    assert sum(test.reject and not test.caveat for test in plain) >= 8
+    assert sum(map(unqualified, plain)) >= 8
 
 
 @pytest.mark.slow
@@ -169,3 +171,65 @@ def test_ties_alone_do_not_make_groups_of_slopes_but_real_groups_stand():
     tests = [headline(seed, 0) for seed in range(12)]
     assert sum(test.reject for test in tests) <= 2 < sum(test.withheld == TIED_OUTCOMES for test in tests)
     assert headline(0, 4).reject
+
+
+def rare_crises(seed, n_units=60, n_periods=30):
+    """Mean zero. A third of the units lose much about once in the panel, and gain a little otherwise."""
+    generator = np.random.default_rng(seed)
+    values = generator.normal(size=(n_units, n_periods))
+    crises = generator.random((n_units // 3, n_periods)) < 1 / n_periods
+    values[: n_units // 3] += 300 * (crises - 1 / n_periods)
+    return values
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "name"),
+    [
+        ("epa_units", {}, "joint_bonferroni"),
+        (FOUND, {"method": "split", "starts": 5}, "clustered"),
+        (FOUND, {"starts": 5}, "clustered"),
+    ],
+)
+def test_units_that_missed_their_rare_large_values_carry_no_claim(kind, fields, name):
+    tests = [named(run(frame(d=rare_crises(seed)), kind, **fields), name) for seed in range(20)]
+    assert sum(test.reject for test in tests) <= 2 < sum(test.withheld == SKEWED for test in tests)
+
+
+def test_a_difference_in_more_units_than_luck_explains_stands_beside_rare_large_values():
+    values = np.vstack([rare_crises(0), 50 + noise(300, 30)])
+    assert sum(unit.reject for unit in run(frame(d=values), "epa_units").units) >= 300
+
+
+@pytest.mark.parametrize("n_large", [1, 2, 3])
+def test_each_row_with_few_large_values_stands_for_some_that_have_none(n_large):
+    rows = noise(200, 1_000)
+    assert most_lucky_rows(rows, 1_000) == 0
+    rows[:, :n_large] = 1e6
+    expected = stats.poisson.ppf(0.975, 200 / np.expm1(n_large))
+    assert most_lucky_rows(rows, 1_000) == pytest.approx(expected, abs=1)
+
+
+def test_one_persistent_unit_among_ten_seldom_gives_a_claim_without_a_caveat():
+    def headline(seed):
+        values = noise(10, 50, seed=seed)
+        values[0] = autoregressions(0.9, 1, 50, 500 + seed)
+        return run(frame(d=values)).tests[0]
+
+    tests = [headline(seed) for seed in range(200)]
+    assert sum(map(unqualified, tests)) <= 16 < sum(test.p_value <= 0.05 for test in tests)
+
+
+def test_a_lucky_run_of_wins_in_one_series_has_a_caveat():
+    series = (autoregressions(0.9, 1, 50, seed) for seed in range(200))
+    tests = [run(frame(d=one), compare="wins").tests[0] for one in series if one.min() < 0 < one.max()]
+    assert sum(map(unqualified, tests)) <= 16 < sum(test.reject for test in tests)
+
+
+def test_the_clearest_of_many_short_units_cannot_rule_out_its_own_persistence():
+    def headline(seed):
+        values = noise(300, 8, seed=seed)
+        values[:30] = autoregressions(0.9, 30, 8, 100 + seed)
+        return named(run(frame(d=values), "epa_units"), "joint_bonferroni")
+
+    tests = [headline(seed) for seed in range(50)]
+    assert sum(map(unqualified, tests)) <= 4 < sum(test.reject for test in tests)

@@ -46,9 +46,10 @@ def test_missing_cells_are_counted_and_shown():
 
 def test_drop_units():
     result = run(HOLED, missing="drop_units", clusters="g")
-    assert p_values(result) == approx(p_values(run(TABLE[~TABLE.unit.isin(["u1", "u4"])], clusters="g")))
+    without_them = run(TABLE[~TABLE.unit.isin(["u1", "u4"])], clusters="g")
+    assert p_values(result) == approx(p_values(without_them))
     assert (result.panel.dropped_units, result.panel.missing_cells) == (["u1", "u4"], 2)
-    assert codes(result) == {"missing_values"}
+    assert codes(result) - codes(without_them) == {"missing_values"}
 
 
 def test_drop_periods():
