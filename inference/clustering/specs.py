@@ -42,7 +42,7 @@ def group_counts(groups: int | GroupRange, starts: int, n_units: int, limits: Li
     if least >= n_units:
         raise refusal(
             "too_few_units",
-            f"Finding {least} groups needs more than {least} units, and there are {n_units}.",
+            f"Finding {least} groups needs more than {least} units, and the panel has {n_units}.",
             remedy("groups", "Lower `groups`, or send more units."),
             field="groups",
         )

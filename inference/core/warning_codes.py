@@ -76,6 +76,7 @@ WarningCode = Literal[
     "skewed_differential",
     "small_groups_left_out",
     "step_unit_assumed",
+    "step_unit_needed",
     "strong_autocorrelation",
     "subset_may_mislead",
     "suspect_missing_code",

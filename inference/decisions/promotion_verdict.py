@@ -158,7 +158,7 @@ class Verdict:
             return "The test across units needs at least 2 units with some weight."
         noun = "origin" if sample.has_steps else "period"
         needed = origins_needed(sample.likely_overlap)
-        cause = f"A decision needs at least {counted(needed, noun)}, and there are {sample.n_periods:,}."
+        cause = f"A decision needs at least {counted(needed, noun)}, and the table has {sample.n_periods:,}."
         if sample.has_one_outcome:
             cause = "Each unit has one outcome, so there is nothing to watch over time."
         if sample.n_units == 1:

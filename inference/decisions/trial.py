@@ -17,6 +17,7 @@ from inference.decisions.unit_groups import LEAST_UNITS
 from inference.leaderboard.gaps import Measure, measure_for
 from inference.leaderboard.shared_losses import SharedLosses
 from inference.scoring.kinds.averages import Average, averaged
+from inference.scoring.origins import step_unit_notices
 from inference.scoring.overlap import origins_needed
 from inference.scoring.sample import Sample
 
@@ -98,10 +99,11 @@ class Trial:
         noun = "origin" if sample.has_steps else "period"
         message = (
             f"Replaying the choice of models needs at least {counted(needed, noun)}, some to learn from and "
-            f"the rest to test on, and there are {sample.n_periods:,}. Send more, or compare the models with "
-            'the type "leaderboard".'
+            f"the rest to test on, and the table has {sample.n_periods:,}. Send more, or compare the models "
+            'with the type "leaderboard".'
         )
-        raise InputError("panel_too_small", message)
+        about_steps = [notice.message for notice in step_unit_notices(sample)]
+        raise InputError("panel_too_small", " ".join([message, *about_steps]))
 
     def run(self, progress: Progress) -> Replayed:
         sample, losses, shared = self.sample, self._stacked_losses(), SharedLosses(self.sample, None)

@@ -30,6 +30,7 @@ _TOPICS: dict[str, Topic] = {
     "column_not_matched": "best",
     "one_outcome": "benchmark",
     "shared_origins": "benchmark",
+    "step_unit_needed": "benchmark",
     "few_origins": "benchmark",
     "overlap_understated": "benchmark",
     "poor_coverage": "coverage",

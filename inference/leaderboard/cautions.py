@@ -20,6 +20,7 @@ IN_BRIEF = {
     "week_numbers_ambiguous": "numbered weeks may be matched one week off",
     "time_zone_assumed": "times without a zone were taken to be in UTC",
     "column_not_matched": "the actuals may be those of something else",
+    "step_unit_needed": "the steps do not seem to count origins, so `step_unit` may change the verdict",
     "one_outcome": "each unit has one outcome, so one shock could pass for a lasting difference",
     "few_origins": "with so few origins, one shock could pass for a lasting difference",
     "claim_withheld": "some leads drift so slowly that their small p-values are not taken as evidence",

@@ -16,6 +16,7 @@ from inference.shaping.melting import find_header
 ONE_EVENT = "All forecasts are of one outcome, which cannot show which is better. Send more events."
 
 _FLAT_FOR_ALL, _FLAT_FOR_EACH = 0.45, 0.8  # shares of the moves from one period to the next
+_LEAST_EQUAL = 0.2  # of the outcomes that should repeat; an origin that is missing spoils some
 
 
 def uneven_step_notices(sample: Sample) -> list[Notice]:
@@ -32,16 +33,33 @@ def uneven_step_notices(sample: Sample) -> list[Notice]:
 
 
 def step_unit_notices(sample: Sample) -> list[Notice]:
-    """Say that steps were taken to count origins, if nothing says so and they look otherwise."""
+    """Say that steps were taken to count origins, if nothing says so and the table looks otherwise."""
     spec, steps = sample.spec, sample.steps_used
-    if spec.time or spec.step_unit or not may_not_count_origins(steps):
+    if spec.time or spec.step_unit or len(steps) < 2:
         return []
     cause = (
         f"The steps, from {steps[0]:g} to {steps[-1]:g}, were taken to count origins, so that "
         f"{counted(sample.overlap, 'origin')} overlap."
     )
     advice = remedy("step_unit", "If they count hours, days or another period, name it in `step_unit`.")
-    return [warning("step_unit_assumed", cause, advice)]
+    if _outcomes_contradict_steps(sample):
+        cause += " But the forecasts that would then share a target have different outcomes."
+        return [warning("step_unit_needed", cause, advice)]
+    return [warning("step_unit_assumed", cause, advice)] if may_not_count_origins(steps) else []
+
+
+def _outcomes_contradict_steps(sample: Sample) -> bool:
+    """If steps count origins, an outcome turns up again at a later origin, so many steps nearer."""
+    if sample.forecasts.actual is None or sample.span.step_values is None:
+        return False
+    actuals, gaps = sample.actuals(), np.diff(sample.span.step_values)
+    n_pairs = n_equal = 0
+    for step, gap in enumerate(gaps.tolist()):
+        if gap.is_integer():
+            differences = actuals[:, : -int(gap), step + 1] - actuals[:, int(gap) :, step]
+            n_pairs += np.count_nonzero(~np.isnan(differences))
+            n_equal += np.count_nonzero(differences == 0)
+    return n_equal < _LEAST_EQUAL * n_pairs
 
 
 def one_outcome_notices(sample: Sample) -> list[Notice]:

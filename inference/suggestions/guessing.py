@@ -58,8 +58,8 @@ def drafted_analysis(table: Table, wishes: Wishes) -> list[str]:
             roles = ("actual", "unit", "time", "origin", "step", "models")
             guessed = ", ".join(f"`{role}`" for role in roles if role in draft.fields)
             return [
-                f"This draft was not run, since it guesses {guessed} from the columns' names and values: "
-                f"{json.dumps(draft.analysis(), ensure_ascii=False)}",
+                f"This draft was not run, since it guesses {guessed} from the columns' names and values:",
+                json.dumps(draft.analysis(), ensure_ascii=False),
                 *draft.notes,
             ]
     return []

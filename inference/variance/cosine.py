@@ -69,7 +69,7 @@ def require_periods(n_periods: int, n_restrictions: int) -> None:
         raise refusal(
             "too_many_restrictions",
             f"Testing {n_restrictions} restriction(s) with this variance needs at least {n_restrictions + 1} "
-            f"periods, and there are {n_periods}.",
+            f"periods, and the panel has {n_periods}.",
             remedy(None, "Lower the number of groups, clusters or instruments, or send a longer panel."),
             *(
                 Setting(

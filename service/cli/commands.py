@@ -107,5 +107,8 @@ def main() -> None:
 
 
 def _fail(message: str) -> None:
-    Console(stderr=True, soft_wrap=True).print(plain(f"Error: {message}", "red"))
+    """Later lines are indented, so that a line break in a user's name cannot start a message of its own."""
+    console, (first, *rest) = Console(stderr=True, soft_wrap=True), message.split("\n")
+    for line in (f"Error: {first}", *(f"  {line}" for line in rest)):
+        console.print(plain(line, "red"))
     sys.exit(1)

@@ -160,8 +160,8 @@ class TestAwkwardPanels:
         [
             ({"groups": 24}, "limit .max_groups. is 20"),
             ({"starts": 10_001}, "limit .max_starts. is 10,000"),
-            ({"groups": 12}, "more than 12 units, and there are 12"),
-            ({"groups": 8}, "8 restriction.*there are 8"),
+            ({"groups": 12}, "more than 12 units, and the panel has 12"),
+            ({"groups": 8}, "8 restriction.*the panel has 8"),
             ({"groups": 4, "variance": {"estimator": "cosine", "terms": 3}}, "between 4 and 7"),
             ({"groups": 2, "method": "split", "fraction": 0.1}, "leaves 0 to find the groups"),
         ],

@@ -256,7 +256,7 @@ class TestUnusableModels:
             ({"y": "twice"}, "fit it exactly"),
             ({"variance": {"estimator": "driscoll_kraay"}}, "rejects true nulls too often"),
             ({"variance": {"estimator": "mean_group"}, "variant": "published"}, 'needs `estimator: "tsk"`'),
-            ({"variance": {"estimator": "cosine"}, "periods": {"to": 3}}, "3 restriction.*there are 3"),
+            ({"variance": {"estimator": "cosine"}, "periods": {"to": 3}}, "3 restriction.*the panel has 3"),
         ],
     )
     def test_they_are_refused_before_computing(self, fields, words):

@@ -41,9 +41,20 @@ class TestStepUnit:
         assert (comparison.overall.settings.horizon, comparison.overall.settings.step_unit) == (2, "hour")
 
     def test_without_it_steps_count_origins_even_if_some_are_skipped(self):
-        result = run(with_steps(range(40), [1, 6, 12]), **STEPS)
+        table = with_steps(range(40), [1, 6, 12])
+        result = run(table.assign(y=np.sin(table.made + table.lead)), **STEPS)
         assert result.settings.horizon == 12
         assert "`step_unit`" in warning(result, "step_unit_assumed")
+
+    def test_outcomes_show_whether_steps_without_a_gap_count_origins(self):
+        table = with_steps(pd.date_range("2020-01-01", periods=60), range(25))
+        days = (table.made - table.made.min()).dt.days
+        daily, hourly = (table.assign(y=np.sin(per_day * days + table.lead)) for per_day in (1, 24))
+        assert "step_unit_needed" not in codes(run(daily, "leaderboard", **STEPS))
+        for kind in ("leaderboard", "forecast_evaluation"):
+            assert "`step_unit` may change the verdict" in run(hourly, kind, **STEPS).summary
+            assert "step_unit_needed" not in codes(run(hourly, kind, **STEPS, step_unit="hour"))
+        assert "`step_unit`" in refusal(hourly, "strategies", **STEPS).message
 
     def test_what_cannot_be_added_is_refused(self):
         assert refusal(with_steps(range(9), [1]), **STEPS, step_unit="day").code == "not_dated"

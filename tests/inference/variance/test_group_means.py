@@ -373,7 +373,7 @@ def test_settings_that_the_panel_cannot_support_are_refused(variance, words):
 
 
 def test_more_clusters_than_periods_are_refused():
-    assert "at least 13 periods, and there are 5" in refusal(frame(d=D[:, :5]), clusters="unit").message
+    assert "at least 13 periods, and the panel has 5" in refusal(frame(d=D[:, :5]), clusters="unit").message
 
 
 @pytest.mark.parametrize(
