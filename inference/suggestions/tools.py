@@ -3,6 +3,7 @@
 import numpy as np
 
 from inference.core.wording import quoted
+from inference.scoring.kinds.model_columns import quantile_in
 from inference.shaping.keys import n_distinct
 from inference.suggestions.draft import Draft, Wishes
 from inference.suggestions.parts import (
@@ -70,7 +71,7 @@ def autogluon(table: Table, wishes: Wishes) -> Draft | None:
     if not (draft := begin(table, wishes, "AutoGluon's predictions", *columns)):
         return None
     draft.set(unit="item_id", time="timestamp", origin=draft.column(*ORIGINS), actual="target")
-    has_quantiles = all(map(draft.column, ("0.1", "0.5", "0.9")))
+    has_quantiles = {("", 0.1), ("", 0.5), ("", 0.9)} <= set(map(quantile_in, table.columns))
     draft.set(models={"names": "model", "values": "mean"}, loss="wis" if has_quantiles else None)
     draft.compare_models("forecasts", "model", ["item_id", "timestamp"])
     return draft

@@ -112,6 +112,14 @@ def test_each_layout_gives_the_same_as_a_spreadsheet_saves_it(name, saved):
     assert losses(result) == pytest.approx(losses(run(case(name), fields, case(actuals))))
 
 
+@pytest.mark.parametrize("spelling", [["0,1", "0,3", "0,5", "0,7", "0,9"], [f"{n},00E-01" for n in "13579"]])
+def test_levels_in_headers_are_read_as_a_spreadsheet_spells_numbers(spelling):
+    frame = real_frame("../cases/quantile_columns.csv")
+    frame.columns = [*frame.columns[:-5], *spelling]
+    result = run(inference.read_table(as_european_csv(frame)), BOARD)
+    assert losses(result) == pytest.approx(CASES["quantile_columns"][2], abs=1e-6)
+
+
 def test_the_errors_name_the_remedies_for_month_ends_and_the_repeated_hour():
     error = refused(case("month_end_forecasts"), BOARD | NIXTLA, case("month_start_actuals"))
     assert "`join.match`" in error.message

@@ -7,16 +7,22 @@ from dataclasses import dataclass, field
 
 from inference.core.errors import InputError
 from inference.scoring.kinds.quantiles import ends_of
-from inference.scoring.kinds.spread_columns import after_a_model, spread_columns
+from inference.scoring.kinds.spread_columns import (
+    FRACTION,
+    LEVEL,
+    after_a_model,
+    level_number,
+    spread_columns,
+)
 from inference.shaping.melting import find_header
 from inference.shaping.models import LEVEL_DECIMALS
 from inference.tables import Table
 
 USUAL_INTERVAL = 0.8  # Prophet's
 
-_NUMBER = r"(?P<number>\d*\.?\d+)"
+_NUMBER = rf"(?P<number>{LEVEL})"
 _BOUND = after_a_model(rf"(?:(?P<low>lo|lower|lwr)|hi|upper|upr)(?:[-_. ]?{_NUMBER}%?|[-_ ](?:bound|ci))?")
-_QUANTILE = after_a_model(rf"(?:ql|q|p|quantile)[-_ ]?{_NUMBER}|(?P<fraction>0?\.\d+)|median")
+_QUANTILE = after_a_model(rf"(?:ql|q|p|quantile)[-_ ]?{_NUMBER}|(?P<fraction>{FRACTION})|median")
 _MEMBER = re.compile(
     r"(.+?)(?:[-_. ](?:member|mem|m|ens|sample|draw))?[-_. ]\d+|(.+?)[-_. ](?:member|mem|m)\d+"
 )
@@ -55,14 +61,14 @@ class ColumnFamilies:
         self.quantiles = defaultdict[str, list[tuple[float | None, str]]](list)
         self.members = defaultdict[str, list[str]](list)
         for column in free:
-            if (found := _quantile_in(column)) and (column in spreads or found[1] == 0.5):
+            if (found := quantile_in(column)) and (column in spreads or found[1] == 0.5):
                 self.quantiles[found[0]].append((found[1], column))
             elif column not in spreads and (match := _MEMBER.fullmatch(column)):
                 self.members[match[2] or match[1]].append(column)
 
     def model_of(self, column: str) -> str:
         """The model that a column is the median of, if it has other quantiles; or else the column."""
-        model, level = _quantile_in(column) or ("", None)
+        model, level = quantile_in(column) or ("", None)
         return model if model and level == 0.5 and len(self.quantiles.get(model, ())) > 1 else column
 
     def of_column(self, name: str) -> ModelColumns:
@@ -108,7 +114,7 @@ class ColumnFamilies:
             raise InputError("invalid_quantile", message, "forecasts")
 
 
-def _quantile_in(column: str) -> tuple[str, float | None] | None:
+def quantile_in(column: str) -> tuple[str, float | None] | None:
     """The model and the level that a header states. The level of a bare `lower` or `upper` is `None`."""
     if match := _BOUND.fullmatch(column):
         if not match["number"]:
@@ -125,4 +131,5 @@ def _share(digits: str) -> float:
     """A fraction, a percentage, or three digits in thousandths, as in `q025` and `q975`."""
     if len(digits) == 3 and digits.isdigit() and digits != "100":
         return int(digits) / 1_000
-    return float(digits) if float(digits) < 1 else float(digits) / 100
+    number = level_number(digits)
+    return number if number < 1 else number / 100

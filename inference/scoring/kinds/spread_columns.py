@@ -10,7 +10,13 @@ import numpy as np
 from inference.core.errors import InputError
 from inference.tables import Table
 
-_LEVEL = r"\d*\.?\d+"
+# A spreadsheet takes a header such as 0.1 for a number, and saves it in its own locale and format.
+LEVEL = r"\d*[.,]?\d+"
+FRACTION = r"0?[.,]\d+|\d(?:[.,]\d+)?e-\d{1,2}"
+
+
+def level_number(text: str) -> float:
+    return float(text.replace(",", "."))
 
 
 def after_a_model(suffix: str) -> re.Pattern[str]:
@@ -19,13 +25,13 @@ def after_a_model(suffix: str) -> re.Pattern[str]:
 
 # No model is called so.
 _CERTAIN = after_a_model(
-    rf"(?:lo|hi|lower|upper|lwr|upr)[-_. ]?{_LEVEL}%?|q-{_LEVEL}|ql{_LEVEL}|quantile[-_ ]?{_LEVEL}"
+    rf"(?:lo|hi|lower|upper|lwr|upr)[-_. ]?{LEVEL}%?|q-{LEVEL}|ql{LEVEL}|quantile[-_ ]?{LEVEL}"
     r"|(?:lower|upper)(?:[-_ ](?:bound|ci))?|lwr|upr"
 )
 # `large-scale` and `survey_median` may be models, unless `large` and `survey` are.
 _BESIDE_A_MODEL = after_a_model("median|loc|scale|mu|sigma|df|sd|std|se|stderr|variance|lo|hi|total_count")
 # `ar_p1` and `ar_p2` may be models, unless one always lies below the other.
-_IF_IN_ORDER = after_a_model(rf"[qp][-_]?(?P<level>{_LEVEL})|(?P<fraction>0?\.\d+)")
+_IF_IN_ORDER = after_a_model(rf"[qp][-_]?(?P<level>{LEVEL})|(?P<fraction>{FRACTION})")
 _MEDIANS = (0.5, 50)
 _IN_ORDER = 0.95  # of the rows, since a few quantiles may cross
 
@@ -39,7 +45,7 @@ def spread_columns(table: Table, names: Sequence[str]) -> dict[str, str]:
     families: defaultdict[str, dict[str, float]] = defaultdict(dict)
     for name in names:
         if name not in found and (match := _IF_IN_ORDER.fullmatch(name)):
-            families[match["model"] or ""][name] = float(match["level"] or match["fraction"])
+            families[match["model"] or ""][name] = level_number(match["level"] or match["fraction"])
     for model, levels in families.items():
         ordered = sorted(levels, key=levels.__getitem__)
         if len(ordered) > 1 and _rise(table, ordered):
