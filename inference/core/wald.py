@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
@@ -16,6 +16,7 @@ from inference.core.results import Distribution, Estimate, HypothesisTest, Inter
 Side = Literal["both", "below", "above"]
 
 _SMALLEST_EIGENVALUE = 1e-11  # of a correlation matrix; below it, rounding decides the statistic
+_MANY_ROWS, _SPARSE = 100, 0.03  # from so many restrictions, with this share filled, sparse products pay
 
 
 class SingularVarianceError(InputError):
@@ -45,9 +46,9 @@ class Wald:
             scales = np.sqrt(variances)
             if len(scales) == 1:
                 return self.value / variances
-            eigenvalues, vectors = np.linalg.eigh(self.covariance / np.outer(scales, scales))
-            if eigenvalues[0] > _SMALLEST_EIGENVALUE:
-                return np.asarray(vectors @ (vectors.T @ (self.value / scales) / eigenvalues) / scales)
+            correlations = self.covariance / np.outer(scales, scales)
+            if _is_regular(correlations):
+                return np.asarray(np.linalg.solve(correlations, self.value / scales) / scales)
         raise SingularVarianceError(
             "singular_variance",
             f"The test is undefined: the variance of its {len(self.value)} restriction(s) is singular, "
@@ -113,7 +114,9 @@ class Wald:
 
     def restricted(self, rows: Floats, target: Floats | float = 0.0) -> "Wald":
         """The Wald quantities of the null `rows` y = `target`."""
-        return Wald(rows @ self.value - target, rows @ self.covariance @ rows.T, self.dof)
+        is_sparse = len(rows) >= _MANY_ROWS and np.count_nonzero(rows) <= _SPARSE * rows.size
+        matrix = sparse.csr_array(rows) if is_sparse else rows
+        return Wald(rows @ self.value - target, np.asarray(matrix @ self.covariance @ matrix.T), self.dof)
 
     def element(self, index: int) -> "Wald":
         """The Wald quantities of one element of y."""
@@ -156,6 +159,15 @@ class LargerWald(Wald):
 
     def block(self, index: int, size: int) -> Wald:
         return _larger(self.first.block(index, size), self.second.block(index, size))
+
+
+def _is_regular(correlations: Floats) -> bool:
+    """Whether every eigenvalue is large enough. A Cholesky factor shows that far sooner than they would."""
+    try:
+        factor = np.linalg.cholesky(correlations - _SMALLEST_EIGENVALUE * np.eye(len(correlations)))
+    except np.linalg.LinAlgError:
+        return False
+    return bool(np.isfinite(factor[-1, -1]))
 
 
 def _larger(first: Wald, second: Wald) -> Wald:

@@ -89,9 +89,7 @@ def _larger(
 
 def _modelled(estimator: Combination, errors: ErrorModel) -> Estimates:
     values, fit = estimator.values, estimator.whole
-    columns = np.array(
-        [estimator.response(errors.times(estimator.influence(row))) for row in np.eye(len(values))]
-    )
+    columns = estimator.responses(errors.times(estimator.influence(row)) for row in np.eye(len(values)))
     covariance, dof = (columns + columns.T) / 2, errors.dof(fit.design, fit.grouping)
     if dof is None:
         return Estimates(Wald(values, covariance), errors)

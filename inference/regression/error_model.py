@@ -27,6 +27,7 @@ from inference.regression.data import RegressionData
 from inference.variance.blocks import unit_blocks
 
 _MOST_CELLS = 24  # of each unit go into the fit, whose work is cubic in them
+_MOST_DENSE = 200  # periods; with more, a product with the correlations is quicker by the FFT
 _RIDGE = 0.1  # on b and L; with less, few residuals leave the likelihood with several tops
 _FURTHEST = 10  # standard deviations of a regressor
 _WIDEST = 6  # b'z levels off there, so that the covariances stay well conditioned
@@ -66,6 +67,8 @@ class ErrorModel:
         """The covariance of each error with a weighted sum of them all. Shape (N, T)."""
         if len(self.correlations) == 1:
             return np.asarray(self.spreads**2 * weights)
+        if len(self.correlations) <= _MOST_DENSE:
+            return np.asarray(self.spreads * (self.spreads * weights @ linalg.toeplitz(self.correlations)))
         return np.asarray(
             self.spreads * linalg.matmul_toeplitz(self.correlations, (self.spreads * weights).T).T
         )

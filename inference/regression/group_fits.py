@@ -58,7 +58,8 @@ class GroupFit:
 
     def influence(self, weights: Floats) -> Floats:
         """The weight of each y_it in a weighted sum of the coefficients, shape (N, T)."""
-        by_group = (weights @ self.bread).reshape(self.grouping.n_groups, -1)
+        used = np.flatnonzero(weights)
+        by_group = (weights[used] @ self.bread[used]).reshape(self.grouping.n_groups, -1)
         own = np.einsum("ikt,ik->it", self.design, by_group[self.grouping.labels])
         return np.asarray(
             own if self.links is None else own - self.data.cells.of_periods(weights @ self.links)
@@ -66,9 +67,18 @@ class GroupFit:
 
     def response(self, outcomes: Floats) -> Floats:
         """The coefficients that these outcomes would give."""
-        own = self.bread @ self.grouping.sums(np.einsum("ikt,it->ik", self.design, outcomes)).ravel()
+        return self.response_to(self.sums_of(outcomes))
+
+    def sums_of(self, outcomes: Floats) -> Floats:
+        """All that the coefficients depend on: the G K sums of design_it y_it, and then any by period."""
         cells = self.data.cells
-        return own if self.links is None else own - self.links @ cells.period_sums(cells.within(outcomes))
+        sums = self.grouping.sums(np.einsum("ikt,it->ik", self.design, outcomes)).ravel()
+        return sums if self.links is None else np.append(sums, cells.period_sums(cells.within(outcomes)))
+
+    def response_to(self, sums: Floats) -> Floats:
+        """The coefficients for `sums_of` some outcomes, or for each column of such sums."""
+        of_groups, of_periods = np.split(sums, [self.bread.shape[1]])
+        return np.asarray(self.bread @ of_groups - (0 if self.links is None else self.links @ of_periods))
 
     def score_sums(self) -> Floats:
         """Each group's sum of design_it u_it in each period, shape (G, K, T)."""

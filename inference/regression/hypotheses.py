@@ -212,7 +212,10 @@ def _require_full_rank(equations: Floats) -> None:
         raise InputError(
             "rank_deficient", f"Restriction {np.argmax(empty) + 1} involves no coefficient. Remove it."
         )
-    rows = rows[:, rows.any(axis=0)]
+    is_used = rows != 0
+    if is_used[:, is_used.sum(axis=0) == 1].any(axis=1).all():
+        return  # each has a coefficient to itself, as in a test of homogeneity
+    rows = rows[:, is_used.any(axis=0)]
     rows = rows / np.abs(rows).max(axis=0)  # the terms' units of measurement must not matter
     new_parts = np.abs(np.diagonal(np.linalg.qr((rows / np.linalg.norm(rows, axis=1)[:, None]).T, mode="r")))
     dependent = np.flatnonzero(np.append(new_parts, np.zeros(len(rows) - len(new_parts))) < 1e-8)

@@ -1,6 +1,6 @@
 """The half-panel jackknife (Dhaene and Jochmans 2015), as a weighted sum of ordinary fits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,8 +32,11 @@ class Combination:
     def influence(self, weights: Floats) -> Floats:
         return np.asarray(sum(weight * fit.influence(weights) for weight, fit in self.parts))
 
-    def response(self, outcomes: Floats) -> Floats:
-        return np.asarray(sum(weight * fit.response(outcomes) for weight, fit in self.parts))
+    def responses(self, outcomes: Iterable[Floats]) -> Floats:
+        """The coefficients that each would give, as columns. One product is far quicker than many."""
+        sums = zip(*([fit.sums_of(one) for _, fit in self.parts] for one in outcomes), strict=True)
+        parts = zip(self.parts, sums, strict=True)
+        return np.asarray(sum(weight * fit.response_to(np.array(rows).T) for (weight, fit), rows in parts))
 
     def period_noise(self) -> Floats:
         return np.asarray(sum(weight * fit.period_noise() for weight, fit in self.parts))

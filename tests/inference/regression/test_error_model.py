@@ -81,3 +81,13 @@ def test_rounding_does_not_move_the_fit_of_a_very_short_panel(seed):
         for size in (0, 1e-14)
     )
     assert nudged.tests[0].p_value == approx(plain.tests[0].p_value, abs=1e-4)
+
+
+@pytest.mark.parametrize("n_periods", [6, 300])
+def test_the_product_with_the_errors_covariance_is_the_literal_one(n_periods):
+    spreads, weights = np.exp(noise(3, n_periods)), noise(3, n_periods, seed=1)
+    correlations = 0.7 ** np.arange(n_periods)
+    matrices = spreads[:, :, None] * linalg.toeplitz(correlations) * spreads[:, None]
+    assert error_model.ErrorModel(spreads, correlations).times(weights) == approx(
+        np.einsum("its,is->it", matrices, weights)
+    )
