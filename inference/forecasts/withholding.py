@@ -55,10 +55,10 @@ def judged_overall(data: Differentials, test: HypothesisTest, variance: MeanVari
     if not test.reject:
         return test
     doubt = doubt_about_means(data.overall, variance)
-    if data.on_wins:
+    if data.on_wins and isinstance(variance, Cosine) and variance.terms:
         losses = replace(data.overall, values=_over_typical_size(data.of_losses())[:, None])
         of_units = doubt_about_means(losses, variance, by_units_alone=data.sample.n_units > 1)
-        unseen = Doubt(unseen_inflation=doubt_about_means(losses, variance).unseen_inflation)
+        unseen = Doubt(unseen_inflation=unseen_in_shocks(losses, variance.terms))
         doubt = _at_even_odds(doubt.with_persistence_of(of_units, unseen), data.overall.series[0, 0])
     return doubt.judged([test], data.sample.spec.alpha)[0]
 

@@ -14,6 +14,7 @@ from scipy import fft, special
 from inference.core.arrays import Booleans, Floats, Integers, mean_observed
 from inference.core.doubts import Doubt
 from inference.core.grouping import Grouping
+from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.spectrum import (
     MOST_DECAY,
@@ -51,15 +52,19 @@ class Persistence:
 
         The evidence must stand out among `n_looks` such rows.
         """
-        n_periods, varies = squares.shape[1] + 1, np.asarray(squares.any(axis=1))
-        if n_periods < _LEAST_PERIODS:
+        if (n_periods := squares.shape[1] + 1) < _LEAST_PERIODS:
             return cls(*np.zeros((2, len(squares))))
         models, bands, variances = _grid(n_periods)
-        deviances = bands.deviances(np.where(varies[:, None], squares, 1), variances)
-        deviances *= n_effective
-        deviances[models.correlations != models.decays] += SECOND_PARAMETER
-        deviances[1:] += _telling_deviance(n_looks)
-        best = np.where(varies, deviances.argmin(axis=0), 0)
+        penalties = SECOND_PARAMETER * (models.correlations != models.decays) + _telling_deviance(n_looks)
+        penalties[0] = 0
+        counts = np.broadcast_to(n_effective * (n_periods - 1), len(squares))
+        best = np.zeros(len(squares), int)
+        for rows in unit_blocks(len(squares), len(variances)):
+            misfits = bands.misfits(squares[rows], variances)
+            # Most rows pass for white noise even if no model pays for a second parameter.
+            suspects = np.flatnonzero(misfits.min(axis=0) * np.exp(penalties[1] / counts[rows]) < misfits[0])
+            charged = misfits[:, suspects] * np.exp(penalties[:, None] / counts[rows][suspects])
+            best[rows][suspects] = charged.argmin(axis=0)
         return cls(models.correlations[best], models.decays[best])
 
     @classmethod
@@ -70,24 +75,26 @@ class Persistence:
 
         It is white noise if there is none. The arguments are those of `fitted`.
         """
-        n_periods, varies = squares.shape[1] + 1, np.asarray(squares.any(axis=1))
-        if n_periods < _LEAST_PERIODS:
+        if (n_periods := squares.shape[1] + 1) < _LEAST_PERIODS:
             return cls(*np.zeros((2, len(squares))))
         _, bands, variances = _grid(n_periods)
-        tried = _AUTOREGRESSIONS[_STRONG[1] > _AUTOREGRESSIONS, None]
-        deviances = n_effective * bands.deviances(
-            np.where(varies[:, None], squares, 1), variances[: len(tried)]
-        )
-        excess = deviances - np.minimum.accumulate(deviances)
-        fits = (excess <= _telling_deviance(n_looks)) & (tried > _STRONG[0]) & varies
-        strongest = np.where(fits, tried, 0).max(axis=0)
+        tried = _AUTOREGRESSIONS[_STRONG[1] > _AUTOREGRESSIONS]
+        misfits, first = bands.misfits(squares, variances[: len(tried)]), np.searchsorted(tried, _STRONG[0])
+        tolerance = np.exp(_telling_deviance(n_looks) / (n_effective * (n_periods - 1)))
+        least, strongest = misfits[:first].min(axis=0), np.zeros(len(squares))
+        for correlation, misfit in zip(tried[first:], misfits[first:], strict=True):
+            least = np.minimum(least, misfit)
+            strongest[misfit < tolerance * least] = correlation
         return cls(strongest, strongest)
 
     def inflations(self, n_periods: int, n_terms: Integers | int) -> Floats:
         """The variance of a mean of so many periods, over what so many cosines make of it."""
         n_terms, inflations = np.broadcast_to(n_terms, self.decays.shape), np.ones(len(self.decays))
-        for correlation, decay in set(zip(self.correlations, self.decays, strict=True)) - {(0, 0)}:
-            rows = (self.correlations == correlation) & (self.decays == decay)
+        left = np.flatnonzero(self.correlations)
+        while len(left):  # there are few distinct models
+            correlation, decay = self.correlations[left[0]], self.decays[left[0]]
+            is_same = (self.correlations[left] == correlation) & (self.decays[left] == decay)
+            rows, left = left[is_same], left[~is_same]
             shape = spectral_shape(np.array(decay), np.arange(n_terms[rows].max() + 1), n_periods)
             variances = 1 + 2 * correlation * shape
             inflations[rows] = variances[0] * n_terms[rows] / np.cumsum(variances[1:])[n_terms[rows] - 1]
@@ -105,8 +112,21 @@ class Persistence:
 
 def noise_coefficients(values: Floats) -> Floats:
     """The cosine coefficients 1..T-1 of each row, with its mean in its gaps."""
-    centred = np.nan_to_num(values - mean_observed(values, axis=1)[:, None], copy=False)
-    return np.asarray(fft.dct(centred, norm="ortho", overwrite_x=True)[:, 1:])
+    return _means_and_noise(values)[1]
+
+
+def _means_and_noise(values: Floats) -> tuple[Floats, Floats]:
+    means, centred = _centred(values)
+    return means, fft.dct(centred, norm="ortho", overwrite_x=True)[:, 1:]
+
+
+def _centred(values: Floats) -> tuple[Floats, Floats]:
+    """Each row's mean, and the row less that mean, with zeros in its gaps."""
+    means = values.mean(axis=1)
+    if not np.isnan(means).any():
+        return means, values - means[:, None]
+    means = mean_observed(values, axis=1)
+    return means, np.subtract(values, means[:, None], out=np.zeros(values.shape), where=~np.isnan(values))
 
 
 def pooled_persistence(values: Floats) -> Persistence:
@@ -176,14 +196,13 @@ def mean_doubt(
         grouped.values.transpose(1, 0, 2), grouped.series.transpose(1, 0, 2), strict=True
     ):
         of_means = np.square(noise_coefficients(series))
-        contrasts = noise_coefficients(values - series[grouping.labels])
+        distances, contrasts = _means_and_noise(values - series[grouping.labels])
         n_effective = np.clip(effective_units(contrasts) * sizes / len(values), 1, np.maximum(sizes - 1, 1))
         squares = np.square(contrasts, out=contrasts)
         of_units = grouping.sums(squares)
         explained = of_units[:, :n_terms].sum(axis=1) / np.maximum(sizes * (sizes - 1), 1)
         seen = of_means[:, :n_terms].sum(axis=1)
         shares = np.divide(explained, seen, out=np.ones(len(seen)), where=seen > explained)
-        distances = mean_observed(values - series[grouping.labels], axis=1)
         shown_singly, unseen_singly = _through_single_units(squares, distances, grouping, n_terms, n_tested)
         inflations = Persistence.fitted(of_units, n_effective, n_looks).inflations(n_tested, n_terms)
         shown = max(shown, float(np.max(1 + shares * (np.maximum(inflations, shown_singly) - 1))))
@@ -261,7 +280,8 @@ def _telling_deviance(n_looks: float) -> float:
 
 def _sums_of_squares(values: Floats) -> Floats:
     """Of each row about its mean."""
-    return np.asarray(np.nansum(np.square(values - mean_observed(values, axis=1)[:, None]), axis=1))
+    centred = _centred(values)[1]
+    return np.asarray(np.vecdot(centred, centred))
 
 
 @lru_cache(maxsize=16)

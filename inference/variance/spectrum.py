@@ -38,14 +38,17 @@ class Bands:
         return cls(edges[:-1] - 1, np.diff(edges), (edges[:-1] + edges[1:] - 1) // 2)
 
     def deviances(self, squares: Floats, variances: Floats) -> Floats:
-        """Whittle's for one series, with the scale fitted.
+        """Whittle's for one series, with the scale fitted, and up to a constant for each row.
 
         Rows of T - 1 `squares` against models with a variance for each band give shape (models, rows).
         """
+        return np.asarray(squares.shape[-1] * np.log(self.misfits(squares, variances)))
+
+    def misfits(self, squares: Floats, variances: Floats) -> Floats:
+        """exp(deviance / (T - 1)), which orders the models alike and takes no logarithm for each row."""
         count = squares.shape[-1]
-        sums = np.add.reduceat(squares / squares.max(axis=-1, keepdims=True), self.starts, axis=-1)
-        volumes = np.log(variances) @ self.widths
-        return np.asarray(volumes[..., None] + count * np.log((1 / variances) @ sums.T / count))
+        sums = squares if len(self.starts) == count else np.add.reduceat(squares, self.starts, axis=-1)
+        return np.asarray(np.exp(np.log(variances) @ self.widths / count)[..., None] / variances @ sums.T)
 
 
 def longest_decay(n_periods: int) -> float:
