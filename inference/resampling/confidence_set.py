@@ -57,14 +57,14 @@ def compare_models(draws: Draws, progress: Progress) -> Comparisons:
     sizes = np.abs(gaps) * (1 - _ROUNDING)
     turns, thresholds = _eliminations(first, second, gaps, n_models)
     exits = np.minimum(turns[first], turns[second])
-    by_exit = np.argsort(-exits, kind="stable")
-    last_of_each = np.cumsum(np.arange(1, n_models)) - 1
+    leaving = [np.flatnonzero(exits == turn) for turn in reversed(range(n_models - 1))]
     set_counts, pair_counts = np.zeros(n_models - 1), np.zeros(len(gaps))
     for block in _blocks(draws.values, len(gaps), progress):
-        differences = block[first] - block[second]
+        differences = block[first]
+        differences -= block[second]
         np.abs(differences, out=differences)
         differences /= scales[:, None]
-        within_sets = _running_maximum(differences[by_exit])[last_of_each]
+        within_sets = _running_maximum(np.array([differences[pairs].max(axis=0) for pairs in leaving]))
         set_counts += np.count_nonzero(within_sets >= thresholds[::-1, None] * (1 - _ROUNDING), axis=1)
         pair_counts += np.count_nonzero(_running_maximum(differences) >= sizes[:, None], axis=1)
     set_p_values = np.append(np.maximum.accumulate((1 + set_counts[::-1]) / (1 + n_draws)), 1)

@@ -9,9 +9,6 @@ from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import counted
 from inference.scoring.overlap import may_not_count_origins
 from inference.scoring.sample import Sample
-from inference.shaping.hints import ORIGIN_COLUMNS
-from inference.shaping.keys import combinations
-from inference.shaping.melting import find_header
 
 ONE_EVENT = "All forecasts are of one outcome, which cannot show which is better. Send more events."
 
@@ -57,8 +54,8 @@ def _outcomes_contradict_steps(sample: Sample) -> bool:
     for step, gap in enumerate(gaps.tolist()):
         if gap.is_integer():
             differences = actuals[:, : -int(gap), step + 1] - actuals[:, int(gap) :, step]
-            n_pairs += np.count_nonzero(~np.isnan(differences))
-            n_equal += np.count_nonzero(differences == 0)
+            n_pairs += int(np.count_nonzero(~np.isnan(differences)))
+            n_equal += int(np.count_nonzero(differences == 0))
     return n_equal < _LEAST_EQUAL * n_pairs
 
 
@@ -84,7 +81,7 @@ def shared_origin_notices(sample: Sample) -> list[Notice]:
     """Warn if a table without `origin` shows that several periods were forecast at once."""
     if sample.has_steps or sample.n_periods == 1:
         return []
-    if column := _origin_column(sample):
+    if column := sample.shaped.likely_origin:
         sign, advice = f"Several periods share one '{column}'", f"Set `origin` to '{column}'."
     elif flat := _first_flat(sample):
         sign = f"'{flat}' stays the same over runs of periods, as if they were forecast at once"
@@ -108,20 +105,6 @@ def _first_flat(sample: Sample) -> str | None:
         return None
     actuals = sample.actuals()
     return next((name for name in sample.names if _is_flat(sample.values(name), actuals)), None)
-
-
-def _origin_column(sample: Sample) -> str | None:
-    table, layout = sample.table, sample.layout
-    for column in filter(None, (find_header(table, name) for name in ORIGIN_COLUMNS)):
-        origins = table.labels(column, field="origin")
-        dated = np.array([*(any(map(str.isdigit, name)) for name in origins.names), False])[origins.codes]
-        if dated.any():
-            keys = [(layout.units.codes[dated], layout.shape[0]), (origins.codes[dated], len(origins.names))]
-            pairs, examples = combinations(keys)
-            periods = layout.periods.codes[dated]
-            if np.any(periods != periods[examples][pairs]):
-                return column
-    return None
 
 
 def _is_flat(forecast: Floats, actuals: Floats) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from inference.core.notices import Notice, warning
 from inference.core.wording import counted, listed
 from inference.shaping.categories import require_whole_probabilities
 from inference.shaping.compared import Compared, KeptRows, compared_rows
-from inference.shaping.hints import require_column
+from inference.shaping.hints import ORIGIN_COLUMNS, require_column
+from inference.shaping.keys import combinations
 from inference.shaping.layout import Layout, count_distinct, layout_of
+from inference.shaping.melting import find_header
 from inference.shaping.models import ModelRows
 from inference.shaping.placed import PlacedRows, placed_rows
 from inference.shaping.repeats import repeated_rows_error
@@ -47,6 +50,24 @@ class Shaped:
     _outcomes: Floats | None
     _grids: dict[tuple[str, str], Floats] = field(default_factory=dict)
     _placed: dict[str, PlacedRows] = field(default_factory=dict)
+
+    @cached_property
+    def likely_origin(self) -> str | None:
+        """A column that is named like an origin, and of whose dates some unit's periods share one."""
+        table, layout = self.table, self.layout
+        for column in filter(None, (find_header(table, name) for name in ORIGIN_COLUMNS)):
+            origins = table.labels(column, field="origin")
+            dated = np.array([*(any(map(str.isdigit, name)) for name in origins.names), False])[origins.codes]
+            if dated.any():
+                keys = [
+                    (layout.units.codes[dated], layout.shape[0]),
+                    (origins.codes[dated], len(origins.names)),
+                ]
+                pairs, examples = combinations(keys)
+                periods = layout.periods.codes[dated]
+                if np.any(periods != periods[examples][pairs]):
+                    return column
+        return None
 
     def grid(self, column: str, field: str) -> Floats:
         """The values of a column, read-only, with NaN where there is none."""
