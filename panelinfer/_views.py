@@ -102,6 +102,8 @@ def _checked(result: object) -> Result:
         f"This {type(result).__name__} is not a result. Give what `run` or `Client.wait` returned, or the "
         "`result` of a job."
     )
+    if isinstance(result, list | tuple):
+        message += " To set several regressions side by side, use `regression_table`."
     raise InputError("not_a_result", message)
 
 
