@@ -61,8 +61,8 @@ def test_submit_explains_a_refusal_without_a_traceback(service, tmp_path):
 
 
 def test_a_draft_is_printed_on_a_line_of_its_own(service, tmp_path):
-    table = "shop,day,actual,ours,theirs\n" + "".join(f"a,2020-01-0{n},{n},{n % 3},1\n" for n in range(1, 10))
-    (tmp_path / "table.csv").write_text(table)
+    rows = "".join(f"a,2020-01-0{n},{n},{n + n % 3 - 0.5},{n - n % 2 + 0.5}\n" for n in range(1, 10))
+    (tmp_path / "table.csv").write_text(f"shop,day,actual,ours,theirs\n{rows}")
     refused = panelinfer("submit", tmp_path / "table.csv", "--url", service.url)
     (draft,) = (line for line in refused.stderr.splitlines() if line.startswith("  {"))
     assert json.loads(draft)["actual"] == "actual"
