@@ -43,3 +43,12 @@ def mean_observed(values: Floats, axis: int | None) -> Floats:
         return np.asarray(values.mean(axis=axis))
     with np.errstate(invalid="ignore"):
         return np.asarray(values.sum(axis=axis, where=observed) / np.count_nonzero(observed, axis=axis))
+
+
+def centred_rows(values: Floats) -> tuple[Floats, Floats]:
+    """Each row's mean, and the row less that mean, with zeros in its gaps."""
+    means = values.mean(axis=1)
+    if not np.isnan(means).any():
+        return means, values - means[:, None]
+    means = mean_observed(values, axis=1)
+    return means, np.subtract(values, means[:, None], out=np.zeros(values.shape), where=~np.isnan(values))

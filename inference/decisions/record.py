@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inference.core.arrays import Floats, mean_observed
+from inference.core.arrays import Floats, centred_rows, mean_observed
 
 LEAST_PERIODS = 4
 """Of a record, before a model is chosen by it."""
@@ -70,4 +70,4 @@ def overall_scores(scores: Floats) -> Floats:
 
 def deviations(scores: Floats) -> Floats:
     """How each unit's scores differ from the overall ones; 0 where it has none."""
-    return np.nan_to_num(scores - mean_observed(scores, axis=1)[:, None])
+    return centred_rows(scores)[1]

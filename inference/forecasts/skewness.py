@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from inference.core.arrays import Floats, mean_observed
+from inference.core.arrays import Floats, centred_rows
 from inference.variance.blocks import unit_blocks
 
 _CHANCE = 0.002  # that normal data look so skewed
@@ -20,7 +20,7 @@ _MOST_SHARED_IMBALANCE = 0.35  # in the mean, which common shocks move by chance
 
 def skewness_of_means(rows: Floats, least: float) -> float:
     """Its root mean square over the rows; 0 unless that is above `least`, and more than normal data give."""
-    squares, lengths = np.hstack([_squared_skewness(rows[block]) for block in unit_blocks(*rows.shape)])
+    squares, lengths = _squared_skewness(rows)
     if not len(squares):
         return 0.0
     by_chance = 6 * (lengths - 2) / ((lengths + 1) * (lengths + 3))
@@ -37,7 +37,7 @@ def most_lucky_rows(rows: Floats, n_tested: int) -> int:
     A row with k equal large values among T has a squared skewness of about T / k. It would have had none
     with the chance exp(-k). So each row that shows its large values stands for 1 / (exp(k) - 1) that do not.
     """
-    squares, _ = np.hstack([_squared_skewness(rows[block]) for block in unit_blocks(*rows.shape)])
+    squares, _ = _squared_skewness(rows)
     n_large = n_tested / np.maximum(squares, n_tested / _MANY_LARGE_VALUES)
     expected = float(np.sum(1 / np.expm1(n_large)))
     return math.ceil(special.pdtrik(1 - _CHANCE_OF_MORE, expected)) if expected > _CHANCE_OF_MORE else 0
@@ -64,9 +64,13 @@ def _varying(rows: Floats) -> Floats:
 
 def _squared_skewness(rows: Floats) -> Floats:
     """With the number of values, for the rows that vary."""
+    return np.hstack([_squared_skewness_of_block(rows[block]) for block in unit_blocks(*rows.shape)])
+
+
+def _squared_skewness_of_block(rows: Floats) -> Floats:
     rows = _varying(rows)
     lengths = np.count_nonzero(~np.isnan(rows), axis=1)
-    centred = np.nan_to_num(rows - mean_observed(rows, axis=1)[:, None])
+    _, centred = centred_rows(rows)
     centred /= np.linalg.norm(centred, axis=1, keepdims=True)
     cubes = np.einsum("it,it,it->i", centred, centred, centred)
     return np.stack([lengths * cubes**2, lengths])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from inference.core.arrays import Floats, Integers
+from inference.core.arrays import Floats, Integers, centred_rows
 from inference.resampling.runs import fewest_runs
 
 _LEAST_BLOCKS = 8  # fewer have too few patterns of signs for a p-value below 0.05
@@ -33,7 +33,7 @@ class Blocks:
     def of(cls, values: Floats) -> "Blocks":
         """The shortest whose sums look uncorrelated, for an (N, T) panel with gaps."""
         n_periods = values.shape[1]
-        deviations = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+        _, deviations = centred_rows(values)
         count = min(n_periods, _MOST_BLOCKS)
         while True:
             starts = np.arange(count) * n_periods // count

@@ -55,7 +55,7 @@ class Coefficients:
     def mean_variances(self) -> Floats:
         return relative_variances(self._mean_squares, 1.0)
 
-    @property
+    @cached_property
     def _mean_squares(self) -> Floats:
         return np.asarray(fft.dct(self.mean_series, norm="ortho")[1:] ** 2)
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from inference.core.arrays import Booleans, Floats, Integers, mean_observed
+from inference.core.arrays import Booleans, Floats, Integers, centred_rows, mean_observed
 from inference.core.doubts import Doubt
 from inference.core.grouping import Grouping
 from inference.variance.blocks import unit_blocks
@@ -116,17 +116,8 @@ def noise_coefficients(values: Floats) -> Floats:
 
 
 def _means_and_noise(values: Floats) -> tuple[Floats, Floats]:
-    means, centred = _centred(values)
+    means, centred = centred_rows(values)
     return means, fft.dct(centred, norm="ortho", overwrite_x=True)[:, 1:]
-
-
-def _centred(values: Floats) -> tuple[Floats, Floats]:
-    """Each row's mean, and the row less that mean, with zeros in its gaps."""
-    means = values.mean(axis=1)
-    if not np.isnan(means).any():
-        return means, values - means[:, None]
-    means = mean_observed(values, axis=1)
-    return means, np.subtract(values, means[:, None], out=np.zeros(values.shape), where=~np.isnan(values))
 
 
 def pooled_persistence(values: Floats) -> Persistence:
@@ -280,7 +271,7 @@ def _telling_deviance(n_looks: float) -> float:
 
 def _sums_of_squares(values: Floats) -> Floats:
     """Of each row about its mean."""
-    centred = _centred(values)[1]
+    centred = centred_rows(values)[1]
     return np.asarray(np.vecdot(centred, centred))
 
 
