@@ -118,7 +118,7 @@ def _compute(spec: EpaStability, data: Differentials, width: int, progress: Prog
         simulation_error=simulation_error(p_value, spec.draws + 1),
     )
     if test.reject:
-        (test,) = doubt_about_means(data.overall, variance, by_units_alone=True).judged([test], spec.alpha)
+        (test,) = doubt_about_means(data.overall, variance, may_drift=True).judged([test], spec.alpha)
     leads = [] if test.withheld else _leads(path, critical, sample.periods, width)
     warnings = [
         *variance_notices(data.sample, variance, series),

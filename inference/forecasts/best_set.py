@@ -19,7 +19,7 @@ from inference.forecasts.variance_choice import origin_notices, within_overlap
 from inference.scoring.sample import Sample
 from inference.variance.cosine import autocorrelations, with_terms
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.persistence import Persistence, mean_doubt, noise_coefficients, unseen_in_shocks
+from inference.variance.persistence import Persistence, mean_doubt, noise_coefficients
 from inference.variance.specs import AcrossUnits, Cosine
 
 _ROUNDING = 1e-10
@@ -109,8 +109,7 @@ def doubt_about_set(losses: Losses, series: SetSeries, n_terms: int, worse: Sequ
         gaps = (sample.losses(name) - sample.losses(best))[:, None]
         units = GroupedValues(gaps, Grouping.single(sample.n_units), sample.complete)
         doubt = doubt.with_persistence_of(
-            mean_doubt(units, n_terms, series.length, by_units_alone=True, n_looks=n_looks),
-            Doubt(unseen_inflation=unseen_in_shocks(units, n_terms)),
+            mean_doubt(units, n_terms, series.length, by_units_alone=True, n_looks=n_looks)
         )
     return doubt
 

@@ -29,16 +29,14 @@ _LEAST_SIZE = 0.02  # of a unit's average coefficient; discrete values give some
 _LUCKY_TOGETHER = 4  # on real panels a crisis is missed by many units at once, so up to 4 times as many
 
 
-def doubt_about_means(
-    grouped: GroupedValues, variance: MeanVariance, *, by_units_alone: bool = False
-) -> Doubt:
+def doubt_about_means(grouped: GroupedValues, variance: MeanVariance, *, may_drift: bool = False) -> Doubt:
     """For tests of the groups' means. A variance other than the cosines is the caller's own choice.
 
-    `by_units_alone` takes no slow movement of a mean itself for a sign of persistent noise.
+    `may_drift` takes no slow movement of a mean itself for a sign of persistent noise.
     """
     if not isinstance(variance, Cosine) or not variance.terms:
         return Doubt()
-    return mean_doubt(grouped, variance.terms, grouped.values.shape[2], by_units_alone=by_units_alone)
+    return mean_doubt(grouped, variance.terms, grouped.values.shape[2], may_drift=may_drift)
 
 
 def judged_means(
@@ -57,9 +55,9 @@ def judged_overall(data: Differentials, test: HypothesisTest, variance: MeanVari
     doubt = doubt_about_means(data.overall, variance)
     if data.on_wins and isinstance(variance, Cosine) and variance.terms:
         losses = replace(data.overall, values=_over_typical_size(data.of_losses())[:, None])
-        of_units = doubt_about_means(losses, variance, by_units_alone=data.sample.n_units > 1)
-        unseen = Doubt(unseen_inflation=unseen_in_shocks(losses, variance.terms))
-        doubt = _at_even_odds(doubt.with_persistence_of(of_units, unseen), data.overall.series[0, 0])
+        sample = data.sample
+        of_losses = mean_doubt(losses, variance.terms, sample.n_periods, by_units_alone=sample.n_units > 1)
+        doubt = _at_even_odds(doubt.with_persistence_of(of_losses), data.overall.series[0, 0])
     return doubt.judged([test], data.sample.spec.alpha)[0]
 
 

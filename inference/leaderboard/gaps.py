@@ -1,7 +1,6 @@
 """The gap between two forecasts on the cells that they share, and its test."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -15,7 +14,7 @@ from inference.leaderboard.shared_losses import SharedLosses, ratios_of_means
 from inference.scoring.overlap import are_few
 from inference.scoring.sample import Sample
 from inference.variance.grouped_values import GroupedValues
-from inference.variance.persistence import mean_doubt, unseen_in_shocks
+from inference.variance.persistence import mean_doubt
 from inference.variance.specs import AcrossUnits, Cosine
 
 Variance = Cosine | AcrossUnits | None
@@ -107,6 +106,4 @@ def doubt_from_units(shared: SharedLosses, ours: str, theirs: str, n_terms: int,
     """What the persistence of the units' own parts in a gap can add to its test over time."""
     parts = shared.relative_differences(shared.of(ours), shared.of(theirs), in_ratios=measure == "typical")
     units = GroupedValues(parts[:, None], Grouping.single(len(parts)), shared.sample.complete)
-    doubt = mean_doubt(units, n_terms, parts.shape[1], by_units_alone=len(parts) > 1)
-    unseen = max(float(doubt.unseen_inflation), unseen_in_shocks(units, n_terms))
-    return replace(doubt, unseen_inflation=unseen)
+    return mean_doubt(units, n_terms, parts.shape[1], by_units_alone=len(parts) > 1)

@@ -171,13 +171,23 @@ def unseen_carry_over(grouped: GroupedValues, n_early: int, gap: int, n_late: in
 
 
 def mean_doubt(
-    grouped: GroupedValues, n_terms: int, n_tested: int, *, by_units_alone: bool = False, n_looks: int = 1
+    grouped: GroupedValues,
+    n_terms: int,
+    n_tested: int,
+    *,
+    by_units_alone: bool = False,
+    may_drift: bool = False,
+    n_looks: int = 1,
 ) -> Doubt:
     """The most by which so many cosines understate the variance of a group's mean over `n_tested` periods.
 
     A short series hides its persistence, above all when it happens to look significant. Its units show theirs
     far more clearly, and that counts as far as their own noise makes up the group's. Where it makes up all
     of it, they can rule a persistence out too. `n_looks` is the number of panels that are looked at.
+
+    Args:
+        by_units_alone: No persistence is fitted to the mean itself. Shared shocks can still give a caveat.
+        may_drift: A drifting mean is what is tested for, so it casts no doubt at all.
     """
     if grouped.values.shape[2] < _LEAST_PERIODS:
         return Doubt()
@@ -199,10 +209,10 @@ def mean_doubt(
         shown = max(shown, float(np.max(1 + shares * (np.maximum(inflations, shown_singly) - 1))))
         inflations = Persistence.not_ruled_out(of_units, n_effective).inflations(n_tested, n_terms)
         unseen = max(unseen, float(np.max(1 + shares * (np.maximum(inflations, unseen_singly) - 1))))
-        if not by_units_alone:
+        if not (by_units_alone or may_drift):
             inflations = Persistence.fitted(of_means, n_looks=n_looks).inflations(n_tested, n_terms)
             shown = max(shown, float(inflations.max()))
-    if not by_units_alone:
+    if not may_drift:
         unseen = max(unseen, unseen_in_shocks(grouped, n_terms, n_tested))
     return Doubt(shown, unseen_inflation=unseen)
 
