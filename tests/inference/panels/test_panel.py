@@ -49,7 +49,8 @@ def test_drop_units():
     without_them = run(TABLE[~TABLE.unit.isin(["u1", "u4"])], clusters="g")
     assert p_values(result) == approx(p_values(without_them))
     assert (result.panel.dropped_units, result.panel.missing_cells) == (["u1", "u4"], 2)
-    assert codes(result) - codes(without_them) == {"missing_values"}
+    assert codes(without_them) == {"unseen_persistence"}
+    assert codes(result) == {"unseen_persistence", "missing_values"}
 
 
 def test_drop_periods():
