@@ -113,8 +113,9 @@ def write(runner: Runner) -> None:
         "Losses are log-normal, with scales that differ between the units. AR is that of their logs. In the "
         "hard designs the logs have heavy tails, and each model has a shock that hits all units.",
         "## A challenger that lies exactly at the margin",
-        f"One looks after each of {N_LOOKS} periods. The rates are of runs in which, at some look, the "
-        "interval lies under the margin; the decision is `promote`; or it is so without a warning.",
+        f"The promotion is run after each of {N_LOOKS} periods. **Interval** counts the runs in which the "
+        "interval ever lies under the margin. **Promoted** counts those in which the decision is ever "
+        "`promote`, and **Unwarned** those in which that happens without a warning.",
         markdown_table(["N", "AR", "Hard", "Measure", "Interval", "Promoted", "Unwarned"], watches),
         "## Origins needed on the M3 file",
         "The file has 499 series and 24 monthly origins of three steps, scored by MAE. The figures are the "

@@ -199,8 +199,9 @@ def write(runner: Runner) -> None:
         markdown_table(["Design", "N", "T", "Rejects", "Unwarned", "Counts a unit", "Withheld"], searches),
         "## Its power on real wins",
         "These are the pairs of [the study of real panels](real-panels.md). The signs of whole periods are "
-        "flipped, in blocks of 7 from 50 periods on. Half of the units then lean one way by a standard "
-        "error, and half the other way.",
+        "flipped, in blocks of 7 from 50 periods on. Single wins are then turned, so that half of the "
+        "units lean one way by a standard error, and half the other way. The other study adds a constant "
+        "to each unit instead, so its rates differ.",
         markdown_table(["Panel", "Rejects", "Withheld"], power),
         "## Other true nulls",
         "The last column counts the rejections without a warning of persistence, skewness or dependence.",

@@ -66,33 +66,47 @@ class Runner:
         print(cell, flush=True)
         return {str(name): frame[name].to_numpy(dtype=np.float64) for name in frame}
 
-    def publish(self, name: str, title: str, *blocks: str) -> None:
-        """Write a study's page, and print it."""
-        source = (
-            f"Written by `python -m benchmarks.calibration.{name}` with {self.replications:,} replications a "
-            "cell. Rates are in percent, at the 5% level, with the simulation's standard error in brackets."
+    def precision(self) -> str:
+        """The number of replications and the standard error that it gives a rate, to go into a sentence."""
+        usual, largest = (100 * math.sqrt(rate * (1 - rate) / self.replications) for rate in (0.05, 0.5))
+        return (
+            f"{self.replications:,} replications, so a rate near 5 has a standard error of {usual:.1f}, "
+            f"and one near 50 of {largest:.1f}"
         )
+
+    def publish(self, name: str, title: str, *blocks: str, states_precision: bool = False) -> None:
+        """Write a study's page, and print it. With `states_precision`, the blocks give the replications."""
+        source = (
+            f"Written by `python -m benchmarks.calibration.{name} --replications {self.replications}`. "
+            "Rates are in percent, and tests are at the 5% level."
+        )
+        if not states_precision:
+            source += f" Each design has {self.precision()}."
         page = "\n\n".join([f"# {title}", source, *blocks]) + "\n"
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / f"{name.replace('_', '-')}.md").write_text(page, encoding="utf-8")
         print(page)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Rate:
     """A share of the replications."""
 
     value: float
-    error: float
 
     @classmethod
     def of(cls, events: Iterable[bool]) -> "Rate":
-        outcomes = np.fromiter(events, dtype=np.float64)
-        share = float(outcomes.mean())
-        return cls(share, math.sqrt(share * (1 - share) / len(outcomes)))
+        return cls(float(np.fromiter(events, dtype=np.float64).mean()))
 
     def __str__(self) -> str:
-        return f"{100 * self.value:.1f} ({100 * self.error:.1f})"
+        return f"{100 * self.value:.1f}"
+
+
+def span(figures: Sequence[Rate] | Sequence[float]) -> str:
+    """The least and the greatest of some rates or printed figures, as in "4.5 to 7.0"."""
+    ordered = sorted(figures)
+    least, greatest = str(ordered[0]), str(ordered[-1])
+    return least if least == greatest else f"{least} to {greatest}"
 
 
 def rejections(p_values: Floats) -> Rate:

@@ -3,18 +3,20 @@
 import itertools
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg, signal
 
 import inference
-from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections
+from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections, span
 from benchmarks.calibration.latent_groups_paper import PAPER
 from inference.core.arrays import Floats
 
 SIZES = 40, 80
 SECOND_SLOPES = {1: (2, 1), 2: (4, 1), 3: (4, 2)}
 ESTIMATORS = "tsk", "pcr", "gfe"
+VARIANTS = "default", "published"
 CASES = {1: "no effects (Table 2)", 2: "unit effects (Table 3)", 3: "grouped fixed effects (Table 4)"}
 HYPOTHESES = [
     {"kind": "homogeneity", "name": "H1"},
@@ -65,7 +67,7 @@ def request(case: int, generator: np.random.Generator) -> dict[str, object]:
 def replicate(design: Design, generator: np.random.Generator) -> dict[str, float]:
     table, figures = design.draw(generator), {}
     analysis = request(design.case, generator) | {"hypotheses": HYPOTHESES}
-    for estimator, variant in itertools.product(ESTIMATORS, ("default", "published")):
+    for estimator, variant in itertools.product(ESTIMATORS, VARIANTS):
         result = inference.run(
             table, analysis | {"estimator": estimator, "variant": variant, "intervals": False}
         )
@@ -125,35 +127,30 @@ def stress_table(runner: Runner) -> str:
 
 
 def case_tables(runner: Runner, case: int) -> list[str]:
-    size, power = [], []
+    """The size in every design, and the range of the power with and without true groups."""
+    size = []
+    power: dict[str, list[list[Any]]] = {"1": [], "2 and 3": []}
     for dgp, n_periods in itertools.product(SECOND_SLOPES, (20, 50)):
         design = Design(case, dgp, n_periods)
         p_values = runner.simulate(str(design), partial(replicate, design))
         for name in ("H1", "H2", "H3"):
-            row = [dgp, n_periods, name]
+            figures: list[Any] = []
             for estimator, printed in zip(ESTIMATORS, PAPER[case, dgp, n_periods, name], strict=True):
-                row += [
-                    *(
-                        rejections(p_values[f"{estimator} {kind} {name}"])
-                        for kind in ("default", "published")
-                    ),
-                    printed,
-                ]
+                ours = [rejections(p_values[f"{estimator} {kind} {name}"]) for kind in VARIANTS]
+                figures += [*ours, printed]
             if (dgp, name) in TRUE_NULLS:
-                size.append([*row, rejections(p_values[f"pcr default {name} naive"])])
+                naive = rejections(p_values[f"pcr default {name} naive"])
+                size.append([dgp, n_periods, name, *figures, naive])
             else:
-                power.append(row)
-    header = [
-        "DGP",
-        "T",
-        "Null",
-        *(f"{name.upper()} {kind}" for name in ESTIMATORS for kind in ("default", "published", "paper")),
-    ]
+                power["1" if dgp == 1 else "2 and 3"].append(figures)
+    header = [f"{name.upper()} {kind}" for name in ESTIMATORS for kind in (*VARIANTS, "paper")]
+    ranges = [[dgps, *map(span, zip(*rows, strict=True))] for dgps, rows in power.items()]
     return [
-        f"## Size with {CASES[case]}",
-        markdown_table([*header, "PCR naive"], size),
-        f"## Power with {CASES[case]}",
-        markdown_table(header, power),
+        f"## With {CASES[case]}",
+        "Size:",
+        markdown_table(["DGP", "T", "Null", *header, "PCR naive"], size),
+        "Power, as a range over both T and all the false nulls:",
+        markdown_table(["DGP", *header], ranges),
     ]
 
 
@@ -180,17 +177,19 @@ def coverage_table(runner: Runner) -> str:
 def write(runner: Runner) -> None:
     runner.publish(
         "latent_groups",
-        "Latent-group regressions",
-        "The designs are those of Akgun and Okui (2025): N = 120, G = 2, serially and spatially correlated "
-        f"errors. Each search has {STARTS} starts. The estimators are two-step k-means (TSK), panel "
-        "clusterwise regression (PCR) and grouped fixed effects (GFE). "
-        "In the first data-generating process, DGP 1, the groups have the same slopes, in DGP 2 the first "
-        "slope differs, and in DGP 3 both do. H1 is that both slopes are equal across groups, H2 that the "
-        "second is, and H3 that the first is zero in both. `default` and `published` are our two variants; "
-        "`paper` is the printed figure. With grouped fixed effects, only GFE is correctly specified.",
+        "Regressions with found groups",
+        "The designs and the tables' numbers are those of Akgün and Okui (2025): N = 120 and G = 2, with "
+        f"errors that are correlated over time and in space. Each search has {STARTS} starts. The "
+        "estimators are two-step k-means (TSK), panel clusterwise regression (PCR) and grouped fixed "
+        "effects (GFE). `default` and `published` are our two variants, and `paper` is the printed figure. "
+        "Where the data have grouped fixed effects, only GFE is correctly specified.",
+        "There are three data-generating processes. In DGP 1 the groups have the same slopes, in DGP 2 the "
+        "first slope differs, and in DGP 3 both do. There are also three nulls. H1 says that both slopes "
+        "are equal across the groups, H2 that the second is, and H3 that the first is zero in both groups.",
         *itertools.chain.from_iterable(case_tables(runner, case) for case in CASES),
         "## Coverage of the default 95% intervals",
-        "TSK and PCR are run without effects, and GFE with grouped fixed effects.",
+        "TSK and PCR are run without effects, and GFE with grouped fixed effects. `x2[1]` is the second "
+        "slope in the first group.",
         coverage_table(runner),
         "## Size under other errors",
         "H1 with N = 74 and unit effects. The default variance is `by_unit` at T = 7, and `cosine` at "

@@ -89,14 +89,13 @@ def write(runner: Runner) -> None:
         "Every null on this page is true, so 5 is the right rate.",
         "## The designs of Akgun, Pirotte, Urga and Yang",
         "Units lie on a grid of 2 by 5 or 50 by 2, in two equal clusters, with spatially autoregressive "
-        "noise (0.5). Of the paper's two data-generating processes, DGP1 compares the squares of two such "
-        "errors. DGP2 adds two common factors to one, so "
-        "that only cosine, driscoll_kraay, fixed_t and factor are meant for it. There is no "
-        "autocorrelation, and the kernel variances use no lags. The paper's figures, from 2,000 "
-        "replications, follow the slash in some cells. The paper does not say how many "
-        "clusters its cluster_t has. "
-        "With 10 units the spatial and clustered partial_sample rates here lie below the paper's; its "
-        "spatial ones fit a bandwidth of 2 better than the stated 3.",
+        "noise (0.5). The paper has two data-generating processes. DGP1 compares the squares of two such "
+        "errors. DGP2 adds two common factors to one error, and only `cosine`, `driscoll_kraay`, `fixed_t` "
+        "and `factor` are meant for it. There is no autocorrelation, and the kernel variances use no lags.",
+        "A figure after a slash is the paper's, from 2,000 replications. The paper does not say how many "
+        "clusters its `cluster_t` has. With 10 units, our rates for `spatial` and for the clustered "
+        "`partial_sample` lie below the paper's. Its spatial rates fit a bandwidth of 2 better than the 3 "
+        "that it states.",
         *_paper_tables(runner, 1),
         *_paper_tables(runner, 2),
         "### The guideline, and the factor variance without its idiosyncratic term",

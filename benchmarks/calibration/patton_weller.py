@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import signal
 
 import inference
-from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections
+from benchmarks.calibration.harness import Runner, long_table, main, markdown_table, rejections, span
 from inference.core.arrays import Floats
 
 _STARTS = 10  # the test is valid for any groups that come from the early part, however good
@@ -140,10 +140,10 @@ def write(runner: Runner) -> None:
         "All units share their means or coefficients, so 5 is the right rate. Mixed noise gives each unit a "
         "normal, exponential, uniform, chi-square(4) or t(5) law, standardised.",
         "## Patton and Weller's Table 1",
-        f"The published variant of the `iid` variance, with {_STARTS} starts. The paper's figure, from 1,000 "
-        "replications, follows the slash. "
-        "At T = 50 these rates lie above the paper's, in part as the printed variance divides by P, "
-        "not P - 1.",
+        f"This is the published variant of the `iid` variance, with {_STARTS} starts. Each range covers 30 "
+        "rates: normal and mixed noise; 1, 2 and 5 variables; and 2 to 5 groups with their Bonferroni "
+        "combination. The paper's come from 1,000 replications. At T = 50 ours lie higher, partly because "
+        "the printed variance divides by the number of late periods, P, and not by P - 1.",
         _table_one(runner),
         "## The defaults",
         "Mixed noise, for 2 groups, 5 groups and their Bonferroni combination over 2 to 5. The default "
@@ -199,17 +199,15 @@ def _published_replication(
 
 def _table_one(runner: Runner) -> str:
     rows = []
-    for (kind, k), published in _PUBLISHED.items():
-        cells = [
-            runner.simulate(f"{kind} K={k} N={n} T={t}", partial(_published_replication, kind, (n, k, t)))
-            for n, t in _SIZES
-        ]
-        for label, figures in zip(_TESTS, published, strict=True):
-            pairs = zip(cells, figures, strict=True)
-            rows.append(
-                [kind, k, label, *[f"{rejections(cell[label])} / {theirs}" for cell, theirs in pairs]]
-            )
-    return markdown_table(["Noise", "K", "Groups", *[f"N = {n}, T = {t}" for n, t in _SIZES]], rows)
+    for column, (n, t) in enumerate(_SIZES):
+        ours, theirs = [], []
+        for (kind, k), published in _PUBLISHED.items():
+            replication = partial(_published_replication, kind, (n, k, t))
+            cell = runner.simulate(f"{kind} K={k} N={n} T={t}", replication)
+            ours += [rejections(cell[label]) for label in _TESTS]
+            theirs += [figures[column] for figures in published]
+        rows.append([n, t, span(ours), span(theirs)])
+    return markdown_table(["N", "T", "Ours", "The paper's"], rows)
 
 
 def _default_replication(

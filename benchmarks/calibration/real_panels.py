@@ -48,10 +48,6 @@ def gaussian(
     )
 
 
-def _rate(events: Floats) -> str:
-    return f"{100 * Rate.of(events).value:.1f}"
-
-
 def write(runner: Runner) -> None:
     nulls, planted, wins = [], [], []
     fewer = runner.scaled(percent=30)
@@ -69,12 +65,12 @@ def write(runner: Runner) -> None:
                 continue
             claims = {name: null[f"{name} claims"] > 0 for name in TESTS}
             cells = [
-                f"{_rate(null[name] <= 0.05)} / {_rate(claims[name])} / "
-                f"{_rate(claims[name] & (null[f'{name} warned'] == 0))}"
+                f"{Rate.of(null[name] <= 0.05)} / {Rate.of(claims[name])} / "
+                f"{Rate.of(claims[name] & (null[f'{name} warned'] == 0))}"
                 for name in TESTS
             ]
             nulls.append([panel, loss, *cells])
-            planted.append([panel, loss, *(_rate(groups[f"{name} claims"]) for name in list(TESTS)[1:])])
+            planted.append([panel, loss, *(Rate.of(groups[f"{name} claims"]) for name in list(TESTS)[1:])])
     alarms = []
     for name, power in (
         ("Normal", 0),
@@ -83,7 +79,7 @@ def write(runner: Runner) -> None:
     ):
         for shape, loading in (((50, 30), 0.0), ((50, 100), 0.5)):
             found = fewer.simulate(f"{name} {shape}", partial(gaussian, shape, loading, power))
-            alarms.append([name, *shape, *(_rate(found[f"{test} warned"]) for test in TESTS)])
+            alarms.append([name, *shape, *(Rate.of(found[f"{test} warned"]) for test in TESTS)])
     forecasts = "; ".join(f"{panel}, `{a}` and `{b}`" for panel, (*_, a, b) in real_designs.PANELS.items())
     runner.publish(
         "real_panels",
@@ -93,15 +89,16 @@ def write(runner: Runner) -> None:
         "real dependence across units. **Planted groups** flips the signs of whole periods, and then moves "
         "half the units up and half down by one standard error of their own mean. From 50 periods on, both "
         "work on blocks of 7.",
-        f"The forecasts are: {forecasts}. The flu scores' periods are origins. The study reads these public "
-        "files from `../shared/data`, where their sources are listed. The tests have their defaults, except "
-        "for 10 starts of k-means. `epa_units` rejects if any unit does after Holm's adjustment.",
+        f"The forecasts are: {forecasts}. The flu scores' periods are origins. The data are public but do "
+        "not come with the project, and the study looks for them in `../shared/data`. The tests have their "
+        "defaults, except for 10 starts of k-means. `epa_units` rejects if any unit does after Holm's "
+        "adjustment.",
         "## The rotation test on wins",
         markdown_table(["Panel", "N", "T", "Resampled null", "Planted groups"], wins),
         "## False rejections on the losses",
-        f"This table and those below have {fewer.replications:,} replications a cell. "
-        "Each cell gives the p-values of at most 0.05, then those whose claim is not withheld, and then "
-        "those of them without a warning of skewness, persistence or a dominant unit or cell.",
+        f"From here on each design has {fewer.precision()}.",
+        "The three figures count the p-values of at most 0.05, the claims among them, and the claims "
+        "without a warning of skewness, persistence or a dominant unit or cell.",
         markdown_table(["Panel", "Loss", *TESTS], nulls),
         "## Planted groups found in the losses",
         "These are the claims that are not withheld.",

@@ -107,8 +107,7 @@ def write(runner: Runner) -> None:
             ["T", "AR", "Ten best", "Five best", "Models in that set", "`equal_accuracy`", "Bootstrap"], sets
         ),
         "## Size of the other tests",
-        f"The clustered tests have two clusters. The rows for T = 30 have {more.replications:,} "
-        "replications.",
+        f"The clustered tests have two clusters. The rows for T = 30 have {more.precision()}.",
         markdown_table(["T", "AR", *(f"`{name}`" for name in names)], sizes),
     )
 

@@ -145,13 +145,13 @@ def write(runner: Runner) -> None:
     runner.publish(
         "short_regressions",
         "Regressions in short panels",
-        f"`group_regression` with the variance `by_unit`, the default for found groups: "
-        f"N = {N_UNITS}, unit effects, and two regressors "
-        "that share the errors' AR(1) coefficient. Errors and regressors have variance 1 on "
-        "average. Cells are missing at random. The test is `homogeneity` of both slopes in two groups, by "
-        "two-step k-means (TSK), clusterwise regression (PCR) and grouped fixed effects (GFE). The job was "
-        f"refused in at most {max(refused):.1%} of a cell's draws, which count as not rejecting. "
-        f"Power has {for_power.replications:,} replications a cell.",
+        "This is `group_regression` with the variance `by_unit`, the default for found groups. There are "
+        f"{N_UNITS} units with unit effects, and two regressors that share the errors' AR(1) coefficient. "
+        "Errors and regressors have variance 1 on average. Cells are missing at random.",
+        "The test is `homogeneity` of both slopes in two groups, by two-step k-means (TSK), panel "
+        "clusterwise regression (PCR) and grouped fixed effects (GFE). In any design the job was refused "
+        f"in at most {max(refused):.1%} of the replications, which count as not rejecting. Power has "
+        f"{for_power.precision()}.",
         "## Known groups",
         f"For power, the first slope is {KNOWN_GAP:g} larger in one group.",
         markdown_table(header, rows["known"]),

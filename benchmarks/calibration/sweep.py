@@ -56,21 +56,28 @@ def measure(runner: Runner, test: str, noise: str, shape: Shape) -> Cell | None:
     return Cell(test, noise, shape, Rate.of(claims), Rate.of(claims & ~warned), Rate.of(warned))
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.1f}"
-
-
 def _overview(test: str, cells: list[Cell]) -> list[object]:
     harmless = [cell for cell in cells if cell.noise in HARMLESS]
-    misses = [cell for cell in cells if cell.unwarned.value > LIMIT]
     return [
         test,
         len(cells),
-        _percent(np.mean([cell.claims.value for cell in harmless])),
-        _percent(np.mean([cell.warned.value for cell in harmless])),
-        sum(cell.shape[1] == 8 for cell in misses),
-        sum(cell.shape[1] > 8 for cell in misses),
+        Rate(float(np.mean([cell.claims.value for cell in harmless]))),
+        Rate(float(np.mean([cell.warned.value for cell in harmless]))),
     ]
+
+
+def _failures_table(failures: list[Cell]) -> str:
+    """A row for each panel on which some default fails, so that readers can look up one like their own."""
+    rows = []
+    for noise, shape in product(NOISES, SHAPES):
+        entries = [
+            f"{cell.test} {cell.claims} ({cell.unwarned})"
+            for cell in failures
+            if (cell.noise, cell.shape) == (noise, shape)
+        ]
+        if entries:
+            rows.append([noise, *shape, "; ".join(entries)])
+    return markdown_table(["Noise", "N", "T", "False claims (those without a warning)"], rows)
 
 
 def write(runner: Runner) -> None:
@@ -83,32 +90,30 @@ def write(runner: Runner) -> None:
         ]
         for test, default in DEFAULTS.items()
     }
-    worst = [
-        [cell.test, cell.noise, *cell.shape, cell.claims, cell.unwarned]
-        for cells in by_test.values()
-        for cell in cells
-        if cell.claims.value > LIMIT
-    ]
-    screening, confirming = (runner.scaled(percent=share).replications for share in (SCREENING, CONFIRMING))
-    header = ["Default", "Cells", "Harmless: claims", "Harmless: warned"]
+    cells = [cell for of_test in by_test.values() for cell in of_test]
+    failures = [cell for cell in cells if cell.claims.value > LIMIT]
+    unwarned = sum(cell.unwarned.value > LIMIT for cell in failures)
+    screening, confirming = (runner.scaled(percent=share) for share in (SCREENING, CONFIRMING))
+    header = ["Default", "Trials", "Harmless noise: false claims", "Harmless noise: warnings"]
     runner.publish(
         "sweep",
         "Every default on a grid of true nulls",
-        f"The panels have N by T of {', '.join(f'{n:,} by {t}' for n, t in SHAPES)}. The kinds of noise are: "
-        f"{'; '.join(NOISES)}. With unequal persistence, a single series has AR 0.9. Tests that draw at "
-        "random take 199 draws, and searches 10 starts. A claim is a rejection that was not withheld.",
-        f"The replications are spent where they are needed. Each cell is screened on {screening} draws. If a "
-        f"tenth of them make a claim, it is measured again on {confirming} fresh ones, and only those count. "
-        "So a cell whose rate is a little above 10 can go unnoticed.",
+        "A trial runs one default test on one kind of noise and one size of panel, with no true "
+        f"difference. The sizes, N by T, are {', '.join(f'{n:,} by {t}' for n, t in SHAPES)}. The kinds of "
+        f"noise are: {'; '.join(NOISES)}. Where persistence differs between units, a single series has AR "
+        "0.9. Tests that draw at random take 199 draws, and searches 10 starts.",
+        f"Each trial is screened on {screening.replications} replications, so one whose rate is a little "
+        "above 10 can go unnoticed. If a tenth of them make a claim, it is measured afresh on "
+        f"{confirming.precision()}.",
         "## By default",
-        f"The harmless cells are those of: {'; '.join(HARMLESS)}. Their rates are averaged. A warning is one "
-        "that questions a p-value, whether or not it reaches the summary. The last two columns count the "
-        "cells in which over a tenth of the draws make a claim without one.",
-        markdown_table(
-            [*header, "Over 10, T = 8", "Over 10, longer"], [_overview(*item) for item in by_test.items()]
-        ),
-        "## Every cell with over 10% of false claims",
-        markdown_table(["Default", "Noise", "N", "T", "Claims", "Unwarned"], worst),
+        f"The rates are averages over the harmless kinds of noise: {'; '.join(HARMLESS)}. A warning counts "
+        "if it questions a p-value, whether or not it reaches the summary.",
+        markdown_table(header, [_overview(*item) for item in by_test.items()]),
+        "## Every trial with over 10% of false claims",
+        f"These are {len(failures)} of the {len(cells):,} trials. The claims without a warning pass 10% in "
+        f"{unwarned or 'none'} of them.",
+        _failures_table(failures),
+        states_precision=True,
     )
 
 

@@ -92,11 +92,12 @@ def table_of(
     for design, (index, (choice, groups)) in itertools.product(designs, enumerate(CHOICES.items())):
         p_values = runner.simulate(f"{design} {choice}", partial(replicate, design, groups))
         kept.setdefault(design, p_values)
-        printed = paper[design.dgp, design.n_periods][index] if paper else ""
+        printed = [paper[design.dgp, design.n_periods][index]] if paper else []
         rates = [rejections(p_values[column]) for column in columns]
         name = f"{design.dgp}, AR {design.persistence}" if design.persistence else design.dgp
-        rows.append([name, design.n_periods, choice, rates[0], printed, *rates[1:]])
-    return markdown_table(["DGP", "T", "Groups", columns[0], "paper", *columns[1:]], rows)
+        rows.append([name, design.n_periods, choice, rates[0], *printed, *rates[1:]])
+    header = [columns[0], "paper", *columns[1:]] if paper else columns
+    return markdown_table(["DGP", "T", "Groups", *header], rows)
 
 
 def replicate_options(design: Design, generator: np.random.Generator) -> dict[str, float]:
@@ -152,12 +153,13 @@ def write(runner: Runner) -> None:
     runner.publish(
         "unknown_clusters",
         "Forecast tests with unknown clusters",
-        "The designs are the data-generating processes (DGP) 1 to 5 of the paper on clustered tests with "
-        "unknown clusters, with N = 50. DGP 1, 3 and 5 have a common factor, and 4 and 5 have MA(1) errors. "
-        "The tests use the defaults: 100 starts and the default number of cosines. The paper sets "
-        "that number by hand for each design. `default`, `published` and `split` are the `clustered` test; "
-        "`naive` is the F test that ignores the search; the last columns are other default tests. Under "
-        "the null, DGP 3 is DGP 1.",
+        "The designs are the data-generating processes (DGP) 1 to 5 of [the paper on unknown "
+        "clusters](../terms.md#sources), with N = 50. DGP 1, 3 and 5 have a common factor, and 4 and 5 "
+        "have MA(1) errors. Under the null, DGP 3 is DGP 1. The tests use 100 starts and the default "
+        "number of cosines, which the paper sets by hand for each design.",
+        "`default`, `published` and `split` are three versions of the `clustered` test, and `paper` is the "
+        "printed figure. `naive` is the F test that ignores the search. The last columns are other tests "
+        "of the default result.",
         "## Size",
         tables[1],
         "## Size with unequal unit variances",
