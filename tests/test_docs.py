@@ -26,6 +26,16 @@ def blocks(language, text):
     return re.findall(rf"```{language}\n(.*?)```", text, re.S)
 
 
+def first_table(page, heading):
+    """The rows of the first table under a heading, as lists of cells."""
+    table = re.search(r"(?:^\|.*\n)+", TEXTS[page].split(f"# {heading}\n", 1)[1], re.M)[0]
+    return [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
+
+
+def code_in(cell):
+    return re.search(r"`(.*?)`", cell)[1]
+
+
 TEXTS = {str(page.relative_to(ROOT)): page.read_text("utf-8") for page in PAGES}
 README, EXAMPLES = TEXTS["README.md"], TEXTS["docs/examples.md"]
 # The two pages that are left out have tests of their own, on other data.
@@ -64,6 +74,66 @@ def test_each_example_variance_runs(variance):
     ).tests
 
 
+@pytest.fixture(scope="module")
+def workers():
+    """A panel with the columns that the tables of terms and hypotheses name."""
+    generator = np.random.default_rng(0)
+    units, periods = np.indices((30, 12)).reshape(2, -1)
+    numbers = {name: generator.lognormal(size=360) for name in ("y", "wage", "age", "income")}
+    names = {"union": ["yes", "no"], "sector": ["farming", "mining"]}
+    labels = {name: generator.choice(values, 360) for name, values in names.items()}
+    return pd.DataFrame(
+        {"unit": units, "time": periods, "half": units % 2, "third": units % 3} | numbers | labels
+    )
+
+
+REGRESSION = {"type": "group_regression", "unit": "unit", "time": "time", "y": "y", "effects": "unit"}
+
+
+def test_each_example_term_has_the_name_shown(workers):
+    for term, _, name in first_table("docs/methods/regression.md", "Terms"):
+        result = panelinfer.run(workers, REGRESSION, x=[json.loads(code_in(term))], groups=1)
+        assert list(result.groups[0].estimates) == [code_in(name)]
+
+
+def test_each_example_hypothesis_runs(workers):
+    for kind, example, _ in first_table("docs/methods/regression.md", "Hypotheses"):
+        fields = {"x": ["income", {"log": "wage"}, {"lag": 1}], "clusters": "third"}
+        if kind == "`linear`":
+            fields = {"x": ["income", "age"], "clusters": "half"}
+        table = workers.assign(third=workers.third + 1)
+        assert panelinfer.run(table, REGRESSION, hypotheses=[json.loads(code_in(example))], **fields).tests
+
+
+def test_each_example_of_a_column_for_each_step_runs():
+    generator = np.random.default_rng(0)
+
+    def columns(prefix, numbers):
+        return {f"{prefix}{number}": generator.normal(size=24) for number in numbers}
+
+    series = [f"M{number}" for number in range(24)]
+    quarters = pd.period_range("2000Q1", periods=30, freq="Q")
+    rounds = quarters[:24]
+    tables = [
+        ({"id": series} | columns("F", range(1, 5)), {"V1": series} | columns("V", range(2, 6))),
+        (
+            {"YEAR": rounds.year, "QUARTER": rounds.quarter, "ID": 1} | columns("CPI", range(2, 6)),
+            {"YEAR": quarters.year, "QUARTER": quarters.quarter, "y": generator.normal(size=30)},
+        ),
+        (
+            {"date": rounds, "y": generator.normal(size=24)}
+            | columns("SPF_Step", range(1, 6))
+            | columns("AR_Step", range(1, 6)),
+            None,
+        ),
+    ]
+    examples = first_table("docs/layouts.md", "Steps and targets")
+    for (_, example), (data, actuals), forecast in zip(examples, tables, ("f", "cpi", "SPF"), strict=True):
+        analysis = json.loads("{" + code_in(example) + "}")
+        analysis |= {"type": "forecast_efficiency", "actual": "y", "forecasts": [forecast]}
+        assert panelinfer.run(pd.DataFrame(data), analysis, actuals=actuals and pd.DataFrame(actuals)).tests
+
+
 def test_no_example_is_of_a_kind_that_no_test_runs():
     """tests/service/test_manual.py runs the shell's blocks, and the rest of the API's page."""
     assert len(JSON) - len(ANALYSES) - len(VARIANCES) == len(blocks("json", TEXTS["docs/api.md"]))
@@ -72,6 +142,9 @@ def test_no_example_is_of_a_kind_that_no_test_runs():
         "text": {"README.md", "docs/examples.md"},
     }.items():
         assert {name for name, text in TEXTS.items() if blocks(language, text)} == pages
+    # A block without a language is a formula or a diagram.
+    languages = {language for text in TEXTS.values() for language in re.findall(r"```(\w+)", text)}
+    assert languages == {"json", "python", "sh", "text"}
 
 
 def test_the_demo_prints_what_the_readme_shows(monkeypatch, capsys):

@@ -16,7 +16,7 @@ import pytest
 from typer.main import get_command
 
 from service.cli.commands import app
-from service.settings import Settings
+from service.settings import Settings, read_settings
 from tests.service.calls import DEMAND, QUICK, WAIT, body_of, quick_job, submit
 from tests.service.conftest import CALLBACK_SECRET
 from tests.service.test_callbacks import receiver  # noqa: F401
@@ -33,12 +33,8 @@ BATCH, EVENT, PROBLEM = map(json.loads, blocks("json", TEXTS["docs/api.md"]))
 AS_ROOT = ("apt-get", "useradd", "python3", "/opt/panelinfer/bin/pip", "install", "systemctl")
 
 
-def parses(*words):
-    name, *arguments = words
-    command = get_command(app).commands[name]
-    if name == "tenants":
-        command = command.commands[arguments.pop(0)]
-    return command.make_context(name, arguments)
+def parses(name, *arguments):
+    return get_command(app).commands[name].make_context(name, list(arguments))
 
 
 def run_or_try(words, monkeypatch):
@@ -47,18 +43,15 @@ def run_or_try(words, monkeypatch):
             name, value = setting.split("=", 1)
             assert name.removeprefix("PANELINFER_").lower() in Settings.model_fields
             monkeypatch.setenv(name, value)
+            if name == "PANELINFER_REDIS_URL":
+                assert read_settings().redis_url  # which checks the address, and connects to nothing
+        case ["/opt/panelinfer/bin/panelinfer", "tenants", *arguments, "--file", _]:
+            assert not app(["tenants", *arguments, "--file", "deployed-tenants.json"], standalone_mode=False)
         case ["panelinfer", "submit" | "tenants", *_]:
             if missing := [word for word in words if word.startswith("boe_") and not Path(word).exists()]:
                 pytest.skip(f"{missing[0]} is not in ../shared/data")
             assert not app(words[1:], standalone_mode=False)
-        case ["panelinfer" | "/opt/panelinfer/bin/panelinfer", *arguments] | [
-            "runuser",
-            _,
-            _,
-            _,
-            _,
-            *arguments,
-        ]:
+        case ["panelinfer", *arguments] | ["runuser", _, _, _, _, *arguments]:
             assert parses(*(word for word in arguments if word != "&"))
         case ["make", target]:
             subprocess.run(["make", "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
