@@ -50,7 +50,7 @@ def one_p_value(distance: float, generator: np.random.Generator) -> Contest:
     values = differentials(80, 200, distance, generator)[:, None]
 
     def ours() -> object:
-        variance = with_selective_terms(Cosine(), values, 3)
+        variance = with_selective_terms(Cosine(), GroupedValues.together(values), 3)
         search = Search(range(3, 4), starts=100, seed=0, published=False, penalty=1, bonferroni=False)
         found = find_groups(values, search, ignore_progress)
         noise = mean_noise(

@@ -134,6 +134,11 @@ class PanelSpec(Spec):
     def _value_columns(self) -> list[str]:
         """The columns that the analysis names, other than those of the fields above."""
 
+    @property
+    def _takes_spells(self) -> bool:
+        """Whether all of its work by period goes through `Spells`, so that units may keep their own."""
+        return False
+
     def _named_columns(self) -> list[str]:
         return [*columns_of(self.unit), *columns_of(self.time), *self._value_columns()]
 

@@ -38,7 +38,13 @@ from inference.forecasts.variance_choice import (
 from inference.forecasts.withholding import doubt_about_means, trusted_p_values
 from inference.specs import Column
 from inference.variance.distances import Distances, read_distances
-from inference.variance.group_means import group_means, require_testable, require_variation, tune
+from inference.variance.group_means import (
+    group_means,
+    require_testable,
+    require_variation,
+    takes_spells,
+    tune,
+)
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import AcrossUnits, Cosine, MeanVariance, NamedMeanVariance, Spatial
 
@@ -63,6 +69,10 @@ class Epa(PairAnalysis):
         if self.variance is None and self._has_known_default_variance:
             self._fill(variance=Cosine())
         return self
+
+    @property
+    def _takes_spells(self) -> bool:
+        return takes_spells(self.variance)
 
     def _prepare_on(self, data: Differentials, limits: Limits) -> Callable[[Progress], "EpaResult"]:
         sample, overall, clustered = data.sample, data.overall, None

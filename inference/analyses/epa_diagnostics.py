@@ -15,6 +15,7 @@ from inference.core.notices import Notice, remedy, warning
 from inference.core.output import Output
 from inference.core.progress import Progress, part_of
 from inference.core.results import ForecastResult, HypothesisTest
+from inference.core.spells import Spells
 from inference.core.wald import SingularVarianceError
 from inference.core.warning_codes import WarningCode
 from inference.core.wording import counted, level_text, p_text, quoted
@@ -60,6 +61,10 @@ class EpaDiagnostics(PairAnalysis):
             raise ValueError("the guideline chooses the lags; leave `spatial.lags` out")
         return self
 
+    @property
+    def _takes_spells(self) -> bool:
+        return self.guideline == "robust"
+
     def _value_columns(self) -> list[str]:
         return [*super()._value_columns(), *((self.spatial and self.spatial.coordinates) or [])]
 
@@ -79,7 +84,7 @@ class EpaDiagnostics(PairAnalysis):
         require_periods(sample.n_periods, len(data.terms))
         require_testable(Cosine(), data.overall)
         if not sample.complete:
-            require_common_periods(data.values[data.varies, 0])
+            require_common_periods(data.values[data.varies, 0], sample.spells.of_units(data.varies))
         defaults = {
             "max_factors": factor_limit(self.max_factors, sample.n_units, sample.n_periods, "max_factors"),
             "max_lags": lag_limit(self.max_lags, sample.n_periods, data.sample.horizon) or None,
@@ -126,15 +131,16 @@ def _compute(
 ) -> EpaDiagnosticsResult:
     centred = data.values[:, 0] - mean_observed(data.values[:, 0], axis=1)[:, None]
     centred[~data.varies] = 0
-    tests, mean_correlation = dependence_tests(centred[data.varies], spec.alpha)
+    varying, spells = centred[data.varies], data.sample.spells.of_units(data.varies)
+    tests, mean_correlation = dependence_tests(varying, spells, spec.alpha)
     deciding = [test.p_value for test in tests if test.name in ("cd_bias_adjusted_lm", "cd_pesaran")]
     dependent = min(deciding) <= spec.alpha / len(deciding)
     progress(1 / 4)
     factors = _factors(np.nan_to_num(centred), spec, data)
     progress(2 / 4)
-    serial, autoregression = _autocorrelation(centred[data.varies], spec, dependent, part_of(progress, 2, 4))
+    serial, autoregression = _autocorrelation(varying, spells, spec, dependent, part_of(progress, 2, 4))
     autocorrelated = serial.reject if serial else None
-    tests = judged_dependence(tests, centred[data.varies], spec.alpha)
+    tests = judged_dependence(tests, varying, spells, spec.alpha)
     picked = variance_for(dependent, factors.count if spec.guideline == "by_factors" else None, spec.spatial)
     guideline = follow_guideline(
         data, spec, picked, distances, autocorrelated=autocorrelated, progress=part_of(progress, 3, 4)
@@ -169,7 +175,7 @@ def _compute(
 
 
 def _factors(centred: Floats, spec: EpaDiagnostics, data: Differentials) -> Factors:
-    components = principal_components(centred, spec.max_factors or 0)
+    components = principal_components(data.sample.spells.matrix(centred), spec.max_factors or 0)
     count = components.best_count()
     return Factors(
         count=count,
@@ -182,13 +188,13 @@ def _factors(centred: Floats, spec: EpaDiagnostics, data: Differentials) -> Fact
 
 
 def _autocorrelation(
-    centred: Floats, spec: EpaDiagnostics, dependent: bool, progress: Progress
+    centred: Floats, spells: Spells, spec: EpaDiagnostics, dependent: bool, progress: Progress
 ) -> tuple[HypothesisTest, Autoregression] | tuple[None, None]:
     if spec.max_lags is None:
         return None, None
     try:
         return autocorrelation_test(
-            centred, spec.max_lags, dependent=dependent, alpha=spec.alpha, progress=progress
+            centred, spells, spec.max_lags, dependent=dependent, alpha=spec.alpha, progress=progress
         )
     except SingularVarianceError:
         return None, None

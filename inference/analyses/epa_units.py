@@ -35,10 +35,10 @@ from inference.forecasts.variance_choice import origin_notices, within_overlap
 from inference.forecasts.withholding import doubt_about_units
 from inference.specs import by_name_too
 from inference.variance.blocks import unit_blocks
-from inference.variance.cautions import overlap_warnings, persistence_warnings
+from inference.variance.cautions import overlap_warnings, unit_persistence_warnings
 from inference.variance.kernels import equivalent_draws
 from inference.variance.specs import Cosine, DriscollKraay, Independent
-from inference.variance.unbalanced import filled_by_unit
+from inference.variance.unbalanced import with_unit_means
 
 _Variance = Annotated[UnitVariance, Field(discriminator="estimator")]
 
@@ -126,12 +126,14 @@ def _compute(
     tests = [joint, fallback] if joint else [fallback]
     if any(test.reject for test in tests):
         rows, tests = _judged(data, variance, rows, tests, spec.alpha)
-    values = data.values if data.sample.complete else filled_by_unit(data.values)
     warnings = [
         *origin_notices(data.sample, variance),
         *unit_skew_notices(data, "units"),
         *_warnings(variance, data.horizon, rows, joint),
-        *(persistence_warnings(variance, values) or unit_persistence_notices(data, variance)),
+        *(
+            unit_persistence_warnings(variance, with_unit_means(data.overall))
+            or unit_persistence_notices(data, variance)
+        ),
     ]
     return EpaUnitsResult(
         **reported(data, _summary(spec, data, rows, tests[0] if joint else None), tests, warnings),
@@ -226,7 +228,7 @@ def _joint_test(
 ) -> HypothesisTest | None:
     if isinstance(variance, Independent):
         return independent_test("joint", null, list(p_values.values()), len(data.terms), alpha)
-    means = joint_means(variance, data.values[list(p_values)])
+    means = None if data.sample.spells.are_own else joint_means(variance, data.values[list(p_values)])
     with suppress(SingularVarianceError):
         return means.test("joint", null, alpha, signed=False) if means else None
     return None

@@ -101,6 +101,10 @@ class EpaUnknownClusters(SplitSpec, PairAnalysis):
             self._fill(variance=Cosine())
         return self
 
+    @property
+    def _takes_spells(self) -> bool:
+        return self.method != "split"
+
     def _prepare_on(
         self, data: Differentials, limits: Limits
     ) -> Callable[[Progress], "EpaUnknownClustersResult"]:
@@ -180,13 +184,13 @@ def _settle(
     if split is None:
         require_periods(data.sample.n_periods, 1)
         if isinstance(variance, Cosine):
-            variance = with_selective_terms(variance, tested.values, n_means)
+            variance = with_selective_terms(variance, tested, n_means)
     settled = settle(
         variance, tested, n_means, data.sample.horizon, contrasts=tested.values if split else None
     )
     assert isinstance(settled, Cosine | Independent)
     require_testable(settled, tested)
-    return within_overlap(settled, asked, tested.values.shape[2], data.overlap, n_means)
+    return within_overlap(settled, asked, tested.n_periods, data.overlap, n_means)
 
 
 def _compute(
@@ -217,7 +221,7 @@ def _compute(
         )
     else:
         findings = split_findings(data, spec, search, variance, split, progress, pairs=spec.pairs)
-    tested = findings.grouping.means(data.values)[:, :, split.late if split else slice(None)]
+    tested = data.grouped(findings.grouping, split.late if split else slice(None)).series
     warnings = [
         *origin_notices(data.sample, variance, tested.shape[2]),
         *small_group_notices(findings.grouping, data.sample.units),

@@ -35,7 +35,7 @@ from inference.scoring.sample import Sample
 from inference.scoring.specs import ScoredSpec
 from inference.specs import Column
 from inference.variance.distances import read_distances
-from inference.variance.group_means import require_testable, tune
+from inference.variance.group_means import require_testable, takes_spells, tune
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import AcrossUnits, Cosine, NamedMeanVariance, Spatial
 
@@ -67,6 +67,10 @@ class ForecastEfficiency(ScoredSpec):
     def _loss_used(self) -> Loss:
         """The one under which a good forecast passes these tests."""
         return "squared"
+
+    @property
+    def _takes_spells(self) -> bool:
+        return takes_spells(self.variance)
 
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ForecastEfficiencyResult"]:
         return self._prepare_on(read_sample(inputs, self))

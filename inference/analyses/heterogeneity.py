@@ -35,6 +35,7 @@ from inference.heterogeneity.trials import run_trial, untestable_error
 from inference.inputs import Inputs
 from inference.panels.panel import Panel
 from inference.variance.cosine import contrast_autocorrelation, with_terms
+from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine
 
 _LEAST_FOR_COSINE = 20
@@ -118,7 +119,10 @@ def _settle(variance: SplitVariance, features: Features, n_restrictions: int) ->
     late = features.late
     if isinstance(variance, Cosine):
         return with_terms(
-            variance, late.mean(axis=0), n_restrictions, persistence=contrast_autocorrelation(late)
+            variance,
+            late.mean(axis=0),
+            n_restrictions,
+            persistence=contrast_autocorrelation(GroupedValues.together(late)),
         )
     if isinstance(variance, Iid) and late.shape[2] == 1:
         message = "The iid variance needs two periods to test on, and the split leaves one. Use by_unit."

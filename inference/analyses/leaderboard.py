@@ -76,6 +76,10 @@ class Leaderboard(ManyForecastsSpec):
     def _metrics(self) -> list[Metric]:
         return [self._metric, *map(metric_of, self.metrics)]
 
+    @property
+    def _takes_spells(self) -> bool:
+        return True
+
     def _value_columns(self) -> list[str]:
         return [*super()._value_columns(), *columns_of(self.by), *columns_of(self.weights)]
 

@@ -63,6 +63,10 @@ class ModelConfidenceSet(ManyForecastsSpec):
             raise ValueError('`block_length` needs `method: "bootstrap"`')
         return self
 
+    @property
+    def _takes_spells(self) -> bool:
+        return True
+
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ModelConfidenceSetResult"]:
         return self._prepare_on(read_sample(inputs, self))
 

@@ -15,6 +15,10 @@ from inference.scoring.specs import ForecastSpec
 class PairAnalysis(ForecastSpec):
     """It works on the differentials alone, so a guided job can give it those that it has already formed."""
 
+    @property
+    def _takes_spells(self) -> bool:
+        return True
+
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], Any]:
         data = build_differentials(read_sample(inputs, self), on_wins=self.compare == "wins")
         return self._prepare_on(data, inputs.limits)

@@ -42,7 +42,7 @@ class Grouping:
 
     def sums(self, values: Floats) -> Floats:
         """Add up `values` of shape (N, ...) within groups, giving (G, ...)."""
-        return np.asarray(self._membership @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+        return np.asarray(self.membership @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
     def means(self, values: Floats) -> Floats:
         """Average `values` of shape (N, ...) within groups, giving (G, ...)."""
@@ -59,7 +59,8 @@ class Grouping:
         ]
 
     @cached_property
-    def _membership(self) -> Floats | sparse.csr_array:
+    def membership(self) -> Floats | sparse.csr_array:
+        """Shape (G, N): 1 where a unit is in a group."""
         if self.n_groups <= _MOST_DENSE_GROUPS:
             return np.eye(self.n_groups)[:, self.labels]
         n_units = len(self.labels)

@@ -15,6 +15,7 @@ from inference.core.errors import InputError
 from inference.core.output import Output
 from inference.core.progress import Progress
 from inference.core.results import HypothesisTest
+from inference.core.spells import Spells
 from inference.core.wald import SingularVarianceError, Wald
 from inference.variance.kernels import default_lags
 
@@ -50,23 +51,25 @@ def lag_limit(given: int | None, n_periods: int, horizon: int) -> int:
 
 
 def autocorrelation_test(
-    centred: Floats, max_lags: int, *, dependent: bool, alpha: float, progress: Progress
+    centred: Floats, spells: Spells, max_lags: int, *, dependent: bool, alpha: float, progress: Progress
 ) -> tuple[HypothesisTest, Autoregression]:
     """Test that all `max_lags` coefficients are zero, and choose the order from general to specific.
 
     Testing only the chosen lags would reject too often, as they were chosen for being significant.
     Errors are clustered by time if the units are `dependent` or too few to serve as clusters.
     """
-    used = _usable_periods(centred, max_lags)
+    if centred.shape[1] <= max_lags:
+        raise _too_few_periods()
+    used, spells = _usable_periods(centred, max_lags), spells.without_first(max_lags)
     enough = np.count_nonzero(used, axis=1) > 1
     if not enough.all():
-        centred, used = centred[enough], used[enough]
+        centred, used, spells = centred[enough], used[enough], spells.of_units(enough)
     by_time = dependent or len(centred) <= 2 * max_lags
-    if np.count_nonzero(used.any(axis=0 if by_time else 1)) <= max_lags:
-        raise SingularVarianceError("singular_variance", "Too few periods have all their lags.")
+    if np.count_nonzero(spells.any(used) if by_time else used.any(axis=1)) <= max_lags:
+        raise _too_few_periods()
     n_cells = np.count_nonzero(~np.isnan(centred))
     regression = _Regression(
-        centred if n_cells == centred.size else np.nan_to_num(centred), used, max_lags, by_time
+        centred if n_cells == centred.size else np.nan_to_num(centred), used, spells, max_lags, by_time
     )
     full = regression.fit(max_lags)
     test = regression.null_means().test("autocorrelation", _NULL, alpha, signed=False)
@@ -83,6 +86,10 @@ def autocorrelation_test(
         std_errors=np.sqrt(np.diagonal(full.covariance)).tolist(),
         clustered_by="time" if by_time else "unit",
     )
+
+
+def _too_few_periods() -> SingularVarianceError:
+    return SingularVarianceError("singular_variance", "Too few periods have all their lags.")
 
 
 def _usable_periods(centred: Floats, max_lags: int) -> Booleans:
@@ -104,6 +111,7 @@ class _Regression:
 
     centred: Floats
     used: Booleans
+    spells: Spells
     max_lags: int
     by_time: bool
 
@@ -136,8 +144,8 @@ class _Regression:
         lags = [self._lagged(lag) for lag in range(1, order + 1)]
         means = self._means[1 : order + 1]
         if self.by_time:
-            sums = np.array([np.einsum("it,it->t", lag, residuals) for lag in lags]) - means @ residuals
-            sums = sums[:, self.used.any(axis=0)]
+            sums = np.array([self.spells.sums(lag * residuals) for lag in lags])
+            sums = (sums - means @ self.spells.matrix(residuals))[:, self.spells.any(self.used)]
         else:
             sums = np.array([np.vecdot(lag, residuals) for lag in lags]) - means * residuals.sum(axis=1)
         return np.asarray(sums + self._corrections[:order])
@@ -154,7 +162,7 @@ class _Regression:
         ]
         shifts, squares = np.array(shared) / (self._counts * (self._counts - 1)), self._demeaned(0) ** 2
         if self.by_time:
-            return np.asarray((shifts @ squares)[:, self.used.any(axis=0)])
+            return np.asarray((shifts @ self.spells.matrix(squares))[:, self.spells.any(self.used)])
         return np.asarray(shifts * squares.sum(axis=1))
 
     @cached_property

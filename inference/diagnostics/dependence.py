@@ -2,17 +2,19 @@
 
 import math
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
-from inference.core.arrays import Floats
+from inference.core.arrays import Floats, Integers
 from inference.core.doubts import withheld
 from inference.core.errors import InputError, refusal
 from inference.core.notices import remedy
 from inference.core.results import Distribution, HypothesisTest
+from inference.core.spells import WHOLE_SPAN, Cut, Matrix, Spells, in_full
 from inference.variance.blocks import unit_blocks
-from inference.variance.persistence import noise_coefficients, pooled_persistence
+from inference.variance.persistence import noise_of, pooled_persistence
 from inference.variance.principal_components import smaller_gram
 
 LEAST_PERIODS = 3  # with two, every correlation is 1 or -1
@@ -24,7 +26,7 @@ _ROUNDING = 1e-10
 _WHITENING_ROUNDS = 3
 
 
-def dependence_tests(centred: Floats, alpha: float) -> tuple[list[HypothesisTest], float]:
+def dependence_tests(centred: Floats, spells: Spells, alpha: float) -> tuple[list[HypothesisTest], float]:
     """The four tests and the mean correlation, from an (N, T) panel whose units are centred and all vary.
 
     With T_ij the periods that two units share, Breusch and Pagan's LM is the sum of T_ij r_ij^2 over the P
@@ -32,8 +34,8 @@ def dependence_tests(centred: Floats, alpha: float) -> tuple[list[HypothesisTest
     moments of r_ij^2, which is Beta(1/2, (T_ij - 2)/2) under normality. These three reject for large values.
     Pesaran's CD, the sum of sqrt(T_ij / P) r_ij, is two-sided.
     """
-    has_gaps = np.isnan(centred).any()
-    lengths, counts, totals, squares = _sums_with_gaps(centred) if has_gaps else _sums(centred)
+    has_gaps = spells.are_own or np.isnan(centred).any()
+    lengths, counts, totals, squares = _sums_with_gaps(centred, spells) if has_gaps else _sums(centred)
     n_pairs = int(counts.sum())
     lm = float(lengths @ squares)
     scaled = (lm - n_pairs) / math.sqrt(2 * n_pairs)
@@ -70,18 +72,20 @@ def dependence_tests(centred: Floats, alpha: float) -> tuple[list[HypothesisTest
     return tests, float(totals.sum()) / n_pairs
 
 
-def judged_dependence(tests: list[HypothesisTest], centred: Floats, alpha: float) -> list[HypothesisTest]:
+def judged_dependence(
+    tests: list[HypothesisTest], centred: Floats, spells: Spells, alpha: float
+) -> list[HypothesisTest]:
     """Withhold what a sounder test does not confirm.
 
     Persistent series look correlated by chance, so a test must reject them once more when they are whitened.
     That is asked of every panel, as many units feel a persistence that few periods cannot show.
     The first two tests count only beside the bias-adjusted one.
     """
-    if any(test.reject for test in tests) and len(values := _whitened(centred)) > 1:
+    if any(test.reject for test in tests) and len((whitened := _whitened(centred, spells))[0]) > 1:
         with suppress(InputError):  # with gaps, no two whitened units may vary together
             tests = [
                 test if check.reject else withheld(test, "persistent series look correlated by chance")
-                for test, check in zip(tests, dependence_tests(values, alpha)[0], strict=True)
+                for test, check in zip(tests, dependence_tests(*whitened, alpha)[0], strict=True)
             ]
     *plain, adjusted, pesaran = tests
     if not adjusted.reject:
@@ -89,34 +93,44 @@ def judged_dependence(tests: list[HypothesisTest], centred: Floats, alpha: float
     return [*plain, adjusted, pesaran]
 
 
-def _whitened(centred: Floats) -> Floats:
+def _whitened(centred: Floats, spells: Spells) -> tuple[Floats, Spells]:
     """The units keep their lengths equal, while every frequency gets the same share of them.
 
     The frequencies of a short autoregression are correlated too, so that is taken out first.
     """
-    if centred.shape[1] > LEAST_PERIODS and (persistence := _autoregression(centred)):
+    if centred.shape[1] > LEAST_PERIODS and (persistence := _autoregression(centred, spells)):
         filtered = centred[:, 1:] - persistence * centred[:, :-1]
         if (np.count_nonzero(~np.isnan(filtered), axis=1) >= LEAST_PERIODS).all():
-            centred = filtered
-    coefficients = noise_coefficients(centred)
-    for axis in (1, 0) * _WHITENING_ROUNDS:
-        lengths = np.linalg.norm(coefficients, axis=axis, keepdims=True)
-        coefficients /= np.where(lengths > _ROUNDING * lengths.max(), lengths, np.inf)
-    values = fft.idct(np.pad(coefficients, ((0, 0), (1, 0))), norm="ortho")
-    return np.where(np.isnan(centred), np.nan, values)[coefficients.any(axis=1)]
+            centred, spells = filtered, spells.without_first(1)
+    noise = noise_of(centred, spells)
+    of_units, of_terms = np.ones(noise.n_units), np.ones(noise.n_periods - 1)  # what each is multiplied by
+    for _ in range(_WHITENING_ROUNDS):
+        of_units = _over_lengths(of_units, noise.unit_squares(of_terms**2))
+        of_terms = _over_lengths(of_terms, noise.term_squares(of_units[None] ** 2)[0])
+    varies = of_units * noise.unit_squares(of_terms**2) > 0
+    values = np.where(np.isnan(centred), np.nan, of_units[:, None] * noise.filtered(of_terms))
+    return values[varies], spells.of_units(varies)
 
 
-def _autoregression(centred: Floats) -> float:
+def _over_lengths(factors: Floats, squares: Floats) -> Floats:
+    """The factors that give a length of 1 to each row or column, or of 0 to one that holds only rounding."""
+    lengths = factors * np.sqrt(squares)
+    return factors / np.where(lengths > _ROUNDING * lengths.max(), lengths, np.inf)
+
+
+def _autoregression(centred: Floats, spells: Spells) -> float:
     """The lag-1 autocorrelation of a typical unit, whatever its scale."""
     sizes = np.sqrt(np.nansum(np.square(centred), axis=1, keepdims=True))
-    return float(pooled_persistence(centred / sizes).correlations[0])
+    return float(pooled_persistence(centred / sizes, spells).correlations[0])
 
 
-def require_common_periods(values: Floats) -> None:
+def require_common_periods(values: Floats, spells: Spells) -> None:
     """Refuse an (N, T) panel with gaps in which no two units can be correlated."""
-    observed = (~np.isnan(_sampled(values))).astype(np.float32)
-    for rows in unit_blocks(len(observed), len(observed)):
-        if np.triu(observed[rows] @ observed.T, rows.start + 1).max() >= LEAST_PERIODS:
+    units = _sampled(len(values))
+    observed = spells.of_units(units).matrix((~np.isnan(values[units])).astype(np.float64))
+    for rows in unit_blocks(len(units), len(units)):
+        shared = cast("Matrix", observed[rows] @ observed.T)
+        if np.triu(in_full(shared), rows.start + 1).max() >= LEAST_PERIODS:
             return
     raise _no_pairs()
 
@@ -131,22 +145,25 @@ def _no_pairs() -> InputError:
     )
 
 
-def _sampled(values: Floats) -> Floats:
-    return values[np.linspace(0, len(values) - 1, min(len(values), _MOST_WITH_GAPS)).round().astype(np.int64)]
+def _sampled(n_units: int) -> Integers:
+    return np.linspace(0, n_units - 1, min(n_units, _MOST_WITH_GAPS)).round().astype(np.int64)
 
 
-def _sums_with_gaps(centred: Floats) -> Floats:
+def _sums_with_gaps(centred: Floats, spells: Spells) -> Floats:
     """As `_sums`, with a column for each T_ij. Each pair is centred on the periods that it shares."""
-    centred = _sampled(centred)
-    is_seen = ~np.isnan(centred)
-    entries, exits = is_seen.argmax(axis=1), centred.shape[1] - is_seen[:, ::-1].argmax(axis=1)
+    units = _sampled(len(centred))
+    entries, exits = spells.of_units(units).bounds(~np.isnan(centred[units]))
     by_entry = np.argsort(entries, kind="stable")
-    entries, exits = entries[by_entry], exits[by_entry]
-    sums = np.zeros((3, centred.shape[1] + 1))
+    units, entries, exits = units[by_entry], entries[by_entry], exits[by_entry]
+    centred, spells, sums = centred[units], spells.of_units(units), np.zeros((3, centred.shape[1] + 1))
     for rows in unit_blocks(len(centred), len(centred)):
         # The block's units are paired with those that enter after them and before they have all left.
         end, n_own = exits[rows].max(), len(entries[rows])
-        part = centred[by_entry[rows.start : np.searchsorted(entries, end)], entries[rows.start] : end]
+        paired, periods = (
+            np.arange(rows.start, np.searchsorted(entries, end)),
+            np.arange(entries[rows.start], end),
+        )
+        part = Cut(spells, paired, periods, WHOLE_SPAN).take(centred)
         observed, values = (~np.isnan(part)).astype(np.float64), np.nan_to_num(part)
         sizes = np.abs(values).max(axis=1, keepdims=True)
         values /= np.where(sizes > 0, sizes, 1)

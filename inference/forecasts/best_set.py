@@ -107,7 +107,7 @@ def doubt_about_set(losses: Losses, series: SetSeries, n_terms: int, worse: Sequ
     doubt = Doubt(float(fits.inflations(series.length, n_terms).max()), n_looks=math.comb(len(squares), 2))
     for name in nearest:
         gaps = (sample.losses(name) - sample.losses(best))[:, None]
-        units = GroupedValues(gaps, Grouping.single(sample.n_units), sample.complete)
+        units = GroupedValues(gaps, Grouping.single(sample.n_units), sample.complete, spells=sample.spells)
         doubt = doubt.with_persistence_of(
             mean_doubt(units, n_terms, series.length, by_units_alone=True, n_looks=n_looks)
         )

@@ -8,7 +8,6 @@ import numpy as np
 
 from inference.core.arrays import Floats, mean_observed
 from inference.core.errors import InputError
-from inference.core.grouping import Grouping
 from inference.core.multiplicity import holm_family
 from inference.core.notices import Notice
 from inference.core.progress import Progress
@@ -19,7 +18,7 @@ from inference.forecasts.fragility import skewed_average_notices
 from inference.forecasts.known_groups import takes_sign_test, wins_across_units
 from inference.forecasts.variance_choice import within_overlap
 from inference.forecasts.withholding import judged_means
-from inference.scoring.sample import Sample, average
+from inference.scoring.sample import Sample
 from inference.variance.distances import Distances
 from inference.variance.group_means import group_means, require_testable, settle
 from inference.variance.grouped_values import GroupedValues
@@ -50,9 +49,8 @@ def step_tests(
         if not (n_cells := int(np.count_nonzero(~np.isnan(at_step[0])))):
             continue
         differential, test = differential_of(sample, at_step, data.on_wins), None
-        series.append(mean_observed(differential, axis=int(by_unit)))
-        values = differential[:, None, ~np.isnan(differential).all(axis=0)]
-        grouped = GroupedValues(values, Grouping.single(len(values)), not np.isnan(values).any())
+        series.append(sample.means_of(differential, by_unit=by_unit))
+        grouped = GroupedValues.of_cells(differential[:, None], sample.spells, keeps_units=True)
         null_here = f"{null} at step {step:g}"
         if takes_sign_test(data, variance):
             test = wins_across_units(differential, null_here, spec.alpha, side)
@@ -68,7 +66,9 @@ def step_tests(
             StepTest(
                 step=step,
                 rival=sample.names[1] if is_pair else None,
-                mean_losses=[average(values, by_unit) for values in at_step] if is_pair else None,
+                mean_losses=[sample.average(values, by_unit=by_unit) for values in at_step]
+                if is_pair
+                else None,
                 n_cells=n_cells,
                 test=test,
             )
@@ -85,7 +85,7 @@ def variance_at_step(
     sample: Sample, position: int, values: GroupedValues, variance: MeanVariance, n_means: int
 ) -> MeanVariance:
     """Settle the variance for one step's values. Raises if they cannot be tested with it."""
-    n_periods = values.values.shape[2]
+    n_periods = values.n_periods
     settled = settle(_for_fewer_periods(variance, n_periods / sample.n_periods), values, n_means, 1)
     if variance == Cosine():
         # A `horizon` beyond the overlap that the table shows is taken to hold for every step.

@@ -8,9 +8,8 @@ from contextlib import suppress
 import numpy as np
 from scipy import special
 
-from inference.core.arrays import Floats, mean_observed
+from inference.core.arrays import Floats
 from inference.core.errors import InputError
-from inference.core.grouping import Grouping
 from inference.core.multiplicity import adjust_p_values
 from inference.core.results import Coverage
 from inference.core.wald import Wald
@@ -81,7 +80,7 @@ class _Held:
             counts = sample.take(forecast.counts())[~np.isnan(held)]
             self._expected *= float(np.mean((counts - 1) / (counts + 1)))
         self._by_unit = sample.few_origins and sample.n_units > 1
-        series = mean_observed(over_steps(held), axis=int(self._by_unit))
+        series = sample.means_of(over_steps(held), by_unit=self._by_unit)
         self._series = series[~np.isnan(series)]
 
     @classmethod
@@ -135,9 +134,7 @@ class _Held:
                 return False
         if self._by_unit or not np.ptp(self._series):
             return True
-        cells, variance = over_steps(held), self._cosines()
-        cells = cells[np.ix_(~np.isnan(cells).all(axis=1), ~np.isnan(cells).all(axis=0))]
-        grouped = GroupedValues(cells[:, None], Grouping.single(len(cells)), not np.isnan(cells).any())
+        grouped, variance = GroupedValues.of_cells(over_steps(held)[:, None], sample.spells), self._cosines()
         return not doubt_about_means(grouped, variance).overturns(p_value, alpha, variance.terms)
 
     def _cosines(self) -> Cosine:

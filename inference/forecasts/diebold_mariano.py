@@ -11,24 +11,24 @@ from inference.core.grouping import Grouping
 from inference.core.progress import Progress, ignore_progress
 from inference.core.wald import Wald
 from inference.variance.blocks import unit_blocks
-from inference.variance.cosine import cosine_draws, pooled_autocorrelation, require_periods, with_terms
+from inference.variance.cosine import cosine_draws, require_periods, unit_autocorrelation, with_terms
 from inference.variance.group_means import MOST_MEANS, group_means
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.independent import own_covariances
 from inference.variance.kernels import equivalent_draws
 from inference.variance.specs import Cosine, DriscollKraay, Independent
-from inference.variance.unbalanced import filled_by_unit
+from inference.variance.unbalanced import with_unit_means
 
 UnitVariance = Cosine | DriscollKraay | Independent
 
 
 def settle_for_units(spec: UnitVariance, sample: GroupedValues, horizon: int) -> UnitVariance:
     """Fill in the number of cosines, or horizon - 1 lags, and check them against the periods."""
-    _, n_terms, n_periods = sample.values.shape
+    n_terms, n_periods = sample.values.shape[1], sample.n_periods
     require_periods(n_periods, n_terms)
     if isinstance(spec, Cosine):
-        values = sample.values if sample.complete else filled_by_unit(sample.values)
-        return with_terms(spec, sample.series[0], n_terms, persistence=pooled_autocorrelation(values))
+        persistence = unit_autocorrelation(with_unit_means(sample))
+        return with_terms(spec, sample.series[0], n_terms, persistence=persistence)
     lags = horizon - 1 if spec.lags is None else spec.lags
     if lags > n_periods - 2:
         raise InputError(
@@ -43,7 +43,7 @@ def settle_for_units(spec: UnitVariance, sample: GroupedValues, horizon: int) ->
 def unit_means(spec: UnitVariance, sample: GroupedValues, progress: Progress) -> list[Wald]:
     """Each unit's K means with their covariance. `spec` must be settled."""
     if not sample.complete:
-        return _means_of_spells(spec, sample.values, progress)
+        return _means_of_spells(spec, sample, progress)
     n_units, n_terms, n_periods = sample.values.shape
     if isinstance(spec, Cosine):
         blocks = unit_blocks(n_units, n_terms * n_periods, progress)
@@ -56,9 +56,10 @@ def unit_means(spec: UnitVariance, sample: GroupedValues, progress: Progress) ->
     return [Wald(mean, own / n_periods, dof) for mean, own in zip(means, long_run, strict=True)]
 
 
-def _means_of_spells(spec: UnitVariance, values: Floats, progress: Progress) -> list[Wald]:
+def _means_of_spells(spec: UnitVariance, sample: GroupedValues, progress: Progress) -> list[Wald]:
     """Each unit on its own periods, with the gaps closed. One that has too few gets no variance."""
-    observed, (_, n_terms, n_periods) = ~np.isnan(values[:, 0]), values.shape
+    values, n_terms, n_periods = sample.values, sample.values.shape[1], sample.n_periods
+    observed = ~np.isnan(values[:, 0])
     counts = observed.sum(axis=1)
     means: dict[int, Wald] = {}
     for count in np.unique(counts).tolist():
@@ -75,7 +76,7 @@ def _means_of_spells(spec: UnitVariance, values: Floats, progress: Progress) -> 
             own = Cosine(terms=max(n_terms, (spec.terms or 0) * count // n_periods))
         needed = own.terms if isinstance(own, Cosine) else max((own.lags or 0) + 1, n_terms)
         if count > (needed or 0):
-            found = unit_means(own, GroupedValues(spells, Grouping.single(len(units))), ignore_progress)
+            found = unit_means(own, GroupedValues.together(spells), ignore_progress)
         else:
             found = [Wald(mean, np.zeros((n_terms, n_terms))) for mean in spells.mean(axis=2)]
         means |= dict(zip(units.tolist(), found, strict=True))

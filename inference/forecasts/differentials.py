@@ -12,6 +12,7 @@ from inference.core.errors import InputError, refusal
 from inference.core.grouping import Grouping
 from inference.core.notices import Notice, remedy
 from inference.core.results import HypothesisTest, Series
+from inference.core.spells import WHOLE_SPAN, Spells
 from inference.forecasts.words import LOSS, WINS, Words
 from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
 from inference.scoring.cautions import sample_notices
@@ -30,7 +31,7 @@ class Differentials:
     """Z_it = (1, instruments_it) x (first loss - second loss).
 
     Attributes:
-        values: Shape (N, K, T). NaN only where the panel is not complete.
+        values: Shape (N, K, T), within the sample's spells. NaN only where the panel is not complete.
         terms: The K names; the first is `differential`.
         first, second: The two forecasts as a sentence names them.
         on_wins: Whether only the sign of the difference in loss was kept.
@@ -76,7 +77,10 @@ class Differentials:
         """The values of some periods, in groups."""
         weights = None if self.weights is None else self.weights[:, periods]
         complete = self.sample.complete or weights is not None
-        return GroupedValues(self.values[:, :, periods], grouping, complete, weights)
+        values, spells = self.values[:, :, periods], self.sample.spells
+        assert periods == slice(None) or not spells.are_own
+        beyond = values.mean(axis=2, keepdims=True) if complete and spells.are_own else None
+        return GroupedValues(values, grouping, complete, weights, spells, beyond)
 
     @property
     def warnings(self) -> list[Notice]:
@@ -98,6 +102,11 @@ class Differentials:
     @property
     def conditional(self) -> bool:
         return len(self.terms) > 1
+
+    @property
+    def filled_spells(self) -> Spells:
+        """Once gaps are filled, each unit has its mean beyond these. Until then, it has nothing there."""
+        return WHOLE_SPAN if self.weights is None else self.sample.spells
 
     @cached_property
     def varies(self) -> Booleans:

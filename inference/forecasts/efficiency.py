@@ -10,6 +10,7 @@ from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.output import Output
 from inference.core.results import Estimate
+from inference.core.spells import Cut, Spells
 from inference.core.wald import Wald
 from inference.panels.magnitude import require_safe_magnitude
 from inference.scoring.sample import Sample, over_steps
@@ -57,6 +58,7 @@ class Errors:
     gains: Floats | None
     by_unit: bool
     is_complete: bool
+    spells: Spells
 
     @classmethod
     def of(cls, sample: Sample, *, by_unit: bool) -> "Errors":
@@ -71,16 +73,20 @@ class Errors:
         name = sample.names[0]
         forecasts = sample.where_observed(sample.values(name)) if sample.forecasts.actual else None
         gains = errors[0] - errors[1] if len(errors) > 1 else None
-        return cls(name, errors[0], forecasts, gains, by_unit, sample.complete)
+        return cls(name, errors[0], forecasts, gains, by_unit, sample.complete, sample.spells)
 
-    def at_step(self, position: int) -> "Errors":
-        """Those at one step, at the origins that have any. The rival is left out."""
-        is_there = ~np.isnan(self.values[:, :, position])
-        units = is_there.any(axis=1) | (not self.by_unit)  # distances between units need them all
-        cells = np.ix_(units, is_there.any(axis=0))
-        forecasts = None if self.forecasts is None else self.forecasts[:, :, position][cells]
-        values = self.values[:, :, position][cells]
-        return Errors(self.name, values, forecasts, None, self.by_unit, bool(is_there[cells].all()))
+    def at_step(self, position: int) -> "Errors | None":
+        """Those at one step, at the origins that have any, if some do. The rival is left out."""
+        if not (is_there := ~np.isnan(self.values[:, :, position])).any():
+            return None
+        # Distances between units need them all.
+        cut = Cut.around(is_there, self.spells, keeps_units=not self.by_unit)
+        forecasts = None if self.forecasts is None else cut.take(self.forecasts[:, :, position])
+        values, is_complete = (
+            cut.take(self.values[:, :, position]),
+            cut.take(is_there).all() and not cut.spells.are_own,
+        )
+        return Errors(self.name, values, forecasts, None, self.by_unit, bool(is_complete), cut.spells)
 
     def bias(self, grouping: Grouping) -> GroupedValues:
         return self._grouped([self.values], grouping)
@@ -141,7 +147,7 @@ class Errors:
     def _grouped(self, terms: list[Floats], grouping: Grouping) -> GroupedValues:
         cells = [over_steps(term) for term in terms]
         values = np.stack(cells, axis=1) if len(cells) > 1 else cells[0][:, None]
-        return GroupedValues(values, grouping, self.is_complete)
+        return GroupedValues(values, grouping, self.is_complete, spells=self.spells)
 
     def _means(self, values: Floats, grouping: Grouping) -> Floats:
         if self.by_unit:

@@ -49,7 +49,7 @@ def efficiency_by_step(
 
     for position, step in enumerate(steps.tolist()):
         progress(position / len(steps))
-        if not (at_step := errors.at_step(position)).values.size:
+        if not (at_step := errors.at_step(position)):
             continue
         grouping = Grouping.single(len(at_step.values))
         estimates, tests = {"bias": Estimate(value=float(np.nanmean(at_step.values)))}, {}

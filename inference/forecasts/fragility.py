@@ -16,7 +16,6 @@ from inference.core.wording import share_text
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.skewness import are_only_heavy_tailed, skewness_of_means
 from inference.resampling.coefficients import Coefficients
-from inference.scoring.sample import average
 from inference.variance.specs import AcrossUnits, Cosine, DriscollKraay, Independent, MeanVariance
 
 Search = Literal["units", "rotation", "split", "selective"]
@@ -51,9 +50,9 @@ def unit_skew_notices(data: Differentials, search: Search) -> list[Notice]:
 
 def unit_skewness(data: Differentials, search: Search, periods: slice | Integers = slice(None)) -> float:
     """That of a typical unit's mean; 0 if it is too slight to harm this search, or could be chance."""
-    rows = data.values[:, 0, periods]
-    skewness = 0.0 if data.on_wins else skewness_of_means(rows, _MOST_SKEW_OF_UNITS[search])
-    return 0.0 if skewness and are_only_heavy_tailed(rows, skewness) else skewness
+    rows, spells = data.values[:, 0, periods], data.filled_spells
+    skewness = 0.0 if data.on_wins else skewness_of_means(rows, _MOST_SKEW_OF_UNITS[search], spells)
+    return 0.0 if skewness and are_only_heavy_tailed(rows, skewness, spells) else skewness
 
 
 def skewed_average_notices(rows: Floats, subject: str = "difference in loss") -> list[Notice]:
@@ -89,9 +88,9 @@ def unit_persistence_notices(data: Differentials, variance: MeanVariance) -> lis
     values = data.values[data.varies, 0]
     values -= mean_observed(values, axis=1)[:, None]
     values /= np.sqrt(mean_observed(values**2, axis=1))[:, None]
-    coefficients = Coefficients.of(values)
+    coefficients = Coefficients.of(values, data.sample.spells.of_units(data.varies))
     ignored = 1 - coefficients.contrast_variances[1:].mean()
-    if ignored <= max(_MOST_IGNORED, 5 / np.sqrt(coefficients.n_effective * values.shape[1])):
+    if ignored <= max(_MOST_IGNORED, 5 / np.sqrt(coefficients.n_effective * data.sample.n_periods)):
         return []
     message = (
         f"The units' differentials are autocorrelated, and a variance without lags misses about "
@@ -127,7 +126,7 @@ def _size_text(data: Differentials, mean: float, steadiness: float) -> str | Non
     sample, leader, trailer = data.sample, data.favoured(mean), data.favoured(-mean)
     facts = []
     if len(sample.names) == 2 and not data.on_wins:
-        low, high = sorted(average(sample.losses(name), by_unit=False) for name in sample.names)
+        low, high = sorted(sample.average(sample.losses(name), by_unit=False) for name in sample.names)
         if high >= _LARGE_RATIO * low > 0:
             facts.append(f"has {high / low:.2g} times the loss of {leader}")
     if steadiness >= _STEADY_SHARE:

@@ -27,8 +27,10 @@ def instrument_effects(data: Differentials, variance: MeanVariance | None) -> li
     is_given = variance is not None and not isinstance(variance, Spatial)
     asked = variance if variance and is_given else default_variance(sample)
     observed = ~np.isnan(data.instruments[:, 0])
-    counts = observed.sum(axis=int(isinstance(asked, AcrossUnits)), keepdims=True)
-    weights = observed / np.maximum(counts, 1) / np.count_nonzero(counts)
+    by_unit = isinstance(asked, AcrossUnits)
+    counts = observed.sum(axis=1) if by_unit else sample.spells.sums(observed)
+    divisors = counts[:, None] if by_unit else sample.spells.at_cells(counts)
+    weights = observed / np.maximum(divisors, 1) / np.count_nonzero(counts)
     centres = np.einsum("ikt,it->k", np.nan_to_num(data.instruments), weights)[1:, None]
     design = np.nan_to_num(data.instruments)[:, 1:] - centres
     sizes = np.sqrt(np.einsum("ikt,ikt,it->k", design, design, weights))[:, None]
@@ -39,11 +41,11 @@ def instrument_effects(data: Differentials, variance: MeanVariance | None) -> li
     slopes = inverse @ np.einsum("ikt,it,it->k", design, outcomes, weights)
     residuals = np.where(observed, outcomes - slopes @ design, np.nan)
     parts = (slopes[:, None] + (inverse @ design) * residuals[:, None]) / sizes
-    grouped = GroupedValues(parts, data.overall.grouping, sample.complete)
+    grouped = GroupedValues.of_cells(parts, sample.spells)  # units that were left out may leave periods empty
     try:
         if not is_given:
             settled = settle(asked, grouped, 1, sample.horizon)
-            asked = within_overlap(settled, asked, sample.n_periods, data.overlap, 1)
+            asked = within_overlap(settled, asked, grouped.n_periods, data.overlap, 1)
         means = group_means(asked, grouped, seed=sample.spec.seed)
     except InputError:
         return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from inference.core.arrays import Floats, mean_observed
+from inference.core.arrays import Floats
 from inference.core.notices import Notice
 from inference.core.output import Output
 from inference.core.results import Series
@@ -12,7 +12,7 @@ from inference.forecasts.words import win_rate
 from inference.scoring.cautions import sample_notices
 from inference.scoring.dominance import dominance_notices
 from inference.scoring.metrics import Metric
-from inference.scoring.sample import Sample, average
+from inference.scoring.sample import Sample
 
 _MOST_NAMED = 4
 
@@ -48,10 +48,11 @@ class Losses:
         for name in sample.names:
             losses = sample.losses(name)
             sample.require_sound(name)
-            self.by_period[name], self.by_unit[name] = (mean_observed(losses, axis) for axis in (0, 1))
+            self.by_period[name] = sample.means_of(losses, by_unit=False)
+            self.by_unit[name] = sample.means_of(losses, by_unit=True)
             self.means[name] = float((self.by_unit if by_unit else self.by_period)[name].mean())
             if name != sample.names[0]:
-                self.win_rates[name] = win_rate(average(signs(benchmark, losses), by_unit))
+                self.win_rates[name] = win_rate(sample.average(signs(benchmark, losses), by_unit=by_unit))
 
     def ranking(self) -> list[Rank]:
         """Best first. The benchmark is the first forecast given."""

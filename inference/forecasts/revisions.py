@@ -3,7 +3,6 @@
 import numpy as np
 
 from inference.core.arrays import Floats, Integers, mean_observed
-from inference.core.grouping import Grouping
 from inference.scoring.overlap import may_not_count_origins
 from inference.scoring.sample import Sample, over_steps
 from inference.variance.grouped_values import GroupedValues
@@ -30,8 +29,7 @@ def revision_products(sample: Sample, forecasts: Floats) -> GroupedValues | None
     if not (revised := sizes > 0).any():
         return None
     values = over_steps(products)[revised] / sizes[revised, None]
-    values = values[:, ~np.isnan(values).all(axis=0)]
-    return GroupedValues(values[:, None], Grouping.single(len(values)), not np.isnan(values).any())
+    return GroupedValues.of_cells(values[:, None], sample.spells.of_units(revised))
 
 
 def _targets(sample: Sample) -> Integers | None:
@@ -44,4 +42,4 @@ def _targets(sample: Sample) -> Integers | None:
     places = sample.layout.periods.slots()[sample.period_positions, None] + (steps - steps.min()).astype(
         np.int64
     )
-    return np.broadcast_to(places, (sample.n_units, *places.shape))
+    return np.broadcast_to(sample.spells.at_cells(places), sample.observed.shape)

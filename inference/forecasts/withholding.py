@@ -9,21 +9,23 @@ from inference.core.arrays import Floats
 from inference.core.doubts import Doubt
 from inference.core.grouping import Grouping
 from inference.core.results import Estimate, HypothesisTest
+from inference.core.spells import Spells
 from inference.forecasts.differentials import Differentials
 from inference.forecasts.fragility import Search, unit_skewness
 from inference.forecasts.skewness import most_lucky_rows
 from inference.panels.split import Split
+from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.persistence import (
     Persistence,
     carried_over,
     mean_doubt,
     noise_coefficients,
+    noise_of,
     pooled_persistence,
     unseen_in_shocks,
 )
 from inference.variance.specs import Cosine, MeanVariance
-from inference.variance.spectrum import effective_units
 
 _LEAST_SIZE = 0.02  # of a unit's average coefficient; discrete values give some that are zero
 _LUCKY_TOGETHER = 4  # on real panels a crisis is missed by many units at once, so up to 4 times as many
@@ -36,7 +38,7 @@ def doubt_about_means(grouped: GroupedValues, variance: MeanVariance, *, may_dri
     """
     if not isinstance(variance, Cosine) or not variance.terms:
         return Doubt()
-    return mean_doubt(grouped, variance.terms, grouped.values.shape[2], may_drift=may_drift)
+    return mean_doubt(grouped, variance.terms, grouped.n_periods, may_drift=may_drift)
 
 
 def judged_means(
@@ -54,8 +56,9 @@ def judged_overall(data: Differentials, test: HypothesisTest, variance: MeanVari
         return test
     doubt = doubt_about_means(data.overall, variance)
     if data.on_wins and isinstance(variance, Cosine) and variance.terms:
-        losses = replace(data.overall, values=_over_typical_size(data.of_losses())[:, None])
         sample = data.sample
+        values = _over_typical_size(data.of_losses(), sample.spells)[:, None]
+        losses = GroupedValues(values, data.overall.grouping, sample.complete, spells=sample.spells)
         of_losses = mean_doubt(losses, variance.terms, sample.n_periods, by_units_alone=sample.n_units > 1)
         doubt = _at_even_odds(doubt.with_persistence_of(of_losses), data.overall.series[0, 0])
     return doubt.judged([test], data.sample.spec.alpha)[0]
@@ -110,10 +113,11 @@ def _with_skewness(doubt: Doubt, data: Differentials, grouping: Grouping, split:
     skewness = unit_skewness(data, search, tested)
     if not (skewness or (split and unit_skewness(data, search, used))):  # all large values may come early
         return doubt
-    values = data.values[:, 0, tested]
-    n_lucky, means = most_lucky_rows(data.values[:, 0, used], values.shape[1]), values.mean(axis=1)
+    grouped = data.grouped(grouping, tested)
+    n_lucky = most_lucky_rows(data.values[:, 0, used], grouped.n_periods, data.filled_spells)
+    means = grouped.values[:, 0].mean(axis=1)
     whole, left = np.zeros((2, grouping.n_groups))
-    for group, series in enumerate(grouping.sums(values)):
+    for group, series in enumerate(grouped.series[:, 0] * grouping.sizes[:, None]):
         if spread := series.std():
             toward = np.sort(means[grouping.labels == group] * np.sign(series.mean()))[::-1]
             whole[group] = toward.sum() / spread
@@ -128,10 +132,11 @@ def doubt_about_units(data: Differentials, units: list[int], n_terms: int) -> Do
     Each is as persistent as the panel, or as these units are together, or as it clearly is itself.
     """
     values, n_periods = _standardised(data.values[:, 0]), data.sample.n_periods
-    fits = [pooled_persistence(values)]
+    fits = [pooled_persistence(values, data.sample.spells)]
     if units:
-        fits.append(pooled_persistence(values[units]))
-        fits.append(Persistence.fitted(np.square(noise_coefficients(values[units]))))
+        noise = noise_of(values[units], data.sample.spells.of_units(np.array(units)))
+        fits.append(Persistence.fitted(noise.pooled_squares()[None], noise.effective_units()))
+        fits.append(Persistence.of_each_unit(noise, 1)[0])
     inflations = np.broadcast_arrays(*(fit.inflations(n_periods, n_terms) for fit in fits))
     skewness = unit_skewness(data, "units")
     # The largest t statistics belong to the units whose slow movements happen to be smallest.
@@ -151,8 +156,9 @@ def unseen_in_units(data: Differentials, units: Sequence[int], n_terms: int, n_l
     """The inflation that the units behind a claim cannot rule out together, by their losses."""
     if not len(units):
         return 1.0
-    noise = noise_coefficients(_over_typical_size(data.of_losses()[units]))
-    fit = Persistence.not_ruled_out(np.square(noise).sum(axis=0)[None], effective_units(noise), n_looks)
+    spells = data.sample.spells.of_units(np.array(units))
+    noise = noise_of(_over_typical_size(data.of_losses()[units], spells), spells)
+    fit = Persistence.not_ruled_out(noise.pooled_squares()[None], noise.effective_units(), n_looks)
     return float(fit.inflations(data.sample.n_periods, n_terms)[0])
 
 
@@ -162,14 +168,17 @@ def _standardised(values: Floats) -> Floats:
     return np.asarray(values / np.where(spreads > 0, spreads, 1))
 
 
-def _over_typical_size(values: Floats) -> Floats:
+def _over_typical_size(values: Floats, spells: Spells) -> Floats:
     """Each unit over the geometric mean of its cosine coefficients.
 
     Its standard deviation would shrink the very units that have drifted most, and so hide the persistence.
     """
-    sizes = np.abs(noise_coefficients(values))
-    if not sizes.size:
+    if (n_periods := spells.periods_for(values.shape[1])) == 1:
         return values
-    floors = _LEAST_SIZE * sizes.mean(axis=1, keepdims=True)
-    logs = np.log(np.where(floors > 0, np.maximum(sizes, floors), 1))
-    return np.asarray(values / np.exp(logs.mean(axis=1, keepdims=True)))
+    typical = np.empty((len(values), 1))
+    for units in unit_blocks(len(values), n_periods):
+        sizes = np.abs(noise_coefficients(spells.of_units(units).spread(values[units], np.nan)))
+        floors = _LEAST_SIZE * sizes.mean(axis=1, keepdims=True)
+        logs = np.log(np.where(floors > 0, np.maximum(sizes, floors), 1))
+        typical[units] = np.exp(logs.mean(axis=1, keepdims=True))
+    return values / typical

@@ -45,6 +45,10 @@ class ForecastEvaluation(ManyForecastsSpec):
             raise ValueError("the part `known_clusters` needs `clusters`, the column that names them")
         return self
 
+    @property
+    def _takes_spells(self) -> bool:
+        return True
+
     def _prepare(self, inputs: Inputs) -> Callable[[Progress], "ForecastEvaluationResult"]:
         entrants = screen(read_scores(inputs, self), self, keeps_benchmark=self._names_benchmark)
         asked = {"leaderboard", "overall", *(PARTS if self.parts is None else self.parts)}

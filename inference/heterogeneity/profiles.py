@@ -11,6 +11,7 @@ from inference.heterogeneity.features import Features
 from inference.heterogeneity.specs import ByUnit, HeterogeneitySpec, SplitVariance
 from inference.heterogeneity.trials import Trial
 from inference.variance.cosine import contrast_autocorrelation, with_terms
+from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine
 
 
@@ -72,6 +73,6 @@ def _variance_of_unclustered(own: Features, spec: HeterogeneitySpec, n_groups: i
         return ByUnit()
     if not isinstance(spec.variance, Cosine):
         return spec.variance
-    persistence = contrast_autocorrelation(own.late)
+    persistence = contrast_autocorrelation(GroupedValues.together(own.late))
     allowed = with_terms(Cosine(), own.late.mean(axis=0), n_groups - 1, persistence=persistence)
     return min(spec.variance, allowed, key=lambda variance: variance.terms or 0)

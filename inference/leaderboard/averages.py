@@ -99,7 +99,8 @@ def _cause(standings: Standings, name: str, *, is_above: bool) -> str:
     pull = (ours - math.exp(gap) * theirs) * (1 if is_above else -1)
     noun = "origin" if sample.has_steps else "period"
     if min(pull.shape) > 1 and 0 < pull.sum() <= 2 * pull.max():
-        unit, period = divmod(int(np.argmax(pull)), sample.n_periods)
+        unit, column = divmod(int(np.argmax(pull)), pull.shape[1])
+        period = sample.period_at(unit, column)
         place = f"'{sample.units[unit]}' {'at origin' if sample.has_steps else 'in'} {sample.periods[period]}"
         return f"One case makes most of that gap: {place}."
     with np.errstate(divide="ignore"):
@@ -110,5 +111,5 @@ def _cause(standings: Standings, name: str, *, is_above: bool) -> str:
     ):
         largest = sample.units[int(np.argmax(pull.sum(axis=1)))]
         return f"The average is swayed by the units with the largest losses, above all '{largest}'."
-    worst = sample.periods[int(np.argmax(pull.sum(axis=0)))]
+    worst = sample.periods[int(np.argmax(sample.spells.sums(pull)))]
     return f"The average is swayed by the {noun}s with the largest losses, above all {worst}."

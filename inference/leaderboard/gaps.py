@@ -7,7 +7,6 @@ import numpy as np
 
 from inference.core.arrays import Floats, Integers
 from inference.core.doubts import Doubt
-from inference.core.grouping import Grouping
 from inference.leaderboard.entrants import LEAST_TO_TEST
 from inference.leaderboard.series_tests import Tests, across_units, over_time
 from inference.leaderboard.shared_losses import SharedLosses, ratios_of_means
@@ -105,5 +104,5 @@ def gap_test(shared: SharedLosses, ours: str, theirs: str, variance: Variance, m
 def doubt_from_units(shared: SharedLosses, ours: str, theirs: str, n_terms: int, measure: Measure) -> Doubt:
     """What the persistence of the units' own parts in a gap can add to its test over time."""
     parts = shared.relative_differences(shared.of(ours), shared.of(theirs), in_ratios=measure == "typical")
-    units = GroupedValues(parts[:, None], Grouping.single(len(parts)), shared.sample.complete)
-    return mean_doubt(units, n_terms, parts.shape[1], by_units_alone=len(parts) > 1)
+    units = GroupedValues.of_cells(parts[:, None], shared.sample.spells)
+    return mean_doubt(units, n_terms, units.n_periods, by_units_alone=len(units.values) > 1)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inference.core.arrays import Booleans, Floats
+from inference.core.spells import Matrix
 from inference.scoring.sample import Sample, over_steps
 
 MOST_RATIO = 100
@@ -21,11 +22,13 @@ class Losses:
 
     Attributes:
         cells: Shape (N, T), with 0 for a gap.
+        matrix: The same, for sums by period.
         by_unit: Their sums, shape (N,).
         total: The sum over its single forecasts, of which a cell averages several if there are steps.
     """
 
     cells: Floats
+    matrix: Matrix
     by_unit: Floats
     total: float
 
@@ -49,10 +52,17 @@ class SharedLosses:
         if self.sample.complete:
             self.unit_counts, self.period_counts = np.full(n_units, n_periods), np.full(n_periods, n_units)
         else:
-            self.unit_counts, self.period_counts = observed.sum(axis=1), observed.sum(axis=0)
+            self.unit_counts, self.period_counts = observed.sum(axis=1), self.sample.spells.sums(observed)
         self.n_cells = int(self.unit_counts.sum())
         self.units = (self.unit_counts > 0) & (True if self.weights is None else self.weights > 0)
-        self.periods = self.period_counts > 0 if self.units.all() else observed[self.units].any(axis=0)
+        self.periods = self.period_counts > 0
+        if not self.units.all():
+            self.periods = self.sample.spells.any(observed & self.units[:, None])
+
+    def period_sums(self, factors: Floats) -> Floats:
+        """Each period's sum of a factor for each unit that it has. Shape (..., N) gives (..., T)."""
+        cells = self.sample.spells.matrix(self.observed.astype(np.float64))
+        return np.asarray(factors.reshape(-1, factors.shape[-1]) @ cells).reshape(*factors.shape[:-1], -1)
 
     def of(self, name: str) -> Losses:
         """Raises if the forecast's loss is undefined here."""
@@ -68,17 +78,18 @@ class SharedLosses:
             cells = np.where(self.observed, cells, 0.0)
         by_unit = cells @ np.ones(cells.shape[1])
         total = steps.sum(where=self.sample.observed) if self.sample.has_steps else by_unit.sum()
-        self._losses[name] = Losses(cells, by_unit, float(total))
+        self._losses[name] = Losses(cells, self.sample.spells.matrix(cells), by_unit, float(total))
 
     def within(self, periods: slice, names: Iterable[str]) -> "SharedLosses":
         """These forecasts as if the sample had only some of its periods. Their totals are then of cells."""
+        assert not self.sample.spells.are_own
         part = copy(self)
         part._cover(self.observed[:, periods])
         part._losses = {}
         for name in names:
             cells = self.of(name).cells[:, periods]
             by_unit = cells @ np.ones(cells.shape[1])
-            part._losses[name] = Losses(cells, by_unit, float(by_unit.sum()))
+            part._losses[name] = Losses(cells, cells, by_unit, float(by_unit.sum()))
         return part
 
     def ratios_by_period(self, ours: Sequence[str], theirs: Sequence[str]) -> "PeriodRatios":
@@ -99,8 +110,8 @@ class SharedLosses:
             factors = np.divide(
                 factors * self.unit_counts, both, out=np.zeros(len(both)), where=both > _NO_LOSS
             )
-        differences = np.where(self.observed, (ours.cells - theirs.cells) * factors[:, None], np.nan)
-        return np.asarray(differences[np.ix_(self.units, self.periods)])
+        counted = self.observed & self.units[:, None]
+        return np.where(counted, (ours.cells - theirs.cells) * factors[:, None], np.nan)
 
     def means(self, names: Sequence[str], *, by_unit: bool, weighted: bool) -> Floats:
         """Each forecast's mean loss in each unit, or else in each period."""
@@ -108,10 +119,10 @@ class SharedLosses:
             means = np.stack([self.of(name).by_unit for name in names]) / np.maximum(self.unit_counts, 1)
             return np.asarray(means[:, self.units] if weighted else means)
         if weighted and self.weights is not None:
-            sums = np.stack([self.weights @ self.of(name).cells for name in names])
-            return np.asarray(sums[:, self.periods] / (self.weights @ self.observed)[self.periods])
+            sums = np.stack([self.weights @ self.of(name).matrix for name in names])
+            return np.asarray(sums[:, self.periods] / self.period_sums(self.weights)[self.periods])
         ones = np.ones(self.sample.n_units)
-        sums, kept = np.stack([ones @ self.of(name).cells for name in names]), self.period_counts > 0
+        sums, kept = np.stack([ones @ self.of(name).matrix for name in names]), self.period_counts > 0
         return np.asarray(sums[:, kept] / self.period_counts[kept])
 
 
@@ -149,20 +160,20 @@ class PeriodRatios:
         )
         gains = np.empty(self._weights.shape)  # the sum's derivative by the log of each unit's weight
         for row, losses in enumerate(self._ours):
-            np.matmul(of_ours[row], losses.cells.T, out=gains[row])
+            gains[row] = of_ours[row] @ losses.matrix.T
         for column, losses in enumerate(self._theirs):
-            gains[:, column] -= of_theirs[:, column] @ losses.cells.T
+            gains[:, column] -= of_theirs[:, column] @ losses.matrix.T
         gains *= self._weights
         # The units' gains add up to 0, so without gaps the counts of cells have no effect.
         counts = np.maximum(shared.unit_counts, 1)
-        by_counts = 0.0 if shared.sample.complete else (gains / counts) @ shared.observed
+        by_counts = 0.0 if shared.sample.complete else shared.period_sums(gains / counts)
         gains *= self._inverses
         return np.asarray(by_counts - np.add(*self._sums(gains)))[:, :, shared.periods]
 
     def _sums(self, factors: Floats) -> tuple[Floats, Floats]:
         """Each period's sum of our losses and of theirs, with a factor for each pair and unit."""
-        ours = [factors[row] @ losses.cells for row, losses in enumerate(self._ours)]
-        theirs = [factors[:, column] @ losses.cells for column, losses in enumerate(self._theirs)]
+        ours = [factors[row] @ losses.matrix for row, losses in enumerate(self._ours)]
+        theirs = [factors[:, column] @ losses.matrix for column, losses in enumerate(self._theirs)]
         return np.stack(ours), np.stack(theirs, axis=1)
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from inference.core.arrays import Floats, Integers, taken
+from inference.core.arrays import Floats, Integers
 from inference.core.errors import InputError
 from inference.core.notices import Notice, remedy, warning
+from inference.core.spells import Cut, Spells
 from inference.core.wording import counted, listed
 from inference.inputs import Inputs
 from inference.panels.missing import Gaps
@@ -30,7 +31,7 @@ def build_panel(inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable]) 
         (shaping_key(spec), columns), lambda: shape(chosen_rows(inputs, spec), spec, columns, inputs.limits)
     )
     layout, longest = shaped.layout, max(variable.lag for variable in wanted)
-    units, periods = (np.arange(size) for size in layout.shape)
+    units, periods = np.arange(layout.shape[0]), np.arange(layout.n_periods)
     window = asked_periods(layout, spec, periods, longest)
     slots = layout.periods.slots()
     usable = _with_lags(slots, window, {variable.lag for variable in wanted})
@@ -39,21 +40,21 @@ def build_panel(inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable]) 
         for variable in wanted
     }
 
-    def values_at(units: Integers, periods: Integers) -> dict[Variable, Floats]:
-        return {
-            variable: taken(grid, units, periods_before(slots, periods, variable.lag))
-            for variable, grid in grids.items()
-        }
+    def values_at(units: Integers, periods: Integers) -> tuple[Spells, dict[Variable, Floats]]:
+        sources = {variable.lag: periods_before(slots, periods, variable.lag) for variable in wanted}
+        spells = layout.spells.among(units, sources[min(sources)])
+        cuts = {lag: Cut(layout.spells, units, source, spells) for lag, source in sources.items()}
+        return spells, {variable: cuts[variable.lag].take(grid) for variable, grid in grids.items()}
 
     def lack(unit: int, period: int) -> str:
         sources = {variable: int(np.searchsorted(slots, slots[period] - variable.lag)) for variable in wanted}
-        absent = next(variable for variable in wanted if np.isnan(grids[variable][unit, sources[variable]]))
+        absent = next(item for item in wanted if layout.is_blank(grids[item], unit, sources[item]))
         return lack_text(shaped, absent, unit, sources[absent], is_model=False)
 
-    holes = missing_in(list(values_at(units, usable).values()))
-    gaps = Gaps(layout, spec.missing, units, usable, holes)
+    spells, values = values_at(units, usable)
+    gaps = Gaps(layout, spec.missing, units, usable, spells, missing_in(list(values.values())))
     units, periods = gaps.kept(lack)
-    values, complete = values_at(units, periods), gaps.are_dropped
+    (spells, values), complete = values_at(units, periods), gaps.are_dropped
     if not complete:
         holes = missing_in(list(values.values()))
         values = {variable: np.where(holes, np.nan, grid) for variable, grid in values.items()}
@@ -67,6 +68,7 @@ def build_panel(inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable]) 
         gaps=gaps,
         unit_positions=units,
         period_positions=periods,
+        spells=spells,
         complete=complete,
         values=values,
         warnings=[
@@ -99,14 +101,15 @@ def _logarithm(panel: Panel, variable: Variable) -> Floats:
     grid = panel.values[variable]
     if not (undefined := grid <= 0).any():
         return np.log(grid)
-    unit, period = divmod(int(np.argmax(undefined)), panel.n_periods)
-    rows = _rows_of(panel.layout, panel.unit_positions[unit], panel.lagged_periods(variable.lag)[period])
+    unit, column = divmod(int(np.argmax(undefined)), grid.shape[1])
+    period = panel.lagged_periods(variable.lag)[panel.period_at(unit, column)]
+    rows = _rows_of(panel.layout, panel.unit_positions[unit], period)
     place = f"{panel.first_cell(undefined, variable.lag)}, in {panel.table.describe_row(int(rows[0]))}"
     more = int(np.count_nonzero(undefined)) - 1
     others = f" The same goes for {counted(more, 'more cell')}." if more else ""
     raise InputError(
         "log_of_non_positive",
-        f"Column '{variable.column}' is {grid[unit, period]:.10g} for {place}, and only a positive number "
+        f"Column '{variable.column}' is {grid[unit, column]:.10g} for {place}, and only a positive number "
         f"has a logarithm.{others} Correct it, use the column as it is, or leave such values out with "
         "`where` or `missing_codes`.",
         variable.field,

@@ -9,10 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats, Integers, taken
+from inference.core.arrays import Booleans, Floats, Integers, any_step, mean_observed
 from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.core.results import PanelFacts, Provenance
+from inference.core.spells import Cut, Spells, spells_for
 from inference.core.version import VERSION
 from inference.core.wording import quoted
 from inference.panels.missing import Gaps
@@ -29,6 +30,7 @@ class Extent(ABC):
 
     Attributes:
         window: The periods that the spec asks for, with those that only serve as lags.
+        spells: The periods that each unit's row holds, in every array of the kept cells.
         complete: Whether every cell that is kept has a value.
     """
 
@@ -37,6 +39,7 @@ class Extent(ABC):
     gaps: Gaps
     unit_positions: Integers
     period_positions: Integers
+    spells: Spells
     complete: bool
 
     @abstractmethod
@@ -77,13 +80,29 @@ class Extent(ABC):
             return self.period_positions
         return self.window[np.searchsorted(self.window, self.period_positions) - lag]
 
-    def kept_of(self, grid: Floats, lag: int = 0) -> Floats:
-        """The kept units and periods of an array that has the shape of the layout."""
-        return taken(grid, self.unit_positions, self.lagged_periods(lag))
+    def cut(self, lag: int = 0) -> Cut:
+        """What takes the kept units and periods from arrays that have the shape of the layout."""
+        if lag not in self._cuts:
+            periods = self.lagged_periods(lag)
+            self._cuts[lag] = Cut(self.layout.spells, self.unit_positions, periods, self.spells)
+        return self._cuts[lag]
+
+    def period_at(self, unit: int, column: int) -> int:
+        """The period of one cell. All three are counted among those that are kept."""
+        return int(self.spells.starts_of(np.array([unit]))[0]) + column
+
+    def means_of(self, values: Floats, *, by_unit: bool) -> Floats:
+        """Each unit's mean of an (N, T) array with gaps, or else each period's."""
+        return mean_observed(values, axis=1) if by_unit else self.spells.means(values)
+
+    def average(self, values: Floats, *, by_unit: bool) -> float:
+        """The mean of an (N, T) array with gaps, in which the units weigh the same, or else the periods."""
+        return float(mean_observed(self.means_of(values, by_unit=by_unit), axis=None))
 
     def first_cell(self, where: Booleans, lag: int = 0) -> str:
         """Name the first cell at which a mask of shape (N, T) or (N, T, S) holds."""
-        unit, period, *step = map(int, np.unravel_index(np.argmax(where), where.shape))
+        unit, column, *step = map(int, np.unravel_index(np.argmax(where), where.shape))
+        period = self.period_at(unit, column)
         source, steps = self.layout.periods.names[self.lagged_periods(lag)[period]], self._step_values()
         place = f"unit '{self.units[unit]}', {'period' if steps is None else 'origin'} {source}"
         return f"{place}, step {steps[step[0]]:g}" if steps is not None and step else place
@@ -126,10 +145,10 @@ class Extent(ABC):
         """Where the numbers rest on the table, in the shape of the layout."""
         used = np.zeros(self.layout.shape, dtype=np.bool_)
         for lag, observed in self._observed_by_lag().items():
-            if observed.shape == used.shape:
+            if observed.shape == used.shape and not self.layout.spells.are_own:
                 used |= observed
             else:
-                used[np.ix_(self.unit_positions, self.lagged_periods(lag))] |= observed
+                self.cut(lag).mark(used, observed)
         return used
 
     @cached_property
@@ -137,10 +156,10 @@ class Extent(ABC):
         """What was analysed, and what became of the other rows."""
         layout, n_rows, n_used = self.layout, self._n_rows, self._rows_in(self.used_cells)
         n_asked = n_rows
-        if len(self.window) < layout.shape[1]:
-            asked = np.zeros(layout.shape, dtype=np.bool_)
-            asked[:, self.window] = True
-            n_asked = self._rows_in(asked)
+        if len(self.window) < layout.n_periods:
+            asked = np.zeros((layout.n_periods, *layout.shape[2:]), dtype=np.bool_)
+            asked[self.window] = True
+            n_asked = self._rows_in(np.broadcast_to(layout.spells.at_cells(asked), layout.shape))
         left_out = self._rows_left_out() | {"periods": n_rows - n_asked, "missing": n_asked - n_used}
         return PanelFacts(
             n_units=self.n_units,
@@ -174,10 +193,31 @@ class Extent(ABC):
 
     @cached_property
     def _digest(self) -> "hashlib._Hash":
+        """The same whichever spells the arrays have. Of units with their own dates, it skips the gaps."""
         digest = hashlib.sha256(json.dumps([self.units, self.periods]).encode())
+        if (observed := self._observed_on_own_dates()) is not None:
+            units, columns, *steps = np.nonzero(observed)
+            digest.update(np.stack([units, self.spells.starts_of(units) + columns, *steps]).data)
         for values in self._values_used():
-            digest.update(np.ascontiguousarray(values).data)
+            if observed is None:
+                on_grid = self.spells.spread(np.moveaxis(values, 1, -1), np.nan)
+                digest.update(np.ascontiguousarray(np.moveaxis(on_grid, -1, 1)).data)
+            else:
+                digest.update(values[observed].data)
         return digest
+
+    def _observed_on_own_dates(self) -> Booleans | None:
+        """Where there are values, if the kept cells alone would be given spells of their own."""
+        if self.complete:
+            return None
+        by_lag = self._observed_by_lag()
+        observed = by_lag[min(by_lag)]
+        cells = any_step(observed) if self.layout.steps else observed
+        return observed if spells_for(*self.spells.bounds(cells), self.n_periods).are_own else None
+
+    @cached_property
+    def _cuts(self) -> dict[int, Cut]:
+        return {}
 
     @cached_property
     def _n_rows(self) -> int:

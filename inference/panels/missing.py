@@ -9,6 +9,7 @@ import numpy as np
 from inference.core.arrays import Booleans, Integers
 from inference.core.errors import InputError
 from inference.core.notices import Notice, warning
+from inference.core.spells import Spells
 from inference.core.wording import counted, listed, quoted
 from inference.shaping.hints import near_duplicates
 from inference.shaping.layout import Layout
@@ -24,24 +25,28 @@ class Gaps:
     """The cells that lack a value, and what a policy does about them.
 
     Attributes:
-        units, periods: The positions in `layout` of the rows and columns of `holes`.
+        units, periods: The positions in `layout` of those that are asked for.
+        holes: Where they lack a value within their `spells`. They have none beyond.
     """
 
     layout: Layout
     policy: str
     units: Integers
     periods: Integers
+    spells: Spells
     holes: Booleans
 
     @cached_property
     def count(self) -> int:
-        return int(np.count_nonzero(self.holes))
+        return self._n_cells - self.holes.size + int(np.count_nonzero(self.holes))
 
     @property
     def are_dropped(self) -> bool:
         """Whether no gap is left among the units and periods that stay."""
-        lost_units, lost_periods = self._lost
-        return not self.count or not self.holes[~lost_units][:, ~lost_periods].any()
+        if self.policy in ("drop_units", "drop_periods"):
+            return True
+        n_units, n_periods = (int(np.count_nonzero(~lost)) for lost in self._lost)
+        return n_units * n_periods == self._n_cells - self.count
 
     @property
     def leaves_nothing(self) -> bool:
@@ -81,34 +86,42 @@ class Gaps:
             sentences.append("The analysis uses the cells that are there.")
         return [warning("missing_values", " ".join(sentences))]
 
+    @property
+    def _n_cells(self) -> int:
+        return len(self.units) * len(self.periods)
+
+    @cached_property
+    def _units_with_holes(self) -> Booleans:
+        return np.asarray(np.count_nonzero(~self.holes, axis=1) < len(self.periods))
+
     @cached_property
     def _lost(self) -> tuple[Booleans, Booleans]:
-        units, periods = (np.zeros(size, dtype=np.bool_) for size in self.holes.shape)
+        units, periods = (np.zeros(len(asked), dtype=np.bool_) for asked in (self.units, self.periods))
         if self.count and self.policy == "drop_units":
-            units |= self.holes.any(axis=1)
+            units |= self._units_with_holes
         elif self.count and self.policy == "drop_periods":
-            periods |= self.holes.any(axis=0)
+            periods |= self.spells.sums(~self.holes) < len(self.units)
         elif self.count:
             units |= self.holes.all(axis=1)
-            periods |= self.holes.all(axis=0)
+            periods |= ~self.spells.any(~self.holes)
         return units, periods
 
     def _problem(self) -> str:
-        cells = "units" if self.holes.shape[1] == 1 else "unit-period cells"
-        return f"{self.count:,} of the {self.holes.size:,} {cells} lack a value"
+        cells = "units" if len(self.periods) == 1 else "unit-period cells"
+        return f"{self.count:,} of the {self._n_cells:,} {cells} lack a value"
 
     def _examples(self, lack: Lack) -> str:
-        examples: list[str] = []
-        flat, cell = self.holes.reshape(-1), -1
-        while len(examples) < _EXAMPLES and flat[cell + 1 :].any():
-            cell += 1 + int(np.argmax(flat[cell + 1 :]))
-            unit, period = divmod(cell, len(self.periods))
-            examples.append(lack(int(self.units[unit]), int(self.periods[period])))
+        rows = np.flatnonzero(self._units_with_holes)[:_EXAMPLES]
+        holes = self.spells.of_units(rows).spread(self.holes[rows], True)
+        examples = [
+            lack(int(self.units[rows[row]]), int(self.periods[period]))
+            for row, period in np.argwhere(holes)[:_EXAMPLES].tolist()
+        ]
         return "; ".join(dict.fromkeys(examples))
 
     def _twins(self) -> str:
         """Two spellings of one name split its rows between two units, which both then have holes."""
-        with_holes = self.units[self.holes.any(axis=1)].tolist()
+        with_holes = self.units[self._units_with_holes].tolist()
         if not (twins := near_duplicates(self.layout.units.names[unit] for unit in with_holes)):
             return ""
         more = f", as may {len(twins) - 1:,} more such names" if len(twins) > 1 else ""

@@ -44,16 +44,21 @@ class Panel(Extent):
 
     def arranged(self, rows: Floats) -> Floats:
         """A value for each row of `table`, in the shape of `values`."""
-        return self.kept_of(self.layout.spread(rows))
+        return self.cut().take(self.layout.spread(rows))
 
     def keeping_units(self, keep: Booleans, reason: Notice) -> "Panel":
         """The panel without some of its units."""
         values = {variable: grid[keep] for variable, grid in self.values.items()}
         return replace(
-            self, values=values, unit_positions=self.unit_positions[keep], warnings=[*self.warnings, reason]
+            self,
+            values=values,
+            unit_positions=self.unit_positions[keep],
+            spells=self.spells.of_units(keep),
+            warnings=[*self.warnings, reason],
         )
 
     def keeping_periods(self, keep: slice) -> "Panel":
+        assert not self.spells.are_own
         values = {variable: grid[:, keep] for variable, grid in self.values.items()}
         return replace(self, values=values, period_positions=self.period_positions[keep])
 

@@ -38,7 +38,7 @@ def clustered_by_unit(estimator: Combination, tested: Sequence[Floats], *, small
         scores.append(_in_own_group(fit, own + leverage.absorbed(residuals) if small_sample else own))
         breads.append(weight * fit.bread)
         if fit.links is not None:
-            scores.append(sparse.csr_array(fit.data.cells.weighted(residuals)))
+            scores.append(sparse.csr_array(fit.data.cells.spells.matrix(fit.data.cells.weighted(residuals))))
             breads.append(-weight * fit.links)
     bread, stacked = np.hstack(breads), sparse.hstack(scores, format="csr")
     covariance = np.zeros((len(bread), len(bread)))

@@ -171,7 +171,7 @@ def regression_data(
     outcomes = panel.values[equation.outcome]
     observed = ~np.isnan(outcomes) if observed is None else observed
     roots = None if equation.weights is None else np.where(observed, _roots(panel, equation.weights), 0)
-    cells = Cells(observed, equation.unit_effects, roots)
+    cells = Cells(observed, panel.spells, equation.unit_effects, roots)
     regressors = np.stack(
         [np.ones_like(outcomes) if item is None else panel.values[item] for item in equation.regressors],
         axis=1,

@@ -1,7 +1,7 @@
 """Taking unit and period effects out of a panel exactly, with or without gaps.
 
-Arrays have shape (N, ..., T), and are zero in the gaps. With weights, each value is multiplied by the root of
-its weight, so that plain least squares on those is weighted least squares on the data.
+Arrays have shape (N, ..., T), within the units' spells, and are zero in the gaps. With weights, each value is
+multiplied by the root of its weight, so that least squares on those is weighted least squares on the data.
 """
 
 from collections.abc import Callable
@@ -9,8 +9,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from inference.core.arrays import Booleans, Floats
+from inference.core.spells import Spells
 
 _EVEN = 0.95  # their standard deviation is then under a quarter of their mean
 _NO_EIGENVALUE = 1e-11  # of the largest. Each connected part of a panel has one zero.
@@ -25,13 +29,14 @@ class Cells:
     """
 
     observed: Booleans
+    spells: Spells
     unit_effects: bool
     roots: Floats | None = None
 
     @cached_property
     def complete(self) -> bool:
         """Whether every cell is there and weighs the same, so that effects are plain means."""
-        return self.roots is None and bool(self.observed.all())
+        return self.roots is None and not self.spells.are_own and bool(self.observed.all())
 
     @cached_property
     def constant(self) -> Floats:
@@ -51,12 +56,15 @@ class Cells:
     @cached_property
     def even(self) -> bool:
         """Whether the periods hold much the same number of cells, as a variance over time needs."""
-        sizes = np.square(self.constant).sum(axis=0)
+        sizes = self.spells.sums(np.square(self.constant))
         return bool(sizes.mean() ** 2 >= _EVEN * np.square(sizes).mean())
 
     def of_units(self, units: Booleans) -> "Cells":
         return Cells(
-            self.observed[units], self.unit_effects, None if self.roots is None else self.roots[units]
+            self.observed[units],
+            self.spells.of_units(units),
+            self.unit_effects,
+            None if self.roots is None else self.roots[units],
         )
 
     def halves(self, *, longer_first: bool) -> tuple[Booleans, Booleans]:
@@ -70,11 +78,13 @@ class Cells:
 
     def period_sums(self, values: Floats) -> Floats:
         """What each period's effect is estimated from."""
-        return np.asarray(self.weighted(values).sum(axis=0))
+        return np.moveaxis(self.spells.sums(np.moveaxis(self.weighted(values), -1, 1)), 0, -1)
 
     def of_periods(self, effects: Floats) -> Floats:
         """What effects of shape (..., T) are in each unit's cells, once they are `within`."""
-        return self.within(self.weighted(effects[None]))
+        return self.within(
+            self.weighted(np.moveaxis(self.spells.at_cells(np.moveaxis(effects, -1, 0)), 1, -1))
+        )
 
     def within(self, values: Floats) -> Floats:
         """The values in the observed cells, less the unit's mean if it has an effect."""
@@ -108,17 +118,36 @@ class Cells:
 
     @cached_property
     def _solve(self) -> Callable[[Floats], Floats]:
-        """The normal equations, reduced to whichever of the periods and the units are fewer."""
+        """The normal equations, reduced to the periods or to the units, whichever is quicker to solve."""
         cells = np.square(self.constant)
-        sizes = cells.sum(axis=0)
+        sizes = self.spells.sums(cells)
         shares = (sizes > 0) / np.where(sizes > 0, sizes, 1)
         if not self.unit_effects:
             return lambda totals: totals * shares
+        if self.spells.are_own:
+            links = sparse.csr_array(self.spells.matrix(cells / np.sqrt(self._divisors)[:, None]))
+            return _sparse_solver(sparse.csr_array(sparse.diags_array(sizes) - links.T @ links))
         if len(cells) >= len(sizes):
             inverse = _inverse(np.diag(sizes) - (cells.T / self._divisors) @ cells)
             return lambda totals: totals @ inverse
         inverse = _inverse(np.diag(self.masses) - (cells * shares) @ cells.T)
         return lambda totals: (totals + (totals * shares) @ cells.T @ inverse @ cells) * shares
+
+
+def _sparse_solver(matrix: sparse.csr_array) -> Callable[[Floats], Floats]:
+    """For the periods' equations. The first period of each connected part of the panel gets no effect."""
+    is_free = np.ones(matrix.shape[0], dtype=np.bool_)
+    is_free[np.unique(connected_components(matrix, directed=False)[1], return_index=True)[1]] = False
+    if not is_free.any():
+        return np.zeros_like
+    factors = splu(matrix[is_free][:, is_free].tocsc(), permc_spec="NATURAL")  # it is banded as it stands
+
+    def solve(totals: Floats) -> Floats:
+        effects = np.zeros(totals.shape)
+        effects[..., is_free] = factors.solve(totals[..., is_free].T).T
+        return effects
+
+    return solve
 
 
 def _inverse(matrix: Floats) -> Floats:

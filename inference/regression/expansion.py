@@ -127,7 +127,9 @@ class Expansion:
                 "`effects`."
             )
             raise InputError("too_many_terms", message, origin)
-        if (n_cells := n_terms * self.panel.n_units * self.panel.n_periods) > self.limits.max_cells:
+        if (
+            n_cells := n_terms * self.panel.n_units * self.panel.spells.width_for(self.panel.n_periods)
+        ) > self.limits.max_cells:
             message = (
                 f"With '{name_of(term)}', the new terms need {n_cells:,} cells, and the limit (max_cells) is "
                 f"{self.limits.max_cells:,}. Use fewer terms."

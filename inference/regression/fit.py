@@ -68,15 +68,15 @@ def fit_of(fit: GroupFit, values: Floats, *, with_rows: bool | None) -> Fit:
     within = cells.without_periods(data.outcomes) if has_periods else data.outcomes
     has_effects = data.equation.effects != "none" or data.estimator == "gfe"
     rows = None
-    if outcomes.size <= _MOST_CELLS if with_rows is None else with_rows:
+    if data.panel.n_units * data.panel.n_periods <= _MOST_CELLS if with_rows is None else with_rows:
         plain = np.divide(
             residuals, cells.constant, out=np.full(outcomes.shape, np.nan), where=cells.observed
         )
         rows = RowFits(
             units=list(data.panel.units),
             periods=list(data.panel.periods),
-            fitted=_with_gaps(outcomes - plain),
-            residuals=_with_gaps(plain),
+            fitted=_with_gaps(cells.spells.spread(outcomes - plain, np.nan)),
+            residuals=_with_gaps(cells.spells.spread(plain, np.nan)),
         )
     return Fit(
         observations=int(cells.counts.sum()),

@@ -14,6 +14,7 @@ from inference.core.errors import InputError
 from inference.core.grouping import Grouping
 from inference.regression.data import RegressionData, collinear_error
 from inference.regression.unit_fits import inverse_grams
+from inference.variance.grouped_values import GroupedValues
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,18 @@ class GroupFit:
         of_groups, of_periods = np.split(sums, [self.bread.shape[1]])
         return np.asarray(self.bread @ of_groups - (0 if self.links is None else self.links @ of_periods))
 
+    def scores(self, grouping: Grouping) -> GroupedValues:
+        """design_it u_it, which is zero in the gaps."""
+        values = self.design * self.residuals[:, None]
+        return GroupedValues(
+            values, grouping, spells=self.data.cells.spells, beyond=np.zeros((*values.shape[:2], 1))
+        )
+
     def score_sums(self) -> Floats:
-        """Each group's sum of design_it u_it in each period, shape (G, K, T)."""
-        n_terms = self.design.shape[1]
+        """Each group's sum of the `scores` in each period, shape (G, K, T)."""
+        spells, columns = self.data.cells.spells, self.design.transpose(1, 0, 2)
         return np.stack(
-            [self.grouping.sums(self.design[:, term] * self.residuals) for term in range(n_terms)], axis=1
+            [spells.group_sums(column * self.residuals, self.grouping) for column in columns], axis=1
         )
 
     def period_noise(self) -> Floats:
@@ -92,8 +100,9 @@ class GroupFit:
         series, cells = self.bread @ self.score_sums().reshape(self.bread.shape[1], -1), self.data.cells
         if self.links is not None and cells.unit_effects and not cells.complete:
             # A period's residuals sum to zero, but each unit sees another mean of the period effects.
-            shares = np.square(cells.constant).T / np.where(cells.masses > 0, cells.masses, 1)
-            series += self.links @ shares @ cells.weighted(self.residuals)
+            shares = np.square(cells.constant) / np.where(cells.masses > 0, cells.masses, 1)[:, None]
+            seen = self.links @ cells.spells.matrix(shares).T
+            series += seen @ cells.spells.matrix(cells.weighted(self.residuals))
         return series
 
 
@@ -153,7 +162,9 @@ def _pooled(data: RegressionData, grouping: Grouping) -> GroupFit:
         gram = merge @ linalg.block_diag(*grams) @ merge.T
         whole = np.diagonal(gram)[None]
         if data.time_effects:
-            totals = merge @ grouping.sums(cells.weighted(design)).reshape(positions.size, -1)
+            totals = merge @ cells.spells.group_sums(cells.weighted(design), grouping).reshape(
+                positions.size, -1
+            )
             effects = cells.period_effects(totals)
             gram, outcomes = gram - effects @ totals.T, cells.without_periods(outcomes)
         if found := first_dependent(gram[None], (merge @ sizes.ravel())[None], whole=whole):

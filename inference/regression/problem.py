@@ -23,7 +23,6 @@ from inference.regression.long_run import (
 )
 from inference.regression.specs import Hypothesis, Larger, RegressionVariance, UnitClustered
 from inference.regression.variance_choice import with_cosine_terms
-from inference.variance.grouped_values import GroupedValues
 from inference.variance.persistence import mean_doubt, unseen_in_shocks
 
 
@@ -90,7 +89,7 @@ class Problem:
         """
         if not estimates.n_cosines or not any(test.reject for test in tests):
             return tests
-        scores = GroupedValues(fit.design * fit.residuals[:, None], fit.grouping)
+        scores = fit.scores(fit.grouping)
         if estimates.is_by_unit_too:
             doubt = Doubt(unseen_inflation=unseen_in_shocks(scores, estimates.n_cosines))
         else:

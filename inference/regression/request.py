@@ -118,6 +118,10 @@ class RegressionSpec(SplitSpec, PanelSpec):
         return self.clusters is not None or self.groups == 1
 
     @property
+    def _takes_spells(self) -> bool:
+        return not (self.estimator == "gfe" or self.method == "split" or self.residuals)
+
+    @property
     def _has_ordinary_tests(self) -> bool:
         """Whether the tested periods had no part in finding the groups."""
         return self._known or self.method == "split"

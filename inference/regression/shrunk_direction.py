@@ -16,9 +16,9 @@ import numpy as np
 from inference.core.arrays import Floats
 from inference.regression.group_fits import GroupFit
 from inference.regression.unit_fits import inverse_roots
-from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws, cosine_series
 from inference.variance.specs import Cosine
+from inference.variance.unit_cosines import cosines_of
 
 _MARGIN = 2  # standard errors by which a departure must exceed noise
 
@@ -31,38 +31,34 @@ class ShrunkDirection:
     """
 
     def __init__(self, fit: GroupFit) -> None:
-        grouping, n_periods = fit.grouping, fit.residuals.shape[1]
-        draws = np.empty((*fit.design.shape[:2], n_periods - 1))
-        blocks = list(unit_blocks(len(draws), fit.design[0].size))
-        for units in blocks:
-            draws[units] = cosine_draws(
-                fit.design[units] * fit.residuals[units, None], Cosine(terms=n_periods - 1)
-            )
-        self._fit = fit
-        self._draws = fit.bread @ grouping.sums(draws).reshape(fit.bread.shape[1], -1)
+        grouping, self._n_periods = fit.grouping, fit.data.panel.n_periods
+        self._fit, self._spells = fit, fit.data.cells.spells
+        draws = cosine_draws(fit.score_sums(), Cosine(terms=self._n_periods - 1))
+        self._draws = fit.bread @ draws.reshape(fit.bread.shape[1], -1)
         self.response = self._draws @ self._draws.T
         self._variances = _shrunk_variances(fit)
         own = self._variances[:, None, None] * (fit.design @ fit.design.transpose(0, 2, 1))
         # Each group's scores are whitened, so that no term's unit of measurement matters.
         self._whiten = inverse_roots(grouping.means(own))[grouping.labels]
-        for units in blocks:
-            draws[units] = self._whiten[units] @ draws[units]
-        self._unit_draws = draws
+        self._unit_draws = [
+            cosines_of(np.einsum("ik,ikt,it->it", weights, fit.design, fit.residuals), self._spells)
+            for weights in self._whiten.transpose(1, 0, 2)
+        ]
         self._own = self._whiten @ own @ self._whiten.transpose(0, 2, 1)
 
     def __call__(self, weights: Floats) -> Floats:
         fit, draws = self._fit, weights @ self._draws
-        estimated = np.einsum("ikj,j->ik", self._unit_draws, draws)
+        estimated = np.hstack([of_term.mixed(draws[None]) for of_term in self._unit_draws])
         matched = fit.grouping.means(estimated)[fit.grouping.labels]
         departures = estimated - np.einsum("ikl,il->ik", self._own, matched)
-        squares = np.einsum("ikj,ikj,j->i", self._unit_draws, self._unit_draws, draws**2)
+        squares = np.sum([of_term.unit_squares(draws**2) for of_term in self._unit_draws], axis=0)
         noise = (len(draws) * squares - (estimated**2).sum(axis=1)) / max(1, len(draws) - 1)
         share = _signal_share((departures**2).sum(axis=1), noise)
         slopes = self._variances[:, None] * np.einsum("ilk,il->ik", self._whiten, matched)
         target = np.einsum("ikt,ik->it", fit.design, slopes)
         if share > 0:
             target *= 1 - share
-            target += fit.residuals * (share * cosine_series(draws, target.shape[1]))
+            target += fit.residuals * self._spells.at_cells(share * cosine_series(draws, self._n_periods))
         return np.asarray(target)
 
 

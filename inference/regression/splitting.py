@@ -10,7 +10,6 @@ from inference.regression.data import Equation, RegressionData, regression_data
 from inference.regression.problem import Answer
 from inference.regression.request import RegressionSpec
 from inference.regression.short_units import without_short_units
-from inference.variance.grouped_values import GroupedValues
 from inference.variance.persistence import carried_over
 
 _LEAST_FOR_A_GAP = 8  # periods; fewer cannot spare one
@@ -30,7 +29,7 @@ class Parts:
         if not any(test.reject for test in answer.tests):
             return answer
         fit, n_early, n_late = answer.fit, self.early.panel.n_periods, self.late.panel.n_periods
-        scores = GroupedValues(fit.design * fit.residuals[:, None], fit.grouping)
+        scores = fit.scores(fit.grouping)
         doubt = Doubt(shift=carried_over(scores, n_early, self.split.settings["gap"], n_late))
         return replace(answer, tests=doubt.judged(answer.tests, alpha))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from inference.core.errors import InputError
+from inference.core.grouping import Grouping
 from inference.regression.data import RegressionData
 from inference.regression.group_fits import GroupFit
 from inference.regression.specs import Larger, MeanGroup, RegressionVariance, UnitClustered
@@ -41,7 +42,7 @@ def choose_variance(
         message = "The larger variance is for known groups. Use cosine or by_unit."
         raise InputError("variance_unsuited", message, "variance")
     if isinstance(variance, Larger) and variance.terms:
-        with_terms(Cosine(terms=variance.terms), data.outcomes[:1], n_restrictions)
+        with_terms(Cosine(terms=variance.terms), np.zeros((1, n_periods)), n_restrictions)
     if isinstance(variance, MeanGroup) and data.estimator != "tsk":
         raise InputError("variance_unsuited", 'The mean_group variance needs `estimator: "tsk"`.', "variance")
     if isinstance(variance, MeanGroup) and (halved or data.equation.n_common):
@@ -61,7 +62,7 @@ def choose_variance(
             "variance",
         )
     if isinstance(variance, Cosine):
-        with_terms(variance, data.outcomes[:1], n_restrictions)  # checks the periods, and any given terms
+        with_terms(variance, np.zeros((1, n_periods)), n_restrictions)  # checks the periods and any terms
     if isinstance(variance, DriscollKraay):
         require_periods(n_periods, 1 if published else n_restrictions)
         return with_lags(variance, n_periods)
@@ -79,5 +80,5 @@ def with_cosine_terms(
     if not isinstance(variance, Cosine):
         return variance
     if found:
-        return with_selective_terms(variance, fit.design * fit.residuals[:, None], n_restrictions)
+        return with_selective_terms(variance, fit.scores(Grouping.single(len(fit.design))), n_restrictions)
     return with_terms(variance, fit.score_sums().sum(axis=0), n_restrictions)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from inference.core.arrays import Floats, Integers, centred_rows
+from inference.core.spells import WHOLE_SPAN, Spells
 from inference.resampling.runs import fewest_runs
 
 _LEAST_BLOCKS = 8  # fewer have too few patterns of signs for a p-value below 0.05
@@ -30,21 +31,21 @@ class Blocks:
     are_correlated: bool
 
     @classmethod
-    def of(cls, values: Floats) -> "Blocks":
+    def of(cls, values: Floats, spells: Spells = WHOLE_SPAN) -> "Blocks":
         """The shortest whose sums look uncorrelated, for an (N, T) panel with gaps."""
-        n_periods = values.shape[1]
+        n_periods = spells.periods_for(values.shape[1])
         _, deviations = centred_rows(values)
         count = min(n_periods, _MOST_BLOCKS)
         while True:
             starts = np.arange(count) * n_periods // count
-            correlation, error = _neighbours_correlation(np.add.reduceat(deviations, starts, axis=1))
+            correlation, error = _neighbours_correlation(spells.block_sums(deviations, starts))
             if count <= _LEAST_BLOCKS or correlation <= max(_SLIGHT, _TO_LENGTHEN * error):
                 return cls(starts, correlation > max(_SLIGHT, _TO_GIVE_UP * error))
             count = max(_LEAST_BLOCKS, int(count * _SHRINKAGE))
 
-    def sums(self, values: Floats) -> Floats:
+    def sums(self, values: Floats, spells: Spells = WHOLE_SPAN) -> Floats:
         """Each unit's sums over the blocks, scaled to a length of 1, which no flip changes."""
-        sums = np.add.reduceat(np.nan_to_num(values), self.starts, axis=1)
+        sums = spells.block_sums(np.nan_to_num(values), self.starts)
         lengths = np.linalg.norm(sums, axis=1, keepdims=True)
         return np.asarray(sums / np.where(lengths > 1e-9 * lengths.max(), lengths, np.inf))
 

@@ -7,9 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from inference.core.arrays import Floats, mean_observed
+from inference.core.arrays import Floats
+from inference.core.spells import OwnSpells, Spells
+from inference.resampling.mixtures import Columns, Mixtures, SpellColumns
 from inference.variance.persistence import share_shocks
-from inference.variance.spectrum import effective_units, relative_variances
+from inference.variance.spectrum import relative_variances
+from inference.variance.unit_cosines import UnitCosines, cosines_of
 
 _LEAST_TERMS = 4
 _MOST_BIAS = 0.1  # a share of the variance
@@ -21,35 +24,37 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Coefficients:
-    """An (N, T) panel's orthonormal cosine coefficients, in two parts that add up. A gap counts as zero.
+    """An (N, T) panel's orthonormal cosine coefficients, from two parts that add up. A gap counts as zero.
 
     Attributes:
-        common: Those of each period's mean over the units, in the cells that are observed.
-        contrasts: Those of the rest.
+        common: Each period's mean over the units, in the cells that are observed.
+        contrasts: The rest.
     """
 
     common: Floats
     contrasts: Floats
+    spells: Spells
     mean_series: Floats
 
     @classmethod
-    def of(cls, values: Floats) -> "Coefficients":
-        means = np.nan_to_num(mean_observed(values, axis=0))
-        gaps = np.isnan(values)
+    def of(cls, values: Floats, spells: Spells) -> "Coefficients":
+        series, gaps = np.nan_to_num(spells.means(values)), np.isnan(values)
+        means = spells.at_cells(series)
         rest = np.where(gaps, 0, values - means)
         rest[np.abs(rest) <= _ROUNDING * np.abs(means)] = 0
-        common = np.where(gaps, 0, means) if gaps.any() else means[None]
-        contrasts = fft.dct(rest, norm="ortho", overwrite_x=True)
-        return cls(fft.dct(common, norm="ortho"), contrasts, means)
+        return cls(np.where(gaps, 0, means) if gaps.any() else means, rest, spells, series)
 
     @cached_property
     def n_effective(self) -> float:
-        return effective_units(self.contrasts[:, 1:])
+        return self._noise.effective_units()
 
     @cached_property
     def contrast_variances(self) -> Floats:
-        noise = self.contrasts[:, 1:]
-        return relative_variances(np.einsum("ij,ij->j", noise, noise), self.n_effective)
+        return relative_variances(self._noise.pooled_squares(), self.n_effective)
+
+    @cached_property
+    def _noise(self) -> UnitCosines:
+        return cosines_of(self.contrasts, self.spells)
 
     @cached_property
     def mean_variances(self) -> Floats:
@@ -63,13 +68,13 @@ class Coefficients:
         """As many as keep the bias small. It is the same in every unit, so more units allow less of it."""
         contrast_bias = min(_MOST_BIAS, 1 / math.sqrt(self.n_effective))
         most = min(_within(self.mean_variances, _MOST_BIAS), _within(self.contrast_variances, contrast_bias))
-        n_periods = self.contrasts.shape[1]
+        n_periods = len(self.mean_series)
         return min(max(most, least_terms(n_periods)), n_periods - 1)
 
     def is_too_persistent(self, n_terms: int) -> bool:
         """Whether the cosines miss much of the variance of the contrasts, or of shocks that move the mean."""
-        parts, noise = [self.contrast_variances], self.contrasts[:, 1:]
-        if share_shocks(self._mean_squares, float(np.einsum("ij,ij->", noise, noise)), len(noise)):
+        parts = [self.contrast_variances]
+        if share_shocks(self._mean_squares, float(self._noise.pooled_squares().sum()), len(self.contrasts)):
             parts.append(self.mean_variances)
         return bool(max(_shortfall(part)[n_terms - 1] for part in parts) > _TOLERATED_BIAS)
 
@@ -78,9 +83,20 @@ class Coefficients:
         most = min(_HOPELESS_BIAS, _TOLERATED_CORRECTION / math.sqrt(self.n_effective))
         return bool(_shortfall(self.contrast_variances)[n_terms - 1] > most)
 
-    def levelled_contrasts(self, n_terms: int) -> Floats:
-        """Columns 0..B, scaled so that under the fitted spectrum each varies as much as column 0."""
-        return np.asarray(self.contrasts[:, : n_terms + 1] / np.sqrt(self.contrast_variances[: n_terms + 1]))
+    def mixtures(self, n_terms: int) -> tuple[Mixtures, Mixtures]:
+        """Columns 0..B of the whole, and of the contrasts alone.
+
+        The contrasts' are scaled so that under the fitted spectrum each varies as much as column 0.
+        """
+        gains, spells = 1 / np.sqrt(self.contrast_variances[: n_terms + 1]), self.spells
+        if isinstance(spells, OwnSpells):
+            return SpellColumns(spells, self.contrasts, gains, self.common), SpellColumns(
+                spells, self.contrasts, gains, None
+            )
+        common, contrasts = (
+            fft.dct(part, norm="ortho")[:, : n_terms + 1] for part in (self.common, self.contrasts)
+        )
+        return Columns(contrasts * gains + common), Columns(contrasts * gains)
 
 
 def least_terms(n_periods: int) -> int:

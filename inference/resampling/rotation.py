@@ -13,15 +13,13 @@ import numpy as np
 
 from inference.core.arrays import Floats, Integers
 from inference.core.progress import Progress
+from inference.resampling.mixtures import Mixtures
 from inference.resampling.tail_bounds import tail_bounds
 
 _BLOCK_CELLS = 2**16  # stays in the cache
 _FULL_SPEED_ROWS = 64  # with fewer, a matrix product spends its time on reading X
 _GRID_RATIO = 1.5
 _ROUNDING = 1e-10
-_SINGLE_FROM = (
-    100_000  # coefficients; then the products are most of the work, and are made in single precision
-)
 _SINGLE_ROUNDING = 1e-5
 _FIRST_LOOK = 200  # directions
 _FULL_PRECISION = 2_000  # directions that a p-value near the level gets, as do the bounds on units
@@ -72,7 +70,7 @@ class Rotations:
 
 
 def rotate(
-    coefficients: Floats,
+    mixtures: Mixtures,
     n_draws: int,
     generator: np.random.Generator,
     progress: Progress,
@@ -87,21 +85,20 @@ def rotate(
     and the others flip its signs. With the test's level as `settled_at`, the draws stop once more of them
     would change little.
     """
-    n_units, n_rows = len(coefficients), n_draws + 1
+    n_units, n_rows = mixtures.n_units, n_draws + 1
     steps = 0 if of_contrasts else math.ceil(math.log(n_units + 1, _GRID_RATIO))
     orders = np.unique((_GRID_RATIO ** np.arange(steps)).round().astype(np.int64))
     orders = orders[orders <= (n_units + 1) // 2]
-    is_single = coefficients.size >= _SINGLE_FROM
-    rounding = _SINGLE_ROUNDING if is_single and by_signs else _ROUNDING
+    rounding = _SINGLE_ROUNDING if mixtures.is_single and by_signs else _ROUNDING
     statistics, extremes = np.empty((n_rows, 4)), np.empty((n_rows, 2 * len(orders)))
     for_bounds = n_rows if settled_at is None else _FULL_PRECISION
     first, done, look = int(of_contrasts), 0, _FIRST_LOOK
 
     @cache
     def is_beyond_all_draws() -> bool:
-        return min(tail_bounds(coefficients, statistics[0], by_signs=by_signs)[first:]) * n_rows <= 1
+        return min(tail_bounds(mixtures, statistics[0], by_signs=by_signs)[first:]) * n_rows <= 1
 
-    for some, their_extremes in _searches(coefficients, orders, n_rows, generator, by_signs, is_single):
+    for some, their_extremes in _searches(mixtures, orders, n_rows, generator, by_signs):
         statistics[done : done + len(some)], extremes[done : done + len(some)] = some, their_extremes
         done += len(some)
         progress(done / n_rows)
@@ -121,25 +118,16 @@ def rotate(
 
 
 def _searches(
-    coefficients: Floats,
-    orders: Integers,
-    n_rows: int,
-    generator: np.random.Generator,
-    by_signs: bool,
-    is_single: bool,
+    mixtures: Mixtures, orders: Integers, n_rows: int, generator: np.random.Generator, by_signs: bool
 ) -> Iterator[tuple[Floats, Floats]]:
     """The statistics and the extremes of one block of directions after another."""
     # This loads compiled kernels, which a process that only checks requests can do without.
     from inference.resampling.row_search import RowSearch
 
-    (n_units, width), kind = coefficients.shape, np.float32 if is_single else np.float64
-    # Very large or small values would leave the range of single precision.
-    scale = 2.0 ** math.frexp(np.abs(coefficients).max())[1] if is_single else 1.0
+    n_units, width, scale, total = mixtures.n_units, mixtures.width, mixtures.scale, mixtures.total()
     height = max(min(width, _FULL_SPEED_ROWS), _BLOCK_CELLS // max(n_units, width))
     height = min(height, _FIRST_LOOK)
     search = RowSearch(height, n_units, np.concatenate([n_units - orders, orders - 1]))
-    block, total = np.empty((height, n_units), kind), coefficients.sum(axis=0)
-    columns = np.ascontiguousarray(coefficients.T / scale, kind)  # the products read this twice as fast
     for start in range(0, n_rows, height):
         directions = generator.standard_normal((min(height, n_rows - start), width))
         if by_signs:
@@ -147,9 +135,9 @@ def _searches(
         if start == 0:
             directions[0] = 1 if by_signs else np.arange(width) == 0
         directions /= np.sqrt(np.vecdot(directions, directions))[:, None]
-        means = np.matmul(directions.astype(kind), columns, out=block[: len(directions)])
+        means = mixtures.mixed(directions.astype(mixtures.precision))
         (sums, squares, lowest, highest), extremes = search(means)
-        group_sums = scale * (means @ columns.T).astype(np.float64)  # `means` now marks the groups
+        group_sums = scale * mixtures.summed(means).astype(np.float64)  # `means` now marks the groups
         shares = _share_spanned(directions, group_sums, total)
         extremes[:, len(orders) :] *= -1
         largest = np.maximum(highest, -lowest)

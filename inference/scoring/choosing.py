@@ -5,8 +5,9 @@ from functools import partial, reduce
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats, Integers, any_step, taken
+from inference.core.arrays import Booleans, Floats, Integers, any_step
 from inference.core.errors import InputError
+from inference.core.spells import Cut
 from inference.core.wording import quoted
 from inference.inputs import Inputs
 from inference.panels.building import asked_periods, lack_text
@@ -95,12 +96,15 @@ def _sample(
         if isinstance(name, str):
             known, before = ~np.isnan(shaped.grid(name, "instruments")), present_at[0]
             present_at[0] = known if before is None else before & known
-    holes = np.zeros((len(span.units), len(window) - longest), dtype=np.bool_)
+    spells = layout.spells.among(span.units, window[longest:])
+    holes = np.zeros((len(span.units), spells.width_for(len(window) - longest)), dtype=np.bool_)
     for lag, mask in present_at.items():
         if mask is not None:
-            cells = taken(mask, span.units, window[longest - lag : len(window) - lag])
+            cells = Cut(layout.spells, span.units, window[longest - lag : len(window) - lag], spells).take(
+                mask
+            )
             holes |= ~(any_step(cells) if layout.steps else cells)
-    gaps = Gaps(layout, spec.missing, span.units, window[longest:], holes)
+    gaps = Gaps(layout, spec.missing, span.units, window[longest:], spells, holes)
     if gaps.leaves_nothing and not explains:
         raise InputError("nothing_left", f"{quoted(list(levels))} share no cell.", "missing")
     units, periods = gaps.kept(partial(_lack, scores, levels, instruments, window))
@@ -110,6 +114,7 @@ def _sample(
         gaps=gaps,
         unit_positions=units,
         period_positions=periods,
+        spells=layout.spells.among(units, periods),
         complete=gaps.are_dropped,
         scores=scores,
         spec=spec,
@@ -142,7 +147,7 @@ def _lack(
     for lag in (0, *(item.lag for item in instruments if isinstance(item, Lag))):
         source = int(window[np.searchsorted(window, period) - lag])
         for variable, grid in sources(lag):
-            if np.isnan(grid[unit, source]).all():
+            if shaped.layout.is_blank(grid, unit, source):
                 is_model = shaped.models is not None and variable.field == forecasts.form
                 return lack_text(shaped, variable, unit, source, is_model=is_model)
     return lack_text(shaped, None, unit, period, is_model=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from inference.core.notices import Notice, remedy, warning
 from inference.core.wording import listed, number_text, share_text
-from inference.scoring.sample import Sample, average
+from inference.scoring.sample import Sample
 
 _UNIT_SHARE = 0.3
 _UNIT_MULTIPLE = 2.5  # of an even share; among a few units, one may well have much of the loss
@@ -65,19 +65,18 @@ def _cell_notices(sample: Sample, by_cell: dict[int, list[str]]) -> list[Notice]
     if not by_cell:
         return []
     cells = list(by_cell)[:_MOST_NAMED]
-    left_out = np.zeros((sample.n_units, sample.n_periods), dtype=np.bool_)
+    left_out = np.zeros_like(sample.observed_cells)
     left_out.flat[cells] = True
-    facts = [
-        f"unit '{sample.units[unit]}'{f' in {sample.periods[period]}' if sample.n_periods > 1 else ''} is "
-        f"{listed(by_cell[cell])}"
-        for cell in cells
-        for unit, period in [divmod(cell, sample.n_periods)]
-    ]
+    facts = []
+    for cell in cells:
+        unit, column = divmod(cell, left_out.shape[1])
+        when = f" in {sample.periods[sample.period_at(unit, column)]}" if sample.n_periods > 1 else ""
+        facts.append(f"unit '{sample.units[unit]}'{when} is {listed(by_cell[cell])}")
     before, after = {}, {}
     for name in sample.names:
         losses = sample.losses(name)
-        before[name] = average(losses, sample.few_origins)
-        after[name] = average(np.where(left_out, np.nan, losses), sample.few_origins)
+        before[name] = sample.average(losses, by_unit=sample.few_origins)
+        after[name] = sample.average(np.where(left_out, np.nan, losses), by_unit=sample.few_origins)
     order = sorted(after, key=after.__getitem__)
     if sample.form == "differential":
         outcome = f"the mean is {number_text(after[order[0]])} in place of {number_text(before[order[0]])}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from inference.core.arrays import Floats
 from inference.core.notices import Notice, remedy, warning
+from inference.core.spells import Spells
 from inference.core.wording import counted
 from inference.scoring.overlap import may_not_count_origins
 from inference.scoring.sample import Sample
@@ -104,10 +105,12 @@ def _first_flat(sample: Sample) -> str | None:
     if sample.form != "forecasts" or sample.forecasts.kind in ("event", "category"):
         return None
     actuals = sample.actuals()
-    return next((name for name in sample.names if _is_flat(sample.values(name), actuals)), None)
+    return next(
+        (name for name in sample.names if _is_flat(sample.values(name), actuals, sample.spells)), None
+    )
 
 
-def _is_flat(forecast: Floats, actuals: Floats) -> bool:
+def _is_flat(forecast: Floats, actuals: Floats, spells: Spells) -> bool:
     """Whether a forecast stands still while the outcome moves.
 
     One value for all units and periods, such as zero or a target rate, is a rule and has no origin.
@@ -120,7 +123,8 @@ def _is_flat(forecast: Floats, actuals: Floats) -> bool:
         return False
     known = ~np.isnan(forecast[:, 1:] + forecast[:, :-1])
     moves = actuals[:, 1:] != actuals[:, :-1]
-    together = (still == known).all(axis=0) & known.any(axis=0)
-    if together.mean() >= _FLAT_FOR_ALL and moves[:, together].any(axis=0).mean() > 0.5:
+    later = spells.without_first(1)
+    together = ~later.any(still != known) & later.any(known)
+    if together.mean() >= _FLAT_FOR_ALL and later.any(moves & known)[together].mean() > 0.5:
         return True
     return bool(still[known].mean() >= _FLAT_FOR_EACH and moves[still].mean() > 0.5)

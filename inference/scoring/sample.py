@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.core.arrays import AnyArray, Booleans, Floats, Integers, any_step, mean_observed, taken
+from inference.core.arrays import AnyArray, Booleans, Floats, Integers, any_step, mean_observed
 from inference.core.errors import InputError
 from inference.core.notices import Notice
+from inference.core.spells import Cut
 from inference.panels.extent import Extent
 from inference.panels.magnitude import require_safe_magnitude
 from inference.panels.panel import Variable
@@ -29,6 +30,8 @@ _LEAST_REPEATS = 3  # two outcomes may be equal by chance
 @dataclass(frozen=True, kw_only=True)
 class Sample(Extent):
     """Its arrays have shape (N, T), or (N, T, S) if the periods are origins. None is to be written.
+
+    If the units have `spells` of their own, the second axis holds only those.
 
     Attributes:
         levels: The forecasts, with the benchmark first, and the quantile levels that each is scored on.
@@ -76,16 +79,17 @@ class Sample(Extent):
 
     def _overlap_in(self, some: slice) -> int:
         outcomes, targets, steps = self.forecasts.outcome_codes, self.forecasts.targets, self.layout.steps
-        origins = self.observed[:, :, some].any(axis=(0, 2))
-        cells = np.s_[:, slice(None) if origins.all() else origins, some]
-        observed = self.observed[cells]
+        origins = np.flatnonzero(self.spells.any(any_step(self.observed[:, :, some])))
+        cut = Cut.of(self.spells, np.arange(self.n_units), origins)
+        observed = cut.take(self.observed[:, :, some])
         if outcomes is None or targets is None or steps is None or steps.targets is None:
             assert self.span.step_values is not None
             used = self.span.step_values[some][observed.any(axis=(0, 1))]
-            return max(len(used), lead_of_steps(used, observed.shape[1]))
-        furthest = np.where(observed, self.take(targets)[cells], -1).max(axis=0).max(axis=1)
+            return max(len(used), lead_of_steps(used, len(origins)))
+        due = np.where(observed, cut.take(self.take(targets)[:, :, some]), -1)
+        furthest = cut.spells.highest(due).max(axis=1)
         lead = lead_of(self.layout.periods, self.period_positions[origins], steps.targets, furthest)
-        return max(sharing_of(observed, self.take(outcomes)[cells]), lead)
+        return max(sharing_of(observed, cut.take(self.take(outcomes)[:, :, some])), lead)
 
     @cached_property
     def steps_used(self) -> Floats:
@@ -163,7 +167,7 @@ class Sample(Extent):
 
     def take(self, grid: AnyArray, lag: int = 0) -> AnyArray:
         """The sample's part of an array in the shape of the layout."""
-        return self.span.take(grid, self.unit_positions, self.lagged_periods(lag))
+        return self.span.take(grid, self.cut(lag))
 
     def values(self, name: str) -> Floats:
         """What the table gives for a forecast; of quantiles, the middle one in use."""
@@ -208,7 +212,8 @@ class Sample(Extent):
 
     def keeping_units(self, keep: Booleans, *reasons: Notice) -> "Sample":
         """The sample without some of its units."""
-        return replace(self, unit_positions=self.unit_positions[keep], notes=[*self.notes, *reasons])
+        units, spells = self.unit_positions[keep], self.spells.of_units(keep)
+        return replace(self, unit_positions=units, spells=spells, notes=[*self.notes, *reasons])
 
     def given(self, lag: int = 0) -> Iterator[tuple[Variable, Floats]]:
         """All that the losses are made from, one array at a time."""
@@ -234,9 +239,7 @@ class Sample(Extent):
         outcomes, targets = self.actuals(), self.forecasts.targets
         if not self.has_steps:
             places = np.searchsorted(self.span.periods, self.period_positions)
-            return scales_of_outcomes(
-                self, self.forecasts.actual, outcomes, np.broadcast_to(places, outcomes.shape)
-            )
+            return scales_of_outcomes(self, self.forecasts.actual, outcomes, self.spells.at_cells(places))
         if targets is None:
             message = (
                 "Scaling the errors needs the target periods. Give `time`, or a column of scales in `scale`."
@@ -254,17 +257,14 @@ class Sample(Extent):
         return self.span.step_values
 
     def _observed_by_lag(self) -> dict[int, Booleans]:
-        return {
-            lag: taken(self._present(lag), self.unit_positions, self.lagged_periods(lag))
-            for lag in self.present
-        }
+        return {lag: self.cut(lag).take(self._present(lag)) for lag in self.present}
 
     def _values_used(self) -> Iterator[Floats]:
         for lag in self.present:
             yield from (values for _, values in self.given(lag))
         yield from (values for _, values in self.instrument_columns())
         if scales := self.scores.seasonal_scales:
-            yield self.take(scales.grid)
+            yield self.where_observed(self.take(scales.grid))
 
     @cached_property
     def _n_rows(self) -> int:
@@ -312,8 +312,3 @@ class Sample(Extent):
 def over_steps(values: Floats) -> Floats:
     """The mean over the steps that have a value, if there are steps. NaN where none has."""
     return mean_observed(values, axis=2) if values.ndim == 3 else values
-
-
-def average(losses: Floats, by_unit: bool) -> float:
-    """The mean of an (N, T) array with gaps, in which the periods weigh the same, or else the units do."""
-    return float(mean_observed(mean_observed(losses, axis=int(by_unit)), axis=None))

@@ -76,8 +76,8 @@ def _are_scored(forecasts: Forecasts, spec: ScoredSpec) -> Booleans:
         for column in shaped.compared.columns:
             given |= ~np.isnan(shaped.grid(column, forecasts.form))
         cells &= given
-    is_asked = np.zeros(layout.shape[1], dtype=np.bool_)
-    is_asked[asked_periods(layout, spec, np.arange(layout.shape[1]), 0)] = True
+    is_asked = np.zeros(layout.n_periods, dtype=np.bool_)
+    is_asked[asked_periods(layout, spec, np.arange(layout.n_periods), 0)] = True
     return np.asarray(cells.reshape(-1)[layout.positions()] & is_asked[layout.periods.codes])
 
 
@@ -87,7 +87,7 @@ def scales_of_outcomes(extent: Extent, column: str | None, outcomes: Floats, tar
     `targets` numbers the period of each of `outcomes`, which has NaN for gaps. The scales broadcast to both.
     """
     if outcomes.ndim == 2:
-        changes = np.abs(np.diff(outcomes, axis=1))[:, np.diff(targets[0]) == 1]
+        changes = np.where(np.diff(targets, axis=1) == 1, np.abs(np.diff(outcomes, axis=1)), np.nan)
         totals, counts = np.nansum(changes, axis=1), np.count_nonzero(~np.isnan(changes), axis=1)
     else:
         observed = ~np.isnan(outcomes)

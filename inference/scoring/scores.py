@@ -21,7 +21,7 @@ class Scored:
     Attributes:
         losses: NaN where there is no forecast or no outcome, and infinite where the loss is undefined. That
             is a fault only for a sample that takes the cell.
-        present: Where they are not NaN; `None` for everywhere.
+        present: Where they are not NaN; `None` for every unit in every period.
     """
 
     losses: Floats
@@ -131,9 +131,11 @@ class Scores:
         for of_outcomes, is_broken, *_ in self.requirements:
             losses = np.where(is_broken(forecast.actuals if of_outcomes else forecast.values), np.nan, losses)
         lowest, highest = float(losses.min()), float(losses.max())
-        if np.isfinite([lowest, highest]).all():
+        spans_all = not self.forecasts.shaped.layout.spells.are_own
+        if spans_all and np.isfinite([lowest, highest]).all():
             return Scored(read_only(losses), None, lowest, highest)
         present = forecast.is_whole() if scales is None else forecast.is_whole() & ~np.isnan(scales)
         losses = np.where(present & ~np.isfinite(losses), np.inf, losses)
         lowest, highest = (float(pick.reduce(losses, axis=None)) for pick in (np.fmin, np.fmax))
-        return Scored(read_only(losses), None if present.all() else read_only(present), lowest, highest)
+        is_whole = spans_all and present.all()
+        return Scored(read_only(losses), None if is_whole else read_only(present), lowest, highest)

@@ -6,7 +6,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from inference.core.arrays import AnyArray, Booleans, Floats, Integers, taken
+from inference.core.arrays import AnyArray, Booleans, Floats, Integers
+from inference.core.spells import Cut
 from inference.scoring.forecasts import Forecasts
 from inference.scoring.kinds.forecast import Forecast
 
@@ -33,12 +34,13 @@ class Span:
         """In the shape of the layout; `None` if no other model has rows."""
         return reduce(np.logical_or, [item.has_row for item in self.forecasts]) if self.forecasts else None
 
-    def take(self, grid: AnyArray, units: Integers, periods: Integers) -> AnyArray:
+    def take(self, grid: AnyArray, cut: Cut) -> AnyArray:
         """Some units and periods of an array in the shape of the layout, at the span's steps."""
-        values = taken(grid, units, periods)
+        values = cut.take(grid)
         if self.steps is None:
             return values
-        return np.take_along_axis(values, self.steps[None, periods], axis=2)  # type: ignore[return-value]
+        steps = cut.spells.at_cells(self.steps[cut.periods])
+        return np.take_along_axis(values, steps, axis=2)  # type: ignore[return-value]
 
 
 def span_of(source: Forecasts, forecasts: Sequence[Forecast], *, counts_steps: bool) -> Span:
@@ -49,7 +51,7 @@ def span_of(source: Forecasts, forecasts: Sequence[Forecast], *, counts_steps: b
         item.levels == source.levels[item.name] for item in forecasts
     )
     if rows is None or (len(forecasts) == len(source.names) and has_all_levels):
-        return Span(np.arange(layout.shape[0]), np.arange(layout.shape[1]), None, values, [])
+        return Span(np.arange(layout.shape[0]), np.arange(layout.n_periods), None, values, [])
     units, slots = (
         reduce(np.logical_or, masks) for masks in zip(*(item.spanned for item in forecasts), strict=True)
     )

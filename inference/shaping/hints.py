@@ -19,6 +19,8 @@ TARGET_COLUMNS = ("target", "target_type", "target_variable", "variable", "scale
 """What they call the columns that say what is forecast."""
 
 _MOST_SEARCHED = 50  # columns
+_ACCENTS, _PUNCTUATION = re.compile("[\u0300-\u036f]"), re.compile(r"[\W_]+")
+_LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 _MOST_COMPARED = 20_000  # names
 
 
@@ -64,8 +66,10 @@ def unknown_value_text(column: str, value: str, names: Sequence[str]) -> str:
 
 def loose(name: str) -> str:
     """A name without its case, accents, punctuation and leading zeros."""
-    plain = re.sub(r"[\W_]+", " ", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name[:100])))
-    return re.sub(r"(?<!\d)0+(?=\d)", "", plain.casefold()).strip() or name[:100]
+    plain = start = name[:100]
+    if not (start.isascii() and start.isalnum()):
+        plain = _PUNCTUATION.sub(" ", _ACCENTS.sub("", unicodedata.normalize("NFKD", start)))
+    return _LEADING_ZEROS.sub("", plain.casefold()).strip() or start
 
 
 def near_duplicates(names: Iterable[str]) -> list[list[str]]:

@@ -10,12 +10,15 @@ import pandas as pd
 from inference.core.arrays import Floats, Integers
 from inference.core.errors import InputError, LimitError
 from inference.core.limits import Limits
+from inference.core.spells import WHOLE_SPAN, Spells, spells_for
 from inference.shaping.keys import combinations, periods_of, units_of
 from inference.shaping.specs import ForecastLayout
 from inference.shaping.steps import step_numbers
 from inference.shaping.targets import targets_of
 from inference.specs import PanelSpec, columns_of
 from inference.tables import Labels, Periods, Table
+
+_MOST_SERIES = 2_000  # that an analysis keeps over all the periods, such as one for each cluster
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Layout:
 
     Attributes:
         periods: The origins, if there are `steps`.
+        spells: The periods of each unit's row in the grid, whose `shape` counts only those.
         cells: Each row's position in the flattened grid; `None` if the rows fill it in order.
         n_filled: How many cells have a row.
     """
@@ -45,12 +49,17 @@ class Layout:
     units: Labels
     periods: Periods
     steps: Steps | None
+    spells: Spells
     cells: Integers | None
     n_filled: int
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return _shape(self.units, self.periods, self.steps)
+        return _shape(self.units, self.periods, self.steps, self.spells)
+
+    @property
+    def n_periods(self) -> int:
+        return len(self.periods.names)
 
     @property
     def shares_cells(self) -> bool:
@@ -70,6 +79,11 @@ class Layout:
         else:
             grid.reshape(-1)[self.cells] = column
         return grid
+
+    def is_blank(self, grid: Floats, unit: int, period: int) -> bool:
+        """Whether a grid has no value for a unit in a period, at any step."""
+        column = period - int(self.spells.starts_of(np.array([unit]))[0])
+        return not 0 <= column < grid.shape[1] or bool(np.isnan(grid[unit, column]).all())
 
     def describe(self, row: int, spec: PanelSpec) -> list[str]:
         """What places a row, such as ["unit 'a'", "period 3"]."""
@@ -91,10 +105,10 @@ def layout_of(table: Table, spec: PanelSpec, *, n_values: int, limits: Limits) -
     """Lay out a table, refusing a grid that would pass the limit with `n_values` values in each cell."""
     origin, step = (spec.origin, spec.step) if isinstance(spec, ForecastLayout) else (None, None)
     step_unit = spec.step_unit if isinstance(spec, ForecastLayout) else None
-    key = spec.unit, spec.time, origin, step, step_unit
+    key = spec.unit, spec.time, origin, step, step_unit, spec._takes_spells
     known = _layouts.get(table)
     if known and known[0] == key:
-        _require_room(known[1].shape, n_values, limits)
+        _require_room(known[1].shape, known[1].n_periods, n_values, limits)
         return known[1]
     _require_distinct(table, {"unit": spec.unit, "time": spec.time, "origin": origin, "step": step})
     units, periods, steps = (
@@ -107,16 +121,18 @@ def layout_of(table: Table, spec: PanelSpec, *, n_values: int, limits: Limits) -
         steps = _given_steps(table, step, targets) if step else counted_steps(periods, targets)
         if step_unit and targets is None:
             steps = replace(steps, targets=targets_of(table, periods, steps.codes, steps.values, step_unit))
-    shape = _shape(units, periods, steps)
-    _require_room(shape, n_values, limits)
+    spells = _spells(units, periods) if spec._takes_spells else WHOLE_SPAN
+    shape = _shape(units, periods, steps, spells)
+    _require_room(shape, len(periods.names), n_values, limits)
+    columns = periods.codes - spells.starts_of(units.codes) if spells.are_own else periods.codes
     cells = units.codes.astype(np.int64)
-    for codes, size in zip([periods.codes, *([steps.codes] if steps else [])], shape[1:], strict=True):
+    for codes, size in zip([columns, *([steps.codes] if steps else [])], shape[1:], strict=True):
         cells *= size
         cells += codes
     if len(cells) == math.prod(shape) and np.all(cells[1:] > cells[:-1]):
-        layout = Layout(units, periods, steps, None, len(cells))
+        layout = Layout(units, periods, steps, spells, None, len(cells))
     else:
-        layout = Layout(units, periods, steps, cells, count_distinct(cells, math.prod(shape)))
+        layout = Layout(units, periods, steps, spells, cells, count_distinct(cells, math.prod(shape)))
     _layouts[table] = key, layout
     return layout
 
@@ -131,8 +147,20 @@ def count_distinct(cells: Integers, size: int) -> int:
     return int(np.count_nonzero(filled))
 
 
-def _require_room(shape: tuple[int, ...], n_values: int, limits: Limits) -> None:
+def _spells(units: Labels, periods: Periods) -> Spells:
+    n_units, n_periods = len(units.names), len(periods.names)
+    if np.ptp(periods.codes[units.codes == 0]) == n_periods - 1:  # the usual case, found cheaply
+        return WHOLE_SPAN
+    codes, firsts, lasts = periods.codes.astype(np.int64), np.full(n_units, n_periods), np.full(n_units, -1)
+    np.minimum.at(firsts, units.codes, codes)
+    np.maximum.at(lasts, units.codes, codes)
+    return spells_for(firsts, lasts + 1, n_periods)
+
+
+def _require_room(shape: tuple[int, ...], n_periods: int, n_values: int, limits: Limits) -> None:
     """Refuse a grid before it is built."""
+    if min(shape[0], _MOST_SERIES) * n_periods > limits.max_cells:
+        shape = (shape[0], n_periods, *shape[2:])  # too many periods, however short the spells
     if (n_cells := math.prod(shape) * n_values) > limits.max_cells:
         axes = ("units", "periods") if len(shape) == 2 else ("units", "origins", "steps")
         extent = " by ".join(f"{size:,} {axis}" for size, axis in zip(shape, axes, strict=True))
@@ -145,8 +173,8 @@ def _require_room(shape: tuple[int, ...], n_values: int, limits: Limits) -> None
         )
 
 
-def _shape(units: Labels, periods: Periods, steps: Steps | None) -> tuple[int, ...]:
-    return len(units.names), len(periods.names), *([len(steps.values)] if steps else [])
+def _shape(units: Labels, periods: Periods, steps: Steps | None, spells: Spells) -> tuple[int, ...]:
+    return len(units.names), spells.width_for(len(periods.names)), *([len(steps.values)] if steps else [])
 
 
 def _require_distinct(table: Table, keys: dict[str, str | list[str] | None]) -> None:

@@ -53,7 +53,7 @@ def read_outcomes(inputs: Inputs, spec: ForecastLayout, rows: Rows, by: Sequence
 def shaping_key(spec: PanelSpec) -> object:
     """Equal for two specs that shape a table in the same way, if they read the same columns."""
     fields = ForecastLayout.model_fields.keys() - {"alpha", "seed", "periods", "missing"}
-    return {name: getattr(spec, name, None) for name in fields}, spec._named_columns()
+    return {name: getattr(spec, name, None) for name in fields}, spec._named_columns(), spec._takes_spells
 
 
 def _long(inputs: Inputs, spec: PanelSpec) -> tuple[Table, list[Notice]]:

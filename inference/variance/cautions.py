@@ -8,7 +8,8 @@ from inference.core.arrays import Floats
 from inference.core.notices import LONGER_PANEL, Notice, remedy, warning
 from inference.core.warning_codes import WarningCode
 from inference.core.wording import counted
-from inference.variance.cosine import bias_factor, contrast_autocorrelation, pooled_autocorrelation
+from inference.variance.cosine import bias_factor, contrast_autocorrelation, unit_autocorrelation
+from inference.variance.grouped_values import GroupedValues
 from inference.variance.kernels import kernel_weights
 from inference.variance.specs import (
     AcrossUnits,
@@ -76,12 +77,17 @@ def overlap_warnings(spec: MeanVariance, horizon: int) -> list[Notice]:
 
 def persistence_warnings(spec: MeanVariance, series: Floats) -> list[Notice]:
     """Warn if the series under test, of shape (G, K, T), are too autocorrelated for the estimator."""
+    return unit_persistence_warnings(spec, GroupedValues.together(series))
+
+
+def unit_persistence_warnings(spec: MeanVariance, sample: GroupedValues) -> list[Notice]:
+    """The same for complete values of units that are each tested."""
     if isinstance(spec, AcrossUnits):
         return []
-    n_periods, correlation = series.shape[2], pooled_autocorrelation(series)
-    if len(series) > 1:
-        correlation = max(correlation, contrast_autocorrelation(series))
-    if not _is_too_persistent(spec, correlation, n_periods):
+    correlation = unit_autocorrelation(sample)
+    if len(sample.values) > 1:
+        correlation = max(correlation, contrast_autocorrelation(sample))
+    if not _is_too_persistent(spec, correlation, sample.n_periods):
         return []
     remedies = [remedy("variance", "Prefer the cosine variance.")]
     if isinstance(spec, Cosine):

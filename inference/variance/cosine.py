@@ -1,6 +1,7 @@
 """The cosine-series variance: B low-frequency projections act as B independent draws of the noise."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import fft
@@ -9,6 +10,7 @@ from inference.core.arrays import Floats
 from inference.core.errors import InputError, Setting, refusal
 from inference.core.notices import remedy
 from inference.variance.blocks import unit_blocks
+from inference.variance.grouped_values import GroupedValues
 from inference.variance.specs import Cosine
 
 _MOST_BIAS = 0.25
@@ -95,25 +97,35 @@ def cosine_series(draws: Floats, n_periods: int) -> Floats:
     return np.asarray(fft.idct(np.concatenate([[0.0], draws]), n=n_periods, norm="ortho"))
 
 
-def pooled_autocorrelation(values: Floats, shared: Floats | float = 0.0) -> float:
+def pooled_autocorrelation(values: Floats) -> float:
     """The largest of the `autocorrelations`."""
-    return float(autocorrelations(values, shared).max(initial=0.0))
+    return float(autocorrelations(values).max(initial=0.0))
 
 
-def autocorrelations(values: Floats, shared: Floats | float = 0.0, *, least: float = 0.0) -> Floats:
-    """The lag-1 autocorrelation within units of `values` less `shared`, pooled over the units.
+def autocorrelations(values: Floats, *, least: float = 0.0) -> Floats:
+    """The lag-1 autocorrelation within units, pooled over the units.
 
     There is one for each of the K terms in values of shape (N, K, T), and it is at least `least`.
     """
-    squares, products = np.zeros((2, values.shape[1]))
-    for units in unit_blocks(len(values), values[0].size):
-        centred = values[units] - shared
-        centred -= centred.mean(axis=2, keepdims=True)
-        squares += np.einsum("ikt,ikt->k", centred, centred)
-        products += np.einsum("ikt,ikt->k", centred[..., 1:], centred[..., :-1])
-    return np.maximum(np.divide(products, squares, out=np.zeros(len(squares)), where=squares > 0), least)
+    blocks = (values[units] for units in unit_blocks(len(values), values[0].size))
+    return np.maximum(_pooled(blocks), least)
 
 
-def contrast_autocorrelation(values: Floats) -> float:
-    """That of the differences between units or groups, which a large common shock would otherwise hide."""
-    return pooled_autocorrelation(values, values.mean(axis=0))
+def unit_autocorrelation(sample: GroupedValues) -> float:
+    """The largest of the `autocorrelations` of complete values."""
+    return float(_pooled(map(sample.rows, sample.blocks())).max(initial=0.0))
+
+
+def contrast_autocorrelation(sample: GroupedValues) -> float:
+    """That of the differences between the rows of one group, which a large common shock would hide."""
+    return float(_pooled(sample.rows(units) - sample.series for units in sample.blocks()).max(initial=0.0))
+
+
+def _pooled(blocks: Iterable[Floats]) -> Floats:
+    def sums(values: Floats) -> Floats:
+        centred = values - values.mean(axis=2, keepdims=True)
+        squares, products = np.vecdot(centred, centred), np.vecdot(centred[..., 1:], centred[..., :-1])
+        return np.stack([squares.sum(axis=0), products.sum(axis=0)])
+
+    squares, products = np.sum([sums(block) for block in blocks], axis=0)
+    return np.asarray(np.divide(products, squares, out=np.zeros(len(squares)), where=squares > 0))

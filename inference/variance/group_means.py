@@ -41,6 +41,11 @@ from inference.variance.unbalanced import filled_by_period
 MOST_MEANS = 2_000  # their covariance is a dense square matrix
 
 
+def takes_spells(spec: MeanVariance | None) -> bool:
+    """Whether an estimator can work on units that keep their own spells. The defaults can."""
+    return not isinstance(spec, Spatial | PartialSample | Factor)
+
+
 def settle(
     spec: MeanVariance,
     overall: GroupedValues,
@@ -54,7 +59,7 @@ def settle(
     The defaults that take real computing are left to `tune`. `contrasts` holds series of shape (G, K, T)
     whose differences are tested too.
     """
-    n_units, _, n_periods = overall.values.shape
+    n_units, n_periods = len(overall.values), overall.n_periods
     if n_restrictions > MOST_MEANS:
         raise refusal(
             "too_many_clusters",
@@ -67,7 +72,9 @@ def settle(
         require_periods(n_periods, n_restrictions)
     match spec:
         case Cosine():
-            persistence = 0.0 if contrasts is None else contrast_autocorrelation(contrasts)
+            persistence = (
+                0.0 if contrasts is None else contrast_autocorrelation(GroupedValues.together(contrasts))
+            )
             return with_terms(spec, overall.series[0], n_restrictions, persistence=persistence)
         case FixedT() | AcrossUnits():
             return spec
@@ -105,7 +112,8 @@ def group_means(
         return means_across_units(sample)
     if not isinstance(spec, OverTime):
         sample = filled_by_period(sample)
-    n_periods = sample.values.shape[2]
+    assert takes_spells(spec) or not sample.spells.are_own
+    n_periods = sample.n_periods
     series = sample.series.reshape(-1, n_periods)
     means = series.mean(axis=1)
 
@@ -143,7 +151,7 @@ def require_testable(spec: MeanVariance, sample: GroupedValues, field: str | Non
         require_units(sample, field)
     elif isinstance(spec, Factor):
         require_common_part(spec, sample.grouping.n_groups)
-    elif sample.values.shape[2] > 1:
+    elif sample.n_periods > 1:
         if isinstance(spec, OverTime):
             _refuse_flat(np.ptp(sample.series, axis=2).reshape(-1) <= sample.rounding, sample.grouping, field)
     elif isinstance(spec, PartialSample):

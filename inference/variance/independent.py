@@ -6,7 +6,6 @@ from scipy import linalg
 from inference.core.arrays import Floats
 from inference.core.grouping import Grouping
 from inference.core.progress import Progress, ignore_progress
-from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.kernels import long_run_covariance
 from inference.variance.specs import KernelSpec
@@ -14,8 +13,9 @@ from inference.variance.specs import KernelSpec
 
 def own_covariances(sample: GroupedValues, spec: KernelSpec, progress: Progress = ignore_progress) -> Floats:
     """Each unit's own long-run covariance, shape (N, K, K)."""
-    blocks = unit_blocks(len(sample.values), sample.values[0].size, progress)
-    return np.concatenate([long_run_covariance(sample.centred(units), spec) for units in blocks])
+    return np.concatenate(
+        [long_run_covariance(sample.centred(units), spec) for units in sample.blocks(progress)]
+    )
 
 
 def covariance_of_means(own: Floats, grouping: Grouping) -> Floats:

@@ -14,6 +14,7 @@ from scipy import fft, special
 from inference.core.arrays import Booleans, Floats, Integers, centred_rows, mean_observed
 from inference.core.doubts import Doubt
 from inference.core.grouping import Grouping
+from inference.core.spells import WHOLE_SPAN, Spells
 from inference.variance.blocks import unit_blocks
 from inference.variance.grouped_values import GroupedValues
 from inference.variance.spectrum import (
@@ -24,6 +25,7 @@ from inference.variance.spectrum import (
     longest_decay,
     spectral_shape,
 )
+from inference.variance.unit_cosines import CosineSquares, UnitCosines, cosines_of
 
 _LEAST_PERIODS = 3  # two cosines, which many units can compare
 _CHANCE = 0.025  # that white noise passes for persistent, or that persistent noise passes for white
@@ -55,17 +57,12 @@ class Persistence:
         if (n_periods := squares.shape[1] + 1) < _LEAST_PERIODS:
             return cls(*np.zeros((2, len(squares))))
         models, bands, variances = _grid(n_periods)
-        penalties = SECOND_PARAMETER * (models.correlations != models.decays) + _telling_deviance(n_looks)
-        penalties[0] = 0
         counts = np.broadcast_to(n_effective * (n_periods - 1), len(squares))
-        best = np.zeros(len(squares), int)
-        for rows in unit_blocks(len(squares), len(variances)):
-            misfits = bands.misfits(squares[rows], variances)
-            # Most rows pass for white noise even if no model pays for a second parameter.
-            suspects = np.flatnonzero(misfits.min(axis=0) * np.exp(penalties[1] / counts[rows]) < misfits[0])
-            charged = misfits[:, suspects] * np.exp(penalties[:, None] / counts[rows][suspects])
-            best[rows][suspects] = charged.argmin(axis=0)
-        return cls(models.correlations[best], models.decays[best])
+        best = [
+            _best_models(models, bands.misfits(squares[rows], variances), counts[rows], n_looks)
+            for rows in unit_blocks(len(squares), len(variances))
+        ]
+        return models.at(np.concatenate(best))
 
     @classmethod
     def not_ruled_out(
@@ -77,15 +74,25 @@ class Persistence:
         """
         if (n_periods := squares.shape[1] + 1) < _LEAST_PERIODS:
             return cls(*np.zeros((2, len(squares))))
-        _, bands, variances = _grid(n_periods)
-        tried = _AUTOREGRESSIONS[_STRONG[1] > _AUTOREGRESSIONS]
-        misfits, first = bands.misfits(squares, variances[: len(tried)]), np.searchsorted(tried, _STRONG[0])
-        tolerance = np.exp(_telling_deviance(n_looks) / (n_effective * (n_periods - 1)))
-        least, strongest = misfits[:first].min(axis=0), np.zeros(len(squares))
-        for correlation, misfit in zip(tried[first:], misfits[first:], strict=True):
-            least = np.minimum(least, misfit)
-            strongest[misfit < tolerance * least] = correlation
-        return cls(strongest, strongest)
+        models, bands, variances = _grid(n_periods)
+        misfits = bands.misfits(squares, variances[: len(_AUTOREGRESSIONS)])
+        return models.at(_strongest_models(misfits, n_effective * (n_periods - 1), n_looks))
+
+    @classmethod
+    def of_each_unit(cls, noise: CosineSquares, n_looks: int) -> tuple["Persistence", "Persistence"]:
+        """What is `fitted` to each unit on its own, and what is `not_ruled_out` for it."""
+        best, strongest = np.zeros((2, noise.n_units), dtype=np.int64)
+        if noise.n_periods < _LEAST_PERIODS:
+            return cls(*np.zeros((2, noise.n_units))), cls(*np.zeros((2, noise.n_units)))
+        models, bands, variances = _grid(noise.n_periods)
+        count = noise.n_periods - 1
+        for units, misfits in noise.weighted_squares(bands.weights(variances), bands.widths):
+            best[units] = _best_models(models, misfits, np.full(misfits.shape[1], count), n_looks)
+            strongest[units] = _strongest_models(misfits, count, 1)
+        return models.at(best), models.at(strongest)
+
+    def at(self, positions: Integers) -> "Persistence":
+        return Persistence(self.correlations[positions], self.decays[positions])
 
     def inflations(self, n_periods: int, n_terms: Integers | int) -> Floats:
         """The variance of a mean of so many periods, over what so many cosines make of it."""
@@ -110,20 +117,42 @@ class Persistence:
         return np.asarray(covariance / np.sqrt(variance))
 
 
+def _best_models(models: Persistence, misfits: Floats, counts: Floats, n_looks: int) -> Integers:
+    """From `misfits` by model and row, where each row rests on so many independent coefficients."""
+    penalties = SECOND_PARAMETER * (models.correlations != models.decays) + _telling_deviance(n_looks)
+    penalties[0] = 0
+    # Most rows pass for white noise even if no model pays for a second parameter.
+    suspects = np.flatnonzero(misfits.min(axis=0) * np.exp(penalties[1] / counts) < misfits[0])
+    best = np.zeros(len(counts), dtype=np.int64)
+    best[suspects] = (misfits[:, suspects] * np.exp(penalties[:, None] / counts[suspects])).argmin(axis=0)
+    return best
+
+
+def _strongest_models(misfits: Floats, counts: Floats | float, n_looks: float) -> Integers:
+    """The same for the strong AR(1) that is not ruled out. The first models are the `_AUTOREGRESSIONS`."""
+    first, end = np.searchsorted(_AUTOREGRESSIONS, _STRONG).tolist()
+    tolerance = np.exp(_telling_deviance(n_looks) / counts)
+    least, strongest = misfits[:first].min(axis=0), np.zeros(misfits.shape[1], dtype=np.int64)
+    for model in range(first, end):
+        least = np.minimum(least, misfits[model])
+        strongest[misfits[model] < tolerance * least] = model
+    return strongest
+
+
 def noise_coefficients(values: Floats) -> Floats:
     """The cosine coefficients 1..T-1 of each row, with its mean in its gaps."""
-    return _means_and_noise(values)[1]
+    return np.asarray(fft.dct(centred_rows(values)[1], norm="ortho", overwrite_x=True)[:, 1:])
 
 
-def _means_and_noise(values: Floats) -> tuple[Floats, Floats]:
-    means, centred = centred_rows(values)
-    return means, fft.dct(centred, norm="ortho", overwrite_x=True)[:, 1:]
+def noise_of(values: Floats, spells: Spells) -> UnitCosines:
+    """The same for the units of a panel."""
+    return cosines_of(centred_rows(values)[1], spells)
 
 
-def pooled_persistence(values: Floats) -> Persistence:
+def pooled_persistence(values: Floats, spells: Spells = WHOLE_SPAN) -> Persistence:
     """That of the rows of an (N, T) panel taken together."""
-    noise = noise_coefficients(values)
-    return Persistence.fitted(np.einsum("ij,ij->j", noise, noise)[None], effective_units(noise))
+    noise = noise_of(values, spells)
+    return Persistence.fitted(noise.pooled_squares()[None], noise.effective_units())
 
 
 def carried_over(grouped: GroupedValues, n_early: int, gap: int, n_late: int) -> float:
@@ -189,22 +218,18 @@ def mean_doubt(
         by_units_alone: No persistence is fitted to the mean itself. Shared shocks can still give a caveat.
         may_drift: A drifting mean is what is tested for, so it casts no doubt at all.
     """
-    if grouped.values.shape[2] < _LEAST_PERIODS:
+    if grouped.n_periods < _LEAST_PERIODS:
         return Doubt()
     grouping, shown, unseen = grouped.grouping, 1.0, 1.0
     sizes, n_looks = grouping.sizes, n_looks * grouping.n_groups * grouped.values.shape[1]
-    for values, series in zip(
-        grouped.values.transpose(1, 0, 2), grouped.series.transpose(1, 0, 2), strict=True
-    ):
-        of_means = np.square(noise_coefficients(series))
-        distances, contrasts = _means_and_noise(values - series[grouping.labels])
-        n_effective = np.clip(effective_units(contrasts) * sizes / len(values), 1, np.maximum(sizes - 1, 1))
-        squares = np.square(contrasts, out=contrasts)
-        of_units = grouping.sums(squares)
+    for term, series in enumerate(grouped.series.transpose(1, 0, 2)):
+        of_means, (distances, contrasts) = np.square(noise_coefficients(series)), grouped.contrasts(term)
+        n_effective = np.clip(contrasts.effective_units() * sizes / sizes.sum(), 1, np.maximum(sizes - 1, 1))
+        of_units = contrasts.group_squares(grouping)
         explained = of_units[:, :n_terms].sum(axis=1) / np.maximum(sizes * (sizes - 1), 1)
         seen = of_means[:, :n_terms].sum(axis=1)
         shares = np.divide(explained, seen, out=np.ones(len(seen)), where=seen > explained)
-        shown_singly, unseen_singly = _through_single_units(squares, distances, grouping, n_terms, n_tested)
+        shown_singly, unseen_singly = _through_single_units(contrasts, distances, grouping, n_terms, n_tested)
         inflations = Persistence.fitted(of_units, n_effective, n_looks).inflations(n_tested, n_terms)
         shown = max(shown, float(np.max(1 + shares * (np.maximum(inflations, shown_singly) - 1))))
         inflations = Persistence.not_ruled_out(of_units, n_effective).inflations(n_tested, n_terms)
@@ -212,13 +237,13 @@ def mean_doubt(
         if not (by_units_alone or may_drift):
             inflations = Persistence.fitted(of_means, n_looks=n_looks).inflations(n_tested, n_terms)
             shown = max(shown, float(inflations.max()))
-    if not may_drift:
-        unseen = max(unseen, unseen_in_shocks(grouped, n_terms, n_tested))
+        if not may_drift:
+            unseen = max(unseen, _in_shocks(of_means, of_units, sizes, n_terms, n_tested))
     return Doubt(shown, unseen_inflation=unseen)
 
 
 def _through_single_units(
-    squares: Floats, distances: Floats, grouping: Grouping, n_terms: int, n_tested: int
+    contrasts: CosineSquares, distances: Floats, grouping: Grouping, n_terms: int, n_tested: int
 ) -> tuple[Floats, Floats]:
     """Each group's inflation from a few persistent units: those that clearly are, and those that may be.
 
@@ -226,12 +251,14 @@ def _through_single_units(
     group's, so units that agree cast no doubt, however short they are.
 
     Args:
-        squares: Each unit's squared coefficients 1..T-1, after its group's mean is taken out.
+        contrasts: Each unit's noise, after its group's mean is taken out.
         distances: Each unit's mean, less its group's.
     """
-    measured, strayed = squares[:, :n_terms].mean(axis=1), n_tested * np.nan_to_num(distances) ** 2
-    clear = Persistence.fitted(squares, n_looks=len(squares)).inflations(n_tested, n_terms)
-    possible = Persistence.not_ruled_out(squares).inflations(n_tested, n_terms)
+    is_used = np.arange(contrasts.n_periods - 1) < n_terms
+    measured = contrasts.unit_squares(is_used / is_used.sum())
+    strayed = n_tested * np.nan_to_num(distances) ** 2
+    fits = Persistence.of_each_unit(contrasts, contrasts.n_units)
+    clear, possible = (fit.inflations(n_tested, n_terms) for fit in fits)
     possible[clear > 1] *= _FINDING**2  # its mean may have strayed by two standard errors, not just by one
     totals = grouping.sums(measured)
 
@@ -242,22 +269,27 @@ def _through_single_units(
     return inflation(clear), inflation(possible)
 
 
-def unseen_in_shocks(grouped: GroupedValues, n_terms: int, n_tested: int | None = None) -> float:
+def unseen_in_shocks(grouped: GroupedValues, n_terms: int) -> float:
     """The inflation that is not ruled out for a group's mean, if that moves more than its units explain.
 
     It does so if they share shocks, and if the group is a single series.
     """
-    if (n_periods := grouped.values.shape[2]) < _LEAST_PERIODS:
+    if grouped.n_periods < _LEAST_PERIODS:
         return 1.0
     grouping, most = grouped.grouping, 1.0
-    for values, series in zip(
-        grouped.values.transpose(1, 0, 2), grouped.series.transpose(1, 0, 2), strict=True
-    ):
-        of_means = np.square(noise_coefficients(series))
-        of_units = grouping.sums(_sums_of_squares(values - series[grouping.labels]))
-        inflations = Persistence.not_ruled_out(of_means).inflations(n_tested or n_periods, n_terms)
-        most = float(inflations[share_shocks(of_means, of_units, grouping.sizes)].max(initial=most))
+    for term, series in enumerate(grouped.series.transpose(1, 0, 2)):
+        of_means, of_units = (
+            np.square(noise_coefficients(series)),
+            grouped.contrasts(term)[1].group_squares(grouping),
+        )
+        most = max(most, _in_shocks(of_means, of_units, grouping.sizes, n_terms, grouped.n_periods))
     return most
+
+
+def _in_shocks(of_means: Floats, of_units: Floats, sizes: Integers, n_terms: int, n_tested: int) -> float:
+    """From the squared coefficients of each group's mean, and their sums over its units less that mean."""
+    inflations = Persistence.not_ruled_out(of_means).inflations(n_tested, n_terms)
+    return float(inflations[share_shocks(of_means, of_units.sum(axis=1), sizes)].max(initial=1.0))
 
 
 def share_shocks(of_means: Floats, of_units: Floats | float, sizes: Integers | int) -> Booleans:
@@ -277,12 +309,6 @@ def share_shocks(of_means: Floats, of_units: Floats | float, sizes: Integers | i
 def _telling_deviance(n_looks: float) -> float:
     """The difference in deviance at which a one-sided test, among so many, tells two models apart."""
     return float(special.ndtri(_CHANCE / n_looks) ** 2)
-
-
-def _sums_of_squares(values: Floats) -> Floats:
-    """Of each row about its mean."""
-    centred = centred_rows(values)[1]
-    return np.asarray(np.vecdot(centred, centred))
 
 
 @lru_cache(maxsize=16)

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.linalg import aslinearoperator, eigsh
 
 from inference.core.arrays import Floats
 from inference.core.errors import InputError
+from inference.core.spells import Matrix, in_full
 
 _DEFAULT_MOST = 8
+_MOST_SOLVED_IN_FULL = 200  # rows or columns of a sparse panel
 _ROUNDING = 1e-12  # a share of the variance that is no variance at all
 
 
@@ -56,16 +59,26 @@ def smaller_gram(matrix: Floats) -> Floats:
     return matrix @ matrix.T if matrix.shape[0] < matrix.shape[1] else matrix.T @ matrix
 
 
-def principal_components(centred: Floats, most: int) -> Components:
+def principal_components(centred: Matrix, most: int) -> Components:
     """The leading components of an (N, T) panel; fewer than `most` if those explain everything."""
-    gram = smaller_gram(centred)
-    size, n_periods, total = len(gram), centred.shape[1], np.trace(gram)
-    if most == 0 or total == 0:
-        return Components(centred[:, :0], centred[:0], np.zeros(0))
-    values, vectors = linalg.eigh(gram / total, subset_by_index=(size - most, size - 1), overwrite_a=True)
+    (n_units, n_periods), size = centred.shape, min(centred.shape)
+    if most == 0 or not (total := float((centred**2).sum())):
+        return Components(np.zeros((n_units, 0)), np.zeros((0, n_periods)), np.zeros(0))
+    values, vectors = _leading(centred, total, most)
     kept = np.flatnonzero(values > _ROUNDING)[::-1]
     paths = vectors[:, kept].T if size == n_periods else vectors[:, kept].T @ centred
     paths /= np.sqrt(np.mean(paths**2, axis=1, keepdims=True))
     loadings = centred @ paths.T / n_periods
     signs = np.where(loadings.sum(axis=0) < 0, -1.0, 1.0)
     return Components(loadings * signs, paths * signs[:, None], values[kept])
+
+
+def _leading(panel: Matrix, total: float, count: int) -> tuple[Floats, Floats]:
+    """The largest eigenvalues of the `smaller_gram` over `total`, rising, with their vectors as columns."""
+    size = min(panel.shape)
+    if isinstance(panel, np.ndarray) or size <= _MOST_SOLVED_IN_FULL:
+        gram = smaller_gram(in_full(panel)) / total
+        return linalg.eigh(gram, subset_by_index=(size - count, size - 1), overwrite_a=True)
+    rows = aslinearoperator(panel if panel.shape[0] < panel.shape[1] else panel.T)
+    start = np.random.default_rng(0).standard_normal(size)  # any start gives the same, up to rounding
+    return eigsh(rows @ rows.T / total, count, which="LA", v0=start)

@@ -4,13 +4,12 @@ The units' squared coefficients are pooled, and fitted by those of an AR(1), an 
 last can describe a weak but lasting component, which the lag-1 autocorrelation hides.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from inference.core.arrays import Floats, Integers
-from inference.variance.principal_components import smaller_gram
 
 MOST_DECAY = 0.95
 SECOND_PARAMETER = 4  # the fall in deviance that it must bring, about a test at the 5% level
@@ -19,7 +18,7 @@ _N_DECAYS = 20
 _LEAST_SPANS = 8  # in the sample; a component that lasts longer cannot be told from a difference of means
 _MOST_FITTED = 300  # frequencies; beyond that, neighbours among the higher ones are fitted as one
 _GRID, _ROUNDS = 11, 4
-_MOST_GRAM = 500  # the lowest frequencies, which give the effective number of units
+MOST_COMPARED = 500  # the lowest frequencies, which give the effective number of units
 
 
 @dataclass(frozen=True)
@@ -42,13 +41,17 @@ class Bands:
 
         Rows of T - 1 `squares` against models with a variance for each band give shape (models, rows).
         """
-        return np.asarray(squares.shape[-1] * np.log(self.misfits(squares, variances)))
+        return np.asarray(self.widths.sum() * np.log(self.misfits(squares, variances)))
 
     def misfits(self, squares: Floats, variances: Floats) -> Floats:
         """exp(deviance / (T - 1)), which orders the models alike and takes no logarithm for each row."""
-        count = squares.shape[-1]
-        sums = squares if len(self.starts) == count else np.add.reduceat(squares, self.starts, axis=-1)
-        return np.asarray(np.exp(np.log(variances) @ self.widths / count)[..., None] / variances @ sums.T)
+        if squares.shape[-1] > len(self.starts):
+            squares = np.add.reduceat(squares, self.starts, axis=-1)
+        return np.asarray(self.weights(variances) @ squares.T)
+
+    def weights(self, variances: Floats) -> Floats:
+        """What each band's squares count for in the `misfits`."""
+        return np.asarray(np.exp(np.log(variances) @ self.widths / self.widths.sum())[..., None] / variances)
 
 
 def longest_decay(n_periods: int) -> float:
@@ -61,13 +64,21 @@ def effective_units(coefficients: Floats) -> float:
 
     It is tr(C)^2 / tr(C^2) for their covariance C, from products of different columns only.
     """
-    noise = coefficients[:, :_MOST_GRAM]
-    lengths = np.einsum("ij,ij->j", noise, noise)
+    return effective_units_in_blocks([coefficients[:, :MOST_COMPARED]])
+
+
+def effective_units_in_blocks(blocks: Iterable[Floats]) -> float:
+    """The same from the lowest coefficients of a few units at a time."""
+    gram, n_units = np.zeros((1, 1)), 0
+    for block in blocks:
+        gram, n_units = gram + block.T @ block, n_units + len(block)
+    lengths = np.sqrt(np.diagonal(gram))
     if (count := np.count_nonzero(lengths)) < 2:
         return 1.0
-    gram = smaller_gram(noise / np.sqrt(np.where(lengths > 0, lengths, 1)))
-    overlap = float((np.vdot(gram, gram) - count) / (count * (count - 1)))
-    return float(np.clip(1 / max(overlap, 1 / len(noise)), 1, len(noise)))
+    lengths = np.where(lengths > 0, lengths, 1)
+    correlations = gram / lengths / lengths[:, None]
+    overlap = float((np.vdot(correlations, correlations) - count) / (count * (count - 1)))
+    return float(np.clip(1 / max(overlap, 1 / n_units), 1, n_units))
 
 
 def relative_variances(squares: Floats, n_effective: float) -> Floats:

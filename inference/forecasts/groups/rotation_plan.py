@@ -39,8 +39,8 @@ class RotationPlan:
 def plan_rotation(data: Differentials, asked: Cosine) -> RotationPlan:
     """The default cosines suit the units' pooled persistence, and that of any unit that stands out."""
     values, n_periods = data.values[:, 0], data.sample.n_periods
-    coefficients, is_coarse = Coefficients.of(values), data.on_wins or are_coarse(values)
-    blocks = Blocks.of(values) if is_coarse and need_flips(values) else None
+    coefficients, is_coarse = Coefficients.of(values, data.sample.spells), data.on_wins or are_coarse(values)
+    blocks = Blocks.of(values, data.sample.spells) if is_coarse and need_flips(values) else None
     default_terms = coefficients.default_terms()
     terms = asked.terms or default_terms
     means = np.nanmean(values, axis=1)

@@ -29,6 +29,7 @@ from inference.forecasts.known_groups import (
 )
 from inference.forecasts.summaries import clustered_sentence, overall_sentence
 from inference.forecasts.withholding import unseen_in_units
+from inference.resampling.mixtures import Columns
 from inference.resampling.precision import combined_simulation_error
 from inference.resampling.rotation import Rotations, at_least, rotate
 from inference.scoring.specs import ForecastSpec
@@ -104,7 +105,7 @@ def rotation_findings(
             )
             tests = doubt.judged(tests, spec.alpha)
     tests.insert(1, overall)
-    grouping = _groups(np.nan_to_num(values), counts, penalty)
+    grouping = _groups(np.nan_to_num(values), data.sample.n_periods, counts, penalty)
     means = group_means(variance, filled(data, None).grouped(grouping))
     estimates = [means.element(group).naive_estimate(spec.alpha) for group in range(grouping.n_groups)]
     if reason := tests[0].withheld:
@@ -137,14 +138,15 @@ def _searches(
     """Those of the differential, and those of the contrasts between units, if there are several."""
     assert plan.variance.terms is not None
     generator, coefficients = np.random.default_rng(seed), plan.coefficients
-    contrasts = coefficients.levelled_contrasts(plan.variance.terms)
-    kinds = [(contrasts + coefficients.common[:, : plan.variance.terms + 1], contrasts, False)]
+    whole, rest = coefficients.mixtures(plan.variance.terms)
+    kinds = [(whole, rest, whole.first_column(), False)]
     if plan.blocks:
-        kinds.append((plan.blocks.sums(values), plan.blocks.sums(values - coefficients.mean_series), True))
+        spells = coefficients.spells
+        sums, of_rest = (plan.blocks.sums(part, spells) for part in (values, coefficients.contrasts))
+        kinds.append((Columns(sums), Columns(of_rest), sums.sum(axis=1) / math.sqrt(sums.shape[1]), True))
     searches, of_contrasts = [], []
-    for index, (whole, rest, by_signs) in enumerate(kinds):
+    for index, (whole, rest, means, by_signs) in enumerate(kinds):
         first, second = (part_of(progress, 2 * index + half, 2 * len(kinds)) for half in (0, 1))
-        means = whole.sum(axis=1) / math.sqrt(whole.shape[1]) if by_signs else whole[:, 0]
         drawn = partial(rotate, by_signs=by_signs, settled_at=settled_at)
         searches.append(_Search(drawn(whole, n_draws, generator, first), means))
         if len(values) > 1:
@@ -183,7 +185,7 @@ def draws_for(alpha: float, n_tests: int) -> int:
 
 def require_distinct_means(data: Differentials, n_groups: int) -> None:
     """Refuse a given number of groups that the units' means cannot fill."""
-    if (distinct := len(np.unique(np.nan_to_num(data.values[:, 0]).mean(axis=1)))) < n_groups:
+    if (distinct := len(np.unique(np.nansum(data.values[:, 0], axis=1) / data.sample.n_periods))) < n_groups:
         message = (
             f"{n_groups} groups cannot be formed from {counted(distinct, 'distinct unit')}. Lower `groups`."
         )
@@ -207,14 +209,16 @@ def _test(name: str, null: str, laws: list[Rotations], n_terms: int, alpha: floa
     )
 
 
-def _groups(values: Floats, counts: range, penalty: float) -> Grouping:
+def _groups(values: Floats, n_periods: int, counts: range, penalty: float) -> Grouping:
     """The exact optimum, with the number of groups that the selective test's criterion prefers."""
-    points, within = values.mean(axis=1), float(values.var(axis=1).mean())
+    points = values.sum(axis=1) / n_periods
+    beyond = (n_periods - values.shape[1]) * points**2  # a unit has zeros beyond its spell
+    within = float(np.mean(np.square(values - points[:, None]).sum(axis=1) + beyond)) / n_periods
     partitions = best_partitions(points, counts[-1])
 
     def criterion(grouping: Grouping) -> float:
         between = float(np.mean((points - grouping.means(points)[grouping.labels]) ** 2))
-        return math.log(within + between) + group_penalty(values.size, grouping.n_groups, penalty)
+        return math.log(within + between) + group_penalty(len(points) * n_periods, grouping.n_groups, penalty)
 
     return min(map(Grouping.by_size, partitions[counts[0] - 1 :] or partitions[-1:]), key=criterion)
 

@@ -11,6 +11,7 @@ from inference.core.arrays import Floats
 from inference.core.errors import refusal
 from inference.core.notices import remedy
 from inference.core.progress import Progress
+from inference.core.spells import WHOLE_SPAN, Spells
 from inference.selective.noise import Noise
 from inference.variance.blocks import unit_blocks
 from inference.variance.cosine import cosine_draws, cosine_series
@@ -51,14 +52,16 @@ class FoundGroups:
     scales: Floats
 
 
-def find_groups(values: Floats, search: Search, progress: Progress) -> FoundGroups:
-    """Cluster the units' time means of values with shape (N, K, T).
+def find_groups(
+    values: Floats, search: Search, progress: Progress, spells: Spells = WHOLE_SPAN
+) -> FoundGroups:
+    """Cluster the units' time means of values with shape (N, K, T), which they keep beyond any `spells`.
 
     The terms of a conditional test are in different units of measurement. Except in the published
     variant, each is divided by its standard deviation within units, which a line of the means leaves alone.
     """
-    means = values.mean(axis=2)
-    within = _within_covariance(values, means)
+    means, n_periods = values.mean(axis=2), spells.periods_for(values.shape[2])
+    within = _within_squares(values, means) / (len(values) * n_periods)
     variances = np.diagonal(within)
     if len(search.counts) > 1 and not (np.all(variances > 0) and np.linalg.slogdet(within).sign > 0):
         raise refusal(
@@ -73,7 +76,7 @@ def find_groups(values: Floats, search: Search, progress: Progress) -> FoundGrou
         scales = np.sqrt(np.where(variances > 0, variances, means.var(axis=0)))  # one period has no variation
         scales[scales == 0] = 1
     model = Model.of_points(means / scales)
-    criterion = Criterion(within / np.outer(scales, scales) / model.scale**2, values.shape[2], search.penalty)
+    criterion = Criterion(within / np.outer(scales, scales) / model.scale**2, n_periods, search.penalty)
     selection = select(
         model, search.counts, starts=search.starts, seed=search.seed, progress=progress, criterion=criterion
     )
@@ -85,7 +88,7 @@ def mean_noise(
 ) -> Noise:
     """The noise in the groups' means. The published direction moves all units of a group alike."""
     estimates, grouping = group_means(variance, sample), sample.grouping
-    _, n_terms, n_periods = sample.values.shape
+    n_terms, n_periods = sample.values.shape[1], sample.n_periods
 
     def shares(weights: Floats) -> Floats:
         """The weights that fall on each unit's own means, shape (N, K)."""
@@ -102,18 +105,20 @@ def mean_noise(
             estimates.covariance,
         )
     draws = cosine_draws(sample.series.reshape(-1, n_periods), variance)
+    # The periods' weights add up to zero, so a value that a unit has in all of them counts for nothing.
+    varying = sample.values if sample.beyond is None else sample.values - sample.beyond
 
     def direction(weights: Floats) -> Floats:
         period_weights = cosine_series(weights @ draws, n_periods) / (draws.shape[1] * n_periods)
-        return np.asarray(np.einsum("ikt,t->ik", sample.values, period_weights) / scales)
+        return np.asarray(np.vecdot(varying, sample.spells.at_cells(period_weights)[:, None]) / scales)
 
     return Noise(estimates, direction, estimates.covariance)
 
 
-def _within_covariance(values: Floats, means: Floats) -> Floats:
+def _within_squares(values: Floats, means: Floats) -> Floats:
     n_units, n_terms, n_periods = values.shape
     total = np.zeros((n_terms, n_terms))
     for units in unit_blocks(n_units, n_terms * n_periods):
         centred = values[units] - means[units, :, None]
         total += np.einsum("ikt,ilt->kl", centred, centred)
-    return np.asarray(total / (n_units * n_periods))
+    return total

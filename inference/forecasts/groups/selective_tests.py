@@ -74,7 +74,7 @@ def selective_findings(
     overall = overall_test(data, mean, variance, alpha)
 
     def attempt(one: Search, part: Progress) -> _Outcome:
-        found = find_groups(data.values, one, part_of(part, 0, 1, _CLUSTERING_SHARE))
+        found = find_groups(data.values, one, part_of(part, 0, 1, _CLUSTERING_SHARE), data.sample.spells)
         grouping = found.selection.grouping
         noise = mean_noise(data.grouped(grouping), variance, found.scales, published=one.published)
         tester = SelectiveTester(found.selection, noise, alpha=alpha / n_tried, published=one.published)

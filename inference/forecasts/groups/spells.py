@@ -21,7 +21,7 @@ def with_long_enough_spells(data: Differentials, split: Split | None) -> Differe
         return data
     observed = ~np.isnan(data.values[:, 0])
     tested = observed[:, split.late] if split else observed
-    least = max(2, min(_LEAST_TESTED, tested.shape[1] // 2))
+    least = max(2, min(_LEAST_TESTED, data.sample.spells.periods_for(tested.shape[1]) // 2))
     keep = (tested.sum(axis=1) >= least) & (observed[:, split.early].any(axis=1) if split else True)
     if keep.all():
         return data
@@ -46,8 +46,10 @@ def filled(
     if data.sample.complete:
         return data
     values, weights = np.zeros_like(data.values), (~np.isnan(data.values[:, 0])).astype(np.float64)
+    spells = data.sample.spells
     parts = [(split.early, None), (split.late, variance)] if split else [(slice(None), variance)]
     for periods, own_variance in parts:
-        values[:, :, periods] = filled_by_unit(data.values[:, :, periods], own_variance)
-        weights[:, periods] /= weights[:, periods].mean(axis=1, keepdims=True)
+        values[:, :, periods] = filled_by_unit(data.values[:, :, periods], own_variance, spells)
+        seen = weights[:, periods]
+        seen /= seen.sum(axis=1, keepdims=True) / spells.periods_for(seen.shape[1])
     return replace(data, values=values, weights=weights)

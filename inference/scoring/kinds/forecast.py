@@ -99,7 +99,7 @@ class Forecast:
     def spanned(self) -> tuple[Booleans, Booleans]:
         """The units that have such a row, and the periods, or origins by steps, that do."""
         units = self.has_row.reshape(self.shape[0], -1).any(axis=1)
-        return np.asarray(units), np.asarray(self.has_row.any(axis=0))
+        return np.asarray(units), self.shaped.layout.spells.any(self.has_row)
 
     def rows_in(self, cells: Booleans) -> int:
         """How many of the table's rows it has in these cells."""

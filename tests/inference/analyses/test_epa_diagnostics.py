@@ -9,6 +9,7 @@ from scipy import signal, stats
 from statsmodels.stats import multivariate
 
 from inference.core.progress import ignore_progress
+from inference.core.spells import WHOLE_SPAN
 from inference.diagnostics.autocorrelation import autocorrelation_test
 from tests.inference.panel_cases import IMF, codes, demeaned, frame, named, noise, real_frame, refusal, run
 
@@ -19,7 +20,7 @@ def diagnose(values, **fields):
 
 def autoregress(values, max_lags, dependent):
     return autocorrelation_test(
-        demeaned(values), max_lags, dependent=dependent, alpha=0.05, progress=ignore_progress
+        demeaned(values), WHOLE_SPAN, max_lags, dependent=dependent, alpha=0.05, progress=ignore_progress
     )
 
 

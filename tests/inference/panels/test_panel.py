@@ -131,6 +131,6 @@ def test_the_hash_follows_the_values_alone():
 
 
 def test_a_small_table_that_spans_a_huge_panel_is_refused():
-    table = pd.DataFrame({"unit": range(10_000), "time": range(10_000), "d": noise(10_000)})
+    table = pd.DataFrame({"unit": [*range(9_999), 0], "time": range(10_000), "d": noise(10_000)})
     error = refusal(table, missing="available")
     assert (type(error), error.field) == (inference.LimitError, "max_cells")

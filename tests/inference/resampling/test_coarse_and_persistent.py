@@ -10,6 +10,7 @@ import panelinfer
 from inference.core.progress import ignore_progress
 from inference.resampling import runs
 from inference.resampling.blocks import Blocks, need_flips
+from inference.resampling.mixtures import Columns
 from inference.resampling.rotation import rotate
 from tests.inference.panel_cases import codes, frame, noise, per_unit, run
 
@@ -36,7 +37,9 @@ def test_the_flips_give_the_p_value_of_all_patterns_of_signs():
     sums = Blocks(np.arange(9), are_correlated=False).sums(np.sign(noise(30, 9) + 0.25))
     patterns = np.array(list(itertools.product([1, -1], repeat=9)))
     squares = np.square(patterns @ sums.T).sum(axis=1)
-    drawn = rotate(sums, 19_999, np.random.default_rng(0), ignore_progress, by_signs=True).statistics[:, 1]
+    drawn = rotate(
+        Columns(sums), 19_999, np.random.default_rng(0), ignore_progress, by_signs=True
+    ).statistics[:, 1]
     assert drawn[0] == pytest.approx(squares[0] / 9)
     assert np.mean(drawn >= drawn[0] - 1e-9) == pytest.approx(np.mean(squares >= squares[0] - 1e-9), abs=0.01)
 

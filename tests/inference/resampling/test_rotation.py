@@ -6,7 +6,8 @@ from scipy import fft, linalg, signal
 
 import inference
 from inference.core.progress import ignore_progress
-from inference.resampling import rotation
+from inference.resampling import mixtures, rotation
+from inference.resampling.mixtures import Columns
 from inference.resampling.tail_bounds import tail_bounds
 from inference.variance.spectrum import relative_variances
 from tests.inference.panel_cases import IMF, codes, frame, named, noise, per_unit, real_frame, run
@@ -34,11 +35,11 @@ def test_the_statistics_and_the_p_value_follow_their_definitions(centred):
     directions = np.random.default_rng(5).standard_normal((200, 6))
     directions[0] = np.eye(6)[0]
     expected = np.array([literal_statistics(coefficients, u / np.linalg.norm(u)) for u in directions])
-    found = rotation.rotate(coefficients, 199, np.random.default_rng(5), ignore_progress)
+    found = rotation.rotate(Columns(coefficients), 199, np.random.default_rng(5), ignore_progress)
     assert found.statistics == pytest.approx(expected, abs=1e-10)
     used = expected[:, int(centred) :]
     tested = rotation.rotate(
-        coefficients, 199, np.random.default_rng(5), ignore_progress, of_contrasts=centred
+        Columns(coefficients), 199, np.random.default_rng(5), ignore_progress, of_contrasts=centred
     )
     best = (used[None] >= used[:, None]).sum(axis=1).min(axis=1)
     assert tested.p_value()[1] == np.mean(best <= best[0])
@@ -163,10 +164,10 @@ def test_the_bounds_that_spare_draws_are_never_below_the_true_chance(by_signs, s
     coefficients = noise(8, 14, seed=3) * per_unit(np.linspace(1, 2, 8))
     coefficients += shift * (np.ones(14) if by_signs else np.sqrt(14) * np.eye(14)[0])
     drawn = rotation.rotate(
-        coefficients, 99_999, np.random.default_rng(0), ignore_progress, by_signs=by_signs
+        Columns(coefficients), 99_999, np.random.default_rng(0), ignore_progress, by_signs=by_signs
     )
     chances = (drawn.statistics[1:] >= drawn.statistics[0]).mean(axis=0)[:3]
-    bounds = np.array(tail_bounds(coefficients, drawn.statistics[0], by_signs=by_signs))
+    bounds = np.array(tail_bounds(Columns(coefficients), drawn.statistics[0], by_signs=by_signs))
     assert (bounds >= chances - 3 * np.sqrt(chances / 99_999)).all()
     assert bounds[0] < 50 * chances[0] + 1e-3, "it is too loose to be of use"
     if not by_signs:
@@ -193,7 +194,7 @@ def test_draws_stop_soon_on_noise_and_on_a_plain_difference_but_not_near_the_lev
         coefficients = noise(30, 20, seed=1)
         coefficients[:, 0] = size
         found = rotation.rotate(
-            coefficients, 19_999, np.random.default_rng(0), ignore_progress, settled_at=0.05
+            Columns(coefficients), 19_999, np.random.default_rng(0), ignore_progress, settled_at=0.05
         )
         return len(found.statistics), found.p_value()[1]
 
@@ -209,11 +210,11 @@ def test_single_precision_gives_the_statistics_of_double(monkeypatch, scale, by_
 
     def drawn():
         return rotation.rotate(
-            coefficients, 199, np.random.default_rng(0), ignore_progress, by_signs=by_signs
+            Columns(coefficients), 199, np.random.default_rng(0), ignore_progress, by_signs=by_signs
         )
 
     single = drawn()
-    monkeypatch.setattr(rotation, "_SINGLE_FROM", np.inf)
+    monkeypatch.setattr(mixtures, "_SINGLE_FROM", np.inf)
     double = drawn()
     assert (single.statistics != double.statistics).any()
     assert single.statistics[:, 1:3] == pytest.approx(double.statistics[:, 1:3], rel=2e-6)

@@ -56,10 +56,10 @@ class TestModels:
 
     def test_a_spread_past_the_limit_is_refused(self):
         table = pd.DataFrame(
-            {"unit": range(400), "time": range(400), "model": ["a", "b"] * 200, "value": 1.0}
+            {"unit": [*range(399), 0], "time": range(400), "model": ["a", "b"] * 200, "value": 1.0}
         )
         analysis = {"type": "epa", "unit": "unit", "time": "time", "losses": ["a", "b"], **MODELS}
-        with pytest.raises(inference.LimitError, match="320,000 cells"):
+        with pytest.raises(inference.LimitError, match="319,200 cells"):
             inference.check(table, analysis, limits=inference.Limits(max_cells=300_000))
 
     @pytest.mark.parametrize(
