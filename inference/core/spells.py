@@ -54,8 +54,11 @@ class Spells:
         """Those of arrays that have lost their first columns, among the periods from `count` on."""
         return self
 
-    def among(self, units: Integers, periods: Integers) -> "Spells":
-        """Those that some units have in a panel of only some periods. Both are given by rising position."""
+    def among(self, units: Integers, *periods: Integers) -> "Spells":
+        """Those that some units have in a panel of only some periods. Both are given by rising position.
+
+        With several equally long lists of periods, such as one for each lag, the spells cover each of them.
+        """
         return self
 
     def at_cells(self, series: AnyArray) -> AnyArray:
@@ -132,9 +135,10 @@ class OwnSpells(Spells):
     def without_first(self, count: int) -> "OwnSpells":
         return OwnSpells(self.starts, self.width - count, self.n_periods - count)
 
-    def among(self, units: Integers, periods: Integers) -> Spells:
-        firsts, ends = (np.searchsorted(periods, self.starts[units] + offset) for offset in (0, self.width))
-        return _covering(firsts, ends, len(periods))
+    def among(self, units: Integers, *periods: Integers) -> Spells:
+        firsts = np.min([np.searchsorted(kept, self.starts[units]) for kept in periods], axis=0)
+        ends = np.max([np.searchsorted(kept, self.starts[units] + self.width) for kept in periods], axis=0)
+        return _covering(firsts, ends, len(periods[0]))
 
     def at_cells(self, series: AnyArray) -> AnyArray:
         return cast("AnyArray", series[self.periods])

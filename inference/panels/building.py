@@ -42,7 +42,7 @@ def build_panel(inputs: Inputs, spec: PanelSpec, variables: Iterable[Variable]) 
 
     def values_at(units: Integers, periods: Integers) -> tuple[Spells, dict[Variable, Floats]]:
         sources = {variable.lag: periods_before(slots, periods, variable.lag) for variable in wanted}
-        spells = layout.spells.among(units, sources[min(sources)])
+        spells = layout.spells.among(units, *sources.values())
         cuts = {lag: Cut(layout.spells, units, source, spells) for lag, source in sources.items()}
         return spells, {variable: cuts[variable.lag].take(grid) for variable, grid in grids.items()}
 

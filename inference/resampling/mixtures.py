@@ -38,9 +38,6 @@ class Mixtures(ABC):
         """Weighted sums of the rows: shape (D, N) gives (D, W)."""
 
     @abstractmethod
-    def first_column(self) -> Floats: ...
-
-    @abstractmethod
     def total(self) -> Floats:
         """The sum of the rows."""
 
@@ -66,9 +63,6 @@ class Columns(Mixtures):
 
     def summed(self, weights: Reals) -> Reals:
         return np.asarray(weights @ self._columns.T)
-
-    def first_column(self) -> Floats:
-        return self._values[:, 0]
 
     def total(self) -> Floats:
         return np.asarray(self._values.sum(axis=0))
@@ -108,17 +102,14 @@ class SpellColumns(Mixtures):
     def summed(self, weights: Reals) -> Reals:
         return np.asarray(sum(self._coefficients(weights @ rows) * gains for rows, gains in self._scaled))
 
-    def first_column(self) -> Floats:
-        sums = sum(rows.sum(axis=1) * gains[0] for rows, gains in self._parts)
-        return np.asarray(sums / math.sqrt(self._spells.n_periods))
-
     def total(self) -> Floats:
         return np.asarray(
             sum(self._coefficients(self._spells.sums(rows)) * gains for rows, gains in self._parts)
         )
 
     def squared_lengths(self) -> Floats:
-        squares, n_unused = self.first_column() ** 2, self._spells.n_periods - self.width
+        totals = np.sum([rows.sum(axis=1) * gains[0] for rows, gains in self._parts], axis=0)
+        squares, n_unused = totals**2 / self._spells.n_periods, self._spells.n_periods - self.width
         for rows, gains in self._parts:
             cosines = cosines_of(rows, self._spells)
             for others, their_gains in self._parts:

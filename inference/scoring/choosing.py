@@ -114,7 +114,7 @@ def _sample(
         gaps=gaps,
         unit_positions=units,
         period_positions=periods,
-        spells=layout.spells.among(units, periods),
+        spells=layout.spells.among(units, *(window[np.searchsorted(window, periods) - lag] for lag in lags)),
         complete=gaps.are_dropped,
         scores=scores,
         spec=spec,

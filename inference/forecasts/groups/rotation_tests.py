@@ -139,7 +139,8 @@ def _searches(
     assert plan.variance.terms is not None
     generator, coefficients = np.random.default_rng(seed), plan.coefficients
     whole, rest = coefficients.mixtures(plan.variance.terms)
-    kinds = [(whole, rest, whole.first_column(), False)]
+    # The first column of the whole, added up so that units with equally many wins tie exactly.
+    kinds = [(whole, rest, np.nansum(values, axis=1) / math.sqrt(len(coefficients.mean_series)), False)]
     if plan.blocks:
         spells = coefficients.spells
         sums, of_rest = (plan.blocks.sums(part, spells) for part in (values, coefficients.contrasts))

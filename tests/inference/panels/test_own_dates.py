@@ -81,7 +81,7 @@ def assert_same(both_ways, table, kind, fields):
         ("forecast_evaluation", THREE),
         ("leaderboard", THREE | {"weights": "weight", "metrics": ["mase"]}),
         ("leaderboard", THREE | {"loss": "absolute_scaled", "periods": {"start": 8, "end": 88}}),
-        ("epa", PAIR | {"variance": "independent", "instruments": [{"lag": 1}]}),
+        ("epa", PAIR | {"variance": "independent", "instruments": [{"lag": 5}], "periods": {"start": 20}}),
         ("epa", PAIR | {"clusters": "cluster", "periods": {"start": 5, "end": 90}}),
         ("epa_units", PAIR),
         ("epa_units", PAIR | {"variance": "cosine"}),

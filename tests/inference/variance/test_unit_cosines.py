@@ -59,7 +59,6 @@ def test_the_matrix_that_the_rotation_test_mixes(width):
     matrix = in_all_periods(ROWS) @ BASIS[:width].T * gains + in_all_periods(common) @ BASIS[:width].T
     assert found.mixed(np.eye(width)) == approx(matrix.T)
     assert found.summed(np.eye(7)) == approx(matrix)
-    assert found.first_column() == approx(matrix[:, 0])
     assert found.total() == approx(matrix.sum(axis=0))
     assert found.squared_lengths() == approx((matrix**2).sum(axis=1))
     assert np.linalg.eigvalsh(found.gram())[::-1] == approx(np.linalg.svd(matrix, compute_uv=False) ** 2)
