@@ -78,12 +78,14 @@ def rotate(
     of_contrasts: bool = False,
     by_signs: bool = False,
     settled_at: float | None = None,
+    other_p_value: float = 0.0,
 ) -> Rotations:
     """Search X of shape (N, B + 1) in the data's direction and in `n_draws` random ones.
 
     `by_signs` is for columns that are sums over blocks of periods. The data's direction is then (1, ..., 1),
     and the others flip its signs. With the test's level as `settled_at`, the draws stop once more of them
-    would change little.
+    would change little. If another law must reject too, only the larger of its `other_p_value` and this
+    one needs to be settled.
     """
     n_units, n_rows = mixtures.n_units, n_draws + 1
     steps = 0 if of_contrasts else math.ceil(math.log(n_units + 1, _GRID_RATIO))
@@ -106,7 +108,8 @@ def rotate(
             continue
         look = _FULL_PRECISION if done < _FULL_PRECISION < 3 * done else 2 * done
         so_far = Rotations(statistics[:done, first:], orders, extremes[: min(done, for_bounds)], rounding)
-        least, p_value = so_far.p_value()
+        least, own_p_value = so_far.p_value()
+        p_value = max(own_p_value, other_p_value)
         is_precise = done >= _FULL_PRECISION
         if is_precise and (of_contrasts or p_value * done >= _ENOUGH_LATE):
             return so_far  # only the test of the differential itself is adjusted for other rivals

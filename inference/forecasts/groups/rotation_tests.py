@@ -145,13 +145,17 @@ def _searches(
         spells = coefficients.spells
         sums, of_rest = (plan.blocks.sums(part, spells) for part in (values, coefficients.contrasts))
         kinds.append((Columns(sums), Columns(of_rest), sums.sum(axis=1) / math.sqrt(sums.shape[1]), True))
-    searches, of_contrasts = [], []
+    searches, of_contrasts = list[_Search](), list[Rotations]()
     for index, (whole, rest, means, by_signs) in enumerate(kinds):
         first, second = (part_of(progress, 2 * index + half, 2 * len(kinds)) for half in (0, 1))
         drawn = partial(rotate, by_signs=by_signs, settled_at=settled_at)
-        searches.append(_Search(drawn(whole, n_draws, generator, first), means))
+        other = searches[0].rotations.p_value()[1] if searches else 0.0
+        searches.append(_Search(drawn(whole, n_draws, generator, first, other_p_value=other), means))
         if len(values) > 1:
-            of_contrasts.append(drawn(rest, n_draws, generator, second, of_contrasts=True))
+            other = of_contrasts[0].p_value()[1] if of_contrasts else 0.0
+            of_contrasts.append(
+                drawn(rest, n_draws, generator, second, of_contrasts=True, other_p_value=other)
+            )
     return searches, of_contrasts
 
 

@@ -190,15 +190,21 @@ def test_stopping_early_moves_a_p_value_only_within_its_error(shift, compare):
 
 
 def test_draws_stop_soon_on_noise_and_on_a_plain_difference_but_not_near_the_level():
-    def n_drawn(size):
+    def n_drawn(size, other=0.0):
         coefficients = noise(30, 20, seed=1)
         coefficients[:, 0] = size
         found = rotation.rotate(
-            Columns(coefficients), 19_999, np.random.default_rng(0), ignore_progress, settled_at=0.05
+            Columns(coefficients),
+            19_999,
+            np.random.default_rng(0),
+            ignore_progress,
+            settled_at=0.05,
+            other_p_value=other,
         )
         return len(found.statistics), found.p_value()[1]
 
     assert [n_drawn(size)[0] for size in (0.1, 5)] == [200, 2_000]
+    assert [n_drawn(0.8, other)[0] for other in (0, 0.01, 0.5)] == [20_000, 2_000, 200]
     assert n_drawn(5)[1] == 4 / 20_000
     assert all(count >= 2_000 for count, p_value in map(n_drawn, np.linspace(0.3, 0.8, 11)) if p_value < 0.15)
 
