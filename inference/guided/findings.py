@@ -102,8 +102,8 @@ def _when(review: Review) -> Iterator[str]:
     if 0 < ahead < 1:
         latest = ", the latest among them" if path[-1] > 0 else ", but not in the latest"
     span = counted(stability.window_periods, "origin" if review.everyone.has_steps else "period")
-    spells = f"{share} of the spells of {span}{latest}"
-    yield f"'{item.rival}' had a lower average loss than the benchmark in {spells}."
+    windows = f"{share} of the windows of {span}{latest}"
+    yield f"'{item.rival}' had a lower average loss than the benchmark in {windows}."
     sides, passing = {"second": 1, "first": -1}, []
     for item, stability in tested:
         known = (review.typical_side(item), side_of(item, "overall"))
