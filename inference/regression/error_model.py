@@ -14,6 +14,7 @@ The fit maximises the likelihood of the residuals alone, as restricted maximum l
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -35,6 +36,7 @@ _LEVEL = 1e-3  # the steepest slope of the log-likelihood, within the bounds, at
 _MOST_RESTARTS = 5
 _RESIDUALS_PER_DOF = 8  # in simulations, the shared fit is as noisy as a variance from an eighth of them
 _ROUNDING = 1e-20  # of a unit's squares: residuals below it are an exact fit
+_UNRELATED = -1  # in place of a lag
 
 
 @dataclass(frozen=True)
@@ -75,16 +77,34 @@ class ErrorModel:
 
 
 class _Sample(NamedTuple):
-    """Each unit's first C cells, moved to the front. `leaves` projects on what its own fit leaves of them."""
+    """Each unit's first C cells, moved to the front.
 
-    leaves: Floats  # (N, C, C)
+    Attributes:
+        axes: An orthonormal basis of what the unit's own fit takes from them, filled up with rows of zeros.
+        offsets: How many periods each cell lies after the unit's first, or -1 where its cells have run out.
+    """
+
+    axes: Floats  # (N, K, C)
     residuals: Floats  # (N, C)
     dof: Floats  # (N,)
     drivers: Floats  # (N, C, Z)
-    distances: Integers  # (N, C, C)
+    offsets: Integers  # (N, C)
 
     def of_units(self, units: slice | Booleans) -> "_Sample":
         return _Sample._make(part[units] for part in self)
+
+
+class _Block(NamedTuple):
+    """Some units of a sample. Those with the same offsets have one pattern, and so the same correlations.
+
+    Attributes:
+        lags: For each pattern, the periods between any two cells, shape (patterns, C, C). A cell that does
+            not exist is `_UNRELATED` to all others.
+    """
+
+    sample: _Sample
+    patterns: Grouping
+    lags: Integers
 
 
 @dataclass(frozen=True)
@@ -109,10 +129,13 @@ class _Parameters:
         )
 
     def variances(self, drivers: Floats) -> tuple[Floats, Floats, Floats]:
-        """d^2, and the derivatives of its log with respect to b'z and to L'z."""
-        loaded, level = drivers @ self.loadings, np.tanh(drivers @ self.slopes / _WIDEST)
-        shape = 1 + np.einsum("...z,...z->...", loaded, loaded)
-        return np.exp(_WIDEST * level) * shape, 1 - level**2, 2 * loaded / shape[..., None]
+        """d^2, and the derivatives of its log with respect to b'z and to L'z, for z of shape (M, Z).
+
+        Their shapes are (M,), (M,) and (Z, M).
+        """
+        loaded, level = self.loadings.T @ drivers.T, np.tanh(drivers @ self.slopes / _WIDEST)
+        shape = 1 + np.einsum("zm,zm->m", loaded, loaded)
+        return np.exp(_WIDEST * level) * shape, 1 - level**2, 2 * loaded / shape
 
     def correlations(self, count: int) -> Floats:
         """r at lags 0..count - 1, and its derivatives with respect to rho and lambda."""
@@ -138,8 +161,9 @@ def fit_error_model(
         return None
     scale = float(np.median(squares[used] / sample.dof[used]))
     sample = sample._replace(residuals=sample.residuals / np.sqrt(scale))
-    best = _best(sample.of_units(used), n_drivers, progress)
-    variances = _loss(sample, best)[2][:, None] * best.variances(drivers)[0]
+    best = _best(_blocks(sample.of_units(used)), n_drivers, progress)
+    shapes = best.variances(drivers.reshape(-1, n_drivers))[0].reshape(outcomes.shape)
+    variances = _loss(_blocks(sample), best)[2][:, None] * shapes
     return ErrorModel(
         spreads=np.sqrt(scale * variances) * data.cells.observed,
         correlations=best.correlations(outcomes.shape[1])[0],
@@ -148,10 +172,10 @@ def fit_error_model(
     )
 
 
-def _best(sample: _Sample, n_drivers: int, progress: Progress) -> _Parameters:
+def _best(blocks: Sequence[_Block], n_drivers: int, progress: Progress) -> _Parameters:
     def penalised(vector: Floats) -> tuple[float, Floats]:
         progress(0.0)
-        value, derivatives, _ = _loss(sample, _Parameters.of(vector, n_drivers))
+        value, derivatives, _ = _loss(blocks, _Parameters.of(vector, n_drivers))
         gradient = derivatives.vector()
         gradient[4:] += 2 * _RIDGE * vector[4:]
         return value + _RIDGE * float(vector[4:] @ vector[4:]), gradient
@@ -203,51 +227,89 @@ def _sample(data: RegressionData, outcomes: Floats, drivers: Floats, own_slopes:
     width = min(int(cells.counts.max()), _MOST_CELLS + own.shape[1])
     periods = np.argsort(~cells.observed, axis=1, kind="stable")[:, :width]
     units = np.arange(len(periods))[:, None]
-    seen = cells.observed[units, periods].astype(np.float64)
+    seen = cells.observed[units, periods]
     lengths = np.sqrt(data.sizes + (data.sizes == 0))[:, None, : own.shape[1]]
     effect = cells.constant[units, periods] * cells.unit_effects / np.sqrt(cells.masses)[:, None]
     columns = np.concatenate([own.transpose(0, 2, 1)[units, periods] / lengths, effect[..., None]], axis=2)
     axes, strengths, _ = np.linalg.svd(columns, full_matrices=False)
-    axes *= (strengths > 1e-11)[:, None]
-    leaves = seen[:, :, None] * np.eye(width) - axes @ axes.transpose(0, 2, 1)
+    axes = (axes * (strengths > 1e-11)[:, None] * seen[:, :, None]).transpose(0, 2, 1)
+    values = seen * outcomes[units, periods]
     return _Sample(
-        leaves,
-        np.einsum("icd,id->ic", leaves, outcomes[units, periods]),
-        np.rint(np.einsum("icc->i", leaves)),
+        axes,
+        values - np.einsum("ik,ikc->ic", np.einsum("ikc,ic->ik", axes, values), axes),
+        np.rint(seen.sum(axis=1) - np.einsum("ikc,ikc->i", axes, axes)),
         drivers[units, periods],
-        np.abs(periods[:, :, None] - periods[:, None]),
+        np.where(seen, periods - periods[:, :1], -1),
     )
 
 
-def _loss(sample: _Sample, model: _Parameters) -> tuple[float, _Parameters, Floats]:
-    """Less the log-likelihood, its derivatives, and each unit's expected c v_i given its residuals."""
-    nu, scale, dof, width = np.exp(model.log_nu), np.exp(model.log_scale), sample.dof, sample.leaves.shape[1]
-    table = model.correlations(int(sample.distances.max()) + 1)
-    squares, volume = np.empty(len(dof)), 0.0
-    by_lag, by_slope, by_loading = np.zeros(table.shape[1]), 0 * model.slopes, 0 * model.loadings
-    for units in unit_blocks(len(dof), width**2):
-        leaves, residuals, _, drivers, distances = sample.of_units(units)
+def _blocks(sample: _Sample) -> list[_Block]:
+    (n_units, width), blocks = sample.offsets.shape, []
+    for units in unit_blocks(n_units, width**2):
+        offsets, labels = np.unique(sample.offsets[units], axis=0, return_inverse=True)
+        is_related = (np.minimum(offsets[:, :, None], offsets[:, None]) >= 0) | np.eye(width, dtype=np.bool_)
+        lags = np.where(is_related, np.abs(offsets[:, :, None] - offsets[:, None]), _UNRELATED)
+        blocks.append(
+            _Block(sample.of_units(units), Grouping(labels, [str(index) for index in range(len(lags))]), lags)
+        )
+    return blocks
+
+
+def _orthogonalised(vectors: Floats, inverses: Floats) -> tuple[Floats, Floats, Floats]:
+    """Gram-Schmidt on each unit's vectors, shape (N, K, C), with the inner product x'R^-1 y.
+
+    Returns the orthogonal vectors and R^-1 times them, both of shape (K, N, C), and their squared lengths.
+    """
+    images = (vectors @ inverses).transpose(1, 0, 2).copy()
+    vectors = vectors.transpose(1, 0, 2).copy()
+    squares = np.empty(vectors.shape[:2])
+    for index, (vector, image) in enumerate(zip(vectors, images, strict=True)):
+        squares[index] = np.maximum(np.einsum("ic,ic->i", vector, image), 0)
+        later = slice(index + 1, None)
+        shares = np.einsum("kic,ic->ki", vectors[later], image) / (squares[index] + (squares[index] == 0))
+        vectors[later] -= shares[..., None] * vector
+        images[later] -= shares[..., None] * image
+    return vectors, images, squares
+
+
+def _loss(blocks: Sequence[_Block], model: _Parameters) -> tuple[float, _Parameters, Floats]:
+    """Less the log-likelihood, its derivatives, and each unit's expected c v_i given its residuals.
+
+    A unit's errors have the shape S = D R D, with its d on the diagonal of D. Let A hold its axes. Then its
+    residuals have the precision S^-1 - S^-1 A (A'S^-1 A)^-1 A'S^-1, and the determinant |S| |A'S^-1 A|.
+    Both follow from making the columns of D^-1 A orthogonal, so only each pattern's R has to be inverted.
+    """
+    nu, scale = np.exp(model.log_nu), np.exp(model.log_scale)
+    table = model.correlations(1 + max(int(block.lags.max()) for block in blocks))
+    table = np.column_stack([table, np.zeros(3)])  # at `_UNRELATED`
+    block_squares, volume = [], 0.0
+    by_correlation, by_slope, by_loading = np.zeros(2), 0 * model.slopes, 0 * model.loadings
+    for (axes, residuals, dof, drivers, offsets), patterns, lags in blocks:
+        seen, drivers = offsets >= 0, drivers.reshape(offsets.size, -1)
         variances, level_gains, loaded_gains = model.variances(drivers)
-        spreads = np.sqrt(variances)
-        scales, correlations = spreads[:, :, None] * spreads[:, None], table[0][distances]
-        # The identity stands where the unit's own fit leaves nothing, so that all matrices have one size.
-        rest = np.eye(width) - leaves
-        covariances = leaves @ (scales * correlations) @ leaves + rest
-        volume += np.linalg.slogdet(covariances).logabsdet.sum() / 2
-        inverses = np.linalg.inv(covariances) - rest
-        solved = np.einsum("icd,id->ic", inverses, residuals)
-        squares[units] = np.maximum(np.einsum("ic,ic->i", solved, residuals), 0) / scale
-        weighted = solved * ((nu + dof[units]) / (nu + squares[units]) / scale)[:, None]
-        by_correlation = scales * (inverses - weighted[:, :, None] * solved[:, None]) / 2
-        by_variance = np.einsum("icd,icd->ic", by_correlation, correlations)
-        by_lag += np.bincount(distances.ravel(), by_correlation.ravel(), len(by_lag))
-        by_slope += np.einsum("icz,ic->z", drivers, level_gains * by_variance)
-        by_loading += np.tensordot(drivers, loaded_gains * by_variance[..., None], ((0, 1), (0, 1)))
+        spreads, correlations = np.sqrt(variances).reshape(seen.shape), table[0, lags]
+        inverses = np.linalg.inv(correlations)
+        vectors, images, lengths = _orthogonalised(
+            np.concatenate([axes, residuals[:, None]], axis=1) / spreads[:, None], inverses[patterns.labels]
+        )
+        block_squares.append(lengths[-1] / scale)
+        of_axes = lengths[:-1] + (lengths[:-1] == 0)
+        volume += (patterns.sizes @ np.linalg.slogdet(correlations).logabsdet + np.log(of_axes).sum()) / 2
+        volume += np.log(spreads[seen]).sum()
+        # The derivative with respect to a unit's R is half of R^-1 less the weighted squares of its images.
+        weighted = images * np.vstack([1 / of_axes, (nu + dof) / (nu * scale + lengths[-1])])[..., None]
+        products = patterns.sums(weighted.transpose(1, 2, 0) @ images.transpose(1, 0, 2))
+        by_entry = (patterns.sizes[:, None, None] * inverses - products) / 2
+        by_variance = (seen - np.einsum("kic,kic->ic", weighted, vectors)).ravel() / 2
+        by_correlation += table[1:].take(lags.ravel(), axis=1) @ by_entry.ravel()
+        by_slope += level_gains * by_variance @ drivers
+        by_loading += (loaded_gains * by_variance @ drivers).T
+    squares, dof = np.concatenate(block_squares), np.concatenate([block.sample.dof for block in blocks])
     half, logs, shares = (nu + dof) / 2, np.log1p(squares / nu), squares / (nu + squares)
     value = half * logs + dof / 2 * np.log(nu * scale) - special.gammaln(half) + special.gammaln(nu / 2)
     by_scale = dof / 2 - half * shares
     by_nu = by_scale + nu / 2 * (logs - special.digamma(half) + special.digamma(nu / 2))
     derivatives = _Parameters(
-        table[1] @ by_lag, table[2] @ by_lag, by_nu.sum(), by_scale.sum(), by_slope, by_loading
+        by_correlation[0], by_correlation[1], by_nu.sum(), by_scale.sum(), by_slope, by_loading
     )
     return float(volume + value.sum()), derivatives, scale * (nu + squares) / (nu + dof - 2)

@@ -30,7 +30,7 @@ def test_the_likelihood_is_a_multivariate_t_and_the_gradient_is_its_own():
     vector = np.array([0.6, 0.7, 1.5, 0.3, 0.2, -0.4, 0.5, 0.1, -0.3, 0.8])
 
     def loss(vector):
-        return error_model._loss(sample, error_model._Parameters.of(vector, 2))
+        return error_model._loss(error_model._blocks(sample), error_model._Parameters.of(vector, 2))
 
     expected = 0
     for unit, seen in enumerate(observed):
