@@ -89,7 +89,7 @@ def _larger(
 
 def _modelled(estimator: Combination, errors: ErrorModel) -> Estimates:
     values, fit = estimator.values, estimator.whole
-    columns = estimator.responses(errors.times(estimator.influence(row)) for row in np.eye(len(values)))
+    columns = estimator.covariance(errors.times)
     covariance, dof = (columns + columns.T) / 2, errors.dof(fit.design, fit.grouping)
     if dof is None:
         return Estimates(Wald(values, covariance), errors)

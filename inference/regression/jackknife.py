@@ -1,6 +1,6 @@
 """The half-panel jackknife (Dhaene and Jochmans 2015), as a weighted sum of ordinary fits."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,14 +32,31 @@ class Combination:
     def influence(self, weights: Floats) -> Floats:
         return np.asarray(sum(weight * fit.influence(weights) for weight, fit in self.parts))
 
-    def responses(self, outcomes: Iterable[Floats]) -> Floats:
+    def covariance(self, times: Callable[[Floats], Floats]) -> Floats:
+        """That of the coefficients, if the units' errors are independent of each other.
+
+        `times` multiplies weights on the cells by the covariance of the errors.
+        """
+        if any(fit.links is not None for _, fit in self.parts):
+            # Period effects carry each unit's errors into every group, so the groups cannot be taken apart.
+            return self._responses(times(self.influence(row)) for row in np.eye(len(self.values)))
+        grouping, covariance = self.whole.grouping, np.zeros((len(self.values),) * 2)
+        for weight, fit in self.parts:
+            products = np.stack([times(column) for column in fit.design.transpose(1, 0, 2)], axis=2)
+            breads = fit.bread.T.reshape(grouping.n_groups, -1, len(covariance))
+            for other_weight, other in self.parts:
+                meats = weight * other_weight * grouping.sums(other.design @ products)  # (G, K, K)
+                covariance += other.bread @ (meats @ breads).reshape(-1, len(covariance))
+        return covariance
+
+    def period_noise(self) -> Floats:
+        return np.asarray(sum(weight * fit.period_noise() for weight, fit in self.parts))
+
+    def _responses(self, outcomes: Iterable[Floats]) -> Floats:
         """The coefficients that each would give, as columns. One product is far quicker than many."""
         sums = zip(*([fit.sums_of(one) for _, fit in self.parts] for one in outcomes), strict=True)
         parts = zip(self.parts, sums, strict=True)
         return np.asarray(sum(weight * fit.response_to(np.array(rows).T) for (weight, fit), rows in parts))
-
-    def period_noise(self) -> Floats:
-        return np.asarray(sum(weight * fit.period_noise() for weight, fit in self.parts))
 
 
 def half_panel_jackknife(fit: GroupFit) -> Combination:

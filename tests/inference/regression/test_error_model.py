@@ -6,20 +6,23 @@ from pytest import approx
 from scipy import linalg, optimize, signal, stats
 
 import inference
+from inference.core.grouping import Grouping
 from inference.inputs import Inputs
 from inference.regression import error_model
 from inference.regression.data import regression_data
 from inference.regression.equations import read_equation
+from inference.regression.group_fits import fit_groups
+from inference.regression.jackknife import half_panel_jackknife
 from tests.inference.panel_cases import frame, noise, run
 from tests.inference.regression.cases import draw, table_of
 
 MODEL = {"y": "y", "x": ["a"], "effects": "unit", "groups": 2, "missing": "available"}
 
 
-def data_of(table):
-    spec = inference.GroupRegression(unit="unit", time="time", **MODEL)
+def data_of(table, *, known_groups=False, **fields):
+    spec = inference.GroupRegression(unit="unit", time="time", **MODEL | fields)
     panel, equation = read_equation(Inputs.of(table, None, inference.DEFAULT_LIMITS), spec)
-    return regression_data(panel, equation, known_groups=False)
+    return regression_data(panel, equation, known_groups=known_groups)
 
 
 def test_the_likelihood_is_a_multivariate_t_and_the_gradient_is_its_own():
@@ -91,3 +94,14 @@ def test_the_product_with_the_errors_covariance_is_the_literal_one(n_periods):
     assert error_model.ErrorModel(spreads, correlations).times(weights) == approx(
         np.einsum("its,is->it", matrices, weights)
     )
+
+
+@pytest.mark.parametrize("fields", [{}, {"x": ["a", "b"], "common": ["b"]}, {"effects": "two_way"}])
+def test_the_coefficients_covariance_is_that_of_their_weighted_sums_of_errors(fields):
+    y, x, observed, groups = draw(2, 18, 11)
+    data = data_of(table_of(y, x, observed, groups), known_groups=True, **fields)
+    estimator = half_panel_jackknife(fit_groups(data, Grouping.by_size(groups)))
+    errors = error_model.fit_error_model(data, data.outcomes, own_slopes=True, progress=lambda _: None)
+    weights = [estimator.influence(row) for row in np.eye(len(estimator.values))]
+    expected = np.array([[np.vdot(one, errors.times(other)) for one in weights] for other in weights])
+    assert estimator.covariance(errors.times) == approx(expected)
