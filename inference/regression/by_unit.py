@@ -27,6 +27,11 @@ def clustered_by_unit(estimator: Combination, tested: Sequence[Floats], *, small
     leverages = [_Leverage(fit) for _, fit in estimator.parts]
     if any(leverage.largest > _MOST_LEVERAGE for leverage in leverages):
         return None
+    dof_of = leverages[0].dof
+    # The work is cubic in the rows, and one failure settles it, so the short hypotheses go first.
+    denominators = (dof_of(rows) - len(rows) + 1 for rows in sorted(tested, key=len))
+    if small_sample and any(denominator < _LEAST_DENOMINATOR for denominator in denominators):
+        return None
     scores, breads = [], []
     for (weight, fit), leverage in zip(estimator.parts, leverages, strict=True):
         residuals = (
@@ -47,9 +52,6 @@ def clustered_by_unit(estimator: Combination, tested: Sequence[Floats], *, small
         covariance += contributions.T @ contributions
     if not small_sample:
         return Wald(estimator.values, covariance)
-    dof_of = leverages[0].dof
-    if any(dof_of(rows) - len(rows) + 1 < _LEAST_DENOMINATOR for rows in tested):
-        return None
     return VaryingWald(estimator.values, covariance, dof_of=dof_of)
 
 

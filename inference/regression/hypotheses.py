@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -67,8 +68,16 @@ class Coefficients:
 
     def position(self, term: str, group: str) -> int:
         """A common term is the same coefficient in every group."""
-        row, column = _find(group, self.groups, "group"), _find(term, [*self.own, *self.common], "term")
+        row, column = _find(group, self._rows, "group"), _find(term, self._columns, "term")
         return (row if column < len(self.own) else len(self.groups) - 1) * len(self.own) + column
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {group: row for row, group in enumerate(self.groups)}
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {term: column for column, term in enumerate([*self.own, *self.common])}
 
 
 def default_hypotheses(own: Sequence[str], slopes: Sequence[str], *, pooled: bool) -> list[Hypothesis]:
@@ -227,9 +236,10 @@ def _require_full_rank(equations: Floats) -> None:
         )
 
 
-def _find(name: str, names: Sequence[str], kind: str) -> int:
-    if name in names:
-        return names.index(name)
+def _find(name: str, places: Mapping[str, int], kind: str) -> int:
+    if name in places:
+        return places[name]
+    names = list(places)
     close = difflib.get_close_matches(name, names, n=1)
     hint = f" Did you mean '{close[0]}'?" if close else ""
     raise InputError(
