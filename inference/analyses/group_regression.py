@@ -128,10 +128,10 @@ def _require_size(
     if not spec._known:
         width = n_terms + (panel.n_periods if spec.estimator == "gfe" else 0)
         cells = max(cells, spec.starts * 2 * n_groups * width)
-        is_dense = spec.estimator == "gfe" and (spec.weights or not panel.complete)
+        is_dense = spec.estimator == "gfe" and equation.unit_effects and (spec.weights or not panel.complete)
         if is_dense and panel.n_units * width**2 > cells:
             cells = panel.n_units * width**2
-            remedy = 'With gaps or weights, each period is a term. Use fewer, or "pcr".'
+            remedy = 'With unit effects beside gaps or weights, each period is a term. Use fewer, or "pcr".'
     if cells > limits.max_cells:
         raise LimitError(
             "too_many_cells",

@@ -25,7 +25,7 @@ class Model:
         totals: s_i, shape (N, D).
         scale: What the original s_i were divided by.
         least_units: How many units a regression needs to fit a group; `None` for k-means.
-        n_optional, n_common: As in `Units`.
+        n_optional, n_common, has_masses: As in `Units`.
     """
 
     design: Floats
@@ -35,6 +35,7 @@ class Model:
     least_units: int | None = None
     n_optional: int = 0
     n_common: int = 0
+    has_masses: bool = False
 
     @classmethod
     def of_points(cls, points: Floats) -> "Model":
@@ -53,6 +54,7 @@ class Model:
         scale: float,
         n_periods: float,
         by_period: Floats | None = None,
+        masses: Floats | None = None,
         n_optional: int = 0,
         n_common: int = 0,
     ) -> "Model":
@@ -62,13 +64,17 @@ class Model:
             totals: X_i'u_i for the residuals u of the pooled fit, followed by u_i itself with `by_period`.
             scale: The typical length of u_i.
             n_periods: The mean number of a unit's periods.
-            by_period: X of a balanced panel, shape (N, K, T), to give each group its own period effects.
+            by_period: X, shape (N, K, T), to give each group its own period effects.
+            masses: With those, each cell's weight, shape (N, T), unless all are 1. A gap has 0. `by_period`
+                and the u_i in `totals` are then multiplied by them.
         """
         n_units, n_terms, _ = grams.shape
-        parts = [np.ones((n_units, 1)), grams, *([] if by_period is None else [by_period])]
+        parts = [np.ones((n_units, 1)), grams, *(part for part in (by_period, masses) if part is not None)]
         design = np.hstack([part.reshape(n_units, -1) for part in parts])
         least_units = math.ceil(totals.shape[1] / max(1, n_periods - 1))  # unit effects may take one period
-        return cls(design, totals / scale, scale, n_terms, least_units, n_optional, n_common)
+        return cls(
+            design, totals / scale, scale, n_terms, least_units, n_optional, n_common, masses is not None
+        )
 
     @property
     def n_units(self) -> int:
@@ -91,6 +97,7 @@ class Model:
             self.n_terms,
             self.totals.shape[1] - self.n_terms,
             has_grams,
+            self.has_masses,
             self.n_optional,
             self.n_common,
         )

@@ -23,13 +23,15 @@ class Reduction:
     """The linear map from outcomes to the vectors s_i that the clustering sees.
 
     s_i is the unit's own coefficients for `tsk`, and X_i'y_i for `pcr`. For `gfe`, y_i follows that. With
-    gaps or weights, y_i comes first instead, as the period dummies are then ordinary terms.
+    unit effects beside gaps or weights, a unit's periods are all tied together. The period dummies are then
+    ordinary terms, and y_i comes first instead.
     """
 
     def __init__(self, data: RegressionData, *, published: bool) -> None:
         self._data = data
         self._published = published
-        self._dummies = data.estimator == "gfe" and not data.cells.complete
+        self._is_uneven = data.estimator == "gfe" and not data.cells.complete
+        self._dummies = self._is_uneven and data.cells.unit_effects
         self._weights = data.regressors
         self._scales = np.ones(len(data.terms))
         if data.estimator == "tsk":
@@ -47,12 +49,14 @@ class Reduction:
             return Model.of_points(self._totals(data.outcomes))
         # Taking one common fit out of y moves all centres alike, and keeps the costs small and so precise.
         residuals = data.pooled_residuals(data.outcomes)
+        has_effects = data.estimator == "gfe" and not self._dummies
         return Model.of_regressions(
             _grams_with_dummies(data) if self._dummies else data.grams,
             self._totals(residuals),
             scale=float(np.sqrt(np.einsum("it,it->i", residuals, residuals).mean())),
             n_periods=float(data.cells.counts.mean()),
-            by_period=data.regressors if data.estimator == "gfe" and not self._dummies else None,
+            by_period=data.cells.weighted(data.regressors) if has_effects else None,
+            masses=np.square(data.cells.constant) if has_effects and self._is_uneven else None,
             n_optional=data.panel.n_periods * self._dummies,
             n_common=data.equation.n_common,
         )
@@ -114,7 +118,7 @@ class Reduction:
         """That of the s_i, for a change of y."""
         outcomes = self._data.cells.within(outcomes)
         # A group without cells in a period gets the pooled effect there, so the pooled fit must move too.
-        return self._totals(self._data.pooled_residuals(outcomes) if self._dummies else outcomes)
+        return self._totals(self._data.pooled_residuals(outcomes) if self._is_uneven else outcomes)
 
     def _totals(self, outcomes: Floats) -> Floats:
         data = self._data
@@ -123,7 +127,8 @@ class Reduction:
         totals = np.einsum("ikt,it->ik", self._weights, outcomes) / self._scales
         if data.estimator != "gfe":
             return np.asarray(totals)
-        return np.hstack([data.cells.weighted(outcomes), totals] if self._dummies else [totals, outcomes])
+        by_period = data.cells.weighted(outcomes)
+        return np.hstack([by_period, totals] if self._dummies else [totals, by_period])
 
 
 def _grams_with_dummies(data: RegressionData) -> Floats:

@@ -63,3 +63,9 @@ def path_of(units: Units, term: int) -> slice:
     """The features that hold one regressor, period by period."""
     first = 1 + units.n_terms * units.n_terms + term * units.n_periods
     return slice(first, first + units.n_periods)
+
+
+@step
+def masses_of(units: Units) -> slice:
+    """The features that hold the weights by period, if the model has them."""
+    return path_of(units, units.n_terms)

@@ -1,6 +1,6 @@
 """A unit's cost in each group, in full precision."""
 
-from inference.clustering.kernels.basics import dot, path_of
+from inference.clustering.kernels.basics import dot, masses_of, path_of
 from inference.clustering.kernels.compiling import kernel, routine, step, summing
 from inference.clustering.kernels.records import TIE, Scratch, Units
 from inference.core.arrays import Floats, Integers
@@ -77,7 +77,12 @@ def fill_weights(units: Units, centres: Floats, scratch: Scratch, at: float) -> 
 def _product_weights(units: Units, left: Floats, right: Floats, factor: float, weights: Floats) -> None:
     """Weights on the features that give factor x left' A_i right."""
     n_terms = units.n_terms if units.has_grams else 0
-    weights[0] = factor * dot(left[n_terms:], right[n_terms:])
+    if units.has_masses:
+        weights[0], of_masses = 0.0, weights[masses_of(units)]
+        for period in range(len(of_masses)):
+            of_masses[period] = factor * left[n_terms + period] * right[n_terms + period]
+    else:
+        weights[0] = factor * dot(left[n_terms:], right[n_terms:])
     for term in range(n_terms):
         row, share = weights[1 + term * n_terms :], factor * left[term]
         for other in range(n_terms):

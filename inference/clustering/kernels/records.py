@@ -23,7 +23,8 @@ class Units(NamedTuple):
     """The units as rows of features, in which group sums and costs are linear.
 
     The columns of `features` are: 1; X'X flattened, if `has_grams` (otherwise A_i = I); X itself by term and
-    period, if the model has `n_periods` period effects; s; v. A centre has `n_terms + n_periods` entries.
+    period, if the model has `n_periods` period effects; the unit's weight in each period, if `has_masses`
+    (otherwise it is 1); s; v. A centre has `n_terms + n_periods` entries.
 
     Attributes:
         scales: Each feature's mean absolute value, or 1 if that is 0.
@@ -39,6 +40,7 @@ class Units(NamedTuple):
     n_terms: int
     n_periods: int
     has_grams: bool
+    has_masses: bool
     n_optional: int
     n_common: int
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from inference.clustering.kernels.basics import dot, path_of
-from inference.clustering.kernels.compiling import routine, step
+from inference.clustering.kernels.basics import dot, masses_of, path_of
+from inference.clustering.kernels.compiling import routine, step, summing
 from inference.clustering.kernels.records import Scratch, Units
 from inference.core.arrays import Floats
 
 _SINGULAR = 1e-11  # the share of a regressor that the others must leave unexplained within a group
 _DEPENDENT = 1e-9  # the same for optional terms, where rounding must not hide an exact dependence
+_NO_MASS = 1e-12  # far below the least weight that a cell may have
 
 
 @step
@@ -26,6 +27,10 @@ def solve(units: Units, scratch: Scratch, centres: Floats, objective: Floats) ->
             centre, total = centres[part, group], sums[group, totals + part * width :]
             for entry in range(width):
                 centre[entry] = total[entry] / size
+            if units.has_masses:
+                effects, masses = centre[units.n_terms :], sums[group, masses_of(units)]
+                for period in range(len(masses)):
+                    effects[period] = _per_mass(total[units.n_terms + period], masses[period])
     if units.has_grams:
         if not _factorise(units, sums, scratch.factors):
             return False
@@ -50,8 +55,12 @@ def _factorise(units: Units, sums: Floats, factors: Floats) -> bool:
         own, factor = sums[group], factors[group]
         for term in range(n_terms):
             for other in range(term + 1):
-                between = dot(own[path_of(units, term)], own[path_of(units, other)])
-                value = own[1 + term * n_terms + other] - between / own[0]
+                left, right = own[path_of(units, term)], own[path_of(units, other)]
+                if units.has_masses:
+                    between = _dot_per_mass(left, right, own[masses_of(units)])
+                else:
+                    between = dot(left, right) / own[0]
+                value = own[1 + term * n_terms + other] - between
                 for earlier in range(min(other, n_own)):
                     value -= factor[term, earlier] * factor[other, earlier]
                 if other >= n_own:
@@ -106,6 +115,32 @@ def _regress(units: Units, sums: Floats, factors: Floats, centres: Floats) -> No
                 for later in range(term + 1, n_terms):
                     centre[term] -= factor[later, term] * centre[later]
                 centre[term] /= factor[term, term]
-            share, path, effects = centre[term] / own[0], own[path_of(units, term)], centre[n_terms:]
-            for period in range(len(path)):
-                effects[period] -= path[period] * share
+            _take_from_effects(units, own, term, centre)
+
+
+@step
+def _take_from_effects(units: Units, own: Floats, term: int, centre: Floats) -> None:
+    """Lower a group's period effects by its mean of one regressor in each period, times the slope."""
+    path, effects = own[path_of(units, term)], centre[units.n_terms :]
+    if units.has_masses:
+        slope, masses = centre[term], own[masses_of(units)]
+        for period in range(len(path)):
+            effects[period] -= _per_mass(path[period] * slope, masses[period])
+    else:
+        share = centre[term] / own[0]
+        for period in range(len(path)):
+            effects[period] -= path[period] * share
+
+
+@summing
+def _dot_per_mass(left: Floats, right: Floats, masses: Floats) -> float:
+    total = 0.0
+    for period in range(len(masses)):
+        total += _per_mass(left[period] * right[period], masses[period])
+    return total
+
+
+@step
+def _per_mass(total: float, mass: float) -> float:
+    """A group's mean in one period. Where it has no cell, its effect is zero."""
+    return total / mass if mass > _NO_MASS else 0.0
