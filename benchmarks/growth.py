@@ -45,10 +45,7 @@ def peak_megabytes(job: Job) -> float:
 def compared(title: str, usual: Job, larger: Job, *, with_memory: bool = False) -> list[str]:
     row = [title]
     for measure, unit in ((cpu_seconds, "s"), (peak_megabytes, "MB"))[: 1 + with_memory]:
-        try:
-            first, second = measure(usual), measure(larger)
-        except inference.LimitError:
-            return [title, "refused by `max_cells`"]
+        first, second = measure(usual), measure(larger)
         row.append(f"{first:,.3g} and {second:,.4g} {unit}: {second / first:.1f} times")
     return row
 
@@ -80,11 +77,19 @@ def dates() -> Rows:
             for kind in ("leaderboard", "forecast_evaluation", "epa_units")
         },
         "A regression with found groups": regression,
-        "Grouped fixed effects": regression | {"estimator": "gfe"},
+        "A pooled regression with two-way effects": regression | {"groups": 1, "effects": "two_way"},
     }
     for title, analysis in analyses.items():
         jobs = ((table, KEYS | analysis | {"missing": "available"}) for table in tables)
         yield compared(f"{title}, on shared dates and on each unit's own", *jobs, with_memory=True)
+    gfe = KEYS | regression | {"estimator": "gfe", "missing": "available"}
+    shared, own = (spells(own_dates=own_dates, n_units=300) for own_dates in (False, True))
+    yield compared("Grouped fixed effects of 300 such units", (shared, gfe), (own, gfe), with_memory=True)
+    with_gaps = tables[0].sample(frac=0.9, random_state=0)
+    for effects in ("none", "unit"):
+        jobs = ((table, gfe | {"effects": effects}) for table in (tables[0], with_gaps))
+        title = f"Grouped fixed effects with the effects `{effects}`, without gaps and with a tenth missing"
+        yield compared(title, *jobs, with_memory=True)
 
 
 def cores() -> Rows:
