@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from inference.clustering.enclosure import N_BRACKETS
 from inference.clustering.kernels.lanes import WIDTH
 from inference.clustering.kernels.ranked import fill_ranking
 from inference.clustering.kernels.records import (
@@ -96,6 +97,8 @@ def ranking_for(units: Units, start: float, end: float) -> tuple[Units, Ranking]
     ranking = Ranking(
         values=np.empty(n_units),
         speeds=np.empty(n_units),
+        floors=np.empty(n_units),
+        ceilings=np.empty(n_units),
         highs=np.empty(n_units),
         lows=np.empty(n_units),
         sums=np.empty((n_units + 1, 3)),
@@ -112,7 +115,12 @@ def nodes_for(centres: Floats, n_units: int, screen: Screen | None) -> Nodes:
     n_starts, _, n_groups, _ = centres.shape
     useful = int(4 * n_starts * math.sqrt(n_units))  # paths grow longer with N
     affordable = _NODE_BYTES // (8 * (centres[0].size + n_groups + 8))
-    capacity = 2 * n_starts + min(useful, affordable) + 2 * MAX_STEPS
+    n_brackets = 0 if screen else N_BRACKETS
+    n_roots = n_starts * (1 + 2 * n_brackets)  # the starts, and the sides of their brackets
+    capacity = n_roots + n_starts + min(useful, affordable) + 3 * MAX_STEPS
+    brackets = np.empty((n_starts, n_brackets + 1, 2), dtype=np.int64)
+    brackets[:, :-1] = np.arange(n_starts, n_roots).reshape(n_starts, n_brackets, 2)
+    brackets[:, -1] = np.arange(n_starts)[:, None]
     nodes = Nodes(
         centres=np.empty((capacity, *centres.shape[1:])),
         sizes=np.empty((capacity, n_groups)),
@@ -121,11 +129,15 @@ def nodes_for(centres: Floats, n_units: int, screen: Screen | None) -> Nodes:
         children=np.empty(capacity, dtype=np.int64),
         until=np.empty(capacity),
         names=np.empty((capacity if screen else 0, n_groups + 1), dtype=np.int32),
+        cuts=np.empty((0 if screen else capacity, n_groups - 1)),
+        brackets=brackets,
+        useless_until=np.full(brackets.shape[:2], -np.inf),
         slots=np.full(2 << capacity.bit_length(), -1, dtype=np.int32),
-        used=np.array([n_starts]),
+        used=np.array([n_roots]),
     )
     nodes.centres[:n_starts] = centres
-    nodes.children[:n_starts] = DISCARDED
+    nodes.centres[n_starts:n_roots], nodes.until[n_starts:n_roots] = 0, -np.inf
+    nodes.children[:n_roots] = DISCARDED
     nodes.until[:n_starts] = np.where(np.isnan(centres[:, 0, 0, 0]), np.inf, -np.inf)
     if screen:
         nodes.names[:n_starts, :-1] = 1 + np.arange(n_groups)

@@ -1,18 +1,24 @@
-"""Shortcuts for k-means on one value: a partition that a start passes through all along a stretch of line.
+"""Brackets for k-means on one value: centres that a start's path lies between all along a stretch of line.
 
 A start's first steps cut through the bulk of the units, where one changes sides at almost every move along
 the line. With heavy tails, the later steps hardly notice. A step is monotone: higher centres and higher
 values give higher centres. So the steps on the units' least and greatest values in the stretch enclose the
-true ones, and where the two agree on the sizes of the groups, the partition is known for the whole stretch.
+true ones. A bracket is the lower and the upper centres after some of those steps.
+
+At any x in the stretch, the true steps from a bracket's two sides go on enclosing the start's. If they meet,
+the start ends where they do, and its steps through the bulk need not be followed.
 """
 
 import numpy as np
 
-from inference.core.arrays import Floats, Integers
+from inference.core.arrays import Booleans, Floats
 from inference.core.kernel_cache import compiled
 
-_SLACK = 1e-9  # of a boundary: far more than the kernels' tolerance for ties
-_MOST_STEPS = 200
+N_BRACKETS = 2
+"""For each start. The second comes after half the steps of the first: it meets more often, at more cost."""
+
+_SLACK = 1e-9  # of a centre: far more than the kernels' tolerance for ties
+_MOST_STEPS = 20  # later brackets save little more
 
 
 @compiled(nogil=True, inline="always")
@@ -29,44 +35,64 @@ def _counts_below(first: Floats, first_limit: float, second: Floats, second_limi
 
 
 @compiled(nogil=True, error_model="numpy")
-def common_cuts(floors: Floats, ceilings: Floats, lows: Floats, highs: Floats) -> tuple[Integers, int]:
-    """For each start, how many units lie below each of the G - 1 boundaries, or -1; and the steps taken.
+def bracket_starts(
+    floors: Floats, ceilings: Floats, lows: Floats, highs: Floats
+) -> tuple[Floats, Booleans, int]:
+    """The brackets, shape (starts, `N_BRACKETS`, 2, G); which of them exist; and the steps taken.
+
+    A unit is in doubt at a step if the two sides may put it in different groups. A start's first bracket is
+    the one that leaves the fewest in doubt. There is none if that is so of the start itself.
 
     Args:
         floors, ceilings: The units' least and greatest values in the stretch, each sorted.
-        lows, highs: The same for each start's centres, shape (starts, G). They are overwritten.
+        lows, highs: The same for each start's centres, shape (starts, G).
     """
     (n_starts, n_groups), n_units, steps = lows.shape, len(floors), 0
-    low_sums, high_sums = np.zeros(n_units + 1), np.zeros(n_units + 1)
-    low_sum = high_sum = size = 0.0
+    low_sums, high_sums = np.empty(n_units + 1), np.empty(n_units + 1)
+    low_sums[0] = high_sums[0] = low_sum = high_sum = size = 0.0
     for unit in range(n_units):
         low_sum, high_sum = low_sum + floors[unit], high_sum + ceilings[unit]
         low_sums[unit + 1], high_sums[unit + 1] = low_sum, high_sum
         size += abs(floors[unit]) + abs(ceilings[unit])
     rounding = 1e-13 * size
-    cuts = np.full((n_starts, n_groups - 1), -1)
+    brackets = np.empty((n_starts, N_BRACKETS, 2, n_groups))
+    exists = np.empty((n_starts, N_BRACKETS), dtype=np.bool_)
+    low, high = np.empty((_MOST_STEPS, n_groups)), np.empty((_MOST_STEPS, n_groups))
+    # How many units surely, and perhaps, lie below each group.
     fewest, most = np.full(n_groups + 1, n_units), np.full(n_groups + 1, n_units)
     for start in range(n_starts):
-        low, high = lows[start], highs[start]
         fewest[:-1] = most[:-1] = 0
-        for _ in range(_MOST_STEPS):
-            steps, moved, apart, filled = steps + 1, False, False, True
-            for cut in range(1, n_groups):
-                least, greatest = (low[cut - 1] + low[cut]) / 2, (high[cut - 1] + high[cut]) / 2
-                slack = _SLACK * (1 + abs(least) + abs(greatest)) + rounding
-                surely, perhaps = _counts_below(ceilings, least - slack, floors, greatest + slack)
-                moved |= surely != fewest[cut] or perhaps != most[cut]
-                apart |= surely != perhaps
-                # A start is discarded if a group is empty, or two centres are equal.
-                filled &= most[cut - 1] < surely and perhaps < n_units and high[cut - 1] + slack < low[cut]
-                fewest[cut], most[cut] = surely, perhaps
-            if filled and not apart:
-                cuts[start] = fewest[1:-1]
-            if not (filled and apart and moved):
-                break
+        best, least_doubt = 0, n_groups * n_units
+        for step in range(_MOST_STEPS):
             for group in range(n_groups):
-                first, last = fewest[group], fewest[group + 1]
-                low[group] = (low_sums[last] - low_sums[first]) / (last - first)
-                first, last = most[group], most[group + 1]
-                high[group] = (high_sums[last] - high_sums[first]) / (last - first)
-    return cuts, steps
+                least, greatest = lows[start, group], highs[start, group]
+                if step:  # a group holds at least one unit, wherever the cuts may be
+                    first = min(fewest[group], n_units - 1)
+                    last = max(fewest[group + 1], first + 1)
+                    least = (low_sums[last] - low_sums[first]) / (last - first)
+                    last = max(most[group + 1], 1)
+                    first = min(most[group], last - 1)
+                    greatest = (high_sums[last] - high_sums[first]) / (last - first)
+                low[step, group] = least - _SLACK * (1 + abs(least)) - rounding
+                high[step, group] = greatest + _SLACK * (1 + abs(greatest)) + rounding
+            steps, doubt, moved, filled = steps + 1, 0, False, True
+            for cut in range(1, n_groups):
+                least = (low[step, cut - 1] + low[step, cut]) / 2
+                greatest = (high[step, cut - 1] + high[step, cut]) / 2
+                surely, perhaps = _counts_below(ceilings, least, floors, greatest)
+                doubt += perhaps - surely
+                moved |= surely != fewest[cut] or perhaps != most[cut]
+                filled &= most[cut - 1] < surely and perhaps < n_units
+                fewest[cut], most[cut] = surely, perhaps
+            if doubt < least_doubt:
+                best, least_doubt = step, doubt
+            # An empty group would discard the start. For the first step, the kernels rule that out exactly.
+            if not (doubt and moved and (filled or step == 0)):
+                break
+        for bracket in range(N_BRACKETS):
+            step = best >> bracket
+            exists[start, bracket] = step > 0
+            for group in range(n_groups):
+                brackets[start, bracket, 0, group] = low[step, group]
+                brackets[start, bracket, 1, group] = high[step, group]
+    return brackets, exists, steps

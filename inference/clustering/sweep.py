@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from inference.clustering.buffers import nodes_for, ranking_for, screen_for
-from inference.clustering.enclosure import common_cuts
-from inference.clustering.kernels.paths import advance, contest, link_starts
+from inference.clustering.enclosure import bracket_starts
+from inference.clustering.kernels.paths import advance, contest
 from inference.clustering.kernels.records import Endings, Goal, Ranking, Screen, Singles, Units
 from inference.clustering.model import Iteration, Solution
 from inference.clustering.starts import Starts, start_centres
@@ -20,7 +20,7 @@ _STEP_OPERATIONS = 5_000  # of an iteration, however few the units
 _MOST_CHANGES = 256  # of a verdict, in one call of the kernel
 # Work, as a number of units looked at one by one.
 _RANKING_WORK, _CALL_WORK, _BOUNDARY_WORK = 4, 30_000, 50
-_FEW_SHORTCUTS = 0.2  # of the starts
+_FEW_BRACKETS = 0.2  # of the starts
 
 
 @dataclass(frozen=True)
@@ -121,12 +121,12 @@ class Sweep:
         end = min(high, start + max(self._width, 1e-9 * (1 + abs(start))))
         ranked, ranking = ranking_for(self._ranked, start, end)
         self._ranked = ranked
-        renewal = _CALL_WORK + _RANKING_WORK * n_units + self._take_shortcuts(ranked, ranking, start, end)
+        renewal = _CALL_WORK + _RANKING_WORK * n_units + self._renew_brackets(ranking, end)
         budget = 1 + renewal // n_units
         while True:
             yield ranked, ranking, self._at, end, budget
             first, later, looks = ranking.work.tolist()
-            # Per unit of x, a narrower stretch saves looks at units, and iterations if there are shortcuts.
+            # Per unit of x, a narrower stretch saves looks at units, and iterations if there are brackets.
             avoidable = looks + _BOUNDARY_WORK * later * (self._failures == 0)
             excess = avoidable / (renewal + _BOUNDARY_WORK * first)
             if self._at == end or (excess > 3 and self._at > start and end - start > 1e-6 * (1 + abs(start))):
@@ -137,19 +137,20 @@ class Sweep:
         if excess > 1 or end < high:
             self._width = (end - start) / min(max(excess**0.4, 1 / 3), 30)
 
-    def _take_shortcuts(self, ranked: Units, ranking: Ranking, start: float, end: float) -> int:
-        """Returns its work. Where few starts have one, as with light tails, it is seldom tried."""
+    def _renew_brackets(self, ranking: Ranking, end: float) -> int:
+        """Returns its work. Where few starts have a bracket, as with light tails, they are seldom sought."""
+        nodes, n_groups = self._nodes, self._iteration.shape[1]
         self._rest -= 1
         if self._rest >= 0:
+            nodes.useless_until[:, :-1] = np.inf
             return 0
-        centres = self._nodes.centres[: len(self._endings.keys), :, :, 0]
-        ends = [
-            np.sort(values + pick(start * speeds, end * speeds))
-            for values, speeds in ((ranking.values, ranking.speeds), centres.transpose(1, 0, 2))
-            for pick in (np.minimum, np.maximum)
-        ]
-        cuts, steps = common_cuts(*ends)
-        link_starts(ranked, ranking, self._nodes, self._iteration.scratch, cuts, end)
-        self._failures = self._failures + 1 if np.mean(cuts[:, 0] >= 0) < _FEW_SHORTCUTS else 0
+        values, speeds = nodes.centres[: len(nodes.brackets), :, :, 0].transpose(1, 0, 2)
+        ends = values + ranking.start * speeds, values + end * speeds
+        extremes = ranking.floors, ranking.ceilings, np.minimum(*ends), np.maximum(*ends)
+        centres, exists, steps = bracket_starts(*map(np.sort, extremes))
+        sides = nodes.brackets[:, :-1]
+        nodes.centres[sides, 0, :, 0], nodes.until[sides] = centres, -np.inf
+        nodes.useless_until[:, :-1] = np.where(exists, -np.inf, np.inf)
+        self._failures = self._failures + 1 if exists[:, 0].sum() < _FEW_BRACKETS * len(exists) else 0
         self._rest = 2 ** max(0, self._failures - 3) - 1
-        return _RANKING_WORK * len(ranked.keys) + _BOUNDARY_WORK * steps * (self._iteration.shape[1] - 1) // 2
+        return _RANKING_WORK * len(ranking.floors) + _BOUNDARY_WORK * steps * (n_groups - 1) // 2

@@ -2,12 +2,14 @@
 
 A partition is a node. It remembers where one iteration takes it and up to which x, so starts that meet
 share their work, and a path is redone only from the step that changed. Partitions are told apart by a
-64-bit key that ignores the labels.
+64-bit key that ignores the labels. Where a start has a bracket whose two sides meet, those are followed in
+its place, which skips its first steps.
 """
 
 import numpy as np
 
 from inference.clustering.kernels.basics import ahead, first_root, partition_key
+from inference.clustering.kernels.brackets import fills_groups, room_apart
 from inference.clustering.kernels.compiling import by_record, kernel, routine, step
 from inference.clustering.kernels.ranked import assign_ranked
 from inference.clustering.kernels.records import (
@@ -24,7 +26,9 @@ from inference.clustering.kernels.records import (
 )
 from inference.clustering.kernels.screened import assign_screened
 from inference.clustering.kernels.solving import solve
-from inference.core.arrays import Floats, Integers
+from inference.core.arrays import Floats
+
+_UNDECIDED = -2  # in place of a node: the sides of a bracket do not tell where its start ends
 
 # Puts each unit in the cheapest of a node's groups, and returns how far x can go on before one moves.
 _assign = by_record({Ranking: assign_ranked, Screen: assign_screened})  # type: ignore[dict-item]
@@ -179,57 +183,76 @@ def _follow(
     at: float,
     end: float,
 ) -> tuple[int, int]:
-    """Iterate one start to its fixed point. Returns that node, and how many iterations had to be computed."""
-    if nodes.used[0] + MAX_STEPS >= len(nodes.keys):
-        _forget(nodes, len(endings.keys))
-    node, computed, until = start, 0, np.inf
-    endings.keys[start] = 0
-    for _ in range(MAX_STEPS):
-        if nodes.until[node] <= at:
-            room = _assign(placer, units, nodes, scratch, node, at, end - at)
-            nodes.children[node], nodes.until[node] = _node_of(units, nodes, scratch), ahead(at, room, end)
-            computed += 1
-        until = min(until, nodes.until[node])
-        child = nodes.children[node]
-        if child == node:
-            endings.keys[start] = nodes.keys[node]
-            for power in range(3):
-                endings.objectives[start, power] = nodes.objectives[node, power]
-        if child in (node, DISCARDED):
+    """Note a start's ending. Returns its node, and how many iterations had to be computed."""
+    node, computed, until = DISCARDED, 0, end
+    for bracket in range(nodes.brackets.shape[1]):
+        if nodes.useless_until[start, bracket] > at:
+            continue
+        low, high = nodes.brackets[start, bracket, 0], nodes.brackets[start, bracket, 1]
+        room = end - at if low == high else room_apart(nodes.centres[start], at, end - at)
+        if room == 0:
+            continue
+        node, until, count = _converge(units, placer, nodes, scratch, low, high, at, end)
+        computed += count
+        if low != high:
+            until = min(until, ahead(at, room, end))
+        if node != _UNDECIDED:
             break
-        node = child
-    endings.until[start] = until
+        nodes.useless_until[start, bracket] = until
+    endings.keys[start], endings.until[start] = 0, until
+    if node != DISCARDED:
+        endings.keys[start] = nodes.keys[node]
+        for power in range(3):
+            endings.objectives[start, power] = nodes.objectives[node, power]
     return node, computed
 
 
+@step
+def _converge(
+    units: Units,
+    placer: Ranking | Screen,
+    nodes: Nodes,
+    scratch: Scratch,
+    low: int,
+    high: int,
+    at: float,
+    end: float,
+) -> tuple[int, float, int]:
+    """Iterate the sides of a bracket together, and once they have met, on to their fixed point.
+
+    Returns that node, `DISCARDED` or `_UNDECIDED`; the x up to which that holds; and how many iterations had
+    to be computed.
+    """
+    if nodes.used[0] + 2 * MAX_STEPS >= len(nodes.keys):
+        _forget(nodes)
+    computed, until = 0, np.inf
+    for _ in range(MAX_STEPS):
+        for side in range(1 if low == high else 2):
+            node = high if side else low
+            if nodes.until[node] <= at:
+                room = _assign(placer, units, nodes, scratch, node, at, end - at)
+                nodes.children[node] = _node_of(units, nodes, scratch)
+                nodes.until[node] = ahead(at, room, end)
+                computed += 1
+            until = min(until, nodes.until[node])
+        next_low, next_high = nodes.children[low], nodes.children[high]
+        if low == high:
+            if next_low in (low, DISCARDED):
+                return next_low, until, computed
+        elif (next_low == low and next_high == high) or not fills_groups(nodes, low, high, len(units.keys)):
+            break
+        low, high = next_low, next_high
+    return DISCARDED if low == high else _UNDECIDED, until, computed
+
+
 @routine
-def _forget(nodes: Nodes, n_starts: int) -> None:
+def _forget(nodes: Nodes) -> None:
     """Make room. The nodes are only a cache, so nothing but time is lost."""
     nodes.slots[:] = -1
-    nodes.used[0] = n_starts
-    for start in range(n_starts):
-        if nodes.children[start] != DISCARDED:
-            nodes.until[start] = -np.inf
-
-
-@kernel
-def link_starts(
-    units: Units, ranking: Ranking, nodes: Nodes, scratch: Scratch, cuts: Integers, end: float
-) -> None:
-    """Send each start straight to the partition with these numbers of ranked units below its boundaries."""
-    n_groups = len(scratch.keys)
-    if nodes.used[0] + len(cuts) + 2 * MAX_STEPS >= len(nodes.keys):
-        _forget(nodes, len(cuts))
-    for start in range(len(cuts)):
-        if cuts[start, 0] < 0:
-            continue
-        for group in range(n_groups):
-            first = cuts[start, group - 1] if group else 0
-            last = cuts[start, group] if group < n_groups - 1 else len(units.keys)
-            scratch.keys[group] = ranking.keys[last] - ranking.keys[first]
-            for feature in range(3):
-                scratch.sums[group, feature] = ranking.sums[last, feature] - ranking.sums[first, feature]
-        nodes.children[start], nodes.until[start] = _node_of(units, nodes, scratch), end
+    nodes.used[0] = nodes.brackets.size - len(nodes.brackets)  # a start is both sides of its last bracket
+    for node in range(nodes.used[0]):
+        if nodes.children[node] != DISCARDED:
+            nodes.until[node] = -np.inf
 
 
 @step

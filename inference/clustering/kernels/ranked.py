@@ -17,12 +17,14 @@ def fill_ranking(units: Units, ranking: Ranking, end: float) -> None:
     ranking.sums[0], ranking.keys[0] = 0, 0
     for unit in range(n_units):
         values[unit], speeds[unit] = units.features[unit, 1], units.features[unit, 2]
-        high = ranking.highs[unit] = max(high, values[unit] + max(start * speeds[unit], end * speeds[unit]))
+        ranking.floors[unit] = values[unit] + min(start * speeds[unit], end * speeds[unit])
+        ranking.ceilings[unit] = values[unit] + max(start * speeds[unit], end * speeds[unit])
+        high = ranking.highs[unit] = max(high, ranking.ceilings[unit])
         ranking.keys[unit + 1] = ranking.keys[unit] + units.keys[unit]
         for feature in range(3):
             ranking.sums[unit + 1, feature] = ranking.sums[unit, feature] + units.features[unit, feature]
     for unit in range(n_units - 1, -1, -1):
-        low = ranking.lows[unit] = min(low, values[unit] + min(start * speeds[unit], end * speeds[unit]))
+        low = ranking.lows[unit] = min(low, ranking.floors[unit])
 
 
 def assign_ranked(
@@ -30,8 +32,8 @@ def assign_ranked(
 ) -> float:
     """Put each unit in its cheapest group, and return how far x can go on, at most `room`, before one moves.
 
-    Fills the scratch's `sums` and `keys`, in order of the centres. Only the units near the midpoint of two
-    neighbouring centres are looked at one by one.
+    Fills the scratch's `sums` and `keys`, in order of the centres, and the node's `cuts`. Only the units
+    near the midpoint of two neighbouring centres are looked at one by one.
     """
     centres = nodes.centres[node]
     order, sums, keys = scratch.order, scratch.sums, scratch.keys
@@ -48,7 +50,7 @@ def assign_ranked(
         boundary, drift = (low + high) / 2, (centres[1, lower, 0] + centres[1, upper, 0]) / 2
         margin, parting = TIE * (1 + abs(boundary)), centres[1, upper, 0] - centres[1, lower, 0]
         if high - low <= margin:  # equal centres leave one group empty until they part
-            sums[:], keys[:] = 0, 0
+            sums[:], keys[:], nodes.cuts[node] = 0, 0, 0
             return min(room, 3 * margin / abs(parting))
         room = first_root(high - low, parting, 0.0, room)
         first = _count_below(ranking.highs, min(boundary, boundary + room * drift) - 2 * margin)
@@ -58,6 +60,7 @@ def assign_ranked(
             room = 1 / haste
         sums[rank, 0], keys[rank] = ranking.sums[first, 0] + count, ranking.keys[first] + key
         sums[rank, 1], sums[rank, 2] = ranking.sums[first, 1] + level, ranking.sums[first, 2] + slope
+        nodes.cuts[node, rank] = sums[rank, 0]
         ranking.work[int(at > ranking.start)] += 1
         ranking.work[2] += last - first
     keys[n_groups - 1] = ranking.keys[n_units]

@@ -55,8 +55,9 @@ class Ranking(NamedTuple):
 
     Attributes:
         values, speeds: Each unit's place at x = 0, and how fast it moves with x.
-        highs, lows: Within a stretch of the line, no unit up to this one rises higher, and none from this one
-            on falls lower.
+        floors, ceilings: Each unit's least and greatest place within a stretch of the line.
+        highs, lows: Within the stretch, no unit up to this one rises higher, and none from this one on falls
+            lower.
         sums, keys: Running totals of the features, shape (N + 1, 3), and of the keys.
         work: How many boundaries have been placed at the stretch's `start` and later on, and how many units
             have been looked at one by one.
@@ -64,6 +65,8 @@ class Ranking(NamedTuple):
 
     values: Floats
     speeds: Floats
+    floors: Floats
+    ceilings: Floats
     highs: Floats
     lows: Floats
     sums: Floats
@@ -128,13 +131,19 @@ class Screen(NamedTuple):
 
 
 class Nodes(NamedTuple):
-    """The partitions met so far. The first entries are the starts.
+    """The partitions met so far. The first entries are the starts, and then the sides of their brackets.
+
+    A bracket is a pair of nodes that a start's path lies between; see `clustering.enclosure`.
 
     Attributes:
         centres: Shape (capacity, 2, G, D): the centres at x = 0, and their slopes in x.
         objectives: Shape (capacity, 3): the objective's coefficients on 1, x and x^2.
         children, until: The node that one iteration gives, and the x up to which that holds.
         names: With a screen, the groups' names, which they keep from step to step, and then the tally to use.
+        cuts: With a ranking, how many units that iteration puts below each boundary, shape (capacity, G - 1).
+        brackets: For each start, the lower and upper node of its brackets in the order in which they are
+            tried, shape (starts, brackets, 2). The last is the start itself, on both sides.
+        useless_until: The x up to which each bracket does not tell where its start ends.
         slots: An open-addressing table from key to node; -1 is free.
         used: One element, the number of nodes in use.
     """
@@ -146,6 +155,9 @@ class Nodes(NamedTuple):
     children: Integers
     until: Floats
     names: NodeNames
+    cuts: Floats
+    brackets: Integers
+    useless_until: Floats
     slots: NDArray[np.int32]
     used: Integers
 

@@ -1,12 +1,16 @@
 """The compiled shortcuts and bounds, against plain k-means steps at points along the line."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from inference.clustering.enclosure import common_cuts
-from inference.clustering.model import Model
+from inference.clustering.enclosure import bracket_starts
+from inference.clustering.model import Iteration, Model
+from inference.clustering.starts import draw_starts, start_centres
+from inference.clustering.sweep import Sweep
+from inference.selective.line import SEAM
 from inference.selective.optimum import Optimum
 from tests.inference.panel_cases import noise
 
@@ -16,35 +20,62 @@ def heavy_line(seed, n_units):
     return scales * noise(2, n_units, seed=seed + 100)
 
 
-def partitions_met(values, centres):
-    """The sets of units below each boundary, at every step."""
-    met = []
-    while True:
-        labels = np.abs(values[:, None] - np.sort(centres)).argmin(axis=1)
-        if labels.tobytes() in met or len(set(labels)) < len(centres):
-            return met
-        met.append(labels.tobytes())
-        centres = np.bincount(labels, values) / np.bincount(labels)
+def centres_met(values, centres):
+    """The sorted centres at every step, until they stand still or a group is empty."""
+    met = [np.sort(centres)]
+    while len(met) < 2 or np.any(met[-1] != met[-2]):
+        labels = np.abs(values[:, None] - met[-1]).argmin(axis=1)
+        if len(set(labels)) < len(centres):
+            break
+        met.append(np.bincount(labels, values) / np.bincount(labels))
+    return np.array(met)
+
+
+def assert_ends_as_plain_steps_do(model, speeds, start, reigns):
+    """But for the seams in which two centres cross, where the tolerance for ties decides."""
+    for reign in (reign for reign in reigns if reign.high - reign.low > SEAM):
+        at = (reign.low + reign.high) / 2
+        moved = replace(model, totals=model.totals + at * speeds[:, None] / model.scale)
+        plain = Iteration(moved.along(), len(start))
+        path = plain.path(start_centres(plain, start[None])[0])
+        assert reign.key == (path[-1].key if path else 0)
+
+
+def reigns_of(model, speeds, start, low, high):
+    sweep = Sweep(Iteration(model.along(speeds[:, None]), len(start)), None, start[None])
+    return list(sweep.reigns(low, high, lambda _: None))
 
 
 @pytest.mark.parametrize(("seed", "n_groups"), list(enumerate([2, 3, 4, 5])))
-def test_a_start_passes_through_its_shortcut_everywhere_in_the_stretch(seed, n_groups):
-    (values, speeds), width = heavy_line(seed, 300), 0.004
-    starts = np.random.default_rng(seed).permuted(np.tile(np.arange(300), (40, 1)), axis=1)[:, :n_groups]
+def test_a_start_passes_through_its_brackets_everywhere_in_the_stretch(seed, n_groups):
+    (values, speeds), width = heavy_line(seed, 300), 0.04
+    starts = draw_starts(300, n_groups, 40, seed, least_units=None)
     floors, ceilings = np.sort([values, values + width * speeds], axis=0)
-    cuts, _ = common_cuts(*map(np.sort, (floors, ceilings, floors[starts], ceilings[starts])))
-    ranks = np.argsort(np.argsort(values + width / 2 * speeds))
-    assert np.mean(cuts[:, 0] >= 0) > 0.5
-    for (units, own), at in itertools.product(zip(starts, cuts, strict=True), np.linspace(0, width, 7)):
+    brackets, exists, _ = bracket_starts(*map(np.sort, (floors, ceilings, floors[starts], ceilings[starts])))
+    assert exists.all(axis=1).any()
+    for (start, units), at in itertools.product(enumerate(starts), np.linspace(0, width, 7)):
         moved = values + at * speeds
-        assert own[0] < 0 or np.searchsorted(own, ranks, side="right").tobytes() in partitions_met(
-            moved, moved[units]
-        )
+        met = centres_met(moved, moved[units])
+        for low, high in brackets[start, exists[start]]:
+            assert np.all((low <= met) & (met <= high), axis=1).any()
 
 
-def test_a_start_with_equal_centres_has_no_shortcut():
-    values, centres = np.array([0.0, 1, 2, 2, 9, 10]), np.array([[2.0, 2], [1, 2]])
-    assert common_cuts(values, values, centres, centres.copy())[0].tolist() == [[-1], [2]]
+@pytest.mark.parametrize(("seed", "n_groups"), list(enumerate([2, 3, 4, 5])))
+def test_a_start_ends_where_plain_steps_take_it_when_its_brackets_are_followed(seed, n_groups):
+    values, speeds = heavy_line(seed, 300)
+    model = Model.of_points(values[:, None])
+    for start in draw_starts(300, n_groups, 15, seed, least_units=None):
+        assert_ends_as_plain_steps_do(model, speeds, start, reigns_of(model, speeds, start, -0.05, 0.05))
+
+
+def test_a_start_is_discarded_while_its_centres_are_equal_whatever_its_brackets_do():
+    values, speeds = heavy_line(0, 300)
+    values[:2], speeds[:2] = 0.1, 0.5
+    model, start = Model.of_points(values[:, None]), np.arange(2)
+    assert {reign.key for reign in reigns_of(model, speeds, start, -0.01, 0.01)} == {0}
+    speeds[1] = -0.5  # the two now cross at 0
+    reigns = reigns_of(model, speeds, start, -0.01, 0.01)
+    assert [-SEAM < reign.low <= 0 < reign.high < SEAM for reign in reigns if not reign.key] == [True]
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -246,15 +246,15 @@ def test_a_far_outlier_does_not_blur_the_choice_among_the_other_groups(n_terms):
 @pytest.mark.parametrize(("seed", "groups"), list(enumerate([2, 3, 4, {"max": 4}, {"max": 5}])))
 @pytest.mark.slow
 def test_the_set_is_right_with_heavy_tails_where_starts_take_shortcuts(seed, groups, monkeypatch):
-    shares, common_cuts = [], sweep.common_cuts
+    shares, bracket_starts = [], sweep.bracket_starts
 
     def counting(floors, ceilings, *centres):
-        cuts, steps = common_cuts(floors, ceilings, *centres)
-        shares.append(np.mean(cuts[:, 0] >= 0) * np.any(floors + 1e-6 < ceilings))
-        return cuts, steps
+        brackets, exists, steps = bracket_starts(floors, ceilings, *centres)
+        shares.append(exists.mean() * np.any(floors + 1e-6 < ceilings))
+        return brackets, exists, steps
 
-    monkeypatch.setattr(sweep, "common_cuts", counting)
-    for name, value in {"_CALL_WORK": 0, "_RANKING_WORK": 1, "_FEW_SHORTCUTS": 0}.items():
+    monkeypatch.setattr(sweep, "bracket_starts", counting)
+    for name, value in {"_CALL_WORK": 0, "_RANKING_WORK": 1, "_FEW_BRACKETS": 0}.items():
         monkeypatch.setattr(sweep, name, value)  # so that even a small panel is searched in short stretches
     case = Case(seed, 1, groups, 10, n_units=200, tails=1.5)
     result = case.run()
