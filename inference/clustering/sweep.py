@@ -148,8 +148,8 @@ class Sweep:
         ends = values + ranking.start * speeds, values + end * speeds
         extremes = ranking.floors, ranking.ceilings, np.minimum(*ends), np.maximum(*ends)
         centres, exists, steps = bracket_starts(*map(np.sort, extremes))
-        sides = nodes.brackets[:, :-1]
-        nodes.centres[sides, 0, :, 0], nodes.until[sides] = centres, -np.inf
+        sides = slice(len(exists), len(exists) + 2 * exists.size)
+        nodes.centres[sides, 0, :, 0], nodes.until[sides] = centres.reshape(-1, n_groups), -np.inf
         nodes.useless_until[:, :-1] = np.where(exists, -np.inf, np.inf)
         self._failures = self._failures + 1 if exists[:, 0].sum() < _FEW_BRACKETS * len(exists) else 0
         self._rest = 2 ** max(0, self._failures - 3) - 1

@@ -33,6 +33,11 @@ def step(function: _Function, **options: Any) -> _Function:
     return routine(function, forceinline=True, **options)
 
 
+def pasted(function: _Function) -> _Function:
+    """A step with one caller, compiled as part of it. That saves optimising all that it calls once more."""
+    return routine(function, inline="always")
+
+
 def summing(function: _Function) -> _Function:
     """A step whose sums may be reordered, so that they vectorise. `TIE` covers the rounding."""
     return step(function, fastmath={"reassoc", "contract"})

@@ -10,7 +10,7 @@ import numpy as np
 
 from inference.clustering.kernels.basics import ahead, first_root, partition_key
 from inference.clustering.kernels.brackets import fills_groups, room_apart
-from inference.clustering.kernels.compiling import by_record, kernel, routine, step
+from inference.clustering.kernels.compiling import by_record, kernel, pasted, routine, step
 from inference.clustering.kernels.ranked import assign_ranked
 from inference.clustering.kernels.records import (
     DISCARDED,
@@ -31,7 +31,7 @@ from inference.core.arrays import Floats
 _UNDECIDED = -2  # in place of a node: the sides of a bracket do not tell where its start ends
 
 # Puts each unit in the cheapest of a node's groups, and returns how far x can go on before one moves.
-_assign = by_record({Ranking: assign_ranked, Screen: assign_screened})  # type: ignore[dict-item]
+_assign = by_record({Ranking: assign_ranked, Screen: assign_screened})
 
 
 @kernel
@@ -207,7 +207,7 @@ def _follow(
     return node, computed
 
 
-@step
+@pasted
 def _converge(
     units: Units,
     placer: Ranking | Screen,
