@@ -54,9 +54,11 @@ $(OLD)/.installed: pyproject.toml constraints.txt
 		hypothesis mpmath openpyxl polars pytest pytest-timeout pytest-xdist xlwt
 	@touch $@
 
+# The statistics meet pandas only on the way in and out, so the tests of their arithmetic are left out.
 test-pandas2: $(OLD)/.installed kernels
 	$(OLD)/bin/python $(PYTEST) -m 'not slow' \
-		tests/test_statsforecast.py tests/service/test_python.py tests/service/reports/test_views.py tests/inference
+		tests/test_statsforecast.py tests/service/test_python.py tests/service/reports/test_views.py tests/inference \
+		$(addprefix --ignore tests/inference/,clustering forecasts resampling selective variance)
 
 lint: install
 	$(BIN)/ruff check .

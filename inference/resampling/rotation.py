@@ -52,6 +52,10 @@ class Rotations:
 
     def p_value(self) -> tuple[float, float]:
         """The smallest of the statistics' own p-values, and the share of directions that do as well."""
+        return self._p_values
+
+    @cached_property
+    def _p_values(self) -> tuple[float, float]:
         if self.n_unbeaten:  # each statistic has some direction in its first place
             return 1 / self.n_unbeaten, self.statistics.shape[1] / self.n_unbeaten
         best = _best_ranks(self.statistics, self.rounding)
