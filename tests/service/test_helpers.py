@@ -45,9 +45,9 @@ def helpers(service):
 
 def test_a_check_that_outgrows_its_budget_is_left_to_the_worker(tight):
     unit, step = np.divmod(np.arange(40_000), 10)
-    sparse = pd.DataFrame(
-        {"unit": unit, "time": unit + step, "gap": np.random.default_rng(0).normal(size=40_000)}
-    )
+    time = unit + step
+    time[0] = time.max()  # one unit spans all the periods, so every unit's row must
+    sparse = pd.DataFrame({"unit": unit, "time": time, "gap": np.random.default_rng(0).normal(size=40_000)})
     data, api = upload(tight.http, sparse), tight.part("api")
     before = api.memory_info().rss
     job = submit(tight.http, {"data": data, "analysis": QUICK | {"missing": "drop_units"}}, WAIT)
