@@ -8,7 +8,7 @@ PROCESSES ?= 2
 PYTEST := -m pytest --numprocesses $(PROCESSES) --dist loadfile --no-loadscope-reorder
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install demo serve kernels test quick test-pandas2 lint format openapi
+.PHONY: install demo serve kernels test test-schema quick test-pandas2 lint format openapi
 
 install: .venv/.everything
 
@@ -41,6 +41,9 @@ kernels: install
 test: kernels
 	$(BIN)/python $(PYTEST) --durations 15
 
+test-schema: kernels
+	EVERY_FIELD=1 $(BIN)/python -m pytest --timeout 1200 tests/service/test_openapi.py
+
 quick: kernels
 	$(BIN)/python $(PYTEST) -m 'not slow' tests/inference tests/service/reports
 
@@ -55,10 +58,11 @@ $(OLD)/.installed: pyproject.toml constraints.txt
 	@touch $@
 
 # The statistics meet pandas only on the way in and out, so the tests of their arithmetic are left out.
+# With PYTHONPATH, the service that the tests start finds this checkout's compiled kernels.
 test-pandas2: $(OLD)/.installed kernels
-	$(OLD)/bin/python $(PYTEST) -m 'not slow' \
+	PYTHONPATH=$(CURDIR) $(OLD)/bin/python $(PYTEST) -m 'not slow' \
 		tests/test_statsforecast.py tests/service/test_python.py tests/service/reports/test_views.py tests/inference \
-		$(addprefix --ignore tests/inference/,clustering forecasts resampling selective variance)
+		$(addprefix --ignore tests/inference/,analyses clustering decisions forecasts guided resampling selective variance)
 
 lint: install
 	$(BIN)/ruff check .

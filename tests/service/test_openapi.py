@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import re
 import subprocess
 import sys
@@ -68,8 +69,12 @@ def test_schemathesis_finds_no_server_error_or_breach_of_contract(guarded, tmp_p
         schemas[name]["properties"][field] = inner
     schemas["Product"]["properties"]["product"]["items"] = inner
     (tmp_path / "openapi.json").write_text(json.dumps(document))
+    config = Path(__file__).with_name("schemathesis.toml").read_text()
+    if not os.environ.get("EVERY_FIELD"):  # `make test-schema` sets it, and takes minutes
+        config += '[[operations]]\ninclude-operation-id = "submit_job"\nphases.coverage.enabled = false\n'
+    (tmp_path / "config.toml").write_text(config)
     command = [
-        *(TOOLS / "schemathesis", "--config-file", Path(__file__).with_name("schemathesis.toml")),
+        *(TOOLS / "schemathesis", "--config-file", "config.toml"),
         *("run", "openapi.json", "--url", guarded.url, "--header", f"Authorization: Bearer {KEYS[1]}"),
     ]
     checked = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
