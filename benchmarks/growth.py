@@ -78,13 +78,12 @@ def dates() -> Rows:
         },
         "A regression with found groups": regression,
         "A pooled regression with two-way effects": regression | {"groups": 1, "effects": "two_way"},
+        "Grouped fixed effects": regression | {"estimator": "gfe"},
     }
     for title, analysis in analyses.items():
         jobs = ((table, KEYS | analysis | {"missing": "available"}) for table in tables)
         yield compared(f"{title}, on shared dates and on each unit's own", *jobs, with_memory=True)
-    gfe = KEYS | regression | {"estimator": "gfe", "missing": "available"}
-    shared, own = (spells(own_dates=own_dates, n_units=300) for own_dates in (False, True))
-    yield compared("Grouped fixed effects of 300 such units", (shared, gfe), (own, gfe), with_memory=True)
+    gfe = KEYS | analyses["Grouped fixed effects"] | {"missing": "available"}
     with_gaps = tables[0].sample(frac=0.9, random_state=0)
     for effects in ("none", "unit"):
         jobs = ((table, gfe | {"effects": effects}) for table in (tables[0], with_gaps))

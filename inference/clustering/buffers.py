@@ -17,20 +17,22 @@ from inference.clustering.kernels.records import (
     Screen,
     Singles,
     Tallies,
+    Tiles,
     Units,
 )
 from inference.clustering.kernels.screened import fill_tiles
+from inference.clustering.segments import shared_by
 from inference.core.arrays import Floats
 
 _CACHE_LINE = 64  # bytes
 _NODE_BYTES = 8 * 2**20
-_TALLY_BYTES = 8 * 2**20, 32 * 2**20  # within these, twice what the features take
+_TALLY_BYTES = 8 * 2**20, 32 * 2**20  # within these, twice what all the features of all units take
 _KEPT_BITS = 50  # of even the least value in a sum
 _MOST_KEPT = 16  # steps. Later ones move so few units that the step before is as good a guide.
 
 
 def scratch_for(units: Units, n_groups: int) -> Scratch:
-    n_features = units.features.shape[1]
+    n_features = len(units.scales)
     return Scratch(
         weights=np.empty((3 * n_groups, n_features)),
         costs=np.empty((n_groups, 3)),
@@ -45,7 +47,7 @@ def scratch_for(units: Units, n_groups: int) -> Scratch:
 
 def tallies_for(units: Units, n_groups: int, count: int) -> Tallies:
     """A grid of 1.5 x 2^k rounds to multiples of 2^(k - 52), whose sums are exact while below 2^(k + 1)."""
-    n_units, n_features = units.features.shape
+    n_units, n_features = len(units.keys), len(units.scales)
     bits = 51 - n_units.bit_length()  # that each part holds
     n_parts = math.ceil((n_units.bit_length() + units.span + _KEPT_BITS) / bits)
     coarsest = np.frexp(n_units * units.scales)[1] + 2
@@ -58,18 +60,19 @@ def tallies_for(units: Units, n_groups: int, count: int) -> Tallies:
     )
 
 
-def tiles_for(units: Units) -> Singles | None:
+def tiles_for(units: Units) -> Tiles | None:
     """Those of a screen, for any number of groups; `None` where the units are ranked instead."""
     if units.is_one_value:
         return None
-    tiles = _aligned_zeros(_padded(len(units.keys)) // WIDTH, units.features.shape[1], WIDTH)
+    segments = shared_by(units.segments, units.order, WIDTH)
+    tiles = Tiles(_aligned_zeros(len(segments.firsts), segments.table[:, 2].sum(), WIDTH), segments)
     fill_tiles(units, tiles)
     return tiles
 
 
-def screen_for(units: Units, tiles: Singles, n_groups: int, n_starts: int) -> Screen:
-    n_units, n_features = units.features.shape
-    allowed = int(np.clip(2 * units.features.nbytes, *_TALLY_BYTES))
+def screen_for(units: Units, tiles: Tiles, n_groups: int, n_starts: int) -> Screen:
+    n_units, n_features = len(units.keys), len(units.scales)
+    allowed = int(np.clip(16 * n_units * n_features, *_TALLY_BYTES))
     affordable = max(1, allowed // (2 * n_units + 24 * n_groups * n_features))
     n_kept = min(max(1, affordable // n_starts), _MOST_KEPT)
     count = min(affordable, n_starts * n_kept)
@@ -82,7 +85,7 @@ def screen_for(units: Units, tiles: Singles, n_groups: int, n_starts: int) -> Sc
         tallies=tallies_for(units, n_groups, count),
         leads=Leads(
             np.zeros((count, n_groups - 1, n_features)),
-            np.zeros((count, len(tiles))),
+            np.zeros((count, len(tiles.values))),
             np.zeros(1, dtype=np.int64),
         ),
         n_kept=n_kept,

@@ -58,17 +58,17 @@ class SquaresCriterion:
 
     Attributes:
         within: The squares that each unit's own fit would leave, which the line leaves alone.
-        fitted: From the s_i, shape (N, D), to vectors whose squares are the rest of each unit's.
+        fitted: From the s_i, shape (N, `n_totals`), to vectors whose squares are the rest of each unit's.
     """
 
     within: float
     fitted: Callable[[Floats], Floats]
     per_group: float
+    n_totals: int
 
     def along(self, units: Units) -> Callable[[Solution], "Curve"]:
         """Gives the criterion of any partition of the units on this line."""
-        width = units.n_terms + units.n_periods
-        level, slope = map(self.fitted, np.hsplit(units.features[:, -2 * width :], 2))
+        level, slope = map(self.fitted, np.hsplit(units.features[:, -2 * self.n_totals :], 2))
         total = np.array(
             [self.within + np.vdot(level, level), 2 * np.vdot(level, slope), np.vdot(slope, slope)]
         )

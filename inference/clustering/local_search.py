@@ -4,6 +4,7 @@ This is variable neighbourhood search, as Bonhomme and Manresa (2015) use it. A 
 groups at random, or dissolves one group and starts it again from other units.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,8 @@ _MOST_PASSES = 30
 _MOST_MOVED = 10  # units in one shake
 _PATIENCE = 50  # shakes without a gain, after which a start is given up
 _SAME = 1e-8  # the share by which two objectives may differ
-# The work of one pass over the units is about N G F, for F features. These bound that of a whole search.
+# One pass over the units counts as N G F, for F features with all of X'X. These bound a whole search's work,
+# so its result depends on them.
 _THOROUGH_WORK, _PROBE_WORK = 3e9, 2e6
 
 
@@ -40,7 +42,9 @@ class LocalSearch:
         self._iteration = Iteration(model.along(), n_groups)
         self._centres = np.empty(self._iteration.shape)
         self._generator = np.random.default_rng([seed, n_groups, 1])
-        self._pass_work = self._iteration.units.features.size * n_groups
+        units = self._iteration.units
+        n_features = len(units.scales) + (math.comb(units.n_terms, 2) if units.has_grams else 0)
+        self._pass_work = model.n_units * n_features * n_groups
         self._work = 0.0
 
     def probe(self, labels: Integers) -> float:

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from inference.clustering.buffers import scratch_for, tallies_for
 from inference.clustering.kernels.basics import partition_key
 from inference.clustering.kernels.costs import assign_each
-from inference.clustering.kernels.records import MAX_STEPS, Keys, Tallies, Units
+from inference.clustering.kernels.records import MAX_STEPS, Keys, Segments, Tallies, Units
 from inference.clustering.kernels.tallies import centres_of_each
+from inference.clustering.segments import places_of, rows_of_spells, whole_rows
 from inference.core.arrays import Floats, Integers
+from inference.core.spells import WHOLE_SPAN, Spells
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,11 @@ class Model:
 
     Attributes:
         design: The columns of `Units.features` that describe A_i.
-        totals: s_i, shape (N, D).
+        totals: s_i, a row for each unit.
         scale: What the original s_i were divided by.
         least_units: How many units a regression needs to fit a group; `None` for k-means.
         n_optional, n_common, has_masses: As in `Units`.
+        spells: Which periods the columns that go by period stand for.
     """
 
     design: Floats
@@ -36,6 +39,7 @@ class Model:
     n_optional: int = 0
     n_common: int = 0
     has_masses: bool = False
+    spells: Spells = WHOLE_SPAN
 
     @classmethod
     def of_points(cls, points: Floats) -> "Model":
@@ -55,6 +59,7 @@ class Model:
         n_periods: float,
         by_period: Floats | None = None,
         masses: Floats | None = None,
+        spells: Spells = WHOLE_SPAN,
         n_optional: int = 0,
         n_common: int = 0,
     ) -> "Model":
@@ -67,13 +72,16 @@ class Model:
             by_period: X, shape (N, K, T), to give each group its own period effects.
             masses: With those, each cell's weight, shape (N, T), unless all are 1. A gap has 0. `by_period`
                 and the u_i in `totals` are then multiplied by them.
+            spells: With `masses`, those of the arrays that go by period.
         """
         n_units, n_terms, _ = grams.shape
-        parts = [np.ones((n_units, 1)), grams, *(part for part in (by_period, masses) if part is not None)]
-        design = np.hstack([part.reshape(n_units, -1) for part in parts])
-        least_units = math.ceil(totals.shape[1] / max(1, n_periods - 1))  # unit effects may take one period
+        parts = [np.ones((n_units, 1)), grams[:, *np.tril_indices(n_terms)], by_period, masses]
+        design = np.hstack([part.reshape(n_units, -1) for part in parts if part is not None])
+        n_coefficients = n_terms + spells.periods_for(totals.shape[1] - n_terms)
+        least_units = math.ceil(n_coefficients / max(1, n_periods - 1))  # unit effects may take one period
+        has_masses = masses is not None
         return cls(
-            design, totals / scale, scale, n_terms, least_units, n_optional, n_common, masses is not None
+            design, totals / scale, scale, n_terms, least_units, n_optional, n_common, has_masses, spells
         )
 
     @property
@@ -88,19 +96,35 @@ class Model:
         elif not has_grams:  # k-means ignores a drift that all units share, and fewer seem to move without it
             direction = direction - np.median(direction, axis=0)
         features = np.ascontiguousarray(np.hstack([self.design, self.totals, direction / self.scale]))
-        means, least = np.hstack([self._fixed_sizes, _sizes(features[:, -direction.shape[1] :])])
+        n_periods = self.spells.periods_for(self.totals.shape[1] - self.n_terms)
+        if self.spells.are_own:
+            n_features = self._segments.table[-1, 1] + n_periods  # the last segment goes by period
+            means, least = _sizes_at(places_of(self._segments), features, n_features)
+        else:
+            means, least = np.hstack([self._fixed_sizes, _sizes(features[:, -direction.shape[1] :])])
         return Units(
             features,
+            self._segments,
+            np.argsort(self._segments.firsts, kind="stable"),
             means,
             int(np.max(np.frexp(means)[1] - np.frexp(least)[1], initial=0)) + 1,
             self._keys,
             self.n_terms,
-            self.totals.shape[1] - self.n_terms,
+            n_periods,
             has_grams,
             self.has_masses,
             self.n_optional,
             self.n_common,
         )
+
+    @cached_property
+    def _segments(self) -> Segments:
+        if not self.spells.are_own:
+            return whole_rows(self.n_units, self.design.shape[1] + 2 * self.totals.shape[1])
+        n_terms, width = self.n_terms, self.totals.shape[1] - self.n_terms
+        of_design = [self.design.shape[1] - (n_terms + 1) * width, *[None] * (n_terms + 1)]
+        firsts = self.spells.starts_of(np.arange(self.n_units))
+        return rows_of_spells(of_design + 2 * [n_terms, None], width, self.spells.periods_for(width), firsts)
 
     @cached_property
     def _fixed_sizes(self) -> Floats:
@@ -126,7 +150,7 @@ class Iteration:
         """
         centres = np.empty((len(partitions), *self.shape))
         names = np.zeros((len(partitions), self._tallies.names.shape[1]), dtype=np.int16)
-        names[:, : partitions.shape[1]] = partitions + 1
+        names[:, : partitions.shape[1]] = partitions[:, self.units.order] + 1
         centres_of_each(self.units, names, self._tallies, self.scratch, centres)
         return centres
 
@@ -195,3 +219,12 @@ def _sizes(columns: Floats) -> Floats:
     means = np.ones(len(sizes)) @ sizes / len(sizes)
     sizes[sizes == 0] = np.inf
     return np.where(means > 0, [means, sizes.min(axis=0)], 1.0)
+
+
+def _sizes_at(places: Integers, rows: Floats, n_features: int) -> Floats:
+    """The `_sizes` of all the features, from rows that hold those at `places`."""
+    sizes = np.abs(rows).ravel()
+    means = np.bincount(places.ravel(), sizes, n_features) / len(rows)
+    least = np.full(n_features, np.inf)
+    np.minimum.at(least, places.ravel(), np.where(sizes > 0, sizes, np.inf))
+    return np.where(means > 0, [means, least], 1.0)

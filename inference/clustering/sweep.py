@@ -9,7 +9,7 @@ import numpy as np
 from inference.clustering.buffers import nodes_for, ranking_for, screen_for
 from inference.clustering.enclosure import bracket_starts
 from inference.clustering.kernels.paths import advance, contest
-from inference.clustering.kernels.records import Endings, Goal, Ranking, Screen, Singles, Units
+from inference.clustering.kernels.records import Endings, Goal, Ranking, Screen, Tiles, Units
 from inference.clustering.model import Iteration, Solution
 from inference.clustering.starts import Starts, start_centres
 from inference.core.arrays import Floats
@@ -46,7 +46,7 @@ class Sweep:
     `tiles` are those of the line's units, which the sweeps for all numbers of groups share.
     """
 
-    def __init__(self, iteration: Iteration, tiles: Singles | None, starts: Starts) -> None:
+    def __init__(self, iteration: Iteration, tiles: Tiles | None, starts: Starts) -> None:
         self._iteration = iteration
         units, n_groups = iteration.units, iteration.shape[1]
         self._screen = None if tiles is None else screen_for(units, tiles, n_groups, len(starts))

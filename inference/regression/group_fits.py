@@ -195,9 +195,9 @@ def _time_paths(fit: GroupFit) -> Floats:
     """With unit effects, each path has mean zero."""
     data, paths = fit.data, []
     left = data.cells.weighted(data.outcomes - fit.fitted(data.regressors))
-    for group, totals in enumerate(fit.grouping.sums(left)):
+    for group, totals in enumerate(data.cells.spells.group_sums(left, fit.grouping)):
         cells = data.cells.of_units(fit.grouping.labels == group)
-        seen, path = cells.observed.any(axis=0), cells.period_effects(totals)
+        seen, path = cells.spells.any(cells.observed), cells.period_effects(totals)
         paths.append(np.where(seen, path - path[seen].mean() * cells.unit_effects, np.nan))
     return np.array(paths)
 

@@ -10,6 +10,7 @@ from inference.clustering.criterion import SquaresCriterion
 from inference.clustering.model import Model
 from inference.clustering.specs import DEFAULT_PENALTY
 from inference.core.arrays import Floats
+from inference.core.spells import WHOLE_SPAN
 from inference.core.wald import Wald
 from inference.regression.covariances import Estimates
 from inference.regression.data import INTERCEPT, RegressionData
@@ -57,6 +58,7 @@ class Reduction:
             n_periods=float(data.cells.counts.mean()),
             by_period=data.cells.weighted(data.regressors) if has_effects else None,
             masses=np.square(data.cells.constant) if has_effects and self._is_uneven else None,
+            spells=data.cells.spells if has_effects else WHOLE_SPAN,
             n_optional=data.panel.n_periods * self._dummies,
             n_common=data.equation.n_common,
         )
@@ -65,28 +67,28 @@ class Reduction:
     def criterion(self) -> SquaresCriterion:
         """What chooses the number of groups."""
         model = self.model
+        n_totals = model.totals.shape[1]
         data, n_periods, n_own = self._data, self._data.panel.n_periods, self._data.equation.n_own
         n_cells, n_effects = data.cells.counts.sum(), n_periods * (data.estimator == "gfe")
         # Splitting pure noise gains a share of about 1 / T, however many units there are.
         per_group = ((DEFAULT_PENALTY * n_own + n_effects) * math.log(n_cells) + model.n_units) / n_cells
         if data.estimator == "gfe":
-            part = slice(n_periods) if self._dummies else slice(-n_periods, None)
+            part = slice(n_periods) if self._dummies else slice(len(data.terms), None)
             divisors = np.where(data.cells.observed, data.cells.constant, 1)
-            return SquaresCriterion(0.0, lambda totals: totals[:, part] / divisors, per_group)
+            return SquaresCriterion(0.0, lambda totals: totals[:, part] / divisors, per_group, n_totals)
         if data.estimator == "tsk":
             # Each unit's residuals, on the scale at which their noise reaches its coefficients.
             gains = np.square(self._weights / self._scales[:, None]).sum(axis=2).mean(axis=1)
             within = float(gains @ np.square(data.unit_fits.residuals).sum(axis=1)) / model.scale**2
-            return SquaresCriterion(within, lambda totals: totals, per_group)
+            return SquaresCriterion(within, lambda totals: totals, per_group, n_totals)
         roots = inverse_roots(data.grams, data.sizes)
 
         def fitted(totals: Floats) -> Floats:
             return np.asarray(np.einsum("ikl,il->ik", roots, totals))
 
         # The scale makes the pooled residuals' squares add up to N.
-        return SquaresCriterion(
-            max(0.0, model.n_units - np.square(fitted(model.totals)).sum()), fitted, per_group
-        )
+        within = max(0.0, model.n_units - np.square(fitted(model.totals)).sum())
+        return SquaresCriterion(within, fitted, per_group, n_totals)
 
     def noise(self, fit: GroupFit, estimates: Estimates) -> Noise:
         """By default y moves by its covariance with the contrast; in the papers, by the fitted values."""

@@ -119,7 +119,8 @@ class RegressionSpec(SplitSpec, PanelSpec):
 
     @property
     def _takes_spells(self) -> bool:
-        return not (self.estimator == "gfe" or self.method == "split" or self.residuals)
+        ties_periods = self.estimator == "gfe" and self.effects in ("unit", "two_way")
+        return not (ties_periods or self.method == "split" or self.residuals)
 
     @property
     def _has_ordinary_tests(self) -> bool:

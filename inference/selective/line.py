@@ -7,7 +7,7 @@ from functools import cached_property
 
 from inference.clustering.buffers import tiles_for
 from inference.clustering.criterion import Curve
-from inference.clustering.kernels.records import Singles
+from inference.clustering.kernels.records import Tiles
 from inference.clustering.model import Iteration, Solution
 from inference.clustering.selection import Selection
 from inference.clustering.starts import start_centres
@@ -111,7 +111,7 @@ class Line:
         return self._sweeps[n_groups]
 
     @cached_property
-    def _tiles(self) -> Singles | None:
+    def _tiles(self) -> Tiles | None:
         return tiles_for(self._units)
 
     @cached_property

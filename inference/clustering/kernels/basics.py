@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.clustering.kernels.compiling import kernel, step, summing
-from inference.clustering.kernels.records import TIE, Keys, Units
+from inference.clustering.kernels.records import TIE, Keys, Segments, Units
 from inference.core.arrays import Floats, Integers
 
 
@@ -59,9 +59,23 @@ def partition_key(group_keys: Keys) -> np.uint64:
 
 
 @step
+def segment_of(segments: Segments, segment: int, row: int) -> tuple[slice, slice]:
+    """Where one segment lies in a row, and where among all the features."""
+    start, length = segments.table[segment, 0], segments.table[segment, 2]
+    place = segments.table[segment, 1] + segments.table[segment, 3] * segments.firsts[row]
+    return slice(start, start + length), slice(place, place + length)
+
+
+@step
+def gram_of(term: int, other: int) -> int:
+    """The feature that holds this entry of X'X, for `other` up to `term`."""
+    return 1 + (term * (term + 1) >> 1) + other
+
+
+@step
 def path_of(units: Units, term: int) -> slice:
     """The features that hold one regressor, period by period."""
-    first = 1 + units.n_terms * units.n_terms + term * units.n_periods
+    first = gram_of(units.n_terms, 0) + term * units.n_periods
     return slice(first, first + units.n_periods)
 
 

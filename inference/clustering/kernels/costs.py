@@ -1,6 +1,8 @@
 """A unit's cost in each group, in full precision."""
 
-from inference.clustering.kernels.basics import dot, masses_of, path_of
+import numpy as np
+
+from inference.clustering.kernels.basics import dot, gram_of, masses_of, path_of, segment_of
 from inference.clustering.kernels.compiling import kernel, routine, step, summing
 from inference.clustering.kernels.records import TIE, Scratch, Units
 from inference.core.arrays import Floats, Integers
@@ -12,18 +14,21 @@ def assign_each(units: Units, centres: Floats, scratch: Scratch, labels: Integer
     fill_weights(units, centres, scratch, 0.0)
     scratch.keys[:] = 0
     for unit in range(len(labels)):
-        labels[unit] = cheapest(scratch.weights, units.features[unit], costs[unit])
+        labels[unit] = cheapest(scratch.weights, units, unit, costs[unit])
         scratch.keys[labels[unit]] += units.keys[unit]
 
 
 @step
-def cheapest(weights: Floats, features: Floats, costs: Floats) -> int:
+def cheapest(weights: Floats, units: Units, unit: int, costs: Floats) -> int:
     """Fill one unit's `costs`, by group and power, and return the first group in which it costs least."""
     own = 0
     for group in range(len(costs)):
-        costs[group, 0], costs[group, 1], costs[group, 2] = (
-            _weigh(weights[3 * group :], features) if group >= first_weighed(len(costs)) else (0.0, 0.0, 0.0)
-        )
+        level = slope = bend = 0.0
+        for segment in range(len(units.segments.table) if group >= first_weighed(len(costs)) else 0):
+            columns, places = segment_of(units.segments, segment, unit)
+            part = _weigh(weights[3 * group :], places.start, units.features[unit, columns])
+            level, slope, bend = level + part[0], slope + part[1], bend + part[2]
+        costs[group, 0], costs[group, 1], costs[group, 2] = level, slope, bend
         own = group if costs[group, 0] < costs[own, 0] - TIE * (1 + abs(costs[own, 0])) else own
     return own
 
@@ -38,12 +43,13 @@ def first_weighed(n_groups: int) -> int:
 
 
 @summing
-def _weigh(weights: Floats, features: Floats) -> tuple[float, float, float]:
+def _weigh(weights: Floats, first: int, features: Floats) -> tuple[float, float, float]:
     level = slope = bend = 0.0
     for index in range(len(features)):
-        level += weights[0, index] * features[index]
-        slope += weights[1, index] * features[index]
-        bend += weights[2, index] * features[index]
+        place = np.uint64(first + index)  # unsigned, so that it needs no check for counting from the end
+        level += weights[0, place] * features[index]
+        slope += weights[1, place] * features[index]
+        bend += weights[2, place] * features[index]
     return level, slope, bend
 
 
@@ -84,10 +90,10 @@ def _product_weights(units: Units, left: Floats, right: Floats, factor: float, w
     else:
         weights[0] = factor * dot(left[n_terms:], right[n_terms:])
     for term in range(n_terms):
-        row, share = weights[1 + term * n_terms :], factor * left[term]
-        for other in range(n_terms):
-            row[other] = share * right[other]
-        _combine(share, right[n_terms:], factor * right[term], left[n_terms:], weights[path_of(units, term)])
+        row, on_left, on_right = weights[gram_of(term, 0) :], factor * left[term], factor * right[term]
+        _combine(on_left, right[:term], on_right, left, row)
+        row[term] = on_left * right[term]
+        _combine(on_left, right[n_terms:], on_right, left[n_terms:], weights[path_of(units, term)])
 
 
 @step

@@ -6,6 +6,7 @@ would take the centre's pull away with it. These moves go on from there.
 
 import numpy as np
 
+from inference.clustering.kernels.basics import segment_of
 from inference.clustering.kernels.compiling import kernel, routine
 from inference.clustering.kernels.costs import cheapest, fill_weights
 from inference.clustering.kernels.records import Scratch, Units
@@ -26,7 +27,7 @@ def descend(units: Units, labels: Integers, scratch: Scratch, centres: Floats, m
         return np.inf
     for unit in range(len(labels)):
         if labels[unit] < 0:
-            labels[unit] = cheapest(scratch.weights, units.features[unit], scratch.costs)
+            labels[unit] = cheapest(scratch.weights, units, unit, scratch.costs)
     for _ in range(most_passes):
         if not _fit_all(units, labels, scratch, centres):  # from scratch, so that no rounding builds up
             return np.inf
@@ -44,7 +45,7 @@ def _fit_all(units: Units, labels: Integers, scratch: Scratch, centres: Floats) 
     scratch.sums[:] = 0
     for unit in range(len(labels)):
         if labels[unit] >= 0:
-            _add(scratch.sums[labels[unit]], units.features[unit], 1.0)
+            _add(scratch.sums[labels[unit]], units, unit, 1.0)
     if not _solved(units, scratch, centres):
         return False
     _weigh(units, centres, scratch)
@@ -56,24 +57,24 @@ def _move(
     units: Units, labels: Integers, unit: int, scratch: Scratch, centres: Floats, objective: float
 ) -> float:
     """The objective after the unit's move, if one pays."""
-    features, costs, own = units.features[unit], scratch.costs, labels[unit]
-    cheapest(scratch.weights, features, costs)
+    costs, own = scratch.costs, labels[unit]
+    cheapest(scratch.weights, units, unit, costs)
     costs[own, 0] = np.inf
     for _ in range(min(_RIVALS, len(costs) - 1)):
         rival = 0
         for group in range(len(costs)):
             rival = group if costs[group, 0] < costs[rival, 0] else rival
         costs[rival, 0] = np.inf
-        _add(scratch.sums[own], features, -1.0)
-        _add(scratch.sums[rival], features, 1.0)
+        _add(scratch.sums[own], units, unit, -1.0)
+        _add(scratch.sums[rival], units, unit, 1.0)
         if _solved(units, scratch, centres) and scratch.objective[0] < objective - _GAIN * (
             1 + abs(objective)
         ):
             labels[unit] = rival
             _weigh(units, centres, scratch)
             return float(scratch.objective[0])
-        _add(scratch.sums[rival], features, -1.0)
-        _add(scratch.sums[own], features, 1.0)
+        _add(scratch.sums[rival], units, unit, -1.0)
+        _add(scratch.sums[own], units, unit, 1.0)
     return objective
 
 
@@ -89,6 +90,9 @@ def _weigh(units: Units, centres: Floats, scratch: Scratch) -> None:
 
 
 @routine
-def _add(sums: Floats, features: Floats, factor: float) -> None:
-    for index in range(len(sums)):
-        sums[index] += factor * features[index]
+def _add(sums: Floats, units: Units, unit: int, factor: float) -> None:
+    for segment in range(len(units.segments.table)):
+        columns, places = segment_of(units.segments, segment, unit)
+        features, totals = units.features[unit, columns], sums[places]
+        for index in range(len(features)):
+            totals[index] += factor * features[index]

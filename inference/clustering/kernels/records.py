@@ -19,14 +19,32 @@ MAX_STEPS = 2_000
 DISCARDED = -1
 
 
+class Segments(NamedTuple):
+    """Where the columns of some rows lie among the F features. A row's other features are zero.
+
+    Usually one segment holds them all. If units have their own spells, a row holds only its spell's part of
+    the features that go by period.
+
+    Attributes:
+        table: For each segment: its start in a row, its start among the features, its length, and 1 if it
+            goes by period. It then starts later among the features, by the row's first period.
+        firsts: Each row's first period.
+    """
+
+    table: Integers
+    firsts: Integers
+
+
 class Units(NamedTuple):
     """The units as rows of features, in which group sums and costs are linear.
 
-    The columns of `features` are: 1; X'X flattened, if `has_grams` (otherwise A_i = I); X itself by term and
+    The F features are: 1; the lower triangle of X'X, if `has_grams` (otherwise A_i = I); X itself by term and
     period, if the model has `n_periods` period effects; the unit's weight in each period, if `has_masses`
     (otherwise it is 1); s; v. A centre has `n_terms + n_periods` entries.
 
     Attributes:
+        features: A row for each unit, which `segments` places among the F.
+        order: The units by their first period. Tiles and tallies hold them in this order.
         scales: Each feature's mean absolute value, or 1 if that is 0.
         span: No feature's mean is more than 2^span times the least of its values that are not 0.
         n_optional: So many terms at the start get a zero where they follow from those before them.
@@ -34,6 +52,8 @@ class Units(NamedTuple):
     """
 
     features: Floats
+    segments: Segments
+    order: Integers
     scales: Floats
     span: int
     keys: Keys
@@ -109,18 +129,30 @@ class Leads(NamedTuple):
     latest: Integers
 
 
+class Tiles(NamedTuple):
+    """The units in single precision, so many side by side as there are lanes.
+
+    Attributes:
+        values: Shape (tiles, columns, lanes). Each feature is divided by its scale, and each unit by its
+            length.
+        segments: Places each tile's columns among the features.
+    """
+
+    values: Singles
+    segments: Segments
+
+
 class Screen(NamedTuple):
     """For all other models: the units in single precision, which is enough to place nearly all of them.
 
     Attributes:
-        tiles: Shape (tiles, F, lanes). The features are divided by their scales, and each unit by its length.
         weights, costs: The scratch's weights to match, and one tile's costs, shape (3 G, lanes).
         errors: Shape (G, 4): the most that those costs are off by power of x, and in all within the room.
         names: The groups of one tile's units.
         n_kept: For so many of a start's first steps there is a tally each. The last serves the later ones.
     """
 
-    tiles: Singles
+    tiles: Tiles
     weights: Singles
     costs: Singles
     errors: Floats

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from inference.clustering.kernels.basics import first_root
+from inference.clustering.kernels.basics import first_root, segment_of
 from inference.clustering.kernels.compiling import kernel, step, summing
 from inference.clustering.kernels.costs import cheapest, fill_weights, first_weighed
 from inference.clustering.kernels.lanes import (
@@ -30,7 +30,7 @@ from inference.clustering.kernels.lanes import (
     store,
 )
 from inference.clustering.kernels.leads import sides, take_up
-from inference.clustering.kernels.records import TIE, NodeNames, Nodes, Scratch, Screen, Singles, Units
+from inference.clustering.kernels.records import TIE, NodeNames, Nodes, Scratch, Screen, Tiles, Units
 from inference.clustering.kernels.tallies import read, rename
 from inference.core.arrays import Floats
 
@@ -45,14 +45,22 @@ Cheapest = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
 @kernel
-def fill_tiles(units: Units, tiles: Singles) -> None:
-    for unit in range(len(units.keys)):
-        features, tile, squares = units.features[unit], tiles[unit // WIDTH], 0.0
-        for feature in range(len(features)):
-            squares += (features[feature] / units.scales[feature]) ** 2
+def fill_tiles(units: Units, tiles: Tiles) -> None:
+    for position in range(len(units.order)):
+        unit, tile, lane, squares = units.order[position], position // WIDTH, position % WIDTH, 0.0
+        for segment in range(len(units.segments.table)):
+            columns, places = segment_of(units.segments, segment, unit)
+            features, scales = units.features[unit, columns], units.scales[places]
+            for index in range(len(features)):
+                squares += (features[index] / scales[index]) ** 2
         length = math.sqrt(squares)
-        for feature in range(len(features)):
-            tile[feature, unit % WIDTH] = features[feature] / (units.scales[feature] * length)
+        for segment in range(len(units.segments.table)):
+            columns, places = segment_of(units.segments, segment, unit)
+            tile_columns, tile_places = segment_of(tiles.segments, segment, tile)
+            first = tile_columns.start + places.start - tile_places.start
+            features, scales = units.features[unit, columns], units.scales[places]
+            for index in range(len(features)):
+                tiles.values[tile, first + index, lane] = features[index] / (scales[index] * length)
 
 
 def assign_screened(
@@ -75,13 +83,13 @@ def assign_screened(
         if leads[tile] > room * (slope + room * bend):
             continue
         first = tile * WIDTH
-        own, present = _weigh_tile(screen, names, first), (1 << min(WIDTH, len(units.keys) - first)) - 1
+        own, present = _weigh_tile(screen, names, tile), (1 << min(WIDTH, len(units.keys) - first)) - 1
         store(screen.names, 0, pick(present, own[4], 0.0))
         sure, lead = _sure(screen, names, own, room)
         leads[tile], doubts = longest * least(pick(present, lead, np.inf)), present & ~sure
         while doubts:
             lane, before = first_lane(doubts), room
-            group = cheapest(scratch.weights, units.features[first + lane], scratch.costs)
+            group = cheapest(scratch.weights, units, units.order[first + lane], scratch.costs)
             screen.names[lane], room = names[group], _room_of(scratch.costs, group, room)
             doubts &= doubts - 1
             if room < before:
@@ -108,7 +116,8 @@ def _round_weights(weights: Floats, scales: Floats, screen: Screen) -> tuple[flo
         level = max(level, errors[group, 0])
         slope, bend = max(slope, errors[group, 1]), max(bend, errors[group, 2])
     longest, n_features = max(level, slope, bend), len(scales)
-    roundings = _ROUNDING * (min(n_features, _RUN) + n_features // _RUN + _OTHER_ROUNDINGS)
+    n_columns, n_segments = screen.tiles.values.shape[1], len(screen.tiles.segments.table)
+    roundings = _ROUNDING * (min(n_columns, _RUN) + n_columns // _RUN + n_segments + _OTHER_ROUNDINGS)
     factor, share = 1 / longest, roundings / (1 - roundings)
     for group in range(first, len(errors)):
         for power in range(3):
@@ -135,16 +144,18 @@ def _bound_errors(errors: Floats, room: float) -> None:
 
 
 @step
-def _weigh_tile(screen: Screen, names: NodeNames, first: int) -> Cheapest:
-    """Fill the screen's costs for the tile that starts at this unit."""
-    n_features, n_groups = screen.tiles.shape[1], len(screen.errors)
+def _weigh_tile(screen: Screen, names: NodeNames, tile: int) -> Cheapest:
+    """Fill the screen's costs for one tile."""
+    n_columns, n_groups = screen.tiles.values.shape[1], len(screen.errors)
     own_level, own_name = filled(np.inf), filled(names[0])
     own_slope = own_bend = own_error = filled(0.0)
     for group in range(n_groups):
-        level = slope = bend = filled(0.0)
-        for start in range(0, n_features if group >= first_weighed(n_groups) else 0, _RUN):
-            run = _weigh_run(screen, group, first, start, min(n_features, start + _RUN))
-            level, slope, bend = plus(level, run[0]), plus(slope, run[1]), plus(bend, run[2])
+        if group < first_weighed(n_groups):
+            level = slope = bend = filled(0.0)
+        elif len(screen.tiles.segments.table) == 1 and n_columns <= _RUN:
+            level, slope, bend = _weigh_run(screen, group, tile * n_columns, 0, n_columns)
+        else:
+            level, slope, bend = _weigh_runs(screen, group, tile)
         store(screen.costs, 3 * group * WIDTH, level)
         store(screen.costs, (3 * group + 1) * WIDTH, slope)
         store(screen.costs, (3 * group + 2) * WIDTH, bend)
@@ -156,11 +167,26 @@ def _weigh_tile(screen: Screen, names: NodeNames, first: int) -> Cheapest:
 
 
 @step
-def _weigh_run(screen: Screen, group: int, first: int, start: int, end: int) -> tuple[Lanes, Lanes, Lanes]:
-    weights, offset = screen.weights[3 * group :], first * screen.tiles.shape[1]
+def _weigh_runs(screen: Screen, group: int, tile: int) -> tuple[Lanes, Lanes, Lanes]:
+    """For a tile with many features, or with several segments."""
     level = slope = bend = filled(0.0)
-    for index in range(start, end):
-        values, feature = load(screen.tiles, offset + index * WIDTH), np.uint64(index)
+    for segment in range(len(screen.tiles.segments.table)):
+        columns, places = segment_of(screen.tiles.segments, segment, tile)
+        column, place = tile * screen.tiles.values.shape[1] + columns.start, places.start
+        while place < places.stop:
+            run = _weigh_run(screen, group, column, place, min(_RUN, places.stop - place))
+            level, slope, bend = plus(level, run[0]), plus(slope, run[1]), plus(bend, run[2])
+            column, place = column + _RUN, place + _RUN
+    return level, slope, bend
+
+
+@step
+def _weigh_run(screen: Screen, group: int, column: int, place: int, count: int) -> tuple[Lanes, Lanes, Lanes]:
+    """`column` counts through all the tiles, and holds the feature at `place`."""
+    weights = screen.weights[3 * group :]
+    level = slope = bend = filled(0.0)
+    for index in range(count):
+        values, feature = load(screen.tiles.values, (column + index) * WIDTH), np.uint64(place + index)
         level = fused(weights[0, feature], values, level)
         slope = fused(weights[1, feature], values, slope)
         bend = fused(weights[2, feature], values, bend)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inference.clustering.kernels.basics import dot, masses_of, path_of
+from inference.clustering.kernels.basics import dot, gram_of, masses_of, path_of
 from inference.clustering.kernels.compiling import routine, step, summing
 from inference.clustering.kernels.records import Scratch, Units
 from inference.core.arrays import Floats
@@ -60,16 +60,15 @@ def _factorise(units: Units, sums: Floats, factors: Floats) -> bool:
                     between = _dot_per_mass(left, right, own[masses_of(units)])
                 else:
                     between = dot(left, right) / own[0]
-                value = own[1 + term * n_terms + other] - between
-                for earlier in range(min(other, n_own)):
-                    value -= factor[term, earlier] * factor[other, earlier]
+                explained = dot(factor[term, : min(other, n_own)], factor[other])
+                value = own[gram_of(term, other)] - between - explained
                 if other >= n_own:
                     factors[0, term, other] = value + (factors[0, term, other] if group else 0.0)
                 elif other < term:
                     factor[term, other] = value / factor[other, other]
-                elif term < units.n_optional and value <= _DEPENDENT * own[1 + term * n_terms + term]:
+                elif term < units.n_optional and value <= _DEPENDENT * own[gram_of(term, term)]:
                     factor[term, term] = np.inf  # whatever it divides becomes zero
-                elif value > _SINGULAR * own[1 + term * n_terms + term]:
+                elif value > _SINGULAR * own[gram_of(term, term)]:
                     factor[term, term] = np.sqrt(value)
                 else:
                     return False
@@ -77,7 +76,7 @@ def _factorise(units: Units, sums: Floats, factors: Floats) -> bool:
     for term in range(n_own, n_terms):
         size = 0.0
         for group in range(len(sums)):
-            size += sums[group, 1 + term * n_terms + term]
+            size += sums[group, gram_of(term, term)]
         for other in range(n_own, term + 1):
             value = factor[term, other]
             for earlier in range(n_own, other):

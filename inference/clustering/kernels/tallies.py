@@ -7,10 +7,10 @@ that it has passed through, and a regressor that is zero within a group sums to 
 
 import numpy as np
 
-from inference.clustering.kernels.basics import sort
-from inference.clustering.kernels.compiling import kernel, step
+from inference.clustering.kernels.basics import segment_of, sort
+from inference.clustering.kernels.compiling import kernel, routine, step
 from inference.clustering.kernels.lanes import ALL, WIDTH, equal, first_lane, load
-from inference.clustering.kernels.records import Names, Scratch, Tallies, Units
+from inference.clustering.kernels.records import Names, Scratch, Segments, Tallies, Units
 from inference.clustering.kernels.solving import solve
 from inference.core.arrays import Floats
 
@@ -35,14 +35,14 @@ def rename(units: Units, tallies: Tallies, tally: int, first: int, names: Names)
     movers = ALL ^ equal(load(names, 0), load(held, first))
     while movers:
         lane, movers = first_lane(movers), movers & (movers - 1)
-        unit, old, new = first + lane, held[first + lane], names[lane]
+        unit, old, new = units.order[first + lane], held[first + lane], names[lane]
         if old:
             keys[old - 1] -= units.keys[unit]
-            _add(-1.0, units.features[unit], tallies, sums[old - 1])
+            _add(-1.0, units, unit, tallies, sums[old - 1])
         if new:
             keys[new - 1] += units.keys[unit]
-            _add(1.0, units.features[unit], tallies, sums[new - 1])
-        held[unit] = new
+            _add(1.0, units, unit, tallies, sums[new - 1])
+        held[first + lane] = new
 
 
 @step
@@ -64,12 +64,30 @@ def read(tallies: Tallies, tally: int, scratch: Scratch) -> None:
 
 
 @step
-def _add(sign: float, features: Floats, tallies: Tallies, sums: Floats) -> None:
+def _add(sign: float, units: Units, unit: int, tallies: Tallies, sums: Floats) -> None:
+    if len(units.segments.table) == 1:  # with few features, the loop over segments would double the time
+        _add_at(sign, units.features[unit], 0, tallies, sums)
+    else:
+        _add_segments(sign, units.features[unit], units.segments, unit, tallies, sums)
+
+
+@routine
+def _add_segments(
+    sign: float, features: Floats, segments: Segments, unit: int, tallies: Tallies, sums: Floats
+) -> None:
+    for segment in range(len(segments.table)):
+        columns, places = segment_of(segments, segment, unit)
+        _add_at(sign, features[columns], places.start, tallies, sums)
+
+
+@step
+def _add_at(sign: float, features: Floats, first: int, tallies: Tallies, sums: Floats) -> None:
     grids, rest = tallies.grids, tallies.rest
-    for index in range(len(rest)):
+    for index in range(len(features)):
         rest[index] = sign * features[index]
     for part in range(len(grids)):
-        for index in range(len(rest)):
-            piece = (rest[index] + grids[part, index]) - grids[part, index]
-            sums[part, index] += piece
+        for index in range(len(features)):
+            place = np.uint64(first + index)
+            piece = (rest[index] + grids[part, place]) - grids[part, place]
+            sums[part, place] += piece
             rest[index] -= piece

@@ -14,6 +14,8 @@ THREE = {"actual": "y", "forecasts": ["a", "b", "c"]}
 ORIGINS = {"origin": "origin", "step": "step"}
 FOUND = {"y": "z", "x": ["x"], "groups": 2, "starts": 3, "other_seeds": 0}
 KNOWN = {"y": "z", "x": ["x", {"lag": 1}], "clusters": "cluster"}
+GFE = {"estimator": "gfe"}
+COSINE = {"variance": "cosine"}
 
 
 def own_dates(n_units=40, length=16, *, n_steps=1, with_holes=True, seed=0):
@@ -87,14 +89,27 @@ def assert_same(both_ways, table, kind, fields):
         ("epa_units", PAIR | {"variance": "cosine"}),
         ("epa_unknown_clusters", PAIR | {"method": "rotation", "draws": 999, "stop_early": True}),
         ("epa_unknown_clusters", PAIR | {"groups": 2, "compare": "wins", "starts": 5}),
-        ("group_regression", FOUND | {"variance": "cosine"}),
+        ("group_regression", FOUND | COSINE),
         ("group_regression", FOUND | {"estimator": "tsk", "variance": "independent"}),
+        ("group_regression", FOUND | GFE),
+        ("group_regression", FOUND | GFE | {"x": ["x", "a"], "common": ["a"], "groups": {"max": 3}} | COSINE),
+        (
+            "group_regression",
+            FOUND | GFE | {"x": [], "common": ["x"], "weights": "weight", "search": "thorough"},
+        ),
+        ("group_regression", KNOWN | GFE | {"weights": "weight"}),
         ("group_regression", KNOWN | {"effects": "two_way", "weights": "weight"}),
         ("group_regression", KNOWN | {"effects": "time", "variance": "cosine"}),
     ],
 )
 def test_every_number_is_that_of_the_whole_grid(both_ways, kind, fields, with_holes):
     assert_same(both_ways, own_dates(with_holes=with_holes), kind, fields)
+
+
+def test_so_it_is_for_grouped_fixed_effects_when_units_are_not_in_the_order_of_their_dates(both_ways):
+    table = own_dates(100, 10)
+    table = table.assign(unit=table.unit * 37 % 100).sort_values(["unit", "time"])
+    assert_same(both_ways, table, "group_regression", FOUND | GFE | COSINE | {"groups": 3})
 
 
 def test_so_it_is_for_quantiles_in_rows_at_several_steps(both_ways):
