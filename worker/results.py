@@ -14,7 +14,7 @@ import pyarrow as pa
 _MARK = b"\x03"  # the format; no JSON starts with it
 _HEADER = struct.Struct("<cQII")  # the mark, the size before compression, and the two counts of pieces
 _LONG_ARRAY = re.compile(rb"(\[[^\[\]]{4096,}+\])")
-_COMPRESSION_LEVEL = 9
+_COMPRESSION_LEVEL = 2  # a large result is mostly digits, on which higher levels only take longer
 
 
 def pack_result(text: bytes) -> bytes:
