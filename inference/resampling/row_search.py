@@ -35,7 +35,6 @@ class RowSearch:
         shape = height, min(n_values // _BUCKET_SIZE, _MOST_BUCKETS) + 2
         self._buckets = _Buckets(np.empty(shape, np.int64), np.empty(shape), np.empty(shape, np.bool_))
         self._ranks, self._places = np.unique(ranks, return_inverse=True)
-        self._kept = np.empty((height, n_values))
 
     def __call__(self, rows: NDArray[np.floating]) -> tuple[Floats, Floats]:
         """Each row's sum, sum of squares, lowest and highest, shape (4, rows), and its values at the ranks.
@@ -44,9 +43,10 @@ class RowSearch:
         """
         summary, ranked = np.empty((4, len(rows))), np.empty((len(rows), len(self._ranks)))
         values = cast("Floats", rows)  # the kernels are compiled for either precision
-        n_kept = _sift(values, summary, self._ranks, self._buckets, self._kept)
-        self._kept[: len(rows), :n_kept].sort(axis=1)
-        _cut(values, summary, self._ranks, self._buckets, self._kept, ranked)
+        kept = np.empty_like(values)
+        n_kept = _sift(values, summary, self._ranks, self._buckets, kept)
+        kept[:, :n_kept].sort(axis=1)
+        _cut(values, summary, self._ranks, self._buckets, kept, ranked)
         return summary, ranked[:, self._places]
 
 
