@@ -45,6 +45,21 @@ def mean_observed(values: Floats, axis: int | None) -> Floats:
         return np.asarray(values.sum(axis=axis, where=observed) / np.count_nonzero(observed, axis=axis))
 
 
+def row_ranges(values: Floats) -> Floats:
+    """Each row's highest value less its lowest, passing over NaN."""
+    return np.asarray(np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1))
+
+
+def spans_more_than(values: Floats, limit: float) -> Booleans:
+    """Whether each of the `row_ranges` passes the limit.
+
+    NumPy is slow along short rows, and most rows already show it in their first and last values.
+    """
+    passes: Booleans = np.abs(values[:, 0] - values[:, -1]) > limit
+    passes[~passes] = row_ranges(values[~passes]) > limit
+    return passes
+
+
 def centred_rows(values: Floats) -> tuple[Floats, Floats]:
     """Each row's mean, and the row less that mean, with zeros in its gaps."""
     means = values.mean(axis=1)

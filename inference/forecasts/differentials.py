@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats, mean_observed, read_only
+from inference.core.arrays import Booleans, Floats, mean_observed, read_only, row_ranges, spans_more_than
 from inference.core.collinearity import first_dependent
 from inference.core.errors import InputError, refusal
 from inference.core.grouping import Grouping
@@ -14,7 +14,7 @@ from inference.core.notices import Notice, remedy
 from inference.core.results import HypothesisTest, Series
 from inference.core.spells import WHOLE_SPAN, Spells
 from inference.forecasts.words import LOSS, WINS, Words
-from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
+from inference.panels.magnitude import largest_magnitude, largest_of_all, require_safe_magnitude
 from inference.scoring.cautions import sample_notices
 from inference.scoring.dominance import dominance_notices
 from inference.scoring.sample import Sample, over_steps
@@ -111,7 +111,7 @@ class Differentials:
     @cached_property
     def varies(self) -> Booleans:
         """Whether each unit's differential changes over time."""
-        return _ranges(self.values[:, 0]) > 0
+        return spans_more_than(self.values[:, 0], 0)
 
     def of_losses(self) -> Floats:
         """The (N, T) differences in loss, of which wins keep only the sign."""
@@ -192,7 +192,9 @@ def signs(first: Floats, second: Floats) -> Floats:
     np.maximum(noise, np.abs(second), out=noise)
     noise *= _ROUNDING
     ahead = (gaps > noise).astype(np.int8) - (gaps < np.negative(noise, out=noise))
-    np.copyto(gaps, ahead, where=~np.isnan(gaps))
+    is_missing = np.isnan(gaps)
+    gaps[...] = ahead
+    gaps[is_missing] = np.nan
     return gaps
 
 
@@ -205,18 +207,16 @@ def _in_rows(values: Floats) -> Floats:
     return values.T if values.shape[1] == 1 else values
 
 
-def _ranges(rows: Floats) -> Floats:
-    return np.asarray(np.fmax.reduce(rows, axis=1) - np.fmin.reduce(rows, axis=1))
-
-
 def _remove_rounding(differential: Floats, losses: Floats) -> None:
     """Make exactly constant the rows that vary only by the rounding of the losses.
 
     Left alone, such noise would pass for a tiny variance, and so for overwhelming evidence.
     """
-    largest = largest_magnitude(differential)
-    bounds = 2 * _ROUNDING * (largest_magnitude(losses) + largest)
-    suspects = np.flatnonzero((largest > 0) & (_ranges(differential) <= bounds))
+    widest_bound = 2 * _ROUNDING * (largest_of_all(losses) + largest_of_all(differential))
+    narrow = np.flatnonzero(~spans_more_than(differential, widest_bound))
+    largest = largest_magnitude(differential[narrow])
+    bounds = 2 * _ROUNDING * (largest_magnitude(losses[narrow]) + largest)
+    suspects = narrow[(largest > 0) & (row_ranges(differential[narrow]) <= bounds)]
     for block in unit_blocks(len(suspects), differential.shape[1]):
         rows = suspects[block]
         values = differential[rows]
@@ -229,7 +229,7 @@ def _remove_rounding(differential: Floats, losses: Floats) -> None:
 
 
 def _require_variation(differential: Floats, first: str, second: str, on_wins: bool) -> None:
-    if np.any(_ranges(_in_rows(differential)) > 0):
+    if spans_more_than(_in_rows(differential), 0).any():
         return
     identical = not largest_magnitude(differential).any()
     fault = "have the same loss in every cell" if identical else "differ in loss by a constant"

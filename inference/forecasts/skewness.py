@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from inference.core.arrays import Floats, centred_rows
+from inference.core.arrays import Floats, centred_rows, spans_more_than
 from inference.core.spells import WHOLE_SPAN, Spells
 from inference.variance.blocks import unit_blocks
 
@@ -74,8 +74,7 @@ def _blocks(rows: Floats, spells: Spells) -> Iterator[Floats]:
 
 def _varying(rows: Floats) -> Floats:
     lengths = np.count_nonzero(~np.isnan(rows), axis=1)
-    varies = np.fmax.reduce(rows, axis=1) > np.fmin.reduce(rows, axis=1)
-    return np.asarray(rows[(lengths >= _LEAST_VALUES) & varies])
+    return np.asarray(rows[(lengths >= _LEAST_VALUES) & spans_more_than(rows, 0)])
 
 
 def _squared_skewness(rows: Floats, spells: Spells) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inference.core.arrays import Booleans, Floats, mean_observed
+from inference.core.arrays import Booleans, Floats, mean_observed, row_ranges
 from inference.heterogeneity.terms import MomentName
 from inference.panels.magnitude import largest_magnitude
 
@@ -11,8 +11,7 @@ _ROUNDING = 1e-12
 
 def varies(values: Floats) -> Booleans:
     """The units that have a skewness and a kurtosis."""
-    spread = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
-    return np.asarray(spread > _ROUNDING * largest_magnitude(values))
+    return np.asarray(row_ranges(values) > _ROUNDING * largest_magnitude(values))
 
 
 def unit_moments(values: Floats, moment: MomentName) -> Floats:

@@ -14,13 +14,18 @@ def largest_magnitude(values: Floats) -> Floats:
     return np.asarray(np.fmax(np.fmax.reduce(values, axis=-1), -np.fmin.reduce(values, axis=-1)))
 
 
+def largest_of_all(values: Floats) -> float:
+    """The same over all the axes."""
+    return float(max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)))
+
+
 def is_safe_magnitude(largest: float) -> bool:
     return largest == 0 or 1 / _LARGEST <= largest <= _LARGEST
 
 
 def require_safe_magnitude(panel: Extent, values: Floats, subject: str) -> None:
     """Check an (N, T) array, which `subject` names at the start of a sentence."""
-    largest = max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None))
+    largest = largest_of_all(values)
     if largest > _LARGEST:
         raise InputError(
             "overflow",
