@@ -19,6 +19,7 @@ from inference.variance.grouped_values import GroupedValues
 _ROUNDING = 1e-10
 _CANCELLED = 1e-4  # of a typical error
 _BINS = 20
+_DROPPED_BITS = 17  # of a single-precision float, which leaves 64 buckets for each doubling
 
 
 class ForecastBin(Output):
@@ -165,11 +166,30 @@ def line_estimates(means: Wald, centre: float, alpha: float) -> dict[str, Estima
 
 
 def _parts_by_rank(values: Floats, n_parts: int) -> Integers:
-    """Each value's part, as if a stable `argsort` were split evenly, which takes several times as long."""
-    ordered, labels, start = np.sort(values), np.zeros(len(values), dtype=np.uint8), 0
-    for part in np.array_split(ordered, n_parts)[:-1]:
-        start += len(part)
-        edge = ordered[start]
-        labels += values > edge
-        labels[np.flatnonzero(values == edge)[start - np.searchsorted(ordered, edge) :]] += 1
-    return labels.astype(np.int64)
+    """Each value's part, as if a stable `argsort` were split evenly. Only those near an edge are sorted."""
+    size, n_larger = divmod(len(values), n_parts)
+    edges = size * np.arange(1, n_parts) + np.minimum(np.arange(1, n_parts), n_larger)
+    buckets = _rising_buckets(values)
+    counts = np.bincount(buckets)
+    ends = np.cumsum(counts)
+    parts = np.searchsorted(edges, ends - counts, side="right")  # that of each bucket's lowest value
+    is_split = parts < np.searchsorted(edges, ends)
+    near = np.flatnonzero(is_split[buckets])
+    near = near[np.argsort(values[near], kind="stable")]
+    ranks = np.arange(len(near)) + np.cumsum(np.where(is_split, 0, counts))[buckets[near]]
+    labels = parts[buckets]
+    labels[near] = np.searchsorted(edges, ranks, side="right")
+    return labels
+
+
+def _rising_buckets(values: Floats) -> Integers:
+    """Codes from 0 that never fall as the value rises, and that no outlier can crowd together.
+
+    They are the leading bits of the distance from a typical value, as floats are ordered by their bits.
+    """
+    typical = np.median(values[:: 1 + len(values) // 100])
+    with np.errstate(over="ignore"):
+        distances = (values - typical).astype(np.float32)
+    codes = np.abs(distances).view(np.int32) >> _DROPPED_BITS
+    codes *= 1 - 2 * (distances < 0).view(np.int8)
+    return np.asarray(codes - codes.min(), dtype=np.int64)

@@ -115,3 +115,15 @@ def test_tied_forecasts_fill_the_bins_in_the_order_of_units_and_periods(decimals
     bins = run(table, KIND, actual="y", forecasts=["f"]).bins
     expected = np.array([part.mean(axis=0) for part in parts])
     assert np.array([[one.forecast, one.actual] for one in bins]) == approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("level", "scale", "power"), [(0, 1, 9), (1e6, 1, 1), (-5, 1e-3, 3), (0, 1e-30, 1), (0, 1e30, 1)]
+)
+def test_the_bins_follow_the_ranks_of_forecasts_of_any_size(level, scale, power):
+    forecasts = level + scale * noise(101, 53, seed=1) ** power
+    table = frame(y=forecasts + scale * noise(101, 53), f=forecasts)
+    parts = np.array_split(table.assign(error=table.y - table.f).sort_values("f").error.to_numpy(), 20)
+    bins = run(table, KIND, actual="y", forecasts=["f"]).bins
+    biases = [(one.actual - one.forecast) / scale for one in bins]
+    assert biases == approx([part.mean() / scale for part in parts], abs=1e-8)
