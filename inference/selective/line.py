@@ -125,4 +125,5 @@ class Line:
 
     @cached_property
     def _optimum(self) -> Optimum | None:
-        return Optimum(self._units, max(self._selection.starts)) if self._units.is_one_value else None
+        other_counts = self._selection.starts.keys() - {self._selection.grouping.n_groups}
+        return Optimum(self._units, max(other_counts)) if self._units.is_one_value else None
