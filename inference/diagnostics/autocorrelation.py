@@ -179,10 +179,9 @@ class _Regression:
 
     def _combined(self, weights: Floats) -> Floats:
         """The weighted sum of y and its first lags, net of unit means."""
-        windows = sliding_window_view(self.centred, self.used.shape[1], axis=1)[:, ::-1]
-        values = np.einsum("ilt,l->it", windows[:, : len(weights)], weights)
-        values -= (weights @ self._means[: len(weights)])[:, None]
-        return self._where_used(values)
+        # The rows are filtered end to end. Only a row's first periods, which are dropped, mix two units.
+        sums = np.convolve(self.centred.ravel(), weights)[: self.centred.size].reshape(self.centred.shape)
+        return self._where_used(sums[:, self.max_lags :] - (weights @ self._means[: len(weights)])[:, None])
 
     def _where_used(self, values: Floats) -> Floats:
         """Overwrites `values` with zero in the other periods."""

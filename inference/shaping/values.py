@@ -60,7 +60,7 @@ def _suspects(values: Floats) -> dict[float, int]:
             count = int(np.count_nonzero(rest == end)) if usual or depth == 0 else 0
             if not usual and count < 2:
                 break
-            inner = rest[rest != end]
+            inner = np.extract(rest != end, rest)  # several times as fast as a mask where many are equal
             if (inner_ends := _ends(inner)) is None or inner_ends[0] == inner_ends[1]:
                 break
             rest, ends, peeled[end] = inner, inner_ends, count

@@ -88,11 +88,12 @@ def squares_less_groups(rows: Floats, spells: OwnSpells, grouping: Grouping) -> 
 class _OnGrid(UnitCosines):
     def __init__(self, rows: Floats) -> None:
         self.n_units, self.n_periods = rows.shape
-        self._values: Floats = fft.dct(rows, norm="ortho")[:, 1:]
+        self._with_means: Floats = fft.dct(rows, norm="ortho")
+        self._values = self._with_means[:, 1:]
 
     @cached_property
     def _squares(self) -> Floats:
-        return np.square(self._values)
+        return np.square(self._with_means)[:, 1:]  # whole rows are several times as fast
 
     def mixed(self, weights: Floats) -> Floats:
         return self._values @ weights.T
@@ -128,7 +129,8 @@ class _OnSpells(UnitCosines):
         angles = np.arange(1, n_terms + 1, dtype=np.float32) * (np.pi / self.n_periods)
         cosines = np.outer(np.arange(0.5, self.n_periods, dtype=np.float32), angles)
         np.cos(cosines, out=cosines)
-        for units in unit_blocks(self.n_units, n_terms):
+        # Each block costs its reader a pass over a matrix of n_terms by n_terms, so the blocks are large.
+        for units in unit_blocks(self.n_units, math.ceil(n_terms / 4)):
             rows = self._rows[units] * (math.sqrt(2 / self.n_periods) / self.scale)
             yield units, np.asarray(self._spells.of_units(units).matrix(rows).astype(np.float32) @ cosines)
 
