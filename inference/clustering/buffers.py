@@ -21,6 +21,7 @@ from inference.clustering.kernels.records import (
     Units,
 )
 from inference.clustering.kernels.screened import fill_tiles
+from inference.clustering.ordering import order_of
 from inference.clustering.segments import shared_by
 from inference.core.arrays import Floats
 
@@ -95,7 +96,7 @@ def screen_for(units: Units, tiles: Tiles, n_groups: int, n_starts: int) -> Scre
 def ranking_for(units: Units, start: float, end: float) -> tuple[Units, Ranking]:
     """The units in their order at the middle of a stretch."""
     n_units = len(units.keys)
-    order = np.argsort(units.features[:, 1] + (start + end) / 2 * units.features[:, 2])
+    order = order_of(units.features[:, 1] + (start + end) / 2 * units.features[:, 2])
     ranked = units._replace(features=units.features.take(order, axis=0), keys=units.keys[order])
     ranking = Ranking(
         values=np.empty(n_units),

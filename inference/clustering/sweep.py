@@ -11,6 +11,7 @@ from inference.clustering.enclosure import bracket_starts
 from inference.clustering.kernels.paths import advance, contest
 from inference.clustering.kernels.records import Endings, Goal, Ranking, Screen, Tiles, Units
 from inference.clustering.model import Iteration, Solution
+from inference.clustering.ordering import in_order
 from inference.clustering.starts import Starts, start_centres
 from inference.core.arrays import Floats
 from inference.core.progress import Progress
@@ -146,8 +147,10 @@ class Sweep:
             return 0
         values, speeds = nodes.centres[: len(nodes.brackets), :, :, 0].transpose(1, 0, 2)
         ends = values + ranking.start * speeds, values + end * speeds
-        extremes = ranking.floors, ranking.ceilings, np.minimum(*ends), np.maximum(*ends)
-        centres, exists, steps = bracket_starts(*map(np.sort, extremes))
+        lows, highs = np.sort(np.minimum(*ends)), np.sort(np.maximum(*ends))
+        centres, exists, steps = bracket_starts(
+            in_order(ranking.floors), in_order(ranking.ceilings), lows, highs
+        )
         sides = slice(len(exists), len(exists) + 2 * exists.size)
         nodes.centres[sides, 0, :, 0], nodes.until[sides] = centres.reshape(-1, n_groups), -np.inf
         nodes.useless_until[:, :-1] = np.where(exists, -np.inf, np.inf)
