@@ -14,7 +14,8 @@ import pyarrow as pa
 _MARK = b"\x03"  # the format; no JSON starts with it
 _HEADER = struct.Struct("<cQII")  # the mark, the size before compression, and the two counts of pieces
 _LONG_ARRAY = re.compile(rb"(\[[^\[\]]{4096,}+\])")
-_COMPRESSION_LEVEL = 2  # a large result is mostly digits, on which higher levels only take longer
+_THOROUGH_LEVEL, _QUICK_LEVEL = 9, 2  # of Zstandard
+_LARGE = 2**20  # bytes. A larger result is mostly digits, on which a higher level only takes longer.
 
 
 def pack_result(text: bytes) -> bytes:
@@ -23,7 +24,8 @@ def pack_result(text: bytes) -> bytes:
     order = [distinct.setdefault(piece, len(distinct)) for piece in _LONG_ARRAY.split(text)]
     numbers = [*map(len, distinct), *order]
     body = b"".join([struct.pack(f"<{len(numbers)}I", *numbers), *distinct])
-    compressed: bytes = pa.Codec("zstd", _COMPRESSION_LEVEL).compress(body, asbytes=True)
+    level = _QUICK_LEVEL if len(body) > _LARGE else _THOROUGH_LEVEL
+    compressed: bytes = pa.Codec("zstd", level).compress(body, asbytes=True)
     return _HEADER.pack(_MARK, len(body), len(distinct), len(order)) + compressed
 
 
