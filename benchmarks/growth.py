@@ -6,12 +6,14 @@ Run `python -m benchmarks.growth [models clusters dates cores]`. Each ratio is o
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import inference
@@ -22,6 +24,7 @@ from benchmarks.workloads import KEYS, Job, counts, known_clusters, spells, uneq
 
 Rows = Iterator[list[str]]
 QUICK = 1.0  # seconds. A job that takes less is repeated, and the median taken.
+ROUNDS = 5
 
 
 def cpu_seconds(job: Job) -> float:
@@ -94,28 +97,36 @@ def dates() -> Rows:
 def cores() -> Rows:
     """Through a service with two worker processes, of which a lone job may borrow the second's core."""
     shapes = {"3,000 series and 10 models": unequal_scales(), "30,490 series and 4 models": counts()}
-    times: dict[tuple[str, int, int], float] = {}
-    for workers in (1, 2):
-        with tempfile.TemporaryDirectory() as folder:
-            service = Serve(Path(folder), workers=workers).start()
-            try:
-                eventually(lambda: service.await_answer().metric("workers") == workers)  # noqa: B023
-                for title, (table, analysis) in shapes.items():
-                    dataset = service.http.post("/v1/datasets", content=table.to_parquet()).json()["id"]
-                    for n_jobs in (workers, *range(1, workers + 1)):  # the first round warms the processes
-                        body = {"data": {"dataset": dataset}, "jobs": [{"analysis": analysis}] * n_jobs}
-                        times[title, workers, n_jobs] = seconds(
-                            partial(succeed, service.http, "/v1/batches", body)
-                        )
-            finally:
-                service.kill()
-    for title in shapes:
-        alone, helped, two = (times[title, *load] for load in ((1, 1), (2, 1), (2, 2)))
-        yield [
-            f"One forecast evaluation of {title}, on one core and on two",
-            f"{alone:.1f} and {helped:.1f} s: {alone / helped:.2f} times as fast",
-        ]
-        yield ["Two of them on two workers", f"{two:.1f} s: {2 * alone / two:.2f} times the jobs a second"]
+    with started(workers=1) as single, started(workers=2) as double:
+        for title, job in shapes.items():
+            loads = [batch_of(single, job, 1), batch_of(double, job, 1), batch_of(double, job, 2)]
+            # The loads take turns, since a machine's speed drifts. The first round warms the processes.
+            times = np.array([[seconds(load) for load in loads] for _ in range(1 + ROUNDS)])[1:]
+            alone, helped, two = np.median(times, axis=0)
+            _, sooner, of_two = np.median(times[:, :1] / times, axis=0)
+            yield [
+                f"One forecast evaluation of {title}, on one core and on two",
+                f"{alone:.1f} and {helped:.1f} s: {sooner:.2f} times as fast",
+            ]
+            yield ["Two of them on two workers", f"{two:.1f} s: {2 * of_two:.2f} times the jobs a second"]
+
+
+@contextmanager
+def started(workers: int) -> Iterator[Serve]:
+    with tempfile.TemporaryDirectory() as folder:
+        service = Serve(Path(folder), workers=workers).start()
+        try:
+            eventually(lambda: service.await_answer().metric("workers") == workers)
+            yield service
+        finally:
+            service.kill()
+
+
+def batch_of(service: Serve, job: Job, n_jobs: int) -> Callable[[], object]:
+    """Uploads the table, and returns what runs the job so many times."""
+    dataset = service.http.post("/v1/datasets", content=job[0].to_parquet()).json()["id"]
+    body = {"data": {"dataset": dataset}, "jobs": [{"analysis": job[1]}] * n_jobs}
+    return partial(succeed, service.http, "/v1/batches", body)
 
 
 SCENARIOS = {each.__name__: each for each in (models, clusters, dates, cores)}

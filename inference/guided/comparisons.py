@@ -14,7 +14,6 @@ from inference.analyses.pair import PairAnalysis
 from inference.core.errors import InputError, for_fields
 from inference.core.multiplicity import holm_family
 from inference.core.output import Output
-from inference.core.parallel import for_each
 from inference.core.progress import Progress, part_of
 from inference.core.results import HypothesisTest, PanelResult
 from inference.forecasts.differentials import Differentials, build_differentials
@@ -74,7 +73,7 @@ class Comparison(Output):
         return next((test for test in self.tests if test.name == part), None)
 
 
-class _Pair:
+class Pair:
     """The benchmark and one rival on their own cells, which no third forecast's gaps may shrink."""
 
     def __init__(self, job: Job, rival: str) -> None:
@@ -157,7 +156,7 @@ def require_a_comparison(job: Job) -> None:
     """Raise the first rival's error, unless some rival can be tested."""
     errors: list[InputError] = []
     for rival in job.entrants.names[1:]:
-        pair = _Pair(job, rival)
+        pair = Pair(job, rival)
         try:
             pair.prepare("overall", pair.plan()["overall"])
         except InputError as error:
@@ -167,10 +166,8 @@ def require_a_comparison(job: Job) -> None:
     raise for_fields(type(job.spec).model_fields, errors[0])
 
 
-def compare_rivals(job: Job, progress: Progress) -> list[Comparison]:
-    """In the order given, with each family of tests adjusted across the rivals."""
-    pairs = [_Pair(job, rival) for rival in job.rivals]
-    for_each(pairs, _Pair.run, progress, n_cells=job.n_cells)
+def comparisons_of(job: Job, pairs: list[Pair]) -> list[Comparison]:
+    """Those of pairs that have run, with each family of tests adjusted across the rivals."""
     tests: dict[str, list[HypothesisTest]] = {rival: [] for rival in job.rivals}
     for name in _FAMILIES:
         ran = [pair for pair in pairs if name in pair.results]

@@ -1,7 +1,10 @@
 """All that a guided job has computed, and the parts that look at every forecast rather than at a pair."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 from inference.analyses.forecast_efficiency import ForecastEfficiency, ForecastEfficiencyResult
 from inference.analyses.model_confidence_set import ModelConfidenceSet, ModelConfidenceSetResult
@@ -11,7 +14,7 @@ from inference.core.parallel import for_each
 from inference.core.progress import Progress, part_of
 from inference.core.results import StepTest
 from inference.forecasts.by_step import adjusted_steps
-from inference.guided.comparisons import Comparison, compare_rivals
+from inference.guided.comparisons import Comparison, Pair, comparisons_of
 from inference.guided.job import Job
 from inference.guided.parts import Attempts, Skipped
 from inference.leaderboard.board import Contest
@@ -24,6 +27,8 @@ from inference.scoring.scores import Scores
 
 _MOST_SET_LEVEL = 0.5
 
+_Efficiency = dict[str, ForecastEfficiencyResult]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Review:
@@ -34,7 +39,7 @@ class Review:
     shared: Sample | None
     comparisons: list[Comparison]
     best_set: ModelConfidenceSetResult | None
-    efficiency: dict[str, ForecastEfficiencyResult]
+    efficiency: _Efficiency
     skipped: list[Skipped]
 
     @property
@@ -63,19 +68,25 @@ class Review:
 
 
 def review_of(job: Job, contest: Contest, shared: Sample | None, progress: Progress) -> Review:
-    """Run the parts that were asked for."""
-    standings, board = contest.compute(part_of(progress, 0, 10))
-    comparisons = compare_rivals(job, part_of(progress, 1, 10, 7))
-    attempts, best_set, efficiency = job.attempts(), None, {}
-    if "confidence_set" in job.parts:
-        best_set = _best_set(job, shared, attempts, part_of(progress, 8, 10))
-    if "efficiency" in job.parts:
-        efficiency = _efficiency(job, attempts, part_of(progress, 9, 10))
+    """Run the parts that were asked for. The short ones come last, to fill a core that has no rival left."""
+    pairs, attempts = [Pair(job, rival) for rival in job.rivals], job.attempts()
+
+    def last_parts(progress: Progress) -> tuple[ModelConfidenceSetResult | None, _Efficiency]:
+        best_set, efficiency = None, {}
+        if "confidence_set" in job.parts:
+            best_set = _best_set(job, shared, attempts, part_of(progress, 0, 2))
+        if "efficiency" in job.parts:
+            efficiency = _efficiency(job, attempts, part_of(progress, 1, 2))
+        return best_set, efficiency
+
+    parts: list[Callable[[Progress], Any]] = [contest.compute, *(pair.run for pair in pairs), last_parts]
+    results = for_each(parts, operator.call, progress, n_cells=job.n_cells)
+    (standings, board), (best_set, efficiency) = results[0], results[-1]
     return Review(
         standings=standings,
         board=board,
         shared=shared,
-        comparisons=comparisons,
+        comparisons=comparisons_of(job, pairs),
         best_set=best_set,
         efficiency=efficiency,
         skipped=attempts.skipped,
@@ -95,7 +106,7 @@ def _best_set(
     return attempts.run("confidence_set", lambda: spec._prepare_on(shared)(progress))
 
 
-def _efficiency(job: Job, attempts: Attempts, progress: Progress) -> dict[str, ForecastEfficiencyResult]:
+def _efficiency(job: Job, attempts: Attempts, progress: Progress) -> _Efficiency:
     """Each forecast on its own, with every test Holm-adjusted across the forecasts."""
     loss, names = job.spec._loss_used, job.entrants.names
     if not isinstance(loss, str):
@@ -121,7 +132,7 @@ def _efficiency(job: Job, attempts: Attempts, progress: Progress) -> dict[str, F
             "efficiency", partial(analyse, name, progress), subject=f"For '{name}': "
         ), single.skipped
 
-    results: dict[str, ForecastEfficiencyResult] = {}
+    results: _Efficiency = {}
     for name, (result, skipped) in zip(
         names, for_each(names, attempt, progress, n_cells=job.n_cells), strict=True
     ):
