@@ -16,27 +16,24 @@ The fit maximises the likelihood of the residuals alone, as restricted maximum l
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize
 
-from inference.core.arrays import Booleans, Floats, Integers
+from inference.core.arrays import Floats
 from inference.core.grouping import Grouping
 from inference.core.progress import Progress
 from inference.regression.data import RegressionData
-from inference.variance.blocks import unit_blocks
+from inference.regression.error_likelihood import WIDEST, Block, FirstCells, Parameters, blocks_of, misfit
 
 _MOST_CELLS = 24  # of each unit go into the fit, whose work is cubic in them
 _MOST_DENSE = 200  # periods; with more, a product with the correlations is quicker by the FFT
 _RIDGE = 0.1  # on b and L; with less, few residuals leave the likelihood with several tops
 _FURTHEST = 10  # standard deviations of a regressor
-_WIDEST = 6  # b'z levels off there, so that the covariances stay well conditioned
 _LEVEL = 1e-3  # the steepest slope of the log-likelihood, within the bounds, at what counts as its top
 _MOST_RESTARTS = 5
 _RESIDUALS_PER_DOF = 8  # in simulations, the shared fit is as noisy as a variance from an eighth of them
 _ROUNDING = 1e-20  # of a unit's squares: residuals below it are an exact fit
-_UNRELATED = -1  # in place of a lag
 
 
 @dataclass(frozen=True)
@@ -76,75 +73,6 @@ class ErrorModel:
         )
 
 
-class _Sample(NamedTuple):
-    """Each unit's first C cells, moved to the front.
-
-    Attributes:
-        axes: An orthonormal basis of what the unit's own fit takes from them, filled up with rows of zeros.
-        offsets: How many periods each cell lies after the unit's first, or -1 where its cells have run out.
-    """
-
-    axes: Floats  # (N, K, C)
-    residuals: Floats  # (N, C)
-    dof: Floats  # (N,)
-    drivers: Floats  # (N, C, Z)
-    offsets: Integers  # (N, C)
-
-    def of_units(self, units: slice | Booleans) -> "_Sample":
-        return _Sample._make(part[units] for part in self)
-
-
-class _Block(NamedTuple):
-    """Some units of a sample. Those with the same offsets have one pattern, and so the same correlations.
-
-    Attributes:
-        lags: For each pattern, the periods between any two cells, shape (patterns, C, C). A cell that does
-            not exist is `_UNRELATED` to all others.
-    """
-
-    sample: _Sample
-    patterns: Grouping
-    lags: Integers
-
-
-@dataclass(frozen=True)
-class _Parameters:
-    """The model's, or the derivatives with respect to them."""
-
-    rho: float
-    share: float
-    log_nu: float
-    log_scale: float
-    slopes: Floats
-    loadings: Floats
-
-    @classmethod
-    def of(cls, vector: Floats, n_drivers: int) -> "_Parameters":
-        matrix = vector[4:].reshape(-1, n_drivers)
-        return cls(vector[0], vector[1], vector[2], vector[3], matrix[0], matrix[1:])
-
-    def vector(self) -> Floats:
-        return np.concatenate(
-            [[self.rho, self.share, self.log_nu, self.log_scale], self.slopes, *self.loadings]
-        )
-
-    def variances(self, drivers: Floats) -> tuple[Floats, Floats, Floats]:
-        """d^2, and the derivatives of its log with respect to b'z and to L'z, for z of shape (M, Z).
-
-        Their shapes are (M,), (M,) and (Z, M).
-        """
-        loaded, level = self.loadings.T @ drivers.T, np.tanh(drivers @ self.slopes / _WIDEST)
-        shape = 1 + np.einsum("zm,zm->m", loaded, loaded)
-        return np.exp(_WIDEST * level) * shape, 1 - level**2, 2 * loaded / shape
-
-    def correlations(self, count: int) -> Floats:
-        """r at lags 0..count - 1, and its derivatives with respect to rho and lambda."""
-        lags, table = np.arange(1, count), np.zeros((3, count))
-        table[:, 1:] = self.share * self.rho**lags, self.share * lags * self.rho ** (lags - 1), self.rho**lags
-        table[0, 0] = 1
-        return table
-
-
 def fit_error_model(
     data: RegressionData, outcomes: Floats, *, own_slopes: bool, progress: Progress
 ) -> ErrorModel | None:
@@ -161,9 +89,9 @@ def fit_error_model(
         return None
     scale = float(np.median(squares[used] / sample.dof[used]))
     sample = sample._replace(residuals=sample.residuals / np.sqrt(scale))
-    best = _best(_blocks(sample.of_units(used)), n_drivers, progress)
+    best = _best(blocks_of(sample.of_units(used)), n_drivers, progress)
     shapes = best.variances(drivers.reshape(-1, n_drivers))[0].reshape(outcomes.shape)
-    variances = _loss(_blocks(sample), best)[2][:, None] * shapes
+    variances = misfit(blocks_of(sample), best)[2][:, None] * shapes
     return ErrorModel(
         spreads=np.sqrt(scale * variances) * data.cells.observed,
         correlations=best.correlations(outcomes.shape[1])[0],
@@ -172,24 +100,24 @@ def fit_error_model(
     )
 
 
-def _best(blocks: Sequence[_Block], n_drivers: int, progress: Progress) -> _Parameters:
+def _best(blocks: Sequence[Block], n_drivers: int, progress: Progress) -> Parameters:
     def penalised(vector: Floats) -> tuple[float, Floats]:
         progress(0.0)
-        value, derivatives, _ = _loss(blocks, _Parameters.of(vector, n_drivers))
+        value, derivatives, _ = misfit(blocks, Parameters.of(vector, n_drivers))
         gradient = derivatives.vector()
         gradient[4:] += 2 * _RIDGE * vector[4:]
         return value + _RIDGE * float(vector[4:] @ vector[4:]), gradient
 
     zeros, ones = np.zeros(n_drivers), np.ones((n_drivers, n_drivers))
-    start = _Parameters(0.2, 0.8, np.log(10), 0.0, zeros, 0.3 * np.eye(n_drivers))  # L = 0 is stationary
-    least = _Parameters(-0.95, 0.0, np.log(3), -30.0, zeros - _WIDEST, -10 * ones)
+    start = Parameters(0.2, 0.8, np.log(10), 0.0, zeros, 0.3 * np.eye(n_drivers))  # L = 0 is stationary
+    least = Parameters(-0.95, 0.0, np.log(3), -30.0, zeros - WIDEST, -10 * ones)
     most = replace(
         least,
         rho=0.995,
         share=1.0,
         log_nu=np.log(200),
         log_scale=30.0,
-        slopes=zeros + _WIDEST,
+        slopes=zeros + WIDEST,
         loadings=10 * ones,
     )
     vector, bounds = start.vector(), optimize.Bounds(least.vector(), most.vector())
@@ -205,7 +133,7 @@ def _best(blocks: Sequence[_Block], n_drivers: int, progress: Progress) -> _Para
         vector = found.x
         if np.abs(np.clip(vector - found.jac, bounds.lb, bounds.ub) - vector).max() <= _LEVEL:
             break
-    return _Parameters.of(vector, n_drivers)
+    return Parameters.of(vector, n_drivers)
 
 
 def _drivers(data: RegressionData) -> Floats:
@@ -222,7 +150,7 @@ def _drivers(data: RegressionData) -> Floats:
     return np.asarray(np.clip(np.stack(columns, axis=2), -_FURTHEST, _FURTHEST))
 
 
-def _sample(data: RegressionData, outcomes: Floats, drivers: Floats, own_slopes: bool) -> _Sample:
+def _sample(data: RegressionData, outcomes: Floats, drivers: Floats, own_slopes: bool) -> FirstCells:
     cells, own = data.cells, data.own if own_slopes else data.own[:, :0]
     width = min(int(cells.counts.max()), _MOST_CELLS + own.shape[1])
     periods = np.argsort(~cells.observed, axis=1, kind="stable")[:, :width]
@@ -234,82 +162,10 @@ def _sample(data: RegressionData, outcomes: Floats, drivers: Floats, own_slopes:
     axes, strengths, _ = np.linalg.svd(columns, full_matrices=False)
     axes = (axes * (strengths > 1e-11)[:, None] * seen[:, :, None]).transpose(0, 2, 1)
     values = seen * outcomes[units, periods]
-    return _Sample(
+    return FirstCells(
         axes,
         values - np.einsum("ik,ikc->ic", np.einsum("ikc,ic->ik", axes, values), axes),
         np.rint(seen.sum(axis=1) - np.einsum("ikc,ikc->i", axes, axes)),
         drivers[units, periods],
         np.where(seen, periods - periods[:, :1], -1),
     )
-
-
-def _blocks(sample: _Sample) -> list[_Block]:
-    (n_units, width), blocks = sample.offsets.shape, []
-    for units in unit_blocks(n_units, width**2):
-        offsets, labels = np.unique(sample.offsets[units], axis=0, return_inverse=True)
-        is_related = (np.minimum(offsets[:, :, None], offsets[:, None]) >= 0) | np.eye(width, dtype=np.bool_)
-        lags = np.where(is_related, np.abs(offsets[:, :, None] - offsets[:, None]), _UNRELATED)
-        blocks.append(
-            _Block(sample.of_units(units), Grouping(labels, [str(index) for index in range(len(lags))]), lags)
-        )
-    return blocks
-
-
-def _orthogonalised(vectors: Floats, inverses: Floats) -> tuple[Floats, Floats, Floats]:
-    """Gram-Schmidt on each unit's vectors, shape (N, K, C), with the inner product x'R^-1 y.
-
-    Returns the orthogonal vectors and R^-1 times them, both of shape (K, N, C), and their squared lengths.
-    """
-    images = (vectors @ inverses).transpose(1, 0, 2).copy()
-    vectors = vectors.transpose(1, 0, 2).copy()
-    squares = np.empty(vectors.shape[:2])
-    for index, (vector, image) in enumerate(zip(vectors, images, strict=True)):
-        squares[index] = np.maximum(np.einsum("ic,ic->i", vector, image), 0)
-        later = slice(index + 1, None)
-        shares = np.einsum("kic,ic->ki", vectors[later], image) / (squares[index] + (squares[index] == 0))
-        vectors[later] -= shares[..., None] * vector
-        images[later] -= shares[..., None] * image
-    return vectors, images, squares
-
-
-def _loss(blocks: Sequence[_Block], model: _Parameters) -> tuple[float, _Parameters, Floats]:
-    """Less the log-likelihood, its derivatives, and each unit's expected c v_i given its residuals.
-
-    A unit's errors have the shape S = D R D, with its d on the diagonal of D. Let A hold its axes. Then its
-    residuals have the precision S^-1 - S^-1 A (A'S^-1 A)^-1 A'S^-1, and the determinant |S| |A'S^-1 A|.
-    Both follow from making the columns of D^-1 A orthogonal, so only each pattern's R has to be inverted.
-    """
-    nu, scale = np.exp(model.log_nu), np.exp(model.log_scale)
-    table = model.correlations(1 + max(int(block.lags.max()) for block in blocks))
-    table = np.column_stack([table, np.zeros(3)])  # at `_UNRELATED`
-    block_squares, volume = [], 0.0
-    by_correlation, by_slope, by_loading = np.zeros(2), 0 * model.slopes, 0 * model.loadings
-    for (axes, residuals, dof, drivers, offsets), patterns, lags in blocks:
-        seen, drivers = offsets >= 0, drivers.reshape(offsets.size, -1)
-        variances, level_gains, loaded_gains = model.variances(drivers)
-        spreads, correlations = np.sqrt(variances).reshape(seen.shape), table[0, lags]
-        inverses = np.linalg.inv(correlations)
-        vectors, images, lengths = _orthogonalised(
-            np.concatenate([axes, residuals[:, None]], axis=1) / spreads[:, None], inverses[patterns.labels]
-        )
-        block_squares.append(lengths[-1] / scale)
-        of_axes = lengths[:-1] + (lengths[:-1] == 0)
-        volume += (patterns.sizes @ np.linalg.slogdet(correlations).logabsdet + np.log(of_axes).sum()) / 2
-        volume += np.log(spreads[seen]).sum()
-        # The derivative with respect to a unit's R is half of R^-1 less the weighted squares of its images.
-        weighted = images * np.vstack([1 / of_axes, (nu + dof) / (nu * scale + lengths[-1])])[..., None]
-        products = patterns.sums(weighted.transpose(1, 2, 0) @ images.transpose(1, 0, 2))
-        by_entry = (patterns.sizes[:, None, None] * inverses - products) / 2
-        by_variance = (seen - np.einsum("kic,kic->ic", weighted, vectors)).ravel() / 2
-        by_correlation += table[1:].take(lags.ravel(), axis=1) @ by_entry.ravel()
-        by_slope += level_gains * by_variance @ drivers
-        by_loading += (loaded_gains * by_variance @ drivers).T
-    squares, dof = np.concatenate(block_squares), np.concatenate([block.sample.dof for block in blocks])
-    half, logs, shares = (nu + dof) / 2, np.log1p(squares / nu), squares / (nu + squares)
-    value = half * logs + dof / 2 * np.log(nu * scale) - special.gammaln(half) + special.gammaln(nu / 2)
-    by_scale = dof / 2 - half * shares
-    by_nu = by_scale + nu / 2 * (logs - special.digamma(half) + special.digamma(nu / 2))
-    derivatives = _Parameters(
-        by_correlation[0], by_correlation[1], by_nu.sum(), by_scale.sum(), by_slope, by_loading
-    )
-    return float(volume + value.sum()), derivatives, scale * (nu + squares) / (nu + dof - 2)

@@ -11,6 +11,7 @@ from inference.inputs import Inputs
 from inference.regression import error_model
 from inference.regression.data import regression_data
 from inference.regression.equations import read_equation
+from inference.regression.error_likelihood import Parameters, blocks_of, misfit
 from inference.regression.group_fits import fit_groups
 from inference.regression.jackknife import half_panel_jackknife
 from tests.inference.panel_cases import frame, noise, run
@@ -25,15 +26,17 @@ def data_of(table, *, known_groups=False, **fields):
     return regression_data(panel, equation, known_groups=known_groups)
 
 
-def test_the_likelihood_is_a_multivariate_t_and_the_gradient_is_its_own():
+@pytest.mark.parametrize("with_gaps", [True, False])
+def test_the_likelihood_is_a_multivariate_t_and_the_gradient_is_its_own(with_gaps):
     y, x, observed, groups = draw(0, 8, 9)
+    observed = observed if with_gaps else np.ones_like(observed)
     data = data_of(table_of(y, x, observed, groups))
     drivers = error_model._drivers(data)
     sample = error_model._sample(data, data.outcomes, drivers, own_slopes=True)
     vector = np.array([0.6, 0.7, 1.5, 0.3, 0.2, -0.4, 0.5, 0.1, -0.3, 0.8])
 
     def loss(vector):
-        return error_model._loss(error_model._blocks(sample), error_model._Parameters.of(vector, 2))
+        return misfit(blocks_of(sample), Parameters.of(vector, 2))
 
     expected = 0
     for unit, seen in enumerate(observed):
