@@ -186,6 +186,13 @@ def test_other_tables_are_not_suspected(columns):
     assert "shared_origins" not in codes(run(table, **PAIR))
 
 
+def test_a_gap_is_not_a_move_of_the_outcome_beside_a_forecast_that_stands_still():
+    outcomes, forecasts = np.repeat(noise(2, 6, 10), 3, axis=2)
+    units, periods = np.indices(outcomes.shape).reshape(2, -1)
+    table = frame(y=outcomes, a=forecasts, b=noise(6, 30, seed=2))[periods % 6 != units]
+    assert "shared_origins" not in codes(run(table, **PAIR, missing="available"))
+
+
 def test_a_horizon_as_long_as_the_panel_points_to_origin():
     assert "`origin`" in refusal(backtest(1), **PAIR, horizon=6).message
 

@@ -111,6 +111,14 @@ def test_the_report_and_the_exports_say_that_a_claim_is_withheld():
     assert panelinfer.frames(result)["tests"].withheld[0] == PERSISTENT
 
 
+def test_the_losses_behind_wins_show_their_persistence_once_a_search_has_filled_the_gaps():
+    fields = {"compare": "wins", "missing": "available", "groups": 2}
+    tables = [frame(d=0.6 * autoregressions(0.8, 40, 12, seed) + 2) for seed in range(24)]
+    tests = [named(run(table[noise(480) < 1.6], FOUND, **fields), "overall") for table in tables]
+    assert all(test.p_value < 0.05 for test in tests)
+    assert not any(unqualified(test) for test in tests)
+
+
 def test_a_persistence_too_slight_to_see_does_not_make_many_units_look_correlated():
     results = [run(frame(d=autoregressions(0.5, 300, 8, seed)), "epa_diagnostics") for seed in range(30)]
     tests = [named(result, "cd_bias_adjusted_lm") for result in results]
