@@ -9,7 +9,6 @@ from inference.clustering.kernels.lanes import WIDTH
 from inference.clustering.kernels.ranked import fill_ranking
 from inference.clustering.kernels.records import (
     DISCARDED,
-    MAX_STEPS,
     Leads,
     Nodes,
     Ranking,
@@ -27,6 +26,8 @@ from inference.core.arrays import Floats
 
 _CACHE_LINE = 64  # bytes
 _NODE_BYTES = 8 * 2**20
+_SPARE_NODES, _SPARE_NODE_BYTES = 2_000, 64 * 2**20  # so that even large nodes are not forgotten too soon
+_LEAST_NODES = 4  # the two sides of a bracket, and what an iteration makes of them
 _TALLY_BYTES = 8 * 2**20, 32 * 2**20  # within these, twice what all the features of all units take
 _KEPT_BITS = 50  # of even the least value in a sum
 _MOST_KEPT = 16  # steps. Later ones move so few units that the step before is as good a guide.
@@ -118,10 +119,11 @@ def nodes_for(centres: Floats, n_units: int, screen: Screen | None) -> Nodes:
     """With the starts' centres, shape (starts, 2, G, D), in place."""
     n_starts, _, n_groups, _ = centres.shape
     useful = int(4 * n_starts * math.sqrt(n_units))  # paths grow longer with N
-    affordable = _NODE_BYTES // (8 * (centres[0].size + n_groups + 8))
+    node_bytes = 8 * (centres[0].size + n_groups + 8)
+    n_cached = min(useful, _NODE_BYTES // node_bytes) + min(_SPARE_NODES, _SPARE_NODE_BYTES // node_bytes)
     n_brackets = 0 if screen else N_BRACKETS
     n_roots = n_starts * (1 + 2 * n_brackets)  # the starts, and the sides of their brackets
-    capacity = n_roots + n_starts + min(useful, affordable) + 3 * MAX_STEPS
+    capacity = n_roots + max(n_cached, _LEAST_NODES)
     brackets = np.empty((n_starts, n_brackets + 1, 2), dtype=np.int64)
     brackets[:, :-1] = np.arange(n_starts, n_roots).reshape(n_starts, n_brackets, 2)
     brackets[:, -1] = np.arange(n_starts)[:, None]

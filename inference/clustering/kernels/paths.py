@@ -8,9 +8,10 @@ its place, which skips its first steps.
 
 import numpy as np
 
-from inference.clustering.kernels.basics import ahead, first_root, partition_key
+from inference.clustering.kernels.basics import ahead, first_root
 from inference.clustering.kernels.brackets import fills_groups, room_apart
 from inference.clustering.kernels.compiling import by_record, kernel, pasted, routine, step
+from inference.clustering.kernels.nodes import forget_all_but, node_of
 from inference.clustering.kernels.ranked import assign_ranked
 from inference.clustering.kernels.records import (
     DISCARDED,
@@ -25,7 +26,6 @@ from inference.clustering.kernels.records import (
     Units,
 )
 from inference.clustering.kernels.screened import assign_screened
-from inference.clustering.kernels.solving import solve
 from inference.core.arrays import Floats
 
 _UNDECIDED = -2  # in place of a node: the sides of a bracket do not tell where its start ends
@@ -74,6 +74,9 @@ def advance(
                 break
             if not begun and best >= 0:
                 node = _follow(units, placer, nodes, endings, scratch, best, at, end)[0]
+                if endings.keys[best] != best_key:  # forgotten steps were redone just where a unit ties
+                    overtaken = -np.inf
+                    continue
                 _copy_winner(nodes, node, winner, objective)
             begun, first, key = True, best, best_key
         at = min(horizon, overtaken)
@@ -223,15 +226,15 @@ def _converge(
     Returns that node, `DISCARDED` or `_UNDECIDED`; the x up to which that holds; and how many iterations had
     to be computed.
     """
-    if nodes.used[0] + 2 * MAX_STEPS >= len(nodes.keys):
-        _forget(nodes)
     computed, until = 0, np.inf
     for _ in range(MAX_STEPS):
+        if nodes.used[0] + 2 > len(nodes.keys):
+            low, high = forget_all_but(nodes, low, high)
         for side in range(1 if low == high else 2):
             node = high if side else low
             if nodes.until[node] <= at:
                 room = _assign(placer, units, nodes, scratch, node, at, end - at)
-                nodes.children[node] = _node_of(units, nodes, scratch)
+                nodes.children[node] = node_of(units, nodes, scratch)
                 nodes.until[node] = ahead(at, room, end)
                 computed += 1
             until = min(until, nodes.until[node])
@@ -243,31 +246,3 @@ def _converge(
             break
         low, high = next_low, next_high
     return DISCARDED if low == high else _UNDECIDED, until, computed
-
-
-@routine
-def _forget(nodes: Nodes) -> None:
-    """Make room. The nodes are only a cache, so nothing but time is lost."""
-    nodes.slots[:] = -1
-    nodes.used[0] = nodes.brackets.size - len(nodes.brackets)  # a start is both sides of its last bracket
-    for node in range(nodes.used[0]):
-        if nodes.children[node] != DISCARDED:
-            nodes.until[node] = -np.inf
-
-
-@step
-def _node_of(units: Units, nodes: Nodes, scratch: Scratch) -> int:
-    """Find or add the partition whose groups' keys and sums are in the scratch."""
-    key = partition_key(scratch.keys)
-    slot = np.int64(key >> np.uint64(1)) & (len(nodes.slots) - 1)
-    while nodes.slots[slot] >= 0 and nodes.keys[nodes.slots[slot]] != key:
-        slot = (slot + 1) & (len(nodes.slots) - 1)
-    if nodes.slots[slot] < 0:
-        child = nodes.used[0]
-        nodes.used[0] += 1
-        nodes.slots[slot], nodes.keys[child] = child, key
-        valid = solve(units, scratch, nodes.centres[child], nodes.objectives[child])
-        nodes.children[child], nodes.until[child] = DISCARDED, -np.inf if valid else np.inf
-        for group in range(len(scratch.keys)):
-            nodes.sizes[child, group] = scratch.sums[group, 0]
-    return int(nodes.slots[slot])

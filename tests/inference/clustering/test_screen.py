@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from inference.clustering import buffers
 from inference.clustering.buffers import tiles_for
 from inference.clustering.kernels.basics import partition_key
 from inference.clustering.model import Iteration, Model
@@ -39,6 +40,11 @@ def regressions(n_units, seed, n_periods=6, effects=False):
     )
 
 
+def heavy_values(n_units, seed):
+    """These are ranked rather than screened, and their starts have brackets."""
+    return Model.of_points(noise(n_units, 1, seed=seed) ** 3)
+
+
 MODELS = {
     "many tiles": (lambda seed: points(3_000, seed), 0.05),
     "an outlier": (lambda seed: points(300, seed, outlier=1e5), 0.3),
@@ -69,6 +75,25 @@ def test_a_start_ends_where_plain_steps_take_it_all_along_a_line(name, n_groups)
                 assert reign.key == (path[-1].key if path else 0)
                 checked += bool(path)
     assert checked > 16
+
+
+@pytest.mark.parametrize("n_nodes", [4, 9])
+@pytest.mark.parametrize("make", [regressions, heavy_values])
+def test_a_cache_of_a_few_nodes_changes_no_ending(make, n_nodes, monkeypatch):
+    model = make(200, 0)
+    units = model.along(make(200, 5).totals * model.scale)
+    starts = draw_starts(200, 3, 5, 0, least_units=model.least_units)
+
+    def winners():
+        reigns = list(Sweep(Iteration(units, 3), tiles_for(units), starts).reigns(-0.3, 0.3, lambda _: None))
+        found = np.searchsorted([reign.high for reign in reigns], np.linspace(-0.29, 0.29, 200))
+        return [(reigns[index].key, reigns[index].solution.objective[0]) for index in found]
+
+    keys, objectives = zip(*winners(), strict=True)
+    for name, value in (("_NODE_BYTES", 0), ("_SPARE_NODES", 0), ("_LEAST_NODES", n_nodes)):
+        monkeypatch.setattr(buffers, name, value)
+    assert len(set(keys)) > 3
+    assert winners() == [(key, pytest.approx(value)) for key, value in zip(keys, objectives, strict=True)]
 
 
 @pytest.mark.parametrize("n_terms", [2, 300])

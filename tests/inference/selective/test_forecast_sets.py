@@ -227,6 +227,7 @@ def test_small_chunks_and_a_full_cache_change_nothing(n_terms, monkeypatch):
     expected = case.run()
     monkeypatch.setattr(sweep, "_CHUNK_OPERATIONS", 1)
     monkeypatch.setattr(buffers, "_NODE_BYTES", 1)
+    monkeypatch.setattr(buffers, "_SPARE_NODES", 0)
     monkeypatch.setattr(buffers, "_TALLY_BYTES", (1, 1))
     for test, wanted in zip(case.run().tests[3:], expected.tests[3:], strict=True):
         assert np.allclose(test.truncation_set, wanted.truncation_set, rtol=0, atol=1e-8)
