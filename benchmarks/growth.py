@@ -23,17 +23,14 @@ from benchmarks.throughput import chosen_scenarios, seconds, succeed
 from benchmarks.workloads import KEYS, Job, counts, known_clusters, spells, unequal_scales
 
 Rows = Iterator[list[str]]
-QUICK = 1.0  # seconds. A job that takes less is repeated, and the median taken.
 ROUNDS = 5
+ENOUGH = 45  # seconds, after which a pair of jobs gets no further round
 
 
 def cpu_seconds(job: Job) -> float:
-    times: list[float] = []
-    while not times or (times[0] < QUICK and len(times) < 5):
-        start = time.process_time()
-        inference.run(*job)
-        times.append(time.process_time() - start)
-    return median(times)
+    start = time.process_time()
+    inference.run(*job)
+    return time.process_time() - start
 
 
 def peak_megabytes(job: Job) -> float:
@@ -46,11 +43,19 @@ def peak_megabytes(job: Job) -> float:
 
 
 def compared(title: str, usual: Job, larger: Job, *, with_memory: bool = False) -> list[str]:
-    row = [title]
-    for measure, unit in ((cpu_seconds, "s"), (peak_megabytes, "MB"))[: 1 + with_memory]:
-        first, second = measure(usual), measure(larger)
-        row.append(f"{first:,.3g} and {second:,.4g} {unit}: {second / first:.1f} times")
+    """The jobs take turns, since a machine's speed drifts. The ratio is the median of the rounds' ratios."""
+    times = [(cpu_seconds(usual), cpu_seconds(larger))]
+    while len(times) < ROUNDS and np.sum(times) < ENOUGH:
+        times.append((cpu_seconds(usual), cpu_seconds(larger)))
+    row = [title, described(times, "s")]
+    if with_memory:
+        row.append(described([(peak_megabytes(usual), peak_megabytes(larger))], "MB"))
     return row
+
+
+def described(pairs: list[tuple[float, float]], unit: str) -> str:
+    (first, second), ratio = np.median(pairs, axis=0), median(more / less for less, more in pairs)
+    return f"{first:,.3g} and {second:,.4g} {unit}: {ratio:.1f} times"
 
 
 def models() -> Rows:
