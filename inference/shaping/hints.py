@@ -67,8 +67,6 @@ def unknown_value_text(column: str, value: str, names: Sequence[str]) -> str:
 def loose(name: str) -> str:
     """A name without its case, accents, punctuation and leading zeros."""
     plain = start = name[:100]
-    if start.isdigit() and start.isascii() and start[0] != "0":  # most often, and there may be very many
-        return start
     if not (start.isascii() and start.isalnum()):
         plain = _PUNCTUATION.sub(" ", _ACCENTS.sub("", unicodedata.normalize("NFKD", start)))
     return _LEADING_ZEROS.sub("", plain.casefold()).strip() or start
