@@ -14,7 +14,7 @@ from inference.core.notices import Notice, remedy
 from inference.core.results import HypothesisTest, Series
 from inference.core.spells import WHOLE_SPAN, Spells
 from inference.forecasts.words import LOSS, WINS, Words
-from inference.panels.magnitude import largest_magnitude, largest_of_all, require_safe_magnitude
+from inference.panels.magnitude import largest_magnitude, require_safe_magnitude
 from inference.scoring.cautions import sample_notices
 from inference.scoring.dominance import dominance_notices
 from inference.scoring.sample import Sample, over_steps
@@ -212,8 +212,8 @@ def _remove_rounding(differential: Floats, losses: Floats) -> None:
 
     Left alone, such noise would pass for a tiny variance, and so for overwhelming evidence.
     """
-    widest_bound = 2 * _ROUNDING * (largest_of_all(losses) + largest_of_all(differential))
-    narrow = np.flatnonzero(~spans_more_than(differential, widest_bound))
+    largest_of_all = largest_magnitude(losses, axis=None) + largest_magnitude(differential, axis=None)
+    narrow = np.flatnonzero(~spans_more_than(differential, 2 * _ROUNDING * float(largest_of_all)))
     largest = largest_magnitude(differential[narrow])
     bounds = 2 * _ROUNDING * (largest_magnitude(losses[narrow]) + largest)
     suspects = narrow[(largest > 0) & (row_ranges(differential[narrow]) <= bounds)]

@@ -9,14 +9,9 @@ from inference.panels.extent import Extent
 _LARGEST = 1e70  # fourth powers, as in the variance of a product, stay within floating point
 
 
-def largest_magnitude(values: Floats) -> Floats:
-    """The largest absolute value along the last axis, ignoring NaN, without a copy."""
-    return np.asarray(np.fmax(np.fmax.reduce(values, axis=-1), -np.fmin.reduce(values, axis=-1)))
-
-
-def largest_of_all(values: Floats) -> float:
-    """The same over all the axes."""
-    return float(max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)))
+def largest_magnitude(values: Floats, axis: int | None = -1) -> Floats:
+    """The largest absolute value along an axis, or else of all, ignoring NaN, without a copy."""
+    return np.asarray(np.fmax(np.fmax.reduce(values, axis=axis), -np.fmin.reduce(values, axis=axis)))
 
 
 def is_safe_magnitude(largest: float) -> bool:
@@ -25,7 +20,7 @@ def is_safe_magnitude(largest: float) -> bool:
 
 def require_safe_magnitude(panel: Extent, values: Floats, subject: str) -> None:
     """Check an (N, T) array, which `subject` names at the start of a sentence."""
-    largest = largest_of_all(values)
+    largest = float(largest_magnitude(values, axis=None))
     if largest > _LARGEST:
         raise InputError(
             "overflow",
