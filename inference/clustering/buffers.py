@@ -34,7 +34,7 @@ _MOST_KEPT = 16  # steps. Later ones move so few units that the step before is a
 
 
 def scratch_for(units: Units, n_groups: int) -> Scratch:
-    n_features = len(units.scales)
+    n_features = units.n_features
     return Scratch(
         weights=np.empty((3 * n_groups, n_features)),
         costs=np.empty((n_groups, 3)),
@@ -49,7 +49,7 @@ def scratch_for(units: Units, n_groups: int) -> Scratch:
 
 def tallies_for(units: Units, n_groups: int, count: int) -> Tallies:
     """A grid of 1.5 x 2^k rounds to multiples of 2^(k - 52), whose sums are exact while below 2^(k + 1)."""
-    n_units, n_features = len(units.keys), len(units.scales)
+    n_units, n_features = len(units.keys), units.n_features
     bits = 51 - n_units.bit_length()  # that each part holds
     n_parts = math.ceil((n_units.bit_length() + units.span + _KEPT_BITS) / bits)
     coarsest = np.frexp(n_units * units.scales)[1] + 2
@@ -73,7 +73,7 @@ def tiles_for(units: Units) -> Tiles | None:
 
 
 def screen_for(units: Units, tiles: Tiles, n_groups: int, n_starts: int) -> Screen:
-    n_units, n_features = len(units.keys), len(units.scales)
+    n_units, n_features = len(units.keys), units.n_features
     allowed = int(np.clip(16 * n_units * n_features, *_TALLY_BYTES))
     affordable = max(1, allowed // (2 * n_units + 24 * n_groups * n_features))
     n_kept = min(max(1, affordable // n_starts), _MOST_KEPT)

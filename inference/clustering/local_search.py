@@ -43,7 +43,7 @@ class LocalSearch:
         self._centres = np.empty(self._iteration.shape)
         self._generator = np.random.default_rng([seed, n_groups, 1])
         units = self._iteration.units
-        n_features = len(units.scales) + (math.comb(units.n_terms, 2) if units.has_grams else 0)
+        n_features = units.n_features + (math.comb(units.n_terms, 2) if units.has_grams else 0)
         self._pass_work = model.n_units * n_features * n_groups
         self._work = 0.0
 

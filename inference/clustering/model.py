@@ -105,7 +105,7 @@ class Model:
         return Units(
             features,
             self._segments,
-            np.argsort(self._segments.firsts, kind="stable"),
+            self._order,
             means,
             int(np.max(np.frexp(means)[1] - np.frexp(least)[1], initial=0)) + 1,
             self._keys,
@@ -125,6 +125,10 @@ class Model:
         of_design = [self.design.shape[1] - (n_terms + 1) * width, *[None] * (n_terms + 1)]
         firsts = self.spells.starts_of(np.arange(self.n_units))
         return rows_of_spells(of_design + 2 * [n_terms, None], width, self.spells.periods_for(width), firsts)
+
+    @cached_property
+    def _order(self) -> Integers:
+        return np.argsort(self._segments.firsts, kind="stable")
 
     @cached_property
     def _fixed_sizes(self) -> Floats:

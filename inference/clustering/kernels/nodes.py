@@ -33,16 +33,16 @@ def forget_all_but(nodes: Nodes, one: int, other: int) -> tuple[int, int]:
         if nodes.children[node] != DISCARDED:
             nodes.until[node] = -np.inf
     # The earlier one moves first, so that neither is overwritten.
-    earlier = min(one, other) if min(one, other) < n_roots else _added_again(nodes, min(one, other))
-    if one == other:
-        return earlier, earlier
-    later = max(one, other) if max(one, other) < n_roots else _added_again(nodes, max(one, other))
+    earlier = _kept(nodes, min(one, other), n_roots)
+    later = earlier if one == other else _kept(nodes, max(one, other), n_roots)
     return (earlier, later) if one < other else (later, earlier)
 
 
 @routine
-def _added_again(nodes: Nodes, node: int) -> int:
-    """Move a forgotten node to the first free place, which is returned. Its iteration must be redone."""
+def _kept(nodes: Nodes, node: int, n_roots: int) -> int:
+    """A node's new place. A root stays; any other takes the first free one, and its iteration is redone."""
+    if node < n_roots:
+        return node
     place, (n_parts, n_groups, width) = nodes.used[0], nodes.centres.shape[1:]
     nodes.used[0] += 1
     nodes.slots[_slot_of(nodes, nodes.keys[node])], nodes.keys[place] = place, nodes.keys[node]

@@ -65,6 +65,11 @@ class Units(NamedTuple):
     n_common: int
 
     @property
+    def n_features(self) -> int:
+        """F, which is more than a row's length if the units have their own spells."""
+        return len(self.scales)
+
+    @property
     def is_one_value(self) -> bool:
         """Whether this is k-means on one value, where groups are ranges."""
         return self.n_terms == 1 and not self.has_grams
