@@ -1,6 +1,5 @@
 """The model confidence set of Hansen, Lunde and Nason (2011) with the range statistic, and all pairs."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
@@ -10,7 +9,6 @@ import numpy as np
 from inference.core.arrays import Floats, Integers
 from inference.core.progress import Progress
 
-_BLOCK_CELLS = 2**17
 _ROUNDING = 1e-12
 
 
@@ -57,16 +55,19 @@ def compare_models(draws: Draws, progress: Progress) -> Comparisons:
     sizes = np.abs(gaps) * (1 - _ROUNDING)
     turns, thresholds = _eliminations(first, second, gaps, n_models)
     exits = np.minimum(turns[first], turns[second])
-    leaving = [np.flatnonzero(exits == turn) for turn in reversed(range(n_models - 1))]
-    set_counts, pair_counts = np.zeros(n_models - 1), np.zeros(len(gaps))
-    for block in _blocks(draws.values, len(gaps), progress):
-        differences = block[first]
-        differences -= block[second]
-        np.abs(differences, out=differences)
-        differences /= scales[:, None]
-        within_sets = _running_maximum(np.array([differences[pairs].max(axis=0) for pairs in leaving]))
-        set_counts += np.count_nonzero(within_sets >= thresholds[::-1, None] * (1 - _ROUNDING), axis=1)
-        pair_counts += np.count_nonzero(_running_maximum(differences) >= sizes[:, None], axis=1)
+    values = np.ascontiguousarray(draws.values)
+    # Each draw's largest difference: among the pairs so far, and among those that leave at each turn.
+    so_far, by_exit = np.zeros(n_draws), np.zeros((n_models - 1, n_draws))
+    differences, pair_counts = np.empty(n_draws), np.zeros(len(gaps))
+    for pair, (one, other, turn) in enumerate(zip(first, second, exits, strict=True)):
+        if pair % n_models == 0:
+            progress(pair / len(gaps))
+        np.abs(np.subtract(values[one], values[other], out=differences), out=differences)
+        differences /= scales[pair]
+        np.maximum(by_exit[turn], differences, out=by_exit[turn])
+        pair_counts[pair] = np.count_nonzero(np.maximum(so_far, differences, out=so_far) >= sizes[pair])
+    within_sets = _running_maximum(by_exit[::-1])
+    set_counts = np.count_nonzero(within_sets >= thresholds[::-1, None] * (1 - _ROUNDING), axis=1)
     set_p_values = np.append(np.maximum.accumulate((1 + set_counts[::-1]) / (1 + n_draws)), 1)
     pair_p_values = np.maximum.accumulate((1 + pair_counts[::-1]) / (1 + n_draws))[::-1]
     original = np.argsort(by_size)
@@ -84,13 +85,6 @@ def _eliminations(first: Integers, second: Integers, gaps: Floats, n_models: int
             inside[worse], turns[worse] = False, len(thresholds)
             thresholds.append(abs(gap))
     return turns, np.array(thresholds)
-
-
-def _blocks(values: Floats, n_pairs: int, progress: Progress) -> Iterator[Floats]:
-    width = max(256, _BLOCK_CELLS // n_pairs)
-    for start in range(0, values.shape[1], width):
-        progress(start / values.shape[1])
-        yield np.ascontiguousarray(values[:, start : start + width])
 
 
 def _running_maximum(rows: Floats) -> Floats:
