@@ -224,15 +224,15 @@ def mean_doubt(
     sizes, n_looks = grouping.sizes, n_looks * grouping.n_groups * grouped.values.shape[1]
     for term, series in enumerate(grouped.series.transpose(1, 0, 2)):
         of_means, (distances, contrasts) = np.square(noise_coefficients(series)), grouped.contrasts(term)
-        n_effective = np.clip(contrasts.effective_units() * sizes / sizes.sum(), 1, np.maximum(sizes - 1, 1))
         of_units = contrasts.group_squares(grouping)
         explained = of_units[:, :n_terms].sum(axis=1) / np.maximum(sizes * (sizes - 1), 1)
         seen = of_means[:, :n_terms].sum(axis=1)
         shares = np.divide(explained, seen, out=np.ones(len(seen)), where=seen > explained)
         shown_singly, unseen_singly = _through_single_units(contrasts, distances, grouping, n_terms, n_tested)
-        inflations = Persistence.fitted(of_units, n_effective, n_looks).inflations(n_tested, n_terms)
+        fitted, not_ruled_out = _in_each_group(contrasts, of_units, sizes, n_looks)
+        inflations = fitted.inflations(n_tested, n_terms)
         shown = max(shown, float(np.max(1 + shares * (np.maximum(inflations, shown_singly) - 1))))
-        inflations = Persistence.not_ruled_out(of_units, n_effective).inflations(n_tested, n_terms)
+        inflations = not_ruled_out.inflations(n_tested, n_terms)
         unseen = max(unseen, float(np.max(1 + shares * (np.maximum(inflations, unseen_singly) - 1))))
         if not (by_units_alone or may_drift):
             inflations = Persistence.fitted(of_means, n_looks=n_looks).inflations(n_tested, n_terms)
@@ -240,6 +240,23 @@ def mean_doubt(
         if not may_drift:
             unseen = max(unseen, _in_shocks(of_means, of_units, sizes, n_terms, n_tested))
     return Doubt(shown, unseen_inflation=unseen)
+
+
+def _in_each_group(
+    contrasts: CosineSquares, squares: Floats, sizes: Integers, n_looks: int
+) -> tuple[Persistence, Persistence]:
+    """What is `fitted` to each group's summed `squares`, and what is `not_ruled_out` for it.
+
+    The effective number of units is costly on a long panel. It is not needed if the noise passes for white
+    both with the most units, which see the faintest persistence, and with one, which rules out the least.
+    """
+    most = np.maximum(sizes - 1.0, 1)
+    if not (not_ruled_out := Persistence.not_ruled_out(squares)).correlations.any():
+        fitted = Persistence.fitted(squares, most, n_looks)
+        if not fitted.correlations.any():
+            return fitted, not_ruled_out
+    n_effective = np.clip(contrasts.effective_units() * sizes / sizes.sum(), 1, most)
+    return Persistence.fitted(squares, n_effective, n_looks), Persistence.not_ruled_out(squares, n_effective)
 
 
 def _through_single_units(
