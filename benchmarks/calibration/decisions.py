@@ -116,7 +116,13 @@ def write(runner: Runner) -> None:
         f"The promotion is run after each of {N_LOOKS} periods. **Interval** counts the runs in which the "
         "interval ever lies under the margin. **Promoted** counts those in which the decision is ever "
         "`promote`, and **Unwarned** those in which that happens without a warning.",
-        markdown_table(["N", "AR", "Hard", "Measure", "Interval", "Promoted", "Unwarned"], watches),
+        runner.ranges(
+            "promotions",
+            ["N", "AR", "Hard", "Measure", "Interval", "Promoted", "Unwarned"],
+            watches,
+            by=["AR"],
+            without=["N", "Hard", "Measure"],
+        ),
         "## Origins needed on the M3 file",
         "The file has 499 series and 24 monthly origins of three steps, scored by MAE. The figures are the "
         "job's own estimate of how many origins a gain of each size needs, given the noise of that pair.",
@@ -124,7 +130,13 @@ def write(runner: Runner) -> None:
         "## How often a choice by unit or group is recommended",
         "There are four models. With a lead, two of them each have that much less loss in half of the units. "
         "Under AR, a unit's recent luck does last into the next period, so choosing by unit gains a little.",
-        markdown_table(["N", "T", "AR", "Hard", "Lead", "Recommended", "Ratio in hindsight"], advice),
+        runner.ranges(
+            "strategies",
+            ["N", "T", "AR", "Hard", "Lead", "Recommended", "Ratio in hindsight"],
+            advice,
+            by=["Hard", "Lead"],
+            without=["N", "T", "AR"],
+        ),
     )
 
 

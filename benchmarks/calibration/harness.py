@@ -5,6 +5,7 @@ A study is a module with `write(runner)`, which simulates and calls `runner.publ
 """
 
 import argparse
+import csv
 import math
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -40,6 +41,7 @@ DOUBTS = {
 
 _PAGES = Path(__file__).resolve().parents[2] / "docs" / "calibration"
 _DEFAULT_REPLICATIONS = 1_000
+_DASH = "\N{EN DASH}"
 
 
 @dataclass(frozen=True)
@@ -68,17 +70,43 @@ class Runner:
 
     def precision(self) -> str:
         """The number of replications and the standard error that it gives a rate, to go into a sentence."""
-        usual, largest = (100 * math.sqrt(rate * (1 - rate) / self.replications) for rate in (0.05, 0.5))
-        return (
-            f"{self.replications:,} replications, so a rate near 5 has a standard error of {usual:.1f}, "
-            f"and one near 50 of {largest:.1f}"
-        )
+        error = 100 * math.sqrt(0.05 * 0.95 / self.replications)
+        return f"{self.replications:,} replications, so a rate near 5 has a standard error of {error:.1f}"
+
+    def ranges(
+        self,
+        name: str,
+        header: Sequence[str],
+        rows: Sequence[Sequence[object]],
+        *,
+        by: Sequence[str] = (),
+        without: Sequence[str],
+    ) -> str:
+        """Save a long table as CSV, and lay out a short one that links to it.
+
+        The short one has a row for each value of the columns `by`. It leaves out the columns `without`, and
+        gives the range of each other one.
+        """
+        path = self.folder / "tables" / f"{name}.csv"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([header, *rows])
+        alike: dict[tuple[object, ...], list[dict[str, object]]] = {}
+        for row in rows:
+            cells = dict(zip(header, row, strict=True))
+            alike.setdefault(tuple(cells[column] for column in by), []).append(cells)
+        shown = [column for column in header if column not in (*by, *without)]
+        short = [
+            [*key, *(span([cells[column] for cells in group]) for column in shown)]
+            for key, group in alike.items()
+        ]
+        return f"{markdown_table([*by, *shown], short)}\n\n[All {len(rows)} rows](tables/{path.name})"
 
     def publish(self, name: str, title: str, *blocks: str, states_precision: bool = False) -> None:
         """Write a study's page, and print it. With `states_precision`, the blocks give the replications."""
         source = (
             f"Written by `python -m benchmarks.calibration.{name} --replications {self.replications}`. "
-            "Rates are in percent, and tests are at the 5% level."
+            "Rates are in percent, at the 5% level."
         )
         if not states_precision:
             source += f" Each design has {self.precision()}."
@@ -102,11 +130,10 @@ class Rate:
         return f"{100 * self.value:.1f}"
 
 
-def span(figures: Sequence[Rate] | Sequence[float]) -> str:
-    """The least and the greatest of some rates or printed figures, as in "4.5 to 7.0"."""
-    ordered = sorted(figures)
-    least, greatest = str(ordered[0]), str(ordered[-1])
-    return least if least == greatest else f"{least} to {greatest}"
+def span(figures: Iterable[object]) -> str:
+    """The least and the greatest of some rates, printed figures or earlier spans. Blanks are passed over."""
+    ordered = sorted((end for figure in figures for end in str(figure).split(_DASH) if end), key=float)
+    return _DASH.join(dict.fromkeys(ordered[:1] + ordered[-1:]))
 
 
 def rejections(p_values: Floats) -> Rate:

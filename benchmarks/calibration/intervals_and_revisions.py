@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 import inference
-from benchmarks.calibration.harness import Runner, main, markdown_table, rejections
+from benchmarks.calibration.harness import Runner, main, rejections
 
 LEVELS = (50, 80, 90, 95)
 N_DRAWS = 20
@@ -88,15 +88,21 @@ def write(runner: Runner) -> None:
         "intervals_and_revisions",
         "Coverage and revisions",
         "Each unit is a random walk, and a share of its shocks' variance is common to all. Forecasts are "
-        "made in every period for several steps, so their errors overlap. With 3 origins the tests run "
-        "across the units.",
+        "made in every period for several steps, so their errors overlap. The panels have 1 to 200 units, "
+        "and 3 to 200 origins. With 3 the tests run across the units.",
         "## The test of coverage",
-        f"The intervals are the true ones. The sample has {N_DRAWS} draws from the true distribution. For "
-        f"power, the 90% intervals have {NARROWER:.0%} of the right width, and so hold 81% of the outcomes.",
-        markdown_table([*header, *(f"{level}%" for level in LEVELS), "Sample, 80%", "Power"], coverage),
+        f"The intervals are the true ones. The sample has {N_DRAWS} draws from the true distribution, and is "
+        f"tested at 80%. For power, the 90% intervals have {NARROWER:.0%} of the right width, and so hold "
+        "81% of the outcomes.",
+        runner.ranges(
+            "coverage",
+            [*header, *(f"Size, {level}%" for level in LEVELS), "Size, sample", "Power"],
+            coverage,
+            without=header,
+        ),
         "## The test of revisions",
         f"For power, the forecast takes in {STICKINESS:.0%} of each shock one period late.",
-        markdown_table([*header, "Size", "Power"], revisions),
+        runner.ranges("revisions", [*header, "Size", "Power"], revisions, without=header),
     )
 
 

@@ -3,13 +3,12 @@
 import itertools
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 from scipy import linalg, signal
 
 import inference
-from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections, span
+from benchmarks.calibration.harness import Rate, Runner, long_table, main, rejections, span
 from benchmarks.calibration.latent_groups_paper import PAPER
 from inference.core.arrays import Floats
 
@@ -17,7 +16,7 @@ SIZES = 40, 80
 SECOND_SLOPES = {1: (2, 1), 2: (4, 1), 3: (4, 2)}
 ESTIMATORS = "tsk", "pcr", "gfe"
 VARIANTS = "default", "published"
-CASES = {1: "no effects (Table 2)", 2: "unit effects (Table 3)", 3: "grouped fixed effects (Table 4)"}
+EFFECTS = {1: "none", 2: "unit", 3: "grouped"}  # by the paper's case
 HYPOTHESES = [
     {"kind": "homogeneity", "name": "H1"},
     {"kind": "homogeneity", "name": "H2", "terms": ["x2"]},
@@ -123,35 +122,41 @@ def stress_table(runner: Runner) -> str:
             f"{errors} {n_periods} {variance}", partial(replicate_stress, errors, n_periods, variance)
         )
         rows.append([n_periods, variance, errors, *(rejections(p_values[name]) for name in ESTIMATORS)])
-    return markdown_table(["T", "Variance", "Errors", "TSK", "PCR", "GFE"], rows)
+    header = ["T", "Variance", "Errors", "TSK", "PCR", "GFE"]
+    return runner.ranges("regression-errors", header, rows, by=["T", "Variance"], without=["Errors"])
 
 
-def case_tables(runner: Runner, case: int) -> list[str]:
-    """The size in every design, and the range of the power with and without true groups."""
-    size = []
-    power: dict[str, list[list[Any]]] = {"1": [], "2 and 3": []}
-    for dgp, n_periods in itertools.product(SECOND_SLOPES, (20, 50)):
+def size_and_power_tables(runner: Runner) -> tuple[str, str]:
+    size, power = [], []
+    for case, dgp, n_periods in itertools.product(EFFECTS, SECOND_SLOPES, (20, 50)):
         design = Design(case, dgp, n_periods)
         p_values = runner.simulate(str(design), partial(replicate, design))
+        true_groups = "no" if dgp == 1 else "yes"
         for name in ("H1", "H2", "H3"):
-            figures: list[Any] = []
             for estimator, printed in zip(ESTIMATORS, PAPER[case, dgp, n_periods, name], strict=True):
-                ours = [rejections(p_values[f"{estimator} {kind} {name}"]) for kind in VARIANTS]
-                figures += [*ours, printed]
-            if (dgp, name) in TRUE_NULLS:
-                naive = rejections(p_values[f"pcr default {name} naive"])
-                size.append([dgp, n_periods, name, *figures, naive])
-            else:
-                power["1" if dgp == 1 else "2 and 3"].append(figures)
-    header = [f"{name.upper()} {kind}" for name in ESTIMATORS for kind in (*VARIANTS, "paper")]
-    ranges = [[dgps, *map(span, zip(*rows, strict=True))] for dgps, rows in power.items()]
-    return [
-        f"## With {CASES[case]}",
-        "Size:",
-        markdown_table(["DGP", "T", "Null", *header, "PCR naive"], size),
-        "Power, as a range over both T and all the false nulls:",
-        markdown_table(["DGP", *header], ranges),
-    ]
+                row = [EFFECTS[case], true_groups, estimator.upper()]
+                row += [*(rejections(p_values[f"{estimator} {kind} {name}"]) for kind in VARIANTS), printed]
+                if (dgp, name) in TRUE_NULLS:
+                    naive = rejections(p_values[f"pcr default {name} naive"]) if estimator == "pcr" else ""
+                    size.append([n_periods, name, *row, naive])
+                else:
+                    power.append(row)
+    by = ["True groups", "Estimator"]
+    header = ["Effects", *by, *VARIANTS, "paper"]
+    return (
+        runner.ranges(
+            "regression-size", ["T", "Null", *header, "naive"], size, by=by, without=["T", "Null", "Effects"]
+        ),
+        runner.ranges("regression-power", header, spans_by_design(power), by=by, without=["Effects"]),
+    )
+
+
+def spans_by_design(rows: list[list[object]]) -> list[list[object]]:
+    """Rows that agree in their first three cells become one, with the range of each figure."""
+    alike: dict[tuple[object, ...], list[list[object]]] = {}
+    for row in rows:
+        alike.setdefault(tuple(row[:3]), []).append(row[3:])
+    return [[*key, *map(span, zip(*group, strict=True))] for key, group in alike.items()]
 
 
 def coverage_table(runner: Runner) -> str:
@@ -169,31 +174,35 @@ def coverage_table(runner: Runner) -> str:
                 *(Rate.of(covered[key] == 1) for key in ("large", "small", "contrast", "naive")),
             ]
         )
-    return markdown_table(
-        ["Estimator", "DGP", "T", "x2[1]", "x2[2]", "x2[1] - x2[2]", "naive, x2[1] - x2[2]"], rows
-    )
+    header = ["Estimator", "DGP", "T", "Larger group", "Smaller group", "Their gap", "Their gap, naive"]
+    return runner.ranges("regression-coverage", header, rows, by=["DGP", "T"], without=["Estimator"])
 
 
 def write(runner: Runner) -> None:
+    size, power = size_and_power_tables(runner)
     runner.publish(
         "latent_groups",
         "Regressions with found groups",
-        "The designs and the tables' numbers are those of Akgün and Okui (2025): N = 120 and G = 2, with "
-        f"errors that are correlated over time and in space. Each search has {STARTS} starts. The "
-        "estimators are two-step k-means (TSK), panel clusterwise regression (PCR) and grouped fixed "
-        "effects (GFE). `default` and `published` are our two variants, and `paper` is the printed figure. "
-        "Where the data have grouped fixed effects, only GFE is correctly specified.",
-        "There are three data-generating processes. In DGP 1 the groups have the same slopes, in DGP 2 the "
-        "first slope differs, and in DGP 3 both do. There are also three nulls. H1 says that both slopes "
-        "are equal across the groups, H2 that the second is, and H3 that the first is zero in both groups.",
-        *itertools.chain.from_iterable(case_tables(runner, case) for case in CASES),
+        "The designs are those of Akgün and Okui (2025), Tables 2 to 4: 120 units in two groups over 20 or "
+        "50 periods, with errors that are correlated over time and in space. The data have no effects, unit "
+        "effects or grouped fixed effects. Only GFE is meant for the last. Each search has "
+        f"{STARTS} starts. `default` and `published` are our two variants, and `paper` is the printed "
+        "figure.",
+        "In DGP 1 the groups have the same two slopes. In DGP 2 the first slope differs, and in DGP 3 both "
+        "do. The null H1 is that both slopes are equal across the groups, H2 that the second is, and H3 "
+        "that the first is zero in both groups.",
+        "## Size",
+        size,
+        "## Power",
+        power,
         "## Coverage of the default 95% intervals",
-        "TSK and PCR are run without effects, and GFE with grouped fixed effects. `x2[1]` is the second "
-        "slope in the first group.",
+        "These are for the second slope. TSK and PCR are run without effects, and GFE with grouped fixed "
+        "effects.",
         coverage_table(runner),
         "## Size under other errors",
-        "H1 with N = 74 and unit effects. The default variance is `by_unit` at T = 7, and `cosine` at "
-        "T = 30.",
+        "The null is H1, with 74 units and unit effects. The errors are independent, or have unequal "
+        "variances, a variance that depends on x, or common factors. The default variance is `by_unit` at "
+        "T = 7, and `cosine` at T = 30.",
         stress_table(runner),
     )
 

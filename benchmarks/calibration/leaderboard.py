@@ -1,6 +1,7 @@
 """The typical ratio's test beside that of the mean loss, and the ranges of ranks."""
 
 from functools import cache, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from inference.leaderboard.results import Standing
 
 KEYS = {"type": "leaderboard", "unit": "unit", "time": "time"}
 SHAPES = ((1, 12), (1, 100), (10, 300), (20, 12), (50, 30), (500, 12), (500, 60))
+LOSSES = ("absolute", "squared")
+TESTS = ("Typical ratio", "Mean loss")
 _WARM_UP = 30  # periods
 
 
@@ -76,7 +79,7 @@ def pair(
 ) -> dict[str, float]:
     first, second = errors_of(design, shape, np.array([1, size]), generator)
     found: dict[str, float] = {}
-    for loss in ("absolute", "squared"):
+    for loss in LOSSES:
         found |= p_values(rows_of({"a": first, "b": second}, errors=["a", "b"], loss=loss)["b"], f"{loss} ")
     return found
 
@@ -119,24 +122,17 @@ def ranks(n_models: int, step: float, with_gaps: bool, generator: np.random.Gene
     return by_place | {"all": float(held.all()), "width": float(np.mean(ranges[:, 1] - ranges[:, 0] + 1))}
 
 
-def _both(found: dict[str, Floats], prefix: str = "") -> str:
-    return " / ".join(
-        f"{100 * rejections(found[f'{prefix}{name}']).value:.1f}" for name in ("typical", "mean")
-    )
+def _rates(found: dict[str, Floats], prefix: str = "") -> list[Rate]:
+    return [rejections(found[f"{prefix}{name}"]) for name in ("typical", "mean")]
 
 
-def _size_tables(runner: Runner) -> list[str]:
-    found = {
-        (name, shape): runner.simulate(f"{name} {shape}", partial(pair, design, shape, 1.0))
-        for name, design in DESIGNS.items()
-        for shape in SHAPES
-    }
-    header = ["Errors", *(f"{n_units} x {n_periods}" for n_units, n_periods in SHAPES)]
-    blocks = []
-    for loss in ("absolute", "squared"):
-        rows = [[name, *(_both(found[name, shape], f"{loss} ") for shape in SHAPES)] for name in DESIGNS]
-        blocks += [f"With {loss} loss:", markdown_table(header, rows)]
-    return blocks
+def _size_table(runner: Runner) -> str:
+    rows = []
+    for (name, design), shape in product(DESIGNS.items(), SHAPES):
+        found = runner.simulate(f"{name} {shape}", partial(pair, design, shape, 1.0))
+        rows += [[name, *shape, loss, *_rates(found, f"{loss} ")] for loss in LOSSES]
+    header = ["Errors", "N", "T", "Loss", *TESTS]
+    return runner.ranges("leaderboard-size", header, rows, by=["Errors"], without=["N", "T", "Loss"])
 
 
 def _power_table(runner: Runner) -> str:
@@ -144,8 +140,9 @@ def _power_table(runner: Runner) -> str:
     for name in ("Normal", "Log-normal scales", "All, with AR 0.4 and a common shock"):
         for shape in ((1, 100), (50, 30), (500, 60)):
             found = runner.simulate(f"power {name} {shape}", partial(pair, DESIGNS[name], shape, 1.15))
-            rows.append([name, *shape, _both(found, "absolute "), _both(found, "squared ")])
-    return markdown_table(["Errors", "N", "T", "Absolute loss", "Squared loss"], rows)
+            rows += [[name, *shape, loss, *_rates(found, f"{loss} ")] for loss in LOSSES]
+    header = ["Errors", "N", "T", "Loss", *TESTS]
+    return runner.ranges("leaderboard-power", header, rows, by=["Errors", "N", "T"], without=["Loss"])
 
 
 def _real_table(runner: Runner) -> str:
@@ -153,8 +150,8 @@ def _real_table(runner: Runner) -> str:
     for panel in real_designs.PANELS:
         for loss in real_designs.losses_of(panel):
             found = runner.simulate(f"typical {panel} {loss}", partial(resampled, panel, loss))
-            rows.append([panel, loss, rejections(found["typical"]), rejections(found["mean"])])
-    return markdown_table(["Panel", "Loss", "Typical ratio", "Mean loss"], rows)
+            rows.append([panel, loss, *_rates(found)])
+    return runner.ranges("leaderboard-real", ["Panel", "Loss", *TESTS], rows, by=["Loss"], without=["Panel"])
 
 
 def _cross_section_table(runner: Runner) -> str:
@@ -185,22 +182,21 @@ def _rank_table(runner: Runner) -> str:
                 )
                 figures = [least, Rate.of(found["all"] > 0), f"{found['width'].mean():.1f}"]
                 rows.append([n_models, f"{100 * step:g}%", "Yes" if with_gaps else "No", *figures])
-    return markdown_table(
-        ["Forecasts", "Step", "Gaps", "The worst place", "All at once", "Places in a range"], rows
-    )
+    header = ["Forecasts", "Step", "Gaps", "The worst place", "All at once", "Places in a range"]
+    return runner.ranges("ranks", header, rows, by=["Forecasts"], without=["Step", "Gaps"])
 
 
 def write(runner: Runner) -> None:
     runner.publish(
         "leaderboard",
         "The typical ratio and the ranges of ranks",
-        "A pair of figures gives the typical ratio's rate, and then that of `epa`'s test of the mean loss.",
         "## False rejections",
-        "Two forecasts share half of their errors' variance, and are equally good. The columns are N x T.",
+        "Two forecasts share half of their errors' variance, and are equally good. The panels have 1 to 500 "
+        "units and 12 to 300 periods, under absolute and squared loss.",
         "The scales' logs have a standard deviation of 1.5. The volatility is the same for all units, and "
         "its log is an AR(0.9) with a standard deviation of 0.7. The common shock has a fifth of the "
         "variance.",
-        *_size_tables(runner),
+        _size_table(runner),
         "## False rejections on real panels",
         "These are the pairs of [the study of real panels](real-panels.md). The rival's losses are scaled so "
         "that the ratio under test is 1. Whole periods are then drawn with replacement, in blocks of 7 from "
@@ -211,13 +207,14 @@ def write(runner: Runner) -> None:
         "without the common shock, which this test cannot allow for.",
         _cross_section_table(runner),
         "## Power",
-        "The errors that the rival has alone are 15% larger than the benchmark's.",
+        "The errors that the rival has alone are 15% larger than the benchmark's. Each range is over the two "
+        "losses.",
         _power_table(runner),
         "## How often a range holds the true rank",
         "There are 30 units and 40 periods, with the last design's errors and absolute loss. Each forecast's "
-        "own errors are a step larger than those of the one before it. With gaps, each rival joins up to 19 "
-        "periods late and lacks a tenth of its cells. The worst place is the true rank that is held least "
-        "often.",
+        "own errors are 0.2 to 10% larger than those of the one before it. In half of the designs, each "
+        "rival joins up to 19 periods late and lacks a tenth of its cells. The worst place is the true rank "
+        "that is held least often.",
         _rank_table(runner),
     )
 

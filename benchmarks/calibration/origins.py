@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import inference
-from benchmarks.calibration.harness import Runner, main, markdown_table, rejections
+from benchmarks.calibration.harness import Runner, main, rejections
 
 N_UNITS, N_STEPS = 30, 28
 ORIGINS = (1, 3, 5, 10, 30)
@@ -71,9 +71,9 @@ def write(runner: Runner) -> None:
         "origins",
         "Size with several steps from each origin",
         f"There are {N_UNITS} independent series, and two equally good forecasts of {N_STEPS} steps from "
-        "each origin. One is biased upwards and the other downwards, so that origins which share targets "
-        "share their luck too. The test is `overall` in `epa`, with `origin` and the default variance.",
-        markdown_table(header, rows),
+        "each of 1 to 30 origins. One is biased upwards and the other downwards, so that origins which "
+        "share targets share their luck too. The test is `overall` in `epa`, with the default variance.",
+        runner.ranges("origins", header, rows, by=["Default"], without=["Origins", "Overlap"]),
         "The last two columns are for random walks. **Any step** counts the draws in which `by_step` marks "
         "a step. **Common shock** gives the series a fifth of their variance in common: `across_units` then "
         "takes the shock for a real difference, and only more origins cure that.",

@@ -3,7 +3,6 @@
 The first two designs are those of Akgun, Pirotte, Urga and Yang (2024), section 4.
 """
 
-from collections.abc import Iterator
 from functools import cache, partial
 from itertools import product
 from typing import Any
@@ -88,23 +87,21 @@ def write(runner: Runner) -> None:
         "Size of the forecast tests with known clusters",
         "Every null on this page is true, so 5 is the right rate.",
         "## The designs of Akgun, Pirotte, Urga and Yang",
-        "Units lie on a grid of 2 by 5 or 50 by 2, in two equal clusters, with spatially autoregressive "
-        "noise (0.5). The paper has two data-generating processes. DGP1 compares the squares of two such "
-        "errors. DGP2 adds two common factors to one error, and only `cosine`, `driscoll_kraay`, `fixed_t` "
-        "and `factor` are meant for it. There is no autocorrelation, and the kernel variances use no lags.",
-        "A figure after a slash is the paper's, from 2,000 replications. The paper does not say how many "
-        "clusters its `cluster_t` has. With 10 units, our rates for `spatial` and for the clustered "
-        "`partial_sample` lie below the paper's. Its spatial rates fit a bandwidth of 2 better than the 3 "
-        "that it states.",
-        *_paper_tables(runner, 1),
-        *_paper_tables(runner, 2),
-        "### The guideline, and the factor variance without its idiosyncratic term",
-        "The first three columns are the `overall` test that `epa_diagnostics` picks. The last has two "
-        "factors and `idiosyncratic: false`, which is meant only for DGP2.",
+        "There are 10 or 100 units on a grid, in two equal clusters, over 10 to 100 periods. Their noise is "
+        "spatially autoregressive (0.5). DGP1 compares the squares of two such errors. DGP2 adds two common "
+        "factors to one error, and only `cosine`, `driscoll_kraay`, `fixed_t` and `factor` are meant for it. "
+        "There is no autocorrelation, and no lags are used. The tests are `overall` and `clustered`.",
+        _paper_table(runner),
+        "The linked table has the paper's figures too. With 10 units, our rates for `spatial` and for the "
+        "clustered `partial_sample` lie below them. The paper's spatial rates fit a bandwidth of 2 better "
+        "than the 3 that it states, and it does not say how many clusters its `cluster_t` has.",
+        "## The guideline",
+        "The first three rates are for the `overall` test that `epa_diagnostics` picks. The last is for two "
+        "factors with `idiosyncratic: false`, which is meant only for DGP2.",
         _guideline_table(runner),
         "## Autocorrelation",
-        "Twelve units in three clusters share a common shock as large as their own noise. All settings are "
-        "the defaults. The `epa_units` columns are for the first unit, unadjusted.",
+        "Twelve units in three clusters share a common shock as large as their own noise, over 30 or 200 "
+        "periods. The high rates are mostly the short panel's. `epa_units` is for one unit, unadjusted.",
         _serial_table(runner),
         "## Diagnostics",
         "Independent normal differentials, with variances that differ by unit. In the last column they also "
@@ -149,26 +146,20 @@ def _paper_replication(
     return figures | {"overall cluster_t": p_values["cluster_t"]}
 
 
-def _paper_tables(runner: Runner, dgp: int) -> Iterator[str]:
-    cells = [
-        runner.simulate(f"DGP{dgp} N={n} T={t}", partial(_paper_replication, dgp, n, t)) for n, t in _SIZES
-    ]
-
-    def row(test: str, name: str) -> list[str]:
-        published = _PUBLISHED.get((dgp, test, name), "- " * len(cells)).split()
-        rates = [rejections(cell[f"{test} {name}"]) for cell in cells]
-        return [
-            name,
-            *[
-                f"{ours} / {theirs}".removesuffix(" / -")
-                for ours, theirs in zip(rates, published, strict=True)
-            ],
-        ]
-
-    header = ["Variance", *[f"N = {n}, T = {t}" for n, t in _SIZES]]
-    for test, names in (("overall", [*_VARIANCES, "cluster_t"]), ("clustered", list(_VARIANCES))):
-        yield f"### DGP{dgp}, `{test}`"
-        yield markdown_table(header, [row(test, name) for name in names])
+def _paper_table(runner: Runner) -> str:
+    cells = {
+        (dgp, n, t): runner.simulate(f"DGP{dgp} N={n} T={t}", partial(_paper_replication, dgp, n, t))
+        for dgp, (n, t) in product((1, 2), _SIZES)
+    }
+    tests = [*product(_VARIANCES, ("overall", "clustered")), ("cluster_t", "overall")]
+    rows = []
+    for (name, test), (column, (n, t)) in product(tests, enumerate(_SIZES)):
+        ours = [rejections(cells[dgp, n, t][f"{test} {name}"]) for dgp in (1, 2)]
+        theirs = [_PUBLISHED.get((dgp, test, name), "- " * len(_SIZES)).split()[column] for dgp in (1, 2)]
+        rows.append([name, test, n, t, *ours, *(figure.strip("-") for figure in theirs)])
+    of_paper = ["DGP1, paper", "DGP2, paper"]
+    header = ["Variance", "Test", "N", "T", "DGP1", "DGP2", *of_paper]
+    return runner.ranges("variances", header, rows, by=["Variance"], without=["Test", "N", "T", *of_paper])
 
 
 def _guideline_replication(
@@ -188,7 +179,7 @@ def _guideline_table(runner: Runner) -> str:
         (dgp, n, t): runner.simulate(f"DGP{dgp} N={n} T={t}", partial(_guideline_replication, dgp, n, t))
         for dgp, n, t in product((1, 2), _GRID_ROWS, (30, 100))
     }
-    return _rates_table(["DGP", "N", "T"], cells)
+    return runner.ranges("guideline", *_rates(["DGP", "N", "T"], cells), by=["DGP"], without=["N", "T"])
 
 
 def _serial_replication(process: str, n_periods: int, random: np.random.Generator) -> dict[str, float]:
@@ -214,7 +205,9 @@ def _serial_table(runner: Runner) -> str:
         (process, t): runner.simulate(f"{process} T={t}", partial(_serial_replication, process, t))
         for process, t in product(_SERIAL, (30, 200))
     }
-    return _rates_table(["Autocorrelation", "T"], cells)
+    return runner.ranges(
+        "autocorrelation", *_rates(["Autocorrelation", "T"], cells), by=["Autocorrelation"], without=["T"]
+    )
 
 
 def _diagnostics_replication(n_units: int, n_periods: int, random: np.random.Generator) -> dict[str, float]:
@@ -231,12 +224,13 @@ def _diagnostics_table(runner: Runner) -> str:
         (n, t): runner.simulate(f"diagnostics N={n} T={t}", partial(_diagnostics_replication, n, t))
         for n, t in ((10, 30), (30, 100), (150, 30), (300, 10))
     }
-    return _rates_table(["N", "T"], cells)
+    return markdown_table(*_rates(["N", "T"], cells))
 
 
-def _rates_table(keys: list[str], cells: dict[Any, dict[str, Floats]]) -> str:
+def _rates(keys: list[str], cells: dict[Any, dict[str, Floats]]) -> tuple[list[str], list[list[object]]]:
+    """The header and the rows of a table of rejection rates."""
     header = [*keys, *next(iter(cells.values()))]
-    return markdown_table(header, [[*key, *map(rejections, cell.values())] for key, cell in cells.items()])
+    return header, [[*key, *map(rejections, cell.values())] for key, cell in cells.items()]
 
 
 if __name__ == "__main__":

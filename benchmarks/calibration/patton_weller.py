@@ -146,16 +146,17 @@ def write(runner: Runner) -> None:
         "the printed variance divides by the number of late periods, P, and not by P - 1.",
         _table_one(runner),
         "## The defaults",
-        "Mixed noise, for 2 groups, 5 groups and their Bonferroni combination over 2 to 5. The default "
-        "variance is `by_unit` for T of 10 or less, and `cosine` for T = 50. The last two columns use the "
-        "published variant of `by_unit`. In the autoregressions the coefficient is 0.5.",
+        "The units are grouped on 1 to 5 means or on an AR(1) coefficient, over 2 to 50 periods of mixed "
+        "noise. The columns are for 2 groups, 5 groups, and Bonferroni's combination of 2 to 5. The last "
+        "two use the published variant of `by_unit`.",
         _defaults_table(runner),
         "## Gaps, moments, splits and profiles",
-        "Two independent variables with mixed noise and the default variance, unless a row says otherwise. "
+        "Two independent variables have mixed noise and the default variance, unless a row says otherwise. "
+        "Each range is over a long panel of 30 units and a wider one. "
         "Where cells are missing, each unit keeps its own share of them, from 20 to 100%. Pooled cells hold "
         "one to four rows that share half their variance. The last two columns are for 2 to 5 groups: how "
-        "often any term is said to differ, and how often the test rejects without `parts_interleaved`, "
-        "`unequal_spells` or `moments_in_small_groups`.",
+        "often any term is said to differ, and how often the test rejects without a warning of the design's "
+        "fault.",
         _options_table(runner),
     )
 
@@ -236,7 +237,8 @@ def _defaults_table(runner: Runner) -> str:
         runner.simulate(f"defaults {design}", partial(_default_replication, *design)) for design in designs
     ]
     rows = [[*design, *map(rejections, cell.values())] for design, cell in zip(designs, cells, strict=True)]
-    return markdown_table(["Clustered on", "N", "T", "K", *cells[0]], rows)
+    header = ["Clustered on", "N", "T", "K", *cells[0]]
+    return runner.ranges("heterogeneity", header, rows, by=["N"], without=["Clustered on", "T", "K"])
 
 
 def _option_replication(
@@ -274,7 +276,8 @@ def _options_table(runner: Runner) -> str:
         for n, t in design.sizes
     ]
     rows = [[*key, *map(rejections, cell.values())] for *key, cell in cells]
-    return markdown_table(["Design", "N", "T", *cells[0][3]], rows)
+    header = ["Design", "N", "T", *cells[0][3]]
+    return runner.ranges("heterogeneity-options", header, rows, by=["Design"], without=["N", "T"])
 
 
 if __name__ == "__main__":

@@ -49,7 +49,7 @@ def gaussian(
 
 
 def write(runner: Runner) -> None:
-    nulls, planted, wins = [], [], []
+    on_losses, wins = [], []
     fewer = runner.scaled(percent=30)
     for panel in real_designs.PANELS:
         for loss in (*real_designs.losses_of(panel), "wins"):
@@ -63,14 +63,11 @@ def write(runner: Runner) -> None:
                 shape = real_designs.differential(panel, loss).shape
                 wins.append([panel, *shape, rejections(null["Rotation"]), rejections(groups["Rotation"])])
                 continue
-            claims = {name: null[f"{name} claims"] > 0 for name in TESTS}
-            cells = [
-                f"{Rate.of(null[name] <= 0.05)} / {Rate.of(claims[name])} / "
-                f"{Rate.of(claims[name] & (null[f'{name} warned'] == 0))}"
-                for name in TESTS
-            ]
-            nulls.append([panel, loss, *cells])
-            planted.append([panel, loss, *(Rate.of(groups[f"{name} claims"]) for name in list(TESTS)[1:])])
+            for name in TESTS:
+                claims, unwarned = null[f"{name} claims"] > 0, null[f"{name} warned"] == 0
+                rates = [Rate.of(null[name] <= 0.05), Rate.of(claims), Rate.of(claims & unwarned)]
+                planted = "" if name == "`epa`" else Rate.of(groups[f"{name} claims"])
+                on_losses.append([panel, loss, name, *rates, planted])
     alarms = []
     for name, power in (
         ("Normal", 0),
@@ -95,17 +92,24 @@ def write(runner: Runner) -> None:
         "adjustment.",
         "## The rotation test on wins",
         markdown_table(["Panel", "N", "T", "Resampled null", "Planted groups"], wins),
-        "## False rejections on the losses",
-        f"From here on each design has {fewer.precision()}.",
-        "The three figures count the p-values of at most 0.05, the claims among them, and the claims "
-        "without a warning of skewness, persistence or a dominant unit or cell.",
-        markdown_table(["Panel", "Loss", *TESTS], nulls),
-        "## Planted groups found in the losses",
-        "These are the claims that are not withheld.",
-        markdown_table(["Panel", "Loss", *list(TESTS)[1:]], planted),
+        "## The tests on the losses",
+        f"From here on each design has {fewer.precision()}. A claim is unwarned if it has no warning of "
+        "skewness, persistence or a dominant unit or cell. Each range is over the panels and their losses.",
+        runner.ranges(
+            "real-losses",
+            ["Panel", "Loss", "Test", "p at most 0.05", "False claims", "Unwarned", "Planted groups claimed"],
+            on_losses,
+            by=["Test"],
+            without=["Panel", "Loss"],
+        ),
         "## How often those warnings fire on Gaussian panels",
-        "The longer panels have a common shock.",
-        markdown_table(["Differential", "N", "T", *TESTS], alarms),
+        runner.ranges(
+            "gaussian-warnings",
+            ["Differential", "N", "T", *TESTS],
+            alarms,
+            by=["Differential"],
+            without=["N", "T"],
+        ),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 import inference
-from benchmarks.calibration.harness import Rate, Runner, long_table, main, markdown_table, rejections
+from benchmarks.calibration.harness import Rate, Runner, long_table, main, rejections
 from inference.core.arrays import Floats
 
 N_UNITS, N_MODELS = 20, 10
@@ -98,17 +98,22 @@ def write(runner: Runner) -> None:
     runner.publish(
         "review",
         "The confidence set, efficiency and stability",
-        f"The panels have {N_UNITS} units. A third of the variance of every error is a shock common to "
-        "them, and all of it is an AR(1). The analyses have their defaults, but for fewer draws.",
+        f"The panels have {N_UNITS} units and 30 to 500 periods, with AR 0 or 0.4. A third of the variance "
+        "of every error is a common shock. The analyses have their defaults, but for fewer draws.",
         "## How often the 90% set holds all the best of 10 models",
         "With five best, the others lie one to five standard errors behind. `equal_accuracy` and the "
         "bootstrap are for ten best.",
-        markdown_table(
-            ["T", "AR", "Ten best", "Five best", "Models in that set", "`equal_accuracy`", "Bootstrap"], sets
+        runner.ranges(
+            "confidence-set",
+            ["T", "AR", "Ten best", "Five best", "Models in that set", "`equal_accuracy`", "Bootstrap"],
+            sets,
+            without=["T", "AR"],
         ),
         "## Size of the other tests",
         f"The clustered tests have two clusters. The rows for T = 30 have {more.precision()}.",
-        markdown_table(["T", "AR", *(f"`{name}`" for name in names)], sizes),
+        runner.ranges(
+            "efficiency", ["T", "AR", *(f"`{name}`" for name in names)], sizes, by=["T"], without=["AR"]
+        ),
     )
 
 

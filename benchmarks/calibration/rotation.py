@@ -106,17 +106,27 @@ def write(runner: Runner) -> None:
         "rotation",
         "The rotation test on Gaussian designs",
         "`Warned` counts the results with `strong_autocorrelation`.",
-        "## Size on the designs of the selective test",
-        "These are the data-generating processes (DGP) of "
-        "[Forecast tests with unknown clusters](unknown-clusters.md), with N = 50. "
-        "Under the null, DGP 3 is DGP 1.",
-        markdown_table(["DGP", "T", "`clustered`", "`homogeneity`", "Warned"], paper),
+        "## Size",
+        "These are the designs of [the selective test's study](unknown-clusters.md).",
+        runner.ranges(
+            "rotation-size",
+            ["DGP", "T", "`clustered`", "`homogeneity`", "Warned"],
+            paper,
+            without=["DGP", "T"],
+        ),
         "## Power at d = 0.25",
-        markdown_table(["DGP", "T", "Rotation", "Split"], power),
+        runner.ranges("rotation-power", ["DGP", "T", "Rotation", "Split"], power, by=["T"], without=["DGP"]),
         "## Size of `clustered` under autocorrelation",
-        "The factor's loadings have mean 0.3 and standard deviation 0.45. The test's model of the noise "
-        "covers every row but the AR(2). With N = 500 the test takes 999 draws.",
-        markdown_table(["N", "T", "Over time", "No factor", "Warned", "Factor", "Warned"], gaussian),
+        "There are 50 or 500 units over 30 or 100 periods. The factor's loadings have mean 0.3 and standard "
+        "deviation 0.45. The test's model of the noise covers every row but the last. Where it always "
+        "warns, the search is withheld and never rejects.",
+        runner.ranges(
+            "rotation-persistence",
+            ["N", "T", "Over time", "No factor", "No factor, warned", "Factor", "Factor, warned"],
+            gaussian,
+            by=["Over time"],
+            without=["N", "T"],
+        ),
         "## The bound `at_least`",
         "Of 60 units over 40 periods, 20 lie above zero, 20 below and 20 on it. `Too high` counts the draws "
         "in which any group's bound passes its true count. `Found` is the sum of the bounds, in percent of "

@@ -146,18 +146,18 @@ def write(runner: Runner) -> None:
         "short_regressions",
         "Regressions in short panels",
         "This is `group_regression` with the variance `by_unit`, the default for found groups. There are "
-        f"{N_UNITS} units with unit effects, and two regressors that share the errors' AR(1) coefficient. "
-        "Errors and regressors have variance 1 on average. Cells are missing at random.",
-        "The test is `homogeneity` of both slopes in two groups, by two-step k-means (TSK), panel "
-        "clusterwise regression (PCR) and grouped fixed effects (GFE). In any design the job was refused "
+        f"{N_UNITS} units with unit effects, and two regressors. Errors and regressors have variance 1 on "
+        "average, with AR 0 or 0.7. In the harder designs the errors' scale depends on the regressors, and "
+        "a third of the cells are missing at random.",
+        "The test is `homogeneity` of both slopes in two groups. In any design the job was refused "
         f"in at most {max(refused):.1%} of the replications, which count as not rejecting. Power has "
         f"{for_power.precision()}.",
         "## Known groups",
         f"For power, the first slope is {KNOWN_GAP:g} larger in one group.",
-        markdown_table(header, rows["known"]),
+        runner.ranges("short-known", header, rows["known"], by=["T"], without=header[1:4]),
         "## Found groups",
         f"With {STARTS} starts. For power, the first slope is {FOUND_GAP:g} larger in half of the units.",
-        markdown_table(header, rows["found"]),
+        runner.ranges("short-found", header, rows["found"], by=["T"], without=header[1:4]),
         "## A lagged outcome",
         f"One group with unit effects, and y = {PERSISTENCE} times its lag plus noise. "
         "The null is the true value, and the variance is the default.",

@@ -87,17 +87,19 @@ def write(runner: Runner) -> None:
     runner.publish(
         "split_regressions",
         "Split regressions and long-run effects",
-        "The designs and hypotheses are those of [the latent-group study](latent-groups.md). Case 1 has no "
-        "effects, case 2 unit effects, and case 3 grouped fixed effects. DGP 1 has no groups of slopes.",
+        "The designs and hypotheses are those of [the latent-group study](latent-groups.md), in which DGP 1 "
+        "has no true groups. Case 1 has no effects, case 2 unit effects, and case 3 grouped fixed effects.",
         "## Size, and the length of an interval",
-        "A claim is a rejection that was not withheld. The length is the median of the 95% interval for the "
-        "first slope of the larger group.",
-        markdown_table(
+        "The length is the median of the 95% interval for the first slope of the larger group.",
+        runner.ranges(
+            "split-size",
             [*header, "Null", "Selective", "Split", "Split: claims", "Length, selective", "Length, split"],
             size,
+            by=["DGP", "T"],
+            without=["Estimator", "Case", "Null"],
         ),
         "## Power against H1, in claims",
-        markdown_table([*header, "Selective", "Split"], power),
+        runner.ranges("split-power", [*header, "Selective", "Split"], power, by=["T"], without=header[:3]),
         "## A long-run effect",
         f"The outcome has a slope of {LAG} on its own lag, and the errors and regressors are correlated in "
         "space alone. The effect is 2. Size is that of the test that it is 2, and power that it is 1.75.",

@@ -66,18 +66,15 @@ def _overview(test: str, cells: list[Cell]) -> list[object]:
     ]
 
 
-def _failures_table(failures: list[Cell]) -> str:
-    """A row for each panel on which some default fails, so that readers can look up one like their own."""
-    rows = []
-    for noise, shape in product(NOISES, SHAPES):
-        entries = [
-            f"{cell.test} {cell.claims} ({cell.unwarned})"
-            for cell in failures
-            if (cell.noise, cell.shape) == (noise, shape)
-        ]
-        if entries:
-            rows.append([noise, *shape, "; ".join(entries)])
-    return markdown_table(["Noise", "N", "T", "False claims (those without a warning)"], rows)
+def _failures_table(runner: Runner, failures: list[Cell]) -> str:
+    rows = [
+        [noise, *shape, cell.test, cell.claims, cell.unwarned]
+        for noise, shape in product(NOISES, SHAPES)
+        for cell in failures
+        if (cell.noise, cell.shape) == (noise, shape)
+    ]
+    header = ["Noise", "N", "T", "Default", "False claims", "Without a warning"]
+    return runner.ranges("sweep", header, rows, by=["Noise", "T"], without=["N", "Default"])
 
 
 def write(runner: Runner) -> None:
@@ -112,7 +109,7 @@ def write(runner: Runner) -> None:
         "## Every trial with over 10% of false claims",
         f"These are {len(failures)} of the {len(cells):,} trials. The claims without a warning pass 10% in "
         f"{unwarned or 'none'} of them.",
-        _failures_table(failures),
+        _failures_table(runner, failures),
         states_precision=True,
     )
 

@@ -59,25 +59,26 @@ def replicate(design: Design, generator: np.random.Generator) -> dict[str, float
     return {name: own[0].p_value for name, own in tests.items()} | diagnostics
 
 
-def table_of(runner: Runner, dependent: bool, distance: float = 0.0) -> str:
+def rows_of(runner: Runner, dependent: bool, distance: float = 0.0) -> list[list[object]]:
     designs = [Design(pattern, dependent, distance) for pattern in PATTERNS]
     columns = [runner.simulate(str(design), partial(replicate, design)) for design in designs]
-    rows = [[name, *(rejections(column[name]) for column in columns)] for name in columns[0]]
-    return markdown_table(["Test, and cells missing:", *PATTERNS], rows)
+    return [[name, *(rejections(column[name]) for column in columns)] for name in columns[0]]
 
 
 def write(runner: Runner) -> None:
+    header = ["Test, and cells missing:", *PATTERNS]
+    noises = {"independent": False, "a common factor with AR 0.3": True}
+    size = [[noise, *row] for noise, dependent in noises.items() for row in rows_of(runner, dependent)]
     runner.publish(
         "unbalanced",
         "Forecast tests on unbalanced panels",
         f"The panels have N = {N_UNITS} and T = {N_PERIODS}, with normal differentials. Each row is an "
         "analysis's headline test, or one of the diagnostics. The searches for groups use 10 starts.",
-        "## Size with independent cells",
-        table_of(runner, dependent=False),
-        "## Size with a common factor and AR(1) of 0.3",
-        table_of(runner, dependent=True),
+        "## Size",
+        "Each range is over independent cells, and a common factor with AR 0.3.",
+        runner.ranges("unbalanced", ["Noise", *header], size, by=header[:1], without=["Noise"]),
         "## Power against two groups that cancel, at 0.4 and -0.4",
-        table_of(runner, dependent=True, distance=0.4),
+        markdown_table(header, rows_of(runner, dependent=True, distance=0.4)),
     )
 
 

@@ -81,23 +81,23 @@ def replicate(design: Design, groups: object, generator: np.random.Generator) ->
     }
 
 
-def table_of(
+def rows_of(
     runner: Runner,
     designs: list[Design],
     paper: dict,
     columns: list[str],
     kept: dict[Design, dict[str, Floats]],
-) -> str:
+) -> list[list[object]]:
+    """The design, the paper's figure if it has one, and the rate for each of `columns`."""
     rows = []
     for design, (index, (choice, groups)) in itertools.product(designs, enumerate(CHOICES.items())):
         p_values = runner.simulate(f"{design} {choice}", partial(replicate, design, groups))
         kept.setdefault(design, p_values)
-        printed = [paper[design.dgp, design.n_periods][index]] if paper else []
-        rates = [rejections(p_values[column]) for column in columns]
+        printed = paper[design.dgp, design.n_periods][index] if paper else ""
         name = f"{design.dgp}, AR {design.persistence}" if design.persistence else design.dgp
-        rows.append([name, design.n_periods, choice, rates[0], *printed, *rates[1:]])
-    header = [columns[0], "paper", *columns[1:]] if paper else columns
-    return markdown_table(["DGP", "T", "Groups", *header], rows)
+        rates = [rejections(p_values[column]) for column in columns]
+        rows.append([name, design.n_periods, choice, printed, *rates])
+    return rows
 
 
 def replicate_options(design: Design, generator: np.random.Generator) -> dict[str, float]:
@@ -128,16 +128,23 @@ def options_table(runner: Runner) -> str:
 def write(runner: Runner) -> None:
     kept: dict[Design, dict[str, Floats]] = {}
     size = ["default", "published", "split", "naive", "homogeneity", "joint", "group_1"]
-    persistent = [Design(1, 50, persistence=persistence) for persistence in (0.3, 0.7)]
-    conditional = [Design(*cell, conditional=True) for cell in PAPER_CONDITIONAL_SIZE]
     power = ["default", "B = T - 1", "published", "split", "homogeneity", "joint"]
-    tables = [
-        table_of(runner, [Design(*cell, 0.25) for cell in PAPER_POWER], PAPER_POWER, power, kept),
-        table_of(runner, [Design(*cell) for cell in PAPER_SIZE], PAPER_SIZE, size, kept),
-        table_of(runner, [Design(*cell, unequal=True) for cell in PAPER_SIZE], {}, size, kept),
-        table_of(runner, conditional, PAPER_CONDITIONAL_SIZE, size, kept),
-        table_of(runner, persistent, {}, size, kept),
+    nulls = {
+        "The paper's": ([Design(*cell) for cell in PAPER_SIZE], PAPER_SIZE),
+        "Unequal variances": ([Design(*cell, unequal=True) for cell in PAPER_SIZE], {}),
+        "An instrument": (
+            [Design(*cell, conditional=True) for cell in PAPER_CONDITIONAL_SIZE],
+            PAPER_CONDITIONAL_SIZE,
+        ),
+        "A persistent factor": ([Design(1, 50, persistence=persistence) for persistence in (0.3, 0.7)], {}),
+    }
+    of_size = [
+        [name, *row]
+        for name, (designs, paper) in nulls.items()
+        for row in rows_of(runner, designs, paper, size, kept)
     ]
+    of_power = rows_of(runner, [Design(*cell, 0.25) for cell in PAPER_POWER], PAPER_POWER, power, kept)
+    header = ["DGP", "T", "Groups", "paper"]
     panels = {
         "Common factor (DGP 1)": kept[Design(1, 50)],
         "Factor, MA(1), unequal variances (DGP 5)": kept[Design(5, 50, unequal=True)],
@@ -152,29 +159,22 @@ def write(runner: Runner) -> None:
     )
     runner.publish(
         "unknown_clusters",
-        "Forecast tests with unknown clusters",
+        "The selective and split tests of forecasts",
         "The designs are the data-generating processes (DGP) 1 to 5 of [the paper on unknown "
-        "clusters](../terms.md#sources), with N = 50. DGP 1, 3 and 5 have a common factor, and 4 and 5 "
-        "have MA(1) errors. Under the null, DGP 3 is DGP 1. The tests use 100 starts and the default "
-        "number of cosines, which the paper sets by hand for each design.",
-        "`default`, `published` and `split` are three versions of the `clustered` test, and `paper` is the "
-        "printed figure. `naive` is the F test that ignores the search. The last columns are other tests "
-        "of the default result.",
+        "clusters](../terms.md#sources), with 50 units over 50 or 100 periods. DGP 1, 3 and 5 have a common "
+        "factor, and 4 and 5 have MA(1) errors. The number of groups is 2, or is chosen. The tests use 100 "
+        "starts and the default number of cosines, which the paper sets by hand for each design.",
+        "`paper` is the printed figure. `default`, `published` and `split` are three versions of the "
+        "`clustered` test, and `naive` ignores the search. The last columns are other tests of the default "
+        "result.",
         "## Size",
-        tables[1],
-        "## Size with unequal unit variances",
-        "The units' error standard deviations run from 0.5 to 2. The paper has no such design.",
-        tables[2],
-        "## Size of conditional tests",
-        "These use 10 starts.",
-        tables[3],
-        "## Size with a persistent factor",
-        "The factor is an AR(1), and its loadings average 0.3. The paper has no such design.",
-        tables[4],
+        "With unequal variances, the units' standard deviations run from 0.5 to 2. With an instrument there "
+        "are 10 starts. The persistent factor has AR 0.3 or 0.7, and loadings that average 0.3.",
+        runner.ranges("groups-size", ["Design", *header, *size], of_size, by=["Design"], without=header[:3]),
         "## Power at d = 0.25",
-        "`B = T - 1` is the default variant with all cosines, which is nearest to the paper's setting for "
-        "DGP 3. In DGP 5 it ignores the autocorrelation, and so is not a valid test.",
-        tables[0],
+        "In DGP 3 the groups' differences cancel. `B = T - 1` is the default with all cosines, which is "
+        "nearest to the paper's setting there. In DGP 5 it ignores the autocorrelation, and is not valid.",
+        runner.ranges("groups-power", [*header, *power], of_power, by=["DGP", "T"], without=["Groups"]),
         "## Options",
         "These have T = 50 and 10 starts. The test is `clustered`, or the pairs after Holm's adjustment.",
         options_table(runner),
