@@ -13,7 +13,12 @@ Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 CallbackStatus = Literal["pending", "delivered", "abandoned"]
 
 FORMAT = 4
-"""The latest. Only a job on several datasets needs it, and every other record is written in format 3."""
+"""The latest. Only a job on several datasets needs it, and every other record is written in format 3.
+
+2 added a job's `actuals`, a dataset's suggestion, and the files that a zipped table's rows came from.
+3 added compressed results, queues and usage by owner, and lists of datasets and batches.
+4 added a job on several datasets, whose ids are joined by commas.
+"""
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _Moment = Annotated[datetime, BeforeValidator(lambda stored: _EPOCH + timedelta(milliseconds=int(stored)))]

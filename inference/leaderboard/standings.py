@@ -68,7 +68,10 @@ class Standings:
         }
 
     def rank_range(self, name: str) -> tuple[int, int]:
-        """From 1 more than the number shown to beat it, to the last place less the number that it beats."""
+        """From 1 more than the number shown to beat it, to the last place less the number that it beats.
+
+        It is widened to hold the rank, since two forecasts can come in another order on their shared cells.
+        """
         place, rank = self.pairs.places[name], self.ranks[name]
         gaps = self.pairs.gaps[place, (self._adjusted[place] <= self.alpha) & ~self.are_withheld[place]]
         best, worst = 1 + np.count_nonzero(gaps > 0), len(self.ranks) - np.count_nonzero(gaps < 0)
