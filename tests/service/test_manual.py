@@ -1,6 +1,7 @@
 """The manual's shell examples and its examples of the API. tests/test_docs.py runs the others.
 
-A command that would not end, or that needs root or Docker, is parsed or tried without effect instead.
+The commands get a free port, a real store and a temporary folder in place of those that they name. Only
+what would change this machine, needs Docker or would run the tests themselves is checked without running.
 """
 
 import json
@@ -8,16 +9,18 @@ import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
-from importlib.util import find_spec
+import sys
 from pathlib import Path
 
+import httpx
 import pytest
-from typer.main import get_command
 
+from benchmarks.deployment import PANELINFER, OutsideRedis, Process, environment, eventually, free_port
 from service.cli.commands import app
-from service.settings import Settings, read_settings
-from tests.service.calls import DEMAND, QUICK, WAIT, body_of, quick_job, submit
+from service.settings import Settings
+from tests.service.calls import DEMAND, QUICK, WAIT, body_of, operate, quick_job, run, submit
 from tests.service.conftest import CALLBACK_SECRET
 from tests.service.test_callbacks import receiver  # noqa: F401
 from tests.service.test_stored_formats import holds
@@ -30,45 +33,117 @@ SHELL = [
     for number, block in enumerate(blocks("sh", text))
 ]
 BATCH, EVENT, PROBLEM = map(json.loads, blocks("json", TEXTS["docs/api.md"]))
-AS_ROOT = ("apt-get", "useradd", "python3", "/opt/panelinfer/bin/pip", "install", "systemctl")
+CHANGE_THE_MACHINE = ("apt-get", "useradd", "systemctl", "python3", "/opt/panelinfer/bin/pip")
 
 
-def parses(name, *arguments):
-    return get_command(app).commands[name].make_context(name, list(arguments))
+class Shell:
+    """Runs one block's lines in turn. The services that they start go on until the block has ended."""
 
+    def __init__(self, folder, request):
+        self.folder, self.request = folder, request
+        self.settings, self.url = {}, None
 
-def run_or_try(words, monkeypatch):
-    match words:
-        case ["export", setting]:
-            name, value = setting.split("=", 1)
-            assert name.removeprefix("PANELINFER_").lower() in Settings.model_fields
-            monkeypatch.setenv(name, value)
-            if name == "PANELINFER_REDIS_URL":
-                assert read_settings().redis_url  # which checks the address, and connects to nothing
-        case ["/opt/panelinfer/bin/panelinfer", "tenants", *arguments, "--file", _]:
-            assert not app(["tenants", *arguments, "--file", "deployed-tenants.json"], standalone_mode=False)
-        case ["panelinfer", "submit" | "tenants", *_]:
-            if missing := [word for word in words if word.startswith("boe_") and not Path(word).exists()]:
-                pytest.skip(f"{missing[0]} is not in ../shared/data")
-            assert not app(words[1:], standalone_mode=False)
-        case ["panelinfer", *arguments] | ["runuser", _, _, _, _, *arguments]:
-            assert parses(*(word for word in arguments if word != "&"))
-        case ["make", target]:
+    def start(self, process):
+        process.start()
+        self.request.addfinalizer(process.kill)
+
+    def start_role(self, arguments):
+        port = free_port()
+        ours = {"8000": port, "~/.local/share/panelinfer": self.folder / "data"}
+        command = [*PANELINFER, *(ours.get(word, word) for word in arguments if word != "&")]
+        self.start(Process(command, self.folder / f"{arguments[0]}.log", **self.settings))
+        if "8000" in arguments:
+            self.url = f"http://127.0.0.1:{port}"
+
+    def export(self, name, value):
+        if name == "redis_url" and value.startswith("redis://127.0.0.1"):
+            store = OutsideRedis(self.folder)
+            self.start(store)
+            eventually(store.redis.ping)
+            value = store.url
+        elif name == "tenants_file":
+            value = self.folder / value
+        assert name in Settings.model_fields
+        assert Settings(**{name: value})  # which checks an address, and connects to nothing
+        self.settings[name] = value
+
+    def make(self, target):
+        if target not in ("demo", "serve"):
             subprocess.run(["make", "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
-        case [".venv/bin/python", "-m", module, *options]:
-            spec = find_spec(module)
-            folder = spec.submodule_search_locations
-            source = (ROOT / (f"{folder[0]}/harness.py" if folder else spec.origin)).read_text()
-            assert all(f'"{option}"' in source for option in options if option.startswith("--"))
-        case [_, "docker", "compose", *_]:
-            # A variable that is required would fail `logs` and `down` too.
-            assert ":?" not in (ROOT / "docker-compose.yml").read_text()
-        case [first, *arguments] if first in AS_ROOT:
-            assert all(
-                (ROOT / word).exists() for word in arguments if word.startswith(("deploy/", "constraints"))
+        elif subprocess.run(["make", "--question", ".venv/.service"], cwd=ROOT).returncode:
+            pytest.skip("make has not installed the project")
+        elif target == "demo":
+            done = subprocess.run(
+                ["make", "demo"], cwd=ROOT, env=environment(), capture_output=True, text=True
             )
-        case _:
-            pytest.fail(f"no test runs {words}")
+            assert (done.returncode, "per_group" in done.stdout) == (0, True), done.stdout + done.stderr
+        else:
+            try:
+                socket.create_server(("127.0.0.1", 8000)).close()
+            except OSError:
+                pytest.skip("port 8000 is in use")
+            self.start(Process(["env", f"XDG_DATA_HOME={self.folder}", "make", "serve"], self.folder / "log"))
+            self.url = "http://127.0.0.1:8000"
+
+    def benchmark(self, module, options):
+        briefly = ["--rounds", "1"]
+        if module == "benchmarks.calibration":
+            if not (ROOT.parent / "shared" / "data").exists():
+                pytest.skip("../shared/data is absent")
+            briefly = ["--replications", "1", "--processes", "1", "--folder", self.folder]
+        command = [sys.executable, "-m", module, *options, *briefly]
+        done = subprocess.run(command, cwd=ROOT, env=environment(), capture_output=True, text=True)
+        assert (done.returncode, "| --- |" in done.stdout) == (0, True), done.stderr
+        if module == "benchmarks.calibration":
+            assert outline(self.folder) == outline(ROOT / "docs" / "calibration")
+
+    def under_folder(self, words):
+        return [f"{self.folder}{word}" if word.startswith(("/etc/", "/var/tmp/")) else word for word in words]
+
+    def run(self, words):
+        match words:
+            case ["export", setting]:
+                name, value = setting.split("=", 1)
+                self.export(name.removeprefix("PANELINFER_").lower(), value)
+            case ["panelinfer", "submit", *_]:
+                if missing := [word for word in words if word.startswith("boe_") and not Path(word).exists()]:
+                    pytest.skip(f"{missing[0]} is not in ../shared/data")
+                assert not app(words[1:], standalone_mode=False)
+            case ["panelinfer" | "/opt/panelinfer/bin/panelinfer", "tenants", *_]:
+                assert operate(*self.under_folder(words[1:]), **self.settings)
+            case ["panelinfer", "serve" | "api" | "worker", *_]:
+                self.start_role(words[1:])
+            case ["runuser", _, _, _, _, "backup", file, "--data-dir", _]:
+                (file,) = map(Path, self.under_folder([file]))
+                file.parent.mkdir(parents=True)
+                operate("backup", file, "--data-dir", self.request.getfixturevalue("service").data_dir)
+                assert file.stat().st_size
+            case ["install", *_]:
+                (self.folder / "etc/systemd/system").mkdir(parents=True, exist_ok=True)
+                subprocess.run(self.under_folder(words), cwd=ROOT, check=True)
+            case ["make", target]:
+                self.make(target)
+            case [".venv/bin/python", "-m", module, *options]:
+                self.benchmark(module, options)
+            case [_, "docker", "compose", *_]:
+                # A variable that is required would fail `logs` and `down` too.
+                assert ":?" not in (ROOT / "docker-compose.yml").read_text()
+            case [first, *arguments] if first in CHANGE_THE_MACHINE:
+                assert all((ROOT / word).exists() for word in arguments if word.startswith("constraints"))
+            case _:
+                pytest.fail(f"no test runs {words}")
+
+    def check_any_service(self):
+        if self.url:
+            with httpx.Client(base_url=self.url, timeout=120, trust_env=False) as http:
+                eventually(lambda: http.get("/readyz").is_success, 240)
+                assert run(http, quick_job())["status"] == "succeeded"
+
+
+def outline(folder):
+    """The headings of the calibration's pages, and the headers of its tables."""
+    pages = {path.name: re.findall(r"^#.*", path.read_text("utf-8"), re.M) for path in folder.glob("*.md")}
+    return pages | {path.name: path.read_text("utf-8").partition("\n")[0] for path in folder.rglob("*.csv")}
 
 
 @pytest.fixture(scope="module")
@@ -80,11 +155,13 @@ def folder(clone):  # noqa: F811
 
 
 @pytest.mark.parametrize("block", SHELL)
-def test_each_shell_example_runs(block, folder, monkeypatch, request):
+def test_each_shell_example_runs(block, folder, tmp_path, monkeypatch, request):
     monkeypatch.chdir(folder)
     if "curl " not in block:
+        shell = Shell(tmp_path, request)
         for line in block.replace("\\\n", " ").splitlines():
-            run_or_try(shlex.split(line, comments=True), monkeypatch)
+            shell.run(shlex.split(line, comments=True))
+        shell.check_any_service()
         return
     if not (shutil.which("curl") and shutil.which("jq")):
         pytest.skip("curl and jq are not installed")
