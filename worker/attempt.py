@@ -101,4 +101,5 @@ class Attempt:
         analysis = _ANALYSIS.validate_json(self.claim.analysis)
         result = run(table, analysis, actuals=actuals, progress=report, limits=self._settings.limits)
         p_value = next((1.0 if test.withheld else test.p_value for test in result.tests), None)
-        return Success(result.model_dump_json(by_alias=True).encode(), p_value)
+        # `model_dump_json` would make two more copies of a text that can have tens of megabytes.
+        return Success(result.__pydantic_serializer__.to_json(result, by_alias=True), p_value)
