@@ -1,5 +1,6 @@
 """The `panelinfer` command. Each subcommand imports what it needs, so that none loads more."""
 
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -93,6 +94,8 @@ def main() -> None:
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
     # Arrow's own allocator keeps what it frees, where NumPy cannot use it again.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that its encoding lacks must not cost the result
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="panelinfer")
     except (ClientError, StartError, OSError) as error:

@@ -39,6 +39,15 @@ def test_submit_takes_a_key_and_reading_options_and_prints_json(guarded, tmp_pat
     assert "PANELINFER_API_KEY" in refused.stderr
 
 
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    frame = panel().assign(side=lambda frame: ["Köln" if unit < 2 else "東京" for unit in frame.unit])
+    done = panelinfer(*order(tmp_path, frame.to_csv(index=False), QUICK | {"clusters": "side"}))
+    assert done.returncode == 0, done.stderr
+    assert r"K\xf6ln" in done.stdout
+    assert r"\u6771\u4eac" in done.stdout
+
+
 def test_users_text_is_neither_markup_nor_a_terminal_command(service, tmp_path):
     frame = panel().assign(side=lambda frame: ["[/bold]" if unit < 2 else "a\x1b[2Jb" for unit in frame.unit])
     done = panelinfer(
