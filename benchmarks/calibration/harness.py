@@ -91,15 +91,8 @@ class Runner:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("w", encoding="utf-8", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows([header, *rows])
-        alike: dict[tuple[object, ...], list[dict[str, object]]] = {}
-        for row in rows:
-            cells = dict(zip(header, row, strict=True))
-            alike.setdefault(tuple(cells[column] for column in by), []).append(cells)
         shown = [column for column in header if column not in (*by, *without)]
-        short = [
-            [*key, *(span([cells[column] for cells in group]) for column in shown)]
-            for key, group in alike.items()
-        ]
+        short = spans(header, rows, by=by, of=shown)
         return f"{markdown_table([*by, *shown], short)}\n\n[All {len(rows)} rows](tables/{path.name})"
 
     def publish(self, name: str, title: str, *blocks: str, states_precision: bool = False) -> None:
@@ -116,7 +109,7 @@ class Runner:
         print(page)
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class Rate:
     """A share of the replications."""
 
@@ -134,6 +127,19 @@ def span(figures: Iterable[object]) -> str:
     """The least and the greatest of some rates, printed figures or earlier spans. Blanks are passed over."""
     ordered = sorted((end for figure in figures for end in str(figure).split(_DASH) if end), key=float)
     return _DASH.join(dict.fromkeys(ordered[:1] + ordered[-1:]))
+
+
+def spans(
+    header: Sequence[str], rows: Iterable[Sequence[object]], *, by: Sequence[str], of: Sequence[str]
+) -> list[list[object]]:
+    """A row for each value of the columns `by`, followed by the `span` of each of the columns `of`."""
+    alike: dict[tuple[object, ...], list[dict[str, object]]] = {}
+    for row in rows:
+        cells = dict(zip(header, row, strict=True))
+        alike.setdefault(tuple(cells[column] for column in by), []).append(cells)
+    return [
+        [*key, *(span(cells[column] for cells in group) for column in of)] for key, group in alike.items()
+    ]
 
 
 def rejections(p_values: Floats) -> Rate:

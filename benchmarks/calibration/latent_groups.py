@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, signal
 
 import inference
-from benchmarks.calibration.harness import Rate, Runner, long_table, main, rejections, span
+from benchmarks.calibration.harness import Rate, Runner, long_table, main, rejections, spans
 from benchmarks.calibration.latent_groups_paper import PAPER
 from inference.core.arrays import Floats
 
@@ -142,21 +142,15 @@ def size_and_power_tables(runner: Runner) -> tuple[str, str]:
                 else:
                     power.append(row)
     by = ["True groups", "Estimator"]
-    header = ["Effects", *by, *VARIANTS, "paper"]
+    keys, figures = ["Effects", *by], [*VARIANTS, "paper"]
+    header = [*keys, *figures]
+    power = spans(header, power, by=keys, of=figures)
     return (
         runner.ranges(
             "regression-size", ["T", "Null", *header, "naive"], size, by=by, without=["T", "Null", "Effects"]
         ),
-        runner.ranges("regression-power", header, spans_by_design(power), by=by, without=["Effects"]),
+        runner.ranges("regression-power", header, power, by=by, without=["Effects"]),
     )
-
-
-def spans_by_design(rows: list[list[object]]) -> list[list[object]]:
-    """Rows that agree in their first three cells become one, with the range of each figure."""
-    alike: dict[tuple[object, ...], list[list[object]]] = {}
-    for row in rows:
-        alike.setdefault(tuple(row[:3]), []).append(row[3:])
-    return [[*key, *map(span, zip(*group, strict=True))] for key, group in alike.items()]
 
 
 def coverage_table(runner: Runner) -> str:

@@ -65,7 +65,7 @@ def write(runner: Runner) -> None:
                 continue
             for name in TESTS:
                 claims, unwarned = null[f"{name} claims"] > 0, null[f"{name} warned"] == 0
-                rates = [Rate.of(null[name] <= 0.05), Rate.of(claims), Rate.of(claims & unwarned)]
+                rates = [rejections(null[name]), Rate.of(claims), Rate.of(claims & unwarned)]
                 planted = "" if name == "`epa`" else Rate.of(groups[f"{name} claims"])
                 on_losses.append([panel, loss, name, *rates, planted])
     alarms = []
