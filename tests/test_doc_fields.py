@@ -9,7 +9,7 @@ import pytest
 
 import panelinfer
 from tests.service.test_stored_formats import holds
-from tests.test_docs import TEXTS, first_table
+from tests.test_docs import TEXTS, codes_in, first_table
 
 GENERATOR = np.random.default_rng(0)
 DATES = pd.date_range("2010-01-01", periods=36, freq="MS")
@@ -45,7 +45,7 @@ def probabilities(*, cumulative):
     return table.assign(predicted=predicted.ravel(), y=np.array(CATEGORIES)[np.digitize(table.y, [0.6, 1.6])])
 
 
-def by_year():
+def by_month():
     table = BY_MODEL.drop(columns="y").assign(date=BY_MODEL.date.dt.strftime("%Y-%m"))
     return table.pivot(index=["location", "model"], columns="date", values="predicted").reset_index()
 
@@ -59,7 +59,7 @@ BY_DAY = pd.concat(
     for start in DATES
     for days in [pd.date_range(start, periods=start.days_in_month)]
 )
-BY_HOUR = stacked(PLAIN, "horizon", [1, 2]).rename(columns={"date": "cutoff"})
+BY_STEP = stacked(PLAIN, "horizon", [1, 2]).rename(columns={"date": "cutoff"})
 ORDERED = {"models": MODELS | {"categories": "label", "order": CATEGORIES}}
 
 # For the first field of each row: the table, the other fields that it needs, and any table of actuals.
@@ -69,12 +69,12 @@ CASES = {
     "where": (stacked(PLAIN, "horizon", [1, 2]), {}),
     "missing_codes": (PLAIN.assign(naive=PLAIN.naive.mask(PLAIN.index == 5, -999)), {}),
     "repeats": (pd.concat([PLAIN, PLAIN]), {}),
-    "wide": (by_year(), {"models": MODELS | {"values": "sales"}}, ACTUALS),
+    "wide": (by_month(), {"models": MODELS | {"values": "sales"}}, ACTUALS),
     "models": (BY_MODEL, {}),
     "forecasts": (PLAIN, {}),
     "benchmark": (PLAIN, {}),
-    "origin": (BY_HOUR, {"time": None}),
-    "step_unit": (BY_HOUR, {"time": None, "origin": "cutoff", "step": "horizon"}),
+    "origin": (BY_STEP, {"time": None}),
+    "step_unit": (BY_STEP, {"time": None, "origin": "cutoff", "step": "horizon"}),
     "scale": (PLAIN.assign(train_mae=2.0), {"loss": "mase"}),
     "season": (PLAIN, {"loss": "mase"}),
     "transform": (PLAIN, {}),
@@ -105,16 +105,12 @@ CASES = {
 }
 
 
-def codes(cell):
-    return re.findall(r"`(.*?)`", cell)
-
-
 def examples():
     """Each row of the page of layouts, as its fields with their values."""
     for heading in ("Any analysis", "Forecasts", "Kinds of forecast", "Actuals in a second table"):
         prefix = "join." if heading.startswith("Actuals") else ""
         for fields, values, _ in first_table("docs/layouts.md", heading):
-            pairs = zip(codes(fields), codes(values), strict=False)
+            pairs = zip(codes_in(fields), codes_in(values), strict=False)
             yield {prefix + field: json.loads(value) for field, value in pairs}
 
 
@@ -140,7 +136,7 @@ def test_each_example_of_a_layouts_field_runs(fields):
 
 @pytest.mark.parametrize(
     "loss",
-    [code for row in first_table("docs/methods/metrics.md", "Point metrics") for code in codes(row[0])],
+    [code for row in first_table("docs/methods/metrics.md", "Point metrics") for code in codes_in(row[0])],
 )
 def test_each_point_metric_has_a_value(loss):
     if loss.startswith("{"):
@@ -152,7 +148,7 @@ def test_each_point_metric_has_a_value(loss):
 
 @pytest.mark.parametrize(
     "transform",
-    [code for row in first_table("docs/methods/metrics.md", "Transforms") for code in codes(row[0])],
+    [code for row in first_table("docs/methods/metrics.md", "Transforms") for code in codes_in(row[0])],
 )
 def test_each_example_transform_changes_the_losses(transform):
     table, analysis = (

@@ -32,8 +32,8 @@ def first_table(page, heading):
     return [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
 
 
-def code_in(cell):
-    return re.search(r"`(.*?)`", cell)[1]
+def codes_in(cell):
+    return re.findall(r"`(.*?)`", cell)
 
 
 TEXTS = {str(page.relative_to(ROOT)): page.read_text("utf-8") for page in PAGES}
@@ -92,8 +92,8 @@ REGRESSION = {"type": "group_regression", "unit": "unit", "time": "time", "y": "
 
 def test_each_example_term_has_the_name_shown(workers):
     for term, _, name in first_table("docs/methods/regression.md", "Terms"):
-        result = panelinfer.run(workers, REGRESSION, x=[json.loads(code_in(term))], groups=1)
-        assert list(result.groups[0].estimates) == [code_in(name)]
+        result = panelinfer.run(workers, REGRESSION, x=[json.loads(codes_in(term)[0])], groups=1)
+        assert list(result.groups[0].estimates) == [codes_in(name)[0]]
 
 
 def test_each_example_hypothesis_runs(workers):
@@ -102,7 +102,9 @@ def test_each_example_hypothesis_runs(workers):
         if kind == "`linear`":
             fields = {"x": ["income", "age"], "clusters": "half"}
         table = workers.assign(third=workers.third + 1)
-        assert panelinfer.run(table, REGRESSION, hypotheses=[json.loads(code_in(example))], **fields).tests
+        assert panelinfer.run(
+            table, REGRESSION, hypotheses=[json.loads(codes_in(example)[0])], **fields
+        ).tests
 
 
 def test_each_example_of_a_column_for_each_step_runs():
@@ -129,7 +131,7 @@ def test_each_example_of_a_column_for_each_step_runs():
     ]
     examples = first_table("docs/layouts.md", "Steps and targets")
     for (_, example), (data, actuals), forecast in zip(examples, tables, ("f", "cpi", "SPF"), strict=True):
-        analysis = json.loads("{" + code_in(example) + "}")
+        analysis = json.loads("{" + codes_in(example)[0] + "}")
         analysis |= {"type": "forecast_efficiency", "actual": "y", "forecasts": [forecast]}
         assert panelinfer.run(pd.DataFrame(data), analysis, actuals=actuals and pd.DataFrame(actuals)).tests
 

@@ -14,10 +14,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import httpx
 import pytest
 
-from benchmarks.deployment import PANELINFER, OutsideRedis, Process, environment, eventually, free_port
+from benchmarks.deployment import PANELINFER, Api, OutsideRedis, Process, environment, eventually
 from service.cli.commands import app
 from service.settings import Settings
 from tests.service.calls import DEMAND, QUICK, WAIT, body_of, operate, quick_job, run, submit
@@ -41,19 +40,21 @@ class Shell:
 
     def __init__(self, folder, request):
         self.folder, self.request = folder, request
-        self.settings, self.url = {}, None
+        self.settings, self.api = {}, None
 
     def start(self, process):
         process.start()
         self.request.addfinalizer(process.kill)
 
     def start_role(self, arguments):
-        port = free_port()
-        ours = {"8000": port, "~/.local/share/panelinfer": self.folder / "data"}
-        command = [*PANELINFER, *(ours.get(word, word) for word in arguments if word != "&")]
-        self.start(Process(command, self.folder / f"{arguments[0]}.log", **self.settings))
-        if "8000" in arguments:
-            self.url = f"http://127.0.0.1:{port}"
+        ours = {"~/.local/share/panelinfer": self.folder / "data"}
+        words = [ours.get(word, word) for word in arguments if word != "&"]
+        log = self.folder / f"{arguments[0]}.log"
+        if "--port" in words:
+            self.api = Api(words, log, **self.settings)  # which adds a free port, and the last one counts
+            self.start(self.api)
+        else:
+            self.start(Process([*PANELINFER, *words], log, **self.settings))
 
     def export(self, name, value):
         if name == "redis_url" and value.startswith("redis://127.0.0.1"):
@@ -82,8 +83,10 @@ class Shell:
                 socket.create_server(("127.0.0.1", 8000)).close()
             except OSError:
                 pytest.skip("port 8000 is in use")
-            self.start(Process(["env", f"XDG_DATA_HOME={self.folder}", "make", "serve"], self.folder / "log"))
-            self.url = "http://127.0.0.1:8000"
+            self.api = Api([], self.folder / "log")
+            self.api.command = ["env", f"XDG_DATA_HOME={self.folder}", "make", "serve"]
+            self.api.http.base_url = "http://127.0.0.1:8000"
+            self.start(self.api)
 
     def benchmark(self, module, options):
         briefly = ["--rounds", "1"]
@@ -134,10 +137,8 @@ class Shell:
                 pytest.fail(f"no test runs {words}")
 
     def check_any_service(self):
-        if self.url:
-            with httpx.Client(base_url=self.url, timeout=120, trust_env=False) as http:
-                eventually(lambda: http.get("/readyz").is_success, 240)
-                assert run(http, quick_job())["status"] == "succeeded"
+        if self.api:
+            assert run(self.api.await_answer().http, quick_job())["status"] == "succeeded"
 
 
 def outline(folder):
